@@ -1,0 +1,84 @@
+"""Scattered samples of the fields: the one form in which data reaches the kernels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .errors import InputError
+from .frame import Frame
+
+MIN_POINTS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows that hold a NaN are dropped and added to `dropped`. Repeated points are kept."""
+
+    frame: Frame
+    points: np.ndarray  # (n, axes), in the order of frame.axes
+    values: np.ndarray  # (n, fields), in the order of frame.fields
+    dropped: int = 0
+
+    def __post_init__(self) -> None:
+        points = _table(self.points, self.frame.axes)
+        values = _table(self.values, self.frame.fields)
+        if len(points) != len(values):
+            raise InputError(
+                f"{len(points)} points but {len(values)} values; give one value for each point"
+            )
+        missing = np.isnan(points).any(axis=1) | np.isnan(values).any(axis=1)
+        dropped = int(missing.sum())
+        if dropped:
+            points, values = points[~missing], values[~missing]
+        if len(points) < MIN_POINTS:
+            note = f" ({dropped} more have missing values)" if dropped else ""
+            raise InputError(f"only {len(points)} usable points{note}; give at least {MIN_POINTS}")
+        _check_columns(points, self.frame.axes, "axis", "coords")
+        _check_columns(values, self.frame.fields, "field", "fields")
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "dropped", self.dropped + dropped)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def sample(self, n: int, seed: int) -> "Observations":
+        """`n` rows drawn without replacement, or all of them if there are no more than that."""
+        if n < MIN_POINTS:
+            raise InputError(f"{n} points are too few; ask for at least {MIN_POINTS}")
+        if n >= len(self):
+            return self
+        rows = np.random.default_rng(seed).choice(len(self), n, replace=False)
+        return replace(self, points=self.points[rows], values=self.values[rows])
+
+    def with_noise(self, level: float, seed: int) -> "Observations":
+        """Add Gaussian noise whose deviation is `level` times that of each field."""
+        if not 0 <= level < np.inf:
+            raise InputError(f"the noise level is {level}; give a share of 0 or more, such as 0.1")
+        noise = np.random.default_rng(seed).standard_normal(self.values.shape)
+        return replace(self, values=self.values + level * self.values.std(axis=0) * noise)
+
+
+def _table(array: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+    array = np.asarray(array)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{list(names)} hold {array.dtype} values; give real numbers")
+    if array.ndim != 2 or array.shape[1] != len(names):
+        raise InputError(
+            f"the array for {list(names)} has shape {array.shape}; give (n, {len(names)})"
+        )
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def _check_columns(table: np.ndarray, names: tuple[str, ...], kind: str, option: str) -> None:
+    for name, column in zip(names, table.T, strict=True):
+        if infinite := int(np.isinf(column).sum()):
+            raise InputError(
+                f"{kind} {name!r} is infinite at {infinite} of {len(column)} points; "
+                "remove them, or mark them missing with NaN"
+            )
+        if column.min() == column.max():
+            raise InputError(
+                f"{kind} {name!r} is {column[0]:g} at every point; "
+                f"leave it out of the {option}, or give data in which it varies"
+            )
