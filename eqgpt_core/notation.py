@@ -1,0 +1,153 @@
+"""Terms and equations as text, LaTeX and sympy, in the user's names."""
+
+import builtins
+import keyword
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from .expressions import BiLaplace, D, Laplace, parse, split_jet, unfold
+from .frame import Frame
+
+Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
+
+
+@cache
+def term_expression(term: Term) -> sympy.Expr:
+    return sympy.Mul(*(parse(factor) ** power for factor, power in term))
+
+
+def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
+    return _TextPrinter(_identifiers(frame)).doprint(expression).replace("**", "^")
+
+
+def term_text(term: Term, frame: Frame | None = None) -> str:
+    """`u*u_x`, `u_x/x`; the parser reads it back."""
+    return expression_text(term_expression(term), frame)
+
+
+def term_latex(term: Term, frame: Frame | None = None) -> str:
+    return _LatexPrinter(_identifiers(frame)).doprint(term_expression(term))
+
+
+def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
+    """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
+    return _sum(terms, lambda term: term_text(term, frame).replace("*", " "), str, " ")
+
+
+def equation_latex(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
+    def number(text: str) -> str:
+        return re.sub(r"e(.*)", lambda match: rf" \times 10^{{{int(match[1])}}}", text)
+
+    return _sum(terms, lambda term: term_latex(term, frame), number, r"\,")
+
+
+def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
+    """The left side with compound terms written out."""
+    names = _identifiers(frame)
+    total = sympy.Add(
+        *(
+            (1 if c == 1 else sympy.Float(c)) * part
+            for term, c in terms.items()
+            for part in sympy.Add.make_args(unfold(term_expression(term), frame.roles).expand())
+        )
+    )
+    return total.xreplace({s: sympy.Symbol(_rename(s.name, names)) for s in total.free_symbols})
+
+
+def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
+    """`equation_sympy` as text that `sympy.sympify` reads, at full precision."""
+    parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
+    return " + ".join(parts).replace("+ -", "- ")
+
+
+def _sum(
+    terms: Mapping[Term, float],
+    show: Callable[[Term], str],
+    number: Callable[[str], str],
+    space: str,
+) -> str:
+    text = ""
+    for term, coefficient in terms.items():
+        size = f"{abs(coefficient):.4g}"
+        body = show(term) if size == "1" else number(size) + (space + show(term) if term else "")
+        text += f" {'-' if coefficient < 0 else '+'} {body}"
+    return re.sub(r"^ \+ |^ (-) ", r"\1", text) + " = 0"
+
+
+def _identifiers(frame: Frame | None) -> dict[str, str]:
+    """Role -> a name fit for an equation: `Time (s)` becomes `Time`."""
+    names: dict[str, str] = {}
+    for role, name in (frame.names if frame else {}).items():
+        bare = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*", "", name)).strip("_")
+        bare = bare if bare.isidentifier() else role
+        while bare in names.values():
+            bare += role
+        names[role] = bare
+    return names
+
+
+def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str:
+    spelled = [names.get(axis, axis) for axis in axes]
+    return (separator if any(len(name) > 1 for name in spelled) else "").join(spelled)
+
+
+def _rename(symbol: str, names: Mapping[str, str]) -> str:
+    head, axes = split_jet(symbol) or (symbol, "")
+    return names.get(head, head) + (f"_{_subscript(axes, names)}" if axes else "")
+
+
+class _TextPrinter(StrPrinter):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self.names = names
+
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        return _rename(expr.name, self.names)
+
+    def _print_Function(self, expr: sympy.Function) -> str:
+        if expr.func != D:
+            return super()._print_Function(expr)
+        axes = "".join(map(str, expr.args[1:]))
+        return f"({self._print(expr.args[0])})_{_subscript(axes, self.names)}"
+
+
+class _CodePrinter(StrPrinter):
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return repr(float(expr))
+
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        # sympify would take a bare S, N, E or gamma for its own.
+        name = expr.name
+        taken = name in sympy.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
+        return f"Symbol({name!r})" if taken else name
+
+
+class _LatexPrinter(LatexPrinter):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self.names = {role: self._upright(name) for role, name in names.items()}
+
+    @staticmethod
+    def _upright(name: str) -> str:
+        return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
+        head, axes = split_jet(expr.name) or (expr.name, "")
+        subscript = f"_{{{_subscript(axes, self.names, ',')}}}" if axes else ""
+        return self.names.get(head, head) + subscript
+
+    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
+        if expr.func not in (D, Laplace, BiLaplace):
+            return super()._print_Function(expr, exp)
+        inner = self._print(expr.args[0])
+        inner = inner if expr.args[0].is_Symbol else rf"\left({inner}\right)"
+        if expr.func == D:
+            text = f"{inner}_{{{_subscript(''.join(map(str, expr.args[1:])), self.names, ',')}}}"
+        else:
+            text = rf"\nabla^{2 if expr.func == Laplace else 4} {inner}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
