@@ -1,0 +1,32 @@
+# For conda users: conda env create -f environment.yml && conda activate eqgpt
+name: eqgpt
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - joblib>=1.4
+  - matplotlib>=3.9
+  - numpy>=2.0
+  - pandas>=2.2
+  - platformdirs>=4.0
+  - python-calamine>=0.2
+  - pytorch>=2.4
+  - safetensors>=0.4
+  - scipy>=1.13
+  - sympy>=1.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  # notebooks
+  - ipykernel>=6.29
+  - jupyterlab>=4.2
+  - papermill>=2.6
+  # development
+  - hypothesis>=6.100
+  - mypy>=1.11
+  - nbval>=0.11
+  - pytest>=8.2
+  - pyyaml>=6.0
+  - ruff>=0.6
+  - pip
+  - pip:
+      - --editable .

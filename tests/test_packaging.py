@@ -1,0 +1,48 @@
+"""pyproject.toml, the lock file, environment.yml and the imports all name the same libraries."""
+
+import ast
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+WANTED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])
+
+
+def test_conda_environment_asks_for_what_the_project_asks_for():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    conda = {entry.replace("pytorch", "torch") for entry in listed if isinstance(entry, str)}
+    assert conda == {*WANTED, "pip", "python" + PROJECT["requires-python"]}
+
+
+def test_lock_pins_every_requirement_to_a_public_version_in_its_range():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [line.split("==") for line in lines if not line.startswith("#")]
+    versions = {canonicalize_name(name): version for name, version in pins}
+    assert not [version for version in versions.values() if "+" in version]
+    for requirement in map(Requirement, WANTED):
+        assert versions[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_every_library_that_the_package_imports_is_declared():
+    modules = set()
+    for path in (ROOT / "eqgpt_core").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                modules |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                modules.add(node.module.split(".")[0])
+    declared = {canonicalize_name(Requirement(entry).name) for entry in WANTED}
+    providers = packages_distributions()
+    undeclared = {
+        module
+        for module in modules - sys.stdlib_module_names - {"eqgpt_core"}
+        if not declared & set(map(canonicalize_name, providers.get(module, [])))
+    }
+    assert not undeclared
