@@ -1,0 +1,81 @@
+"""Taylor-mode differentiation: all the derivatives of a network in one forward pass."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from itertools import product
+
+import torch
+from torch import Tensor
+
+Order = tuple[int, ...]  # how often along each axis
+
+
+class Taylor:
+    """A truncated series in several variables: order -> derivative / order!, lowest first."""
+
+    def __init__(self, series: Mapping[Order, Tensor]) -> None:
+        self.series = dict(series)
+        self.zero = next(iter(series))
+
+    @classmethod
+    def of_points(cls, points: Tensor, orders: Iterable[Order]) -> "Taylor":
+        """The series of the coordinates (n, axes), with every order that `orders` rests on."""
+        needed = sorted({low for order in orders for low, _ in _splits(order)})
+        slopes = {o: points.new_tensor(o if sum(o) == 1 else needed[0]) for o in needed[1:]}
+        return cls({needed[0]: points} | {o: s.expand_as(points) for o, s in slopes.items()})
+
+    def derivative(self, order: Order) -> Tensor:
+        return self.series[order] * math.prod(map(math.factorial, order))
+
+    def map(self, linear: Callable[[Tensor], Tensor]) -> "Taylor":
+        return Taylor({order: linear(part) for order, part in self.series.items()})
+
+    def __matmul__(self, matrix: Tensor) -> "Taylor":
+        return self.map(lambda part: part @ matrix)
+
+    def __add__(self, constant: Tensor) -> "Taylor":
+        return Taylor(self.series | {self.zero: self.series[self.zero] + constant})
+
+    def __mul__(self, other: "Taylor | Tensor") -> "Taylor":
+        if not isinstance(other, Taylor):
+            return self.map(lambda part: part * other)
+        return Taylor({o: _dot(self.series, other.series, _splits(o)) for o in self.series})
+
+    def __truediv__(self, other: "Taylor") -> "Taylor":
+        quotient: dict[Order, Tensor] = {}
+        for order, part in self.series.items():
+            if order != self.zero:
+                part = part - _dot(other.series, quotient, _splits(order)[1:])
+            quotient[order] = part / other.series[self.zero]
+        return Taylor(quotient)
+
+    def sin(self) -> "Taylor":
+        """From (sin z)' = z' cos z and (cos z)' = -z' sin z, along the first axis of an order."""
+        sin, cos = ({self.zero: f(self.series[self.zero])} for f in (torch.sin, torch.cos))
+        for order in list(self.series)[1:]:
+            axis = next(i for i, count in enumerate(order) if count)
+            pairs = [pair for pair in _splits(order) if pair[0][axis]]
+            weights = [low[axis] / order[axis] for low, _ in pairs]
+            sin[order] = _dot(self.series, cos, pairs, weights)
+            cos[order] = _dot(self.series, sin, pairs, [-weight for weight in weights])
+        return Taylor(sin)
+
+
+@cache
+def _splits(order: Order) -> list[tuple[Order, Order]]:
+    """Every way to write `order` as a sum of two, starting with (0, order)."""
+    lows = product(*(range(count + 1) for count in order))
+    return [(low, tuple(a - b for a, b in zip(order, low, strict=True))) for low in lows]
+
+
+def _dot(
+    a: Mapping[Order, Tensor],
+    b: Mapping[Order, Tensor],
+    pairs: list[tuple[Order, Order]],
+    weights: list[float] | None = None,
+) -> Tensor:
+    total = torch.zeros_like(a[pairs[0][0]])
+    for (i, j), weight in zip(pairs, weights or [1.0] * len(pairs), strict=True):
+        total.addcmul_(a[i], b[j], value=weight)
+    return total

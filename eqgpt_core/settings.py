@@ -1,0 +1,72 @@
+"""Every number that a method depends on. One set of defaults serves every problem."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from .errors import InputError
+
+METHOD_VERSION = 1  # raise it with any change that moves results: stored sweeps then go stale
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "default"
+    # Surrogate
+    activation: str = "sin"
+    layers: int = 5
+    width: int = 50
+    optimiser: str = "soap"
+    surrogate_steps: int = 2000
+    surrogate_rate: float = 3e-3
+    batch: int = 512  # 0 is all the samples
+    # Generator; None is the shipped recipe's value
+    generator_layers: int | None = None
+    generator_width: int | None = None
+    generator_epochs: int | None = None
+    # Search
+    rounds: int = 5
+    samples: int = 1000
+    elite: int = 10
+    tune_epochs: int = 5
+    tune_rate: float = 3e-4
+    penalty: float = 0.2  # the reward's alpha_0; by default it steers fine-tuning, not the choice
+    # Refinement, by the paper's PINN
+    pinn_epochs: int = 500
+
+
+_METHODS = {
+    "default": Settings(),
+    "paper": Settings(
+        method="paper",
+        optimiser="adam",
+        surrogate_steps=50_000,
+        surrogate_rate=1e-3,
+        batch=0,
+        generator_epochs=100,
+        samples=400,
+        tune_rate=1e-5,
+    ),
+}
+_CHOICES = {"activation": ("sin", "rational"), "optimiser": ("soap", "adam")}
+_MAY_BE_ZERO = ("batch", "generator_epochs", "tune_epochs", "penalty", "pinn_epochs")
+
+
+def settings_for(method: str = "default", options: Mapping[str, Any] | None = None) -> Settings:
+    if method not in _METHODS:
+        raise InputError(f"unknown method {method!r}; choose one of {', '.join(_METHODS)}")
+    kinds = {field.name: field.type for field in fields(Settings) if field.name != "method"}
+    for name, value in (options or {}).items():
+        if name not in kinds:
+            raise InputError(f"unknown option {name!r}; the options are {', '.join(kinds)}")
+        if name in _CHOICES:
+            if value not in _CHOICES[name]:
+                raise InputError(f"option {name} is {value!r}; choose from {_CHOICES[name]}")
+            continue
+        whole = kinds[name] is not float
+        number = isinstance(value, int if whole else (int, float)) and math.isfinite(value)
+        if not number or value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
+            kind = "whole number" if whole else "number"
+            raise InputError(f"option {name} is {value!r}; give a positive {kind}")
+    return replace(_METHODS[method], **(options or {}))

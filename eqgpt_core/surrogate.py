@@ -1,0 +1,169 @@
+"""The surrogate: a small network through the samples, smooth enough to differentiate."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import scipy.fft
+import torch
+from torch import Tensor
+from tqdm.auto import trange
+
+from .derivatives import Order, Taylor
+from .expressions import split_jet
+from .frame import FIELD_ROLES
+from .observations import Observations
+from .optimisers import Adam, Soap
+from .settings import Settings
+
+Signal = TypeVar("Signal", Tensor, Taylor)
+
+# The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020).
+_RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
+_CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
+
+
+@dataclass
+class Surrogate:
+    """Inside, axes run over [-1, 1] and fields have unit variance; outside, units are the user's.
+
+    All layers share one padded tensor, so that the optimiser treats them in one batched product.
+    """
+
+    roles: str
+    centre: Tensor  # (axes,)
+    radius: Tensor  # (axes,)
+    mean: Tensor  # (fields,)
+    deviation: Tensor  # (fields,)
+    frequency: Tensor  # (axes,), multiplies the first layer
+    weights: Tensor  # (layers + 1, width + 1, width); the last row of each is its bias
+    rational: Tensor | None  # (layers, 7); None for sine activations
+    validation_error: float = math.inf  # root mean square, as a share of the deviation
+
+    @property
+    def parameters(self) -> list[Tensor]:
+        return [self.weights] if self.rational is None else [self.weights, self.rational]
+
+    def inputs(self, points: np.ndarray) -> Tensor:
+        return ((torch.tensor(points).to(self.centre) - self.centre) / self.radius).to(self.weights)
+
+    def targets(self, values: np.ndarray) -> Tensor:
+        return ((torch.tensor(values).to(self.mean) - self.mean) / self.deviation).to(self.weights)
+
+    def network(self, z: Signal) -> Signal:
+        first, *hidden, last = self.weights.unbind()
+        z = z @ (first[: len(self.roles)] * self.frequency[:, None]) + first[-1]
+        for i, layer in enumerate([*hidden, last[:, : len(self.mean)]]):
+            if self.rational is None:
+                z = z.sin()
+            else:
+                p3, p2, p1, p0, q2, q1, q0 = self.rational[i]
+                z = (((z * p3 + p2) * z + p1) * z + p0) / ((z * q2 + q1) * z + q0)
+            z = z @ layer[:-1] + layer[-1]
+        return z
+
+    def jet(self, points: np.ndarray, symbols: Iterable[str]) -> dict[str, Tensor]:
+        """The values of axes, fields and derivatives (`x`, `u`, `u_xt`) at points, in float64."""
+        values = dict(zip(self.roles, torch.tensor(points).to(self.centre).T, strict=True))
+        wanted: dict[str, tuple[int, Order]] = {}
+        for symbol in {"u", *symbols}:
+            if parts := split_jet(symbol):
+                order = tuple(parts[1].count(role) for role in self.roles)
+                wanted[symbol] = FIELD_ROLES.index(parts[0]), order
+        orders = [order for _, order in wanted.values()]
+        chunks = [
+            self.network(Taylor.of_points(chunk, orders))
+            for chunk in self.inputs(points).split(_CHUNK)
+        ]
+        for symbol, (field, order) in wanted.items():
+            unit = self.deviation[field] / (self.radius ** self.radius.new_tensor(order)).prod()
+            value = torch.cat([chunk.derivative(order)[:, field] for chunk in chunks]).double()
+            values[symbol] = value * unit + (0 if any(order) else self.mean[field])
+        return values
+
+    def __call__(self, points: np.ndarray, symbols: Iterable[str] = ()) -> dict[str, np.ndarray]:
+        with torch.no_grad():
+            return {name: value.cpu().numpy() for name, value in self.jet(points, symbols).items()}
+
+
+def wavenumbers(data: Observations) -> np.ndarray:
+    """The typical wavenumber along each axis, in radians per half of the axis.
+
+    From the cosine spectrum of the binned samples. Noise and random sampling both add a flat
+    floor to it, so only the modes well above that floor count.
+    """
+    n, dimension = data.points.shape
+    bins = round(min(4 * n, 2**18) ** (1 / dimension))
+    shape = [min(bins, len(np.unique(axis))) for axis in data.points.T]
+    power = np.zeros(shape)
+    for field in data.values.T:
+        binned = np.histogramdd(data.points, shape, weights=(field - field.mean()) / field.std())[0]
+        spectrum = scipy.fft.dctn(binned, norm="ortho") ** 2
+        power += np.where(spectrum > 25 * n / binned.size, spectrum, 0)
+    modes = np.indices(shape).reshape(dimension, -1) * np.pi / 2
+    return np.sqrt(modes**2 @ power.ravel() / max(power.sum(), 1e-300))
+
+
+def fit_surrogate(
+    data: Observations, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
+) -> Surrogate:
+    """Least squares on nine tenths of the samples; the state that best fits the rest is kept."""
+    rng = torch.Generator().manual_seed(seed)
+    model = _initial(data, settings, rng, device)
+    order = torch.randperm(len(data.points), generator=rng)
+    spare = min(len(order) // 10, 2000)
+    inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
+
+    soap = settings.optimiser == "soap"
+    optimisers = [Soap(p) if soap and p.ndim == 3 else Adam(p) for p in model.parameters]
+    best, steps = [p.clone() for p in model.parameters], settings.surrogate_steps
+    for parameter in model.parameters:
+        parameter.requires_grad_()
+    for step in trange(steps, desc="surrogate", disable=not progress, leave=False):
+        batch: slice | Tensor = slice(spare, None)
+        if settings.batch and settings.batch < len(order) - spare:
+            batch = torch.randint(spare, len(order), (settings.batch,), generator=rng)
+        loss = (model.network(inputs[batch]) - targets[batch]).square().mean()
+        gradients = torch.autograd.grad(loss, model.parameters)
+        rate = settings.surrogate_rate
+        if soap:
+            rate *= min(1, (step + 1) / 20) * (1 + math.cos(math.pi * step / steps)) / 2
+        with torch.no_grad():
+            for p, optimiser, gradient in zip(model.parameters, optimisers, gradients, strict=True):
+                p.sub_(optimiser.direction(gradient), alpha=rate)
+            if (steps - 1 - step) % 20 == 0:
+                error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
+                if error < model.validation_error:
+                    model.validation_error = float(error)
+                    best = [p.clone() for p in model.parameters]
+    for parameter, value in zip(model.parameters, best, strict=True):
+        parameter.requires_grad_(False).copy_(value)
+    return model
+
+
+def _initial(
+    data: Observations, settings: Settings, rng: torch.Generator, device: str
+) -> Surrogate:
+    low, high = data.points.min(0), data.points.max(0)
+    layers, width = settings.layers, settings.width
+    weights = (2 * torch.rand(layers + 1, width + 1, width, generator=rng) - 1) * (3 / width) ** 0.5
+    weights[0] *= (width / 3) ** 0.5
+    weights[0, -1] *= math.pi
+    frequency = np.ones(len(low))
+    if settings.optimiser == "soap":
+        frequency = np.maximum(1.0, 0.6 * wavenumbers(data))
+    rational = torch.tensor(_RATIONAL, device=device).repeat(layers, 1)
+    scales = (low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)
+    centre, radius, mean, deviation = (torch.tensor(scale, device=device) for scale in scales)
+    return Surrogate(
+        data.frame.roles,
+        centre,
+        radius,
+        mean,
+        deviation,
+        torch.tensor(frequency, dtype=torch.float32, device=device),
+        weights.to(device),
+        rational if settings.activation == "rational" else None,
+    )
