@@ -1,6 +1,26 @@
 """Generative discovery of partial differential equations from data."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .errors import InputError
 
+if TYPE_CHECKING:
+    from .discovery import discover
+    from .result import Result
+
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__"]
+__all__ = ["InputError", "Result", "__version__", "discover"]
+
+_HOMES = {"discover": ".discovery", "Result": ".result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `eqgpt --help` waits for no numerical library."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,118 @@
+"""One figure that shows what was fitted, how well the equation holds, and how it was chosen."""
+
+import textwrap
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import InputError
+from ..frame import Frame
+from ..notation import term_text
+from ..result import Diagnostics, Result
+
+
+def plot_result(result: Result) -> Figure:
+    if (data := result.diagnostics) is None:
+        raise InputError("this result holds no diagnostics; load the result.json that --out writes")
+    figure, ((field, sides), (rewards, front)) = plt.subplots(
+        2, 2, figsize=(10, 7.5), layout="constrained"
+    )
+    figure.suptitle(textwrap.fill(f"{result.equation}   ({result.verdict})", 100), parse_math=False)
+    _field(field, data, result.frame)
+    _sides(sides, data, result)
+    _rewards(rewards, data)
+    _front(front, data, result)
+    if "inline" in plt.get_backend():
+        plt.close(figure)  # or a notebook shows it twice: as the cell's value and as an open figure
+    return figure
+
+
+def _label(ax: Axes, title: str, x: str, y: str) -> None:
+    """Without mathtext, which would take a `$` in a user's name for the start of a formula."""
+    ax.set_title(title, parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
+def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
+    unknown = frame.fields[0]
+    if len(frame.axes) == 1:
+        ax.plot(data.points[:, 0], data.values, ".", color="0.6", markersize=3, label="samples")
+        ax.plot(data.grid_axes[0], data.field, label="fit")
+        ax.legend()
+        _label(ax, "Fitted field", frame.axes[0], unknown)
+        return
+    # Space before time: (x, t) with one space axis, otherwise a slice in (x, y).
+    across, up, *rest = sorted(range(len(frame.axes)), key=lambda i: "xyzt".index(frame.roles[i]))
+    field = data.field.transpose(*rest, up, across)
+    cuts = []
+    for axis in rest:
+        index = _fullest_slice(field)
+        field = field[index]
+        cuts.append(f"{frame.axes[axis]} = {data.grid_axes[axis][index]:.3g}")
+    mesh = ax.pcolormesh(data.grid_axes[across], data.grid_axes[up], field, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax).set_label(unknown, parse_math=False)
+    if not rest:
+        ax.plot(*data.points[:, [across, up]].T, ".", color="black", markersize=1, alpha=0.35)
+    title = f"Fitted field at {', '.join(cuts)}" if rest else "Fitted field, and some samples"
+    _label(ax, title, frame.axes[across], frame.axes[up])
+
+
+def _fullest_slice(field: np.ndarray) -> int:
+    """The middle one of the slices that hold the most data; the very middle may be a gap."""
+    counts = np.isfinite(field).reshape(len(field), -1).sum(axis=1)
+    fullest = np.flatnonzero(counts == counts.max())
+    return int(fullest[len(fullest) // 2])
+
+
+def _sides(ax: Axes, data: Diagnostics, result: Result) -> None:
+    left = f"left side: {result.terms[0].text}" if result.terms else "left side"
+    misfit = f" (misfit {100 * result.misfit:.3g}%)" if np.isfinite(result.misfit) else ""
+    _label(ax, f"The two sides, filtered{misfit}", "right side", left)
+    if data.left.size:
+        ax.plot(data.right, data.left, ".", markersize=3, alpha=0.5, rasterized=True)
+        span = [np.nanmin(data.left), np.nanmax(data.left)]
+        ax.plot(span, span, color="black", linewidth=0.8, label="equal")
+        ax.legend(loc="upper left")
+
+
+def _rewards(ax: Axes, data: Diagnostics) -> None:
+    _label(ax, "Search", "round", "reward")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if data.rewards.size:
+        rounds = np.arange(1, len(data.rewards) + 1)
+        ax.plot(rounds, data.rewards[:, 0], "o-", label="best", zorder=3)
+        for line in ax.plot(rounds, data.rewards[:, 1:], ".-", color="0.7", linewidth=0.8)[:1]:
+            line.set_label(f"next {data.rewards.shape[1] - 1}")
+        ax.legend(loc="lower right")
+
+
+def _front(ax: Axes, data: Diagnostics, result: Result) -> None:
+    _label(ax, "Best equation of each size", "number of terms", "misfit")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if not data.front:
+        return
+    sizes, misfits, _ = zip(*data.front, strict=True)
+    ax.semilogy(sizes, misfits, "o-")
+    chosen = {term.term for term in result.terms}
+    for size, misfit, terms in data.front:
+        # Larger equations than the chosen one lie along a plateau, where labels would collide.
+        if size <= max(len(chosen), min(sizes)):
+            text = ", ".join(term_text(term, result.frame) for term in terms)
+            ax.annotate(
+                textwrap.fill(text, 36),
+                (size, misfit),
+                (9, 6),
+                textcoords="offset points",
+                fontsize=8,
+                parse_math=False,
+            )
+    if chosen:
+        on_front = [misfit for _, misfit, terms in data.front if set(terms) == chosen]
+        misfit = on_front[0] if on_front else result.misfit
+        ax.plot(len(chosen), misfit, "o", color="C3", fillstyle="none", ms=13, label="chosen")
+        ax.legend(loc="upper right")
+    ax.margins(0.08, 0.12)

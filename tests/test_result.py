@@ -1,0 +1,160 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import sympy
+
+from eqgpt_core import InputError, Result
+from eqgpt_core.frame import Frame
+from eqgpt_core.language import parse_term
+from eqgpt_core.result import Alternative, Diagnostics, FittedTerm
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "result_format_1.json"
+XT = Frame(("x", "t"), ("u",), "t")
+
+
+def made_up(frame=XT, size=12):
+    """A result that no search produced, on a field that is the sum of its coordinates."""
+    rng = np.random.default_rng(0)
+    u_t, flux, u_xx = map(parse_term, ["u_t", "(u^2)_x", "u_xx"])
+    axes = tuple(np.linspace(0, i + 1, size + i) for i in range(len(frame.axes)))
+    field = sum(np.meshgrid(*axes, indexing="ij"))
+    field[0] = np.nan
+    points = rng.random((size, len(axes))) * [axis[-1] for axis in axes]
+    left = rng.standard_normal(size)
+    terms = (
+        FittedTerm(u_t, 1, None),
+        FittedTerm(flux, np.float64(0.49906), (0.498, 0.501)),
+        FittedTerm(u_xx, -0.1000312345678912, (-np.inf, -0.09)),
+    )
+    diagnostics = Diagnostics(
+        points=points,
+        values=points.sum(axis=1),
+        grid_axes=axes,
+        field=field,
+        left=left,
+        right=0.99 * left,
+        rewards=np.array([[0.5, np.nan], [0.9, 0.7]]),
+        front=((2, 0.4, (u_t, flux)), (3, 0.01, (u_t, flux, u_xx)), (4, 0.009, (u_t, ()))),
+    )
+    return Result(
+        frame=frame,
+        terms=terms,
+        verdict="ambiguous",
+        reason="A shorter equation fits as well.",
+        alternatives=(Alternative(terms[:2], -np.inf, np.True_),),
+        noise=np.nan,
+        misfit=0.01,
+        settings={"seed": np.int64(3), "corpus": Path("mine.txt"), "widths": (1, 2)},
+        seconds={"search": 1.5},
+        diagnostics=diagnostics,
+        dropped=2,
+    )
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_terms_are_in_the_users_names():
+    result = made_up(Frame(("t", "z"), ("T",), "t"))
+    assert result.equation == "T_t + 0.4991 (T^2)_z - 0.1 T_zz = 0"
+    assert result.coefficients["(T^2)_z"] == 0.49906
+    assert result.terms[2].text == result.to_dict()["terms"][2]["term"] == "T_zz"
+    assert "rival: T_t + 0.4991 (T^2)_z = 0" in str(result)
+    assert "dropped 2" in str(result)
+
+
+def test_the_record_is_strict_json_and_sympy_reads_it_at_full_precision():
+    record = json.loads(json.dumps(made_up().to_dict(), allow_nan=False))
+    u, u_x, u_xx = sympy.symbols("u u_x u_xx")
+    expanded = sympy.sympify(record["expanded"])
+    assert float(expanded.coeff(u * u_x)) == 2 * 0.49906
+    assert float(expanded.coeff(u_xx)) == -0.1000312345678912
+    assert record["alternatives"][0]["expanded"] == "u_t + 0.99812*u*u_x"
+    assert record["noise"] is None
+    assert "diagnostics" not in record
+
+
+def test_a_verdict_of_none_has_no_equation(tmp_path):
+    result = made_up()
+    empty = replace(result.diagnostics, left=np.empty(0), right=np.empty(0), front=())
+    replace(result, terms=(), verdict="none", diagnostics=empty).save(tmp_path / "r.json")
+    loaded = Result.load(tmp_path / "r.json")
+    assert (loaded.expanded, loaded.coefficients) == (None, {})
+    assert "no equation found" in loaded.plot().get_suptitle()
+
+
+def test_everything_survives_a_round_trip(tmp_path):
+    result = made_up(Frame(("Time (s)", "x [m]"), ("η",), "Time (s)"))
+    result.save(tmp_path / "r.json")
+    loaded = Result.load(tmp_path / "r.json")
+    assert (loaded.terms, loaded.alternatives) == (result.terms, result.alternatives)
+    assert loaded.to_dict() == result.to_dict()
+    np.testing.assert_equal(vars(loaded.diagnostics), vars(result.diagnostics))
+
+
+def test_format_1_stays_readable():
+    result = Result.load(FORMAT_1)
+    assert result.equation == "u_t + 0.4991 (u^2)_x - 0.1 u_xx = 0"
+    assert result.terms[1].interval == (0.498, 0.501)
+    assert result.diagnostics.field.shape == (2, 3)
+
+
+def test_printed_json_loads_but_cannot_be_plotted(tmp_path):
+    (tmp_path / "r.json").write_text(json.dumps(made_up().to_dict()), encoding="utf-16")
+    loaded = Result.load(tmp_path / "r.json")
+    assert loaded.equation == made_up().equation
+    with pytest.raises(InputError, match="no diagnostics"):
+        loaded.plot()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2.*upgrade"),
+        (lambda text: text[:200], "damaged"),
+        (lambda text: "[]", "damaged"),
+        (lambda text: text.replace('"verdict"', '"other"'), "damaged"),
+        (lambda text: text.replace('["u_xx", 1]', '["print(1)", 1]'), "damaged"),
+    ],
+)
+def test_a_newer_or_broken_file_is_refused(tmp_path, spoil, message):
+    (tmp_path / "r.json").write_text(spoil(FORMAT_1.read_text()))
+    with pytest.raises(InputError, match=message):
+        Result.load(tmp_path / "r.json")
+
+
+def test_names_stay_text_in_html_and_plots():
+    name = r"cost <b>$\nonsense{$"
+    result = made_up(Frame(("x", "t"), (name,), "t"))
+    assert "cost &lt;b&gt;<span>$</span>" in result._repr_html_()
+    figure = result.plot()
+    figure.canvas.draw()  # mathtext would raise here
+    assert figure.axes[-1].get_ylabel() == name
+
+
+@pytest.mark.parametrize(("axes", "shown"), [("tx", "xt"), ("tyx", "xy"), ("xyzt", "xy")])
+def test_the_field_is_drawn_with_its_axes_the_right_way_round(axes, shown):
+    result = made_up(Frame(tuple(axes), ("u",), "t"), size=5)
+    panel = result.plot().axes[0]
+    assert panel.get_xlabel() + panel.get_ylabel() == shown
+    across, up = (result.diagnostics.grid_axes[axes.index(name)] for name in shown)
+    offset = panel.collections[0].get_array() - np.add.outer(up, across)
+    assert offset.count() > 0
+    assert offset.std() < 1e-12
+
+
+def test_the_other_panels_show_the_diagnostics():
+    result = made_up(Frame(("t",), ("u",), "t"))
+    data = result.diagnostics
+    field, sides, rewards, front = result.plot().axes
+    np.testing.assert_array_equal(field.lines[1].get_ydata(), data.field)
+    np.testing.assert_array_equal(sides.lines[0].get_data(), [data.right, data.left])
+    assert rewards.lines[0].get_xydata().tolist() == [[1, 0.5], [2, 0.9]]
+    assert front.lines[-1].get_xydata().tolist() == [[3, 0.01]]
