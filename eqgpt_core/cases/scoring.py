@@ -1,0 +1,84 @@
+"""A discovered equation against the true one."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..language import (
+    derivative_axes,
+    expansion,
+    invert,
+    monomials,
+    multiply,
+    parse_terms,
+    structure,
+)
+from ..notation import Term
+from ..result import Result
+from .case import Case
+
+
+def is_right(result: Result, case: Case) -> bool:
+    """The exact structure, in any of its forms. Where no equation holds, finding none is right."""
+    if case.equation is None:
+        return not result.terms
+    roles = result.frame.roles
+    found = structure([term.term for term in result.terms], roles)
+    return found == structure(parse_terms(case.equation), roles)
+
+
+def coefficient_error(result: Result, case: Case) -> float:
+    """Mean relative error over the monomials, the leading one fixed at 1 and left out.
+
+    NaN unless the structure is right.
+    """
+    if not (true := _truth(result, case)):
+        return math.nan
+    found = monomials({term.term: term.coefficient for term in result.terms}, result.frame.roles)
+    lead = leading(true)
+    ratios = [found[m] / found[lead] * true[lead] / true[m] for m in true if m != lead]
+    return float(np.mean(np.abs(np.array(ratios) - 1)))
+
+
+def coverage(result: Result, case: Case) -> tuple[int, int]:
+    """How many intervals hold the truth, and out of how many; (0, 0) for a wrong structure.
+
+    The leading term is not counted. A term that lacks an interval counts as a miss.
+    """
+    if not (true := _truth(result, case)):
+        return 0, 0
+    parts = [expansion(term.term, result.frame.roles) for term in result.terms]
+    basis = np.array([[part.get(monomial, 0.0) for part in parts] for monomial in true])
+    target = np.array(list(true.values()))
+    exact = np.linalg.lstsq(basis, target, rcond=None)[0]
+    free = result.terms[1:]
+    if not np.allclose(basis @ exact, target, atol=0):  # a compound term ties a wrong ratio
+        return 0, len(free)
+    hits = sum(
+        term.interval is not None and term.interval[0] <= value <= term.interval[1]
+        for term, value in zip(free, (exact[1:] / exact[0]).tolist(), strict=True)
+    )
+    return int(hits), len(free)
+
+
+def leading(terms: Iterable[Term]) -> Term:
+    """The term that holds the highest pure time derivative."""
+
+    def order(factor: str) -> int:
+        axes = derivative_axes(((factor, 1),)) or ""
+        return len(axes) if set(axes) == {"t"} else 0
+
+    return max(terms, key=lambda term: max((order(factor) for factor, _ in term), default=0))
+
+
+def _truth(result: Result, case: Case) -> dict[Term, float]:
+    """The true monomials, times whatever common factor the result has; empty if it is wrong."""
+    if case.equation is None or not is_right(result, case):
+        return {}
+    roles = result.frame.roles
+    true = monomials(parse_terms(case.equation), roles)
+    found = {monomial for term in result.terms for monomial in expansion(term.term, roles)}
+    factors = (multiply(monomial, invert(leading(true))) for monomial in found)
+    multiples = ({multiply(m, factor): c for m, c in true.items()} for factor in factors)
+    return next(multiple for multiple in multiples if set(multiple) == found)
