@@ -1,0 +1,248 @@
+"""The model of what equations look like: pretraining, storage, sampling and fine-tuning."""
+
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor
+from torch.nn import functional
+from tqdm.auto import tqdm
+
+from . import corpus as corpora
+from .corpus import MAX_TOKENS, Entry
+from .errors import InputError
+from .language import Equation, Term
+from .sampler import sample_sentences
+from .storage import atomic, cache_dir
+from .transformer import Config, Transformer
+from .vocabulary import PAD, PAPER_WORDS, WORDS, Vocabulary
+
+FORMAT = 1  # part of every fingerprint: raise it when the model or its training changes
+SHIPPED = Path(__file__).with_name("weights") / "generator.safetensors"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a generator is built. The defaults are those of the shipped weights."""
+
+    layers: int = 2
+    width: int = 64
+    heads: int = 4
+    epochs: int = 2
+    rate: float = 1e-3
+    batch: int = 32
+    orderings: int = 32
+    paper_words: bool = False  # only the paper's 56; equations that need others are left out
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        least = {"layers": 1, "width": 1, "heads": 1, "batch": 1, "orderings": 1}
+        for name, bound in (least | {"epochs": 0, "seed": 0}).items():
+            if type(value := getattr(self, name)) is not int or value < bound:
+                raise InputError(f"generator {name} is {value!r}; give a whole number >= {bound}")
+        if not isinstance(self.rate, int | float) or not 0 < self.rate < math.inf:
+            raise InputError(f"generator rate is {self.rate!r}; give a positive number")
+        if self.width % self.heads:
+            raise InputError(f"generator width is {self.width}; give a multiple of {self.heads}")
+
+
+class Generator:
+    """A transformer with its vocabulary, untrained until `pretrain` or `load_generator` fills it.
+
+    `fingerprint` is a hash of the training sentences and the recipe; fine-tuning leaves it alone.
+    """
+
+    def __init__(self, entries: Iterable[Entry], recipe: Recipe, device: str = "cpu") -> None:
+        self.recipe = recipe
+        self.vocabulary = Vocabulary(PAPER_WORDS.values() if recipe.paper_words else WORDS)
+        # Sorted, so that the names and the order of a corpus's lines do not count.
+        self.training: list[Equation] = sorted(e.terms for e in entries if self._encode(e.terms))
+        if not self.training:
+            raise InputError("no equation of the corpus is left to train on; add some to it")
+        sentences = [self._encode(terms) for terms in self.training]
+        content = json.dumps([FORMAT, asdict(recipe), self.vocabulary.words, sentences])
+        self.fingerprint = hashlib.sha256(content.encode()).hexdigest()
+        config = Config(len(self.vocabulary), MAX_TOKENS, recipe.layers, recipe.width, recipe.heads)
+        self.model = Transformer(config, torch.Generator().manual_seed(recipe.seed)).to(device)
+
+    def sample(
+        self,
+        n: int,
+        roles: str,
+        rng: torch.Generator,
+        explore: float = 0.2,
+        max_tokens: int = MAX_TOKENS,
+    ) -> list[tuple[Term, ...]]:
+        """`n` equations on the axes `roles`, each with its terms in the order written."""
+        words = self.vocabulary.legal_words(roles)
+        sentences = sample_sentences(self.model, n, words, rng, explore, max_tokens)
+        return [self.vocabulary.decode(sentence) for sentence in sentences]
+
+    def fine_tune(self, equations: Sequence[Sequence[Term]], epochs: int, rate: float) -> None:
+        """Make these equations likelier, in place. Those that cannot be spelled are skipped."""
+        if sentences := [tokens for terms in equations if (tokens := self._encode(terms))]:
+            optimiser = _Adam(self.model, rate)
+            with _one_thread():
+                for batch in epochs * _pad(sentences).split(self.recipe.batch):
+                    optimiser.step(batch)
+
+    @torch.inference_mode()
+    def log_probability(self, equations: Sequence[Sequence[Term]]) -> np.ndarray:
+        """Of each sentence, terms in the order given, with no mask; -inf if it has no spelling."""
+        spelled = {
+            i: tokens for i, terms in enumerate(equations) if (tokens := self._encode(terms))
+        }
+        result = np.full(len(equations), -np.inf)
+        if spelled:
+            batches = _pad(list(spelled.values())).split(self.recipe.batch)
+            surprise = torch.cat([_surprise(self.model, batch) for batch in batches])
+            result[list(spelled)] = -surprise.cpu().numpy()
+        return result
+
+    def _encode(self, terms: Sequence[Term]) -> list[int] | None:
+        tokens = self.vocabulary.encode(terms)
+        return tokens if terms and tokens and len(tokens) <= MAX_TOKENS else None
+
+
+def load_generator(
+    corpus: str | Path | None = None,
+    hold_out: Iterable[Term] | None = None,
+    roles: str = "xt",
+    recipe: Recipe = Recipe(),  # noqa: B008 (frozen)
+    device: str = "cpu",
+    progress: bool = False,
+) -> Generator:
+    """A fresh generator that never saw `hold_out`: shipped, cached, or else trained now."""
+    entries = corpora.load_corpus(corpus)
+    if hold_out is not None:
+        entries = corpora.hold_out(entries, hold_out, roles)
+    generator = Generator(entries, recipe, device)
+    if not recipe.epochs or read_weights(generator, SHIPPED):
+        return generator
+    name = f"{generator.fingerprint}.safetensors"
+    try:
+        cached = cache_dir("generators") / name
+    except OSError:
+        cached = None
+    if cached is None or not read_weights(generator, cached):
+        pretrain(generator, progress)
+        try:
+            write_weights(generator, cache_dir("generators") / name)
+        except OSError as error:
+            message = f"cannot cache the generator ({error}); set EQGPT_CACHE to a writable folder"
+            warnings.warn(message, stacklevel=2)
+    return generator
+
+
+def pretrain(
+    generator: Generator, progress: bool = False, after_epoch: Callable[[], None] | None = None
+) -> None:
+    """Train an untrained generator on its corpus by next-token loss, as its recipe says."""
+    recipe = generator.recipe
+    sentences = _pad(
+        corpora.augment(generator.training, generator.vocabulary, recipe.orderings, recipe.seed)
+    )
+    rng = torch.Generator().manual_seed(recipe.seed)
+    optimiser = _Adam(generator.model, recipe.rate)
+    steps = recipe.epochs * math.ceil(len(sentences) / recipe.batch)
+    with _one_thread(), tqdm(total=steps, desc="generator", disable=not progress) as bar:
+        for _ in range(recipe.epochs):
+            for rows in torch.randperm(len(sentences), generator=rng).split(recipe.batch):
+                optimiser.step(sentences[rows])
+                bar.update()
+            if after_epoch:
+                after_epoch()
+
+
+def write_weights(generator: Generator, path: str | Path) -> None:
+    weights = {name: tensor.cpu() for name, tensor in generator.model.state_dict().items()}
+    about = {
+        "format": FORMAT,
+        "fingerprint": generator.fingerprint,
+        "checksum": _checksum(weights),
+        "config": asdict(generator.model.config),
+        "recipe": asdict(generator.recipe),
+        "words": generator.vocabulary.words,
+    }
+    with atomic(path) as scratch:
+        # One key, because safetensors writes several in an order that changes from run to run.
+        scratch.write_bytes(safetensors.torch.save(weights, {"eqgpt": json.dumps(about)}))
+
+
+def read_weights(generator: Generator, path: str | Path) -> bool:
+    """Load the file if it is whole and has this generator's fingerprint; say whether it did."""
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            about = json.loads((file.metadata() or {})["eqgpt"])
+            if about["fingerprint"] != generator.fingerprint:
+                return False
+            weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        if about["checksum"] != _checksum(weights):
+            return False
+    except (OSError, ValueError, KeyError, safetensors.SafetensorError):
+        return False
+    generator.model.load_state_dict(weights)
+    return True
+
+
+def _checksum(weights: dict[str, Tensor]) -> str:
+    content = b"".join(name.encode() + weights[name].numpy().tobytes() for name in sorted(weights))
+    return hashlib.sha256(content).hexdigest()
+
+
+def _pad(sentences: Sequence[list[int]]) -> Tensor:
+    length = max(map(len, sentences))
+    return torch.tensor([tokens + [PAD] * (length - len(tokens)) for tokens in sentences])
+
+
+def _surprise(model: Transformer, sentences: Tensor) -> Tensor:
+    """Minus the log probability of each padded sentence."""
+    length = int((sentences != PAD).sum(1).max())
+    sentences = sentences[:, :length].to(model.embedding.device)
+    logits, targets = model(sentences[:, :-1])[0], sentences[:, 1:]
+    losses = functional.cross_entropy(
+        logits.flatten(0, 1), targets.flatten(), ignore_index=PAD, reduction="none"
+    )
+    return losses.view_as(targets).sum(1)
+
+
+class _Adam:
+    """Adam on the loss per token. `torch.optim` would spend seconds importing torch's compiler."""
+
+    def __init__(self, model: Transformer, rate: float) -> None:
+        self.model, self.rate, self.steps = model, rate, 0
+        self.weights = list(model.parameters())
+        self.moments = [(torch.zeros_like(w), torch.zeros_like(w)) for w in self.weights]
+
+    def step(self, sentences: Tensor) -> None:
+        with torch.enable_grad():
+            loss = _surprise(self.model, sentences).sum() / int((sentences[:, 1:] != PAD).sum())
+            gradients = torch.autograd.grad(loss, self.weights)
+        self.steps += 1
+        for weight, slope, (mean, square) in zip(
+            self.weights, gradients, self.moments, strict=True
+        ):
+            mean.lerp_(slope, 0.1)
+            square.lerp_(slope * slope, 0.001)
+            spread = (square / (1 - 0.999**self.steps)).sqrt_().add_(1e-8)
+            weight.data.addcdiv_(mean, spread, value=-self.rate / (1 - 0.9**self.steps))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threads split sums differently, so their number would change the trained weights."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,50 @@
+"""Draw many grammatical sentences from a transformer at once."""
+
+from collections.abc import Sequence
+
+import torch
+
+from .errors import InputError
+from .transformer import Transformer
+from .vocabulary import END, OVER, PAD, PLUS, START, TIMES
+
+
+@torch.inference_mode()
+def sample_sentences(
+    model: Transformer,
+    n: int,
+    words: Sequence[int],
+    rng: torch.Generator,
+    explore: float,
+    max_tokens: int,
+) -> list[list[int]]:
+    """`n` sentences `S word operator word ... E` that use only the tokens in `words` as words.
+
+    Each token is uniform over the legal ones with probability `explore`, else the model's choice
+    among them. A sentence that reaches `max_tokens` is ended there.
+    """
+    if not 0 <= explore <= 1:
+        raise InputError(f"explore is {explore}; give a share from 0 to 1")
+    if not 3 <= max_tokens <= model.config.context:
+        raise InputError(f"max_tokens is {max_tokens}; give 3 to {model.config.context}")
+    device = model.embedding.device
+    legal_at = torch.tensor([END, PLUS, TIMES, OVER]), torch.tensor(words)  # even, odd positions
+    last = (max_tokens - 1) // 2 * 2  # E stands at an even position
+    sentences = torch.full((n, last + 1), PAD)
+    sentences[:, 0] = START
+    rows, memory = torch.arange(n), None
+    for position in range(1, last):
+        if not len(rows):
+            break
+        logits, memory = model(sentences[rows, position - 1, None].to(device), memory)
+        legal = legal_at[position % 2]
+        chances = (1 - explore) * logits[:, 0].cpu()[:, legal].softmax(1) + explore / len(legal)
+        # Inverting the cumulative sum takes one random number a row; `multinomial` takes one a
+        # token. Drawing on the CPU lets one `rng` serve any device.
+        passed = chances.cumsum(1)[:, :-1] <= torch.rand(len(rows), 1, generator=rng)
+        sentences[rows, position] = drawn = legal[passed.sum(1)]
+        if len(going := (drawn != END).nonzero()[:, 0]) < len(rows):
+            rows, going = rows[going], going.to(device)
+            memory = [(k.index_select(0, going), v.index_select(0, going)) for k, v in memory]
+    sentences[rows, last] = END
+    return [sentence[: sentence.index(END) + 1] for sentence in sentences.tolist()]
