@@ -5,7 +5,7 @@ import json
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ import safetensors.torch
 import torch
 from torch import Tensor
 from torch.nn import functional
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from . import corpus as corpora
 from .corpus import MAX_TOKENS, Entry
@@ -129,17 +129,15 @@ def load_generator(
     if not recipe.epochs or read_weights(generator, SHIPPED):
         return generator
     name = f"{generator.fingerprint}.safetensors"
+    with suppress(OSError):  # a cache that cannot be used costs time, and no more
+        if read_weights(generator, cache_dir("generators") / name):
+            return generator
+    pretrain(generator, progress)
     try:
-        cached = cache_dir("generators") / name
-    except OSError:
-        cached = None
-    if cached is None or not read_weights(generator, cached):
-        pretrain(generator, progress)
-        try:
-            write_weights(generator, cache_dir("generators") / name)
-        except OSError as error:
-            message = f"cannot cache the generator ({error}); set EQGPT_CACHE to a writable folder"
-            warnings.warn(message, stacklevel=2)
+        write_weights(generator, cache_dir("generators") / name)
+    except OSError as error:
+        message = f"cannot cache the generator ({error}); set EQGPT_CACHE to a writable folder"
+        warnings.warn(message, stacklevel=2)
     return generator
 
 

@@ -32,19 +32,23 @@ def sample_sentences(
     last = (max_tokens - 1) // 2 * 2  # E stands at an even position
     sentences = torch.full((n, last + 1), PAD)
     sentences[:, 0] = START
-    rows, memory = torch.arange(n), None
+    # The model runs once per distinct prefix, which halves the work. `prefix` gives the prefix of
+    # each unfinished row, and `newest` the last token of each prefix.
+    rows, prefix = torch.arange(n), torch.zeros(n, dtype=torch.long)
+    newest, memory, tokens = torch.tensor([START]), None, model.config.tokens
     for position in range(1, last):
         if not len(rows):
             break
-        logits, memory = model(sentences[rows, position - 1, None].to(device), memory)
+        logits, memory = model(newest[:, None].to(device), memory)
         legal = legal_at[position % 2]
         chances = (1 - explore) * logits[:, 0].cpu()[:, legal].softmax(1) + explore / len(legal)
         # Inverting the cumulative sum takes one random number a row; `multinomial` takes one a
         # token. Drawing on the CPU lets one `rng` serve any device.
-        passed = chances.cumsum(1)[:, :-1] <= torch.rand(len(rows), 1, generator=rng)
+        passed = chances.cumsum(1)[prefix, :-1] <= torch.rand(len(rows), 1, generator=rng)
         sentences[rows, position] = drawn = legal[passed.sum(1)]
-        if len(going := (drawn != END).nonzero()[:, 0]) < len(rows):
-            rows, going = rows[going], going.to(device)
-            memory = [(k.index_select(0, going), v.index_select(0, going)) for k, v in memory]
+        rows = rows[going := drawn != END]
+        longer, prefix = (prefix * tokens + drawn)[going].unique(return_inverse=True)
+        newest, parents = longer % tokens, (longer // tokens).to(device)
+        memory = [(k.index_select(0, parents), v.index_select(0, parents)) for k, v in memory]
     sentences[rows, last] = END
     return [sentence[: sentence.index(END) + 1] for sentence in sentences.tolist()]
