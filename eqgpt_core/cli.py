@@ -1,0 +1,157 @@
+"""`eqgpt discover FILE`: a thin shell on `discover`. Heavy imports wait until they are needed."""
+
+import argparse
+import io
+import json
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from . import __version__
+from .errors import InputError
+from .storage import atomic
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_OUTPUTS = ("result.json", "result.png")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 whatever the verdict, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no η
+    try:
+        _discover(_parser().parse_args(argv))
+    except InputError as error:
+        print("eqgpt: " + " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("eqgpt: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def parse_grid(entries: Sequence[str] | None) -> dict[str, tuple[float, float] | Path]:
+    """`x=0:1` and `t=t.npy` -> the `grid` argument of `discover`."""
+    grid: dict[str, tuple[float, float] | Path] = {}
+    for entry in entries or ():
+        name, _, source = (part.strip() for part in entry.partition("="))
+        if name in grid:
+            raise InputError(f"--grid gives {name!r} twice; give each axis once")
+        try:
+            if source.lower().endswith(".npy"):
+                grid[name] = Path(source).expanduser()
+            else:
+                first, last = map(float, source.split(":"))
+                grid[name] = (first, last)
+        except ValueError:
+            raise InputError(f"cannot read --grid {entry!r}; write x=0:1 or x=x.npy") from None
+    return grid
+
+
+def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
+    """Find out before the search, not after it, that its result cannot be written."""
+    sources = [path for path in inputs if isinstance(path, Path) and path.exists()]
+    for target in (folder / name for name in _OUTPUTS):
+        if target.is_dir() or target.exists() and any(map(target.samefile, sources)):
+            raise InputError(f"{target} is an input or a folder; choose another output folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
+
+
+def _discover(args: argparse.Namespace) -> None:
+    if len(args.files) > 1:
+        raise InputError(f"{len(args.files)} files were given, and only one can be read; give one")
+    grid = parse_grid(args.grid)
+    if args.out:
+        prepare_output(args.out, [*args.files, args.corpus, *grid.values()])
+
+    from .discovery import discover
+
+    result = discover(
+        args.files[0],
+        coords=args.coords,
+        fields=args.fields,
+        time=args.time,
+        grid=grid or None,
+        method=args.method,
+        seed=args.seed,
+        max_points=args.max_points,
+        corpus=args.corpus,
+        hold_out=args.hold_out,
+        device=args.device,
+        progress=not args.quiet,
+    )
+    print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result, flush=True)
+    if args.out:
+        _write(result, args.out)
+
+
+def _write(result: "Result", folder: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")  # no window, even where there is a screen
+    record, picture = (folder / name for name in _OUTPUTS)
+    try:
+        result.save(record)
+        with atomic(picture) as scratch:
+            result.plot().savefig(scratch, dpi=130)
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see eqgpt discover --help")
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: one that works today would break when an option is added.
+    parser = _Parser(prog="eqgpt", description="Discover a PDE from data.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"eqgpt {__version__}")
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "discover",
+        help="find the equation that a file's data obeys",
+        description="Find the equation that a file's data obeys.",
+        epilog="example: eqgpt discover run.csv --coords x,t --fields u",
+        allow_abbrev=False,
+    )
+    add = command.add_argument_group("data").add_argument
+    add("files", nargs="+", type=_path, metavar="FILE", help="a text table, .mat, .npz or .npy")
+    add("--coords", metavar="x,t", help="the axes; for a square array, in the array's order")
+    add("--fields", metavar="u", help="the fields; the first is the unknown")
+    add("--time", metavar="NAME", help="the time axis (default: the one named t, tt, tau or time)")
+    add(
+        "--grid",
+        action="append",
+        metavar="x=0:1",
+        help="an axis that the file lacks: its first and last value, or x=x.npy; repeatable",
+    )
+    add = command.add_argument_group("search").add_argument
+    add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
+    add("--seed", type=_count, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--max-points", type=_count, metavar="N", help="use at most N samples, drawn at random")
+    add("--corpus", type=_path, metavar="FILE", help="known equations (default: our catalogue)")
+    add("--hold-out", metavar="EQUATION", help="an equation that the generator must not have seen")
+    add("--device", default="cpu", help="the torch device (default: cpu, the only one tested)")
+    add = command.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--out", type=_path, metavar="DIR", help="also write result.json and result.png there")
+    add("--quiet", action="store_true", help="show no progress")
+    return parser
