@@ -5,6 +5,7 @@ knows how symbols follow from each other. Compound words (`(u*u_x)_x`, `Laplace(
 until `unfold` writes them out. Typed text is parsed here and never evaluated as code.
 """
 
+import math
 import operator
 import re
 from collections.abc import Mapping
@@ -83,6 +84,27 @@ def integer_power(base: Any, power: int) -> Any:
     return product if power > 0 else 1 / product
 
 
+def identifiers(frame: Frame | None) -> dict[str, str]:
+    """Role -> a name fit for an equation: `Time (s)` becomes `Time`."""
+    names: dict[str, str] = {}
+    for role, name in (frame.names if frame else {}).items():
+        bare = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*", "", name)).strip("_")
+        bare = bare if bare.isidentifier() else role
+        while bare in names.values():
+            bare += role
+        names[role] = bare
+    # A field called u_x beside u, or an axis called xx beside x, would read as a derivative.
+    for role, name in names.items():
+        others = {other: names[other] for other in names if other != role}
+        axis = "|".join(others[other] for other in others if other in AXIS_ROLES)
+        field = "|".join(others[other] for other in others if other in FIELD_ROLES)
+        clash = f"(?:{axis}){{2,}}" if role in AXIS_ROLES else f"(?:{field})(?:_(?:{axis})+)+"
+        if re.fullmatch(clash, name):
+            while names[role] == name or names[role] in others.values():
+                names[role] += "0"
+    return names
+
+
 def parse(text: str, frame: Frame | None = None) -> sympy.Expr:
     """Read `left` or `left = right` as `left - right`. Names are the frame's, or else roles."""
     if len(text) > _MAX_LENGTH:
@@ -105,7 +127,7 @@ class _Parser:
         self.text = text
         self.tokens = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
         self.depth = 0
-        names = frame.names if frame else {role: role for role in AXIS_ROLES + FIELD_ROLES}
+        names = identifiers(frame) or {role: role for role in AXIS_ROLES + FIELD_ROLES}
         self.axes = {name: role for role, name in names.items() if role in AXIS_ROLES}
         self.fields = {name: role for role, name in names.items() if role in FIELD_ROLES}
 
@@ -149,7 +171,7 @@ class _Parser:
             base = (base.evalf() if base.is_number else base) ** exponent
             if any(abs(part.exp) > _MAX_POWER for part in base.atoms(sympy.Pow)):
                 raise self.error(f"it has a power above {_MAX_POWER}")
-        return sign * base
+        return self.finite(sign * base)
 
     def atom(self) -> sympy.Expr:
         if not self.tokens:
@@ -158,18 +180,23 @@ class _Parser:
             return self.differentiated(self.bracket())
         token = self.tokens.pop()
         if re.match(r"\.?\d", token, re.ASCII):
-            return sympy.Rational(token)
+            return self.finite(sympy.Rational(token))
         if token in self.axes:
             return sympy.Symbol(self.axes[token])
         if token in self.fields:
             return jet(self.fields[token])
         if token in _FUNCTIONS:
-            return self.differentiated(_FUNCTIONS[token](self.bracket()))
+            return self.differentiated(self.finite(_FUNCTIONS[token](self.bracket())))
         for name, role in self.fields.items():
             if token.startswith(f"{name}_") and (axes := self.subscript(token[len(name) :])):
                 return jet(role, axes)
         known = ", ".join([*self.fields, *self.axes])
         raise self.error(f"{token!r} is no field, derivative, axis or function (names: {known})")
+
+    def finite(self, part: sympy.Expr) -> sympy.Expr:
+        if part.is_number and part.is_real and not math.isfinite(float(part)):
+            raise self.error("a number is too large")
+        return part
 
     def bracket(self) -> sympy.Expr:
         self.depth += 1

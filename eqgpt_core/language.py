@@ -5,6 +5,7 @@ a derivative (`u_xx`), an axis (`x`), a function (`sin(u)`) or a compound (`(u*u
 Terms are plain tuples because the search builds and hashes many thousands of them.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -73,10 +74,12 @@ def structure(terms: Iterable[Term], roles: str) -> Structure:
     expanded = {monomial for term in terms for monomial in expansion(term, roles)}
     if len(expanded) < 2:
         return frozenset(expanded)
-    powers = [Counter(dict(monomial)) for monomial in expanded]
-    factors = {factor for monomial in expanded for factor, _ in monomial}
-    common = tuple((factor, min(power[factor] for power in powers)) for factor in factors)
-    return frozenset(multiply(monomial, invert(common)) for monomial in expanded)
+    halves = [Counter(dict(_in_halves(monomial))) for monomial in expanded]
+    common = {base: min(half[base] for half in halves) for half in halves for base in half}
+    return frozenset(
+        multiply(*(_from_halves(base, half[base] - least) for base, least in common.items()))
+        for half in halves
+    )
 
 
 @cache
@@ -96,6 +99,16 @@ def derivative_axes(term: Term) -> str | None:
     """`xt` if the term is the bare derivative `u_xt` of the unknown; None if it is no such."""
     parts = split_jet(term[0][0]) if len(term) == 1 and term[0][1] == 1 else None
     return parts[1] if parts and parts[0] == "u" and parts[1] else None
+
+
+def _in_halves(term: Term) -> Term:
+    """Powers counted in halves, so that `u` and `sqrt(u)` can cancel."""
+    roots = [(re.fullmatch(r"sqrt\((\w+)\)", factor), factor, power) for factor, power in term]
+    return multiply(tuple((root[1], p) if root else (f, 2 * p) for root, f, p in roots))
+
+
+def _from_halves(base: str, halves: int) -> Term:
+    return (base, halves // 2), (f"sqrt({base})", halves % 2)
 
 
 def _multiply_out(expression: sympy.Expr) -> sympy.Expr:

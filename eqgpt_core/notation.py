@@ -10,7 +10,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from .expressions import BiLaplace, D, Laplace, parse, split_jet, unfold
+from .expressions import BiLaplace, D, Laplace, identifiers, parse, split_jet, unfold
 from .frame import Frame
 
 Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
@@ -22,7 +22,7 @@ def term_expression(term: Term) -> sympy.Expr:
 
 
 def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
-    return _TextPrinter(_identifiers(frame)).doprint(expression).replace("**", "^")
+    return _TextPrinter(identifiers(frame)).doprint(expression).replace("**", "^")
 
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
@@ -31,7 +31,7 @@ def term_text(term: Term, frame: Frame | None = None) -> str:
 
 
 def term_latex(term: Term, frame: Frame | None = None) -> str:
-    return _LatexPrinter(_identifiers(frame)).doprint(term_expression(term))
+    return _LatexPrinter(identifiers(frame)).doprint(term_expression(term))
 
 
 def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
@@ -48,7 +48,7 @@ def equation_latex(terms: Mapping[Term, float], frame: Frame | None = None) -> s
 
 def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
     """The left side with compound terms written out."""
-    names = _identifiers(frame)
+    names = identifiers(frame)
     total = sympy.Add(
         *(
             (1 if c == 1 else sympy.Float(c)) * part
@@ -74,21 +74,11 @@ def _sum(
     text = ""
     for term, coefficient in terms.items():
         size = f"{abs(coefficient):.4g}"
-        body = show(term) if size == "1" else number(size) + (space + show(term) if term else "")
+        body = show(term)
+        if size != "1":  # 2 and 2/x, not 2 1 and 2 1/x
+            body = number(size) + (body[1:] if body[0] == "1" else space + body)
         text += f" {'-' if coefficient < 0 else '+'} {body}"
     return re.sub(r"^ \+ |^ (-) ", r"\1", text) + " = 0"
-
-
-def _identifiers(frame: Frame | None) -> dict[str, str]:
-    """Role -> a name fit for an equation: `Time (s)` becomes `Time`."""
-    names: dict[str, str] = {}
-    for role, name in (frame.names if frame else {}).items():
-        bare = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*", "", name)).strip("_")
-        bare = bare if bare.isidentifier() else role
-        while bare in names.values():
-            bare += role
-        names[role] = bare
-    return names
 
 
 def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str:
