@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.signal import savgol_filter
 
 from ..expressions import evaluate, split_jet, unfold
@@ -26,8 +27,12 @@ class Obedience:
         return float(np.mean([abs(self.fitted[term] / c - 1) for term, c in self.true.items()]))
 
 
-def obedience(observations: Observations, equation: str) -> Obedience:
-    """Least-squares coefficients, and the residual under the true ones."""
+def obedience(observations: Observations, equation: str, blur: float = 0) -> Obedience:
+    """Least-squares coefficients, and the residual under the true ones.
+
+    `blur` is the deviation, in grid steps, of a Gaussian that smooths every term alike. That keeps
+    an exact equation exact, and removes grid-scale errors that differences would amplify.
+    """
     x, t, u = as_grid(observations)
     terms = parse_terms(equation)
     expressions = {term: unfold(term_expression(term), "xt") for term in terms}
@@ -38,7 +43,7 @@ def obedience(observations: Observations, equation: str) -> Obedience:
             values[name] = _differentiate(across, t, 1, parts[1].count("t"))
     inside = (slice(HALF_WIDTH, -HALF_WIDTH),) * 2
     columns = {
-        term: np.broadcast_to(evaluate(each, values, np), u.shape)[inside]
+        term: gaussian_filter(np.broadcast_to(evaluate(each, values, np), u.shape)[inside], blur)
         for term, each in expressions.items()
     }
     lead = leading(terms)

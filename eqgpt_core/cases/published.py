@@ -11,11 +11,13 @@ from ..observations import Observations
 from .case import Case, PaperFigures, on_grid
 from .sources import MissingDataError, paper_file, supplied_file
 
+HANDBOOK = "PDE_dataset_0725.xlsx"
+
 
 def handbook() -> Path | None:
     """The authors' corpus, if it is on this machine."""
     try:
-        return supplied_file("PDE_dataset_0725.xlsx")
+        return supplied_file(HANDBOOK)
     except MissingDataError:
         return None
 

@@ -1,0 +1,140 @@
+"""The experiments as sweeps: which cells each runs, and what one cell does."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..result import Result
+from ..settings import METHOD_VERSION, settings_for
+from ..sweep import Cell, Row, Sweep, read_table
+from . import CASES
+from .case import Case
+from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
+from .scoring import coefficient_error, coverage, is_right
+from .simulated import CONTROLS
+from .sources import supplied_file
+from .unseen import UNSEEN
+
+RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
+FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
+
+# Where the `paper` protocol departs from the paper's settings to fit a small machine.
+PAPER_OPTIONS: dict[str, Any] = {}
+
+_MEASURED = ("right", "error", "verdict", "covered", "intervals", "estimated_noise", "seconds")
+
+
+def _cells(
+    cases: Iterable[Case],
+    points: Sequence[int | None] = (10_000,),  # None is all of them
+    noise: Sequence[float] = (0,),
+    seeds: Sequence[int] = (0, 1, 2),
+    method: str = "default",
+) -> list[Cell]:
+    # Seeds outermost, so that an unfinished sweep already spans the whole range.
+    return [
+        {"case": case.name, "method": method, "points": n, "noise": float(level), "seed": seed}
+        for seed, case, n, level in product(seeds, cases, points, noise)
+    ]
+
+
+PROTOCOLS = {
+    "clean": _cells(PUBLISHED) + _cells(OTHER_GROUPS, points=[None]),
+    "noise": _cells(FIGURE_2, noise=[0, 0.25, 0.5, 0.75, 1, 1.5]),
+    "points": _cells(FIGURE_2, points=[10_000, 5000, 2500, 1000, 500, 100]),
+    "allen_cahn": _cells([CASES["allen_cahn"]], points=[10_000, 2500, 500], noise=[0, 0.25, 0.5]),
+    "unseen": _cells(UNSEEN, noise=[0, 0.25], seeds=[0]),
+    "controls": _cells(CONTROLS, seeds=[0]),
+    "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
+}
+
+
+def run_cell(cell: Cell) -> Row:
+    """One discovery, with the true equation held out of the generator's corpus."""
+    from ..discovery import discover  # here, so that reading tables does not wait for torch
+
+    case, seed = CASES[cell["case"]], cell["seed"]
+    observations = case.load()
+    if cell["points"] is not None:
+        observations = observations.sample(cell["points"], seed)
+    observations = observations.with_noise(cell["noise"], seed)
+    corpus = supplied_file(HANDBOOK) if cell["method"] == "paper" else None
+    start = time.perf_counter()
+    result = discover(
+        observations,
+        method=cell["method"],
+        seed=seed,
+        corpus=corpus,
+        hold_out=case.equation,
+        progress=False,
+        options=_options(cell),
+    )
+    return score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
+
+
+def score(result: Result, case: Case) -> Row:
+    covered, intervals = coverage(result, case)
+    return {
+        "right": is_right(result, case),
+        "error": _rounded(coefficient_error(result, case)),
+        "verdict": result.verdict,
+        "covered": covered,
+        "intervals": intervals,
+        "equation": result.equation,
+        "estimated_noise": _rounded(result.noise),
+    }
+
+
+def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
+    """A protocol's sweep. Those in one folder share their finished cells."""
+    if name not in PROTOCOLS:
+        raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
+    folder = Path(folder)
+    return Sweep(
+        PROTOCOLS[name],
+        run_cell,
+        _settings,
+        METHOD_VERSION,
+        table=folder / f"{name}.csv",
+        store=folder / ".cells",
+        siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
+    )
+
+
+def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
+    """A row for every cell of a protocol, so that no share is taken over the finished ones only.
+
+    `status` is `ok`, `failed`, `pending`, or `stale` (run with other settings or an earlier
+    method, and so blanked). Only an `ok` row can be right.
+    """
+    today = sweep(name, folder)
+    stored = read_table(today.table, today).to_dict("records") if today.table.exists() else []
+    by_key = {row["key"]: row for row in stored}
+    missing = "stale" if any(row["stale"] for row in stored) else "pending"
+    rows = [
+        by_key.get(key := today.key(cell), {"key": key, "status": missing}) | dict(cell)
+        for cell in today.cells
+    ]
+    columns = [*today.cells[0], *_MEASURED, "equation", "status", "failure", "key"]
+    table = pd.DataFrame(rows).reindex(columns=columns)
+    numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
+    return table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
+
+
+def _options(cell: Cell) -> dict[str, Any] | None:
+    return PAPER_OPTIONS if cell["method"] == "paper" else None
+
+
+def _settings(cell: Cell) -> dict[str, Any]:
+    corpus = HANDBOOK if cell["method"] == "paper" else "catalogue"
+    return asdict(settings_for(cell["method"], _options(cell))) | {"corpus": corpus}
+
+
+def _rounded(value: float) -> float | None:
+    return float(f"{value:.4g}") if pd.notna(value) else None

@@ -1,0 +1,60 @@
+"""Figures of a corpus and of what the generator learned from it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..corpus import Entry
+from ..notation import term_latex
+
+
+def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
+    """The commonest terms, and how many equations hold each pair of them."""
+    counts = Counter(term for entry in entries for term in entry.terms).most_common(shown)
+    labels = [f"${term_latex(term)}$" for term, _ in counts]
+    holds = np.array([[term in entry.terms for term, _ in counts] for entry in entries], dtype=int)
+    together = holds.T @ holds
+    np.fill_diagonal(together, 0)
+
+    figure, (bars, pairs) = plt.subplots(
+        1, 2, figsize=(10.5, 6), layout="constrained", sharey=True, width_ratios=[1, 1.8]
+    )
+    bars.barh(labels, [count for _, count in counts])
+    bars.set(title="Commonest terms", xlabel=f"equations, of {len(entries)}")
+    scale = LogNorm(1, max(2, together.max()))
+    image = pairs.imshow(np.ma.masked_equal(together, 0), norm=scale, aspect="auto")
+    pairs.set_xticks(range(len(labels)), labels, rotation=90)
+    pairs.set_title("Terms that occur together (white: never)")
+    figure.colorbar(image, label="equations with both")
+    return figure
+
+
+def plot_pretraining(
+    losses: Mapping[str, Sequence[float]], shares: Mapping[str, Mapping[str, float]]
+) -> Figure:
+    """Loss curves, given from epoch 0, and each generator's share of each kind of sample."""
+    figure, (curves, bars) = plt.subplots(1, 2, figsize=(10.5, 4), layout="constrained")
+    for label, loss in losses.items():
+        curves.plot(
+            range(1, len(loss)), loss[1:], "o-", label=f"{label} (untrained: {loss[0]:.0f})"
+        )
+    curves.set(title="Loss", xlabel="epoch", ylabel="nats per equation")
+    curves.xaxis.set_major_locator(MaxNLocator(integer=True))
+    curves.legend()
+
+    left = np.zeros(len(shares))
+    for kind in next(iter(shares.values())):
+        widths = np.array([share[kind] for share in shares.values()])
+        stack = bars.barh(list(shares), widths, left=left, label=kind)
+        labels = [f"{width:.0%}" if width > 0.06 else "" for width in widths]
+        bars.bar_label(stack, labels, label_type="center", color="white")
+        left += widths
+    bars.set(title="What is sampled", xlabel="share of samples", xlim=(0, 1))
+    bars.invert_yaxis()
+    bars.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
+    return figure
