@@ -56,10 +56,12 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
     axes = figure.subplots()
     errors = np.full((len(counts), len(levels)), np.nan)
     norm = LogNorm(0.01, 100, clip=True)
-    for (count, level), runs in _finished(table).groupby(["points", "noise"]):
-        i, j = counts.index(count), levels.index(level)
+    for (count, level), planned in table.groupby(["points", "noise"]):
+        i, j, runs = counts.index(count), levels.index(level), _finished(planned)
         tally, error = f"{runs['right'].sum()} of {len(runs)} right", _median(runs)
-        if np.isnan(error):
+        if runs.empty:
+            tally = "not run"
+        elif np.isnan(error):
             axes.add_patch(Rectangle((j - 0.5, i - 0.5), 1, 1, color=_WRONG_FILL))
         else:
             errors[i, j], tally = error, f"{error:.2g}%\n{tally}"
