@@ -4,18 +4,21 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - h5netcdf>=1.3
+  - h5py>=3.11
   - joblib>=1.4
   - matplotlib>=3.9
   - numpy>=2.0
   - pandas>=2.2
   - platformdirs>=4.0
-  - python-calamine>=0.2
+  - python-calamine>=0.4
   - pytorch>=2.4
   - safetensors>=0.4
   - scipy>=1.13
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - xarray>=2025.1
   # notebooks
   - ipykernel>=6.29
   - jupyterlab>=4.2
@@ -24,6 +27,7 @@ dependencies:
   - hypothesis>=6.100
   - mypy>=1.11
   - nbval>=0.11
+  - openpyxl>=3.1
   - pytest>=8.2
   - pyyaml>=6.0
   - ruff>=0.6
