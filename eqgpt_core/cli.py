@@ -16,7 +16,7 @@ from .storage import atomic
 if TYPE_CHECKING:
     from .result import Result
 
-_OUTPUTS = ("result.json", "result.png")
+_OUTPUTS = ("result.json", "result.png", "report.html")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -97,11 +97,12 @@ def _write(result: "Result", folder: Path) -> None:
     import matplotlib
 
     matplotlib.use("Agg")  # no window, even where there is a screen
-    record, picture = (folder / name for name in _OUTPUTS)
+    record, picture, page = (folder / name for name in _OUTPUTS)
     try:
         result.save(record)
         with atomic(picture) as scratch:
             result.plot().savefig(scratch, dpi=130)
+        result.save_report(page)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
 
@@ -152,6 +153,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--device", default="cpu", help="the torch device (default: cpu, the only one tested)")
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
-    add("--out", type=_path, metavar="DIR", help="also write result.json and result.png there")
+    add("--out", type=_path, metavar="DIR", help=f"also write {', '.join(_OUTPUTS)} there")
     add("--quiet", action="store_true", help="show no progress")
     return parser

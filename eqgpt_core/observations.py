@@ -18,6 +18,7 @@ class Observations:
     points: np.ndarray  # (n, axes), in the order of frame.axes
     values: np.ndarray  # (n, fields), in the order of frame.fields
     dropped: int = 0
+    notes: tuple[str, ...] = ()  # choices made in reading, which the user should be able to check
 
     def __post_init__(self) -> None:
         points = _table(self.points, self.frame.axes)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from html import escape
 from pathlib import Path
@@ -67,6 +68,7 @@ class Result:
     seconds: dict[str, float]
     diagnostics: Diagnostics | None  # None if loaded from the output of `--json`
     dropped: int = 0  # rows of the input that had a missing value
+    notes: tuple[str, ...] = ()  # choices made in reading the input
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
@@ -133,6 +135,7 @@ class Result:
             "fields": self.frame.fields,
             "time": self.frame.time,
             "dropped": self.dropped,
+            "notes": self.notes,
             "noise": self.noise,
             "misfit": self.misfit,
             "settings": self.settings,
@@ -145,6 +148,12 @@ class Result:
         record = self.to_dict() | {"diagnostics": _plain(self.diagnostics)}
         lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
         write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def save_report(self, path: str | Path) -> None:
+        """Write one HTML file that needs no network and no other file."""
+        from .report import report
+
+        write_text(path, report(self))
 
     @classmethod
     def load(cls, path: str | Path) -> "Result":
@@ -179,6 +188,7 @@ class Result:
         shares = {"noise about": self.noise, "misfit": self.misfit}
         fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
         facts = [(self.verdict, self.reason), ("data", data)]
+        facts += [("note", note) for note in self.notes]
         facts += [("fit", ", ".join(fit))] if fit else []
         facts += [("rival", other.equation) for other in self.alternatives if other.rival]
         return facts
@@ -199,15 +209,20 @@ class Result:
 
     def _repr_html_(self) -> str:
         facts = "<br>".join(f"<b>{label}:</b> {_html(text)}" for label, text in self._facts())
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
-            for index, row in enumerate(self._table())
-            for tag in ["td" if index else "th"]
-        )
         return (
             f'<div><p style="font-size:1.3em"><code>{_html(self.equation)}</code></p>'
-            f"<p>{facts}</p><table>{rows}</table></div>"
+            f"<p>{facts}</p>{html_table(self._table())}</div>"
         )
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the header."""
+    body = "".join(
+        "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
+        for index, row in enumerate(rows)
+        for tag in ["td" if index else "th"]
+    )
+    return f"<table>{body}</table>"
 
 
 def _weights(terms: tuple[FittedTerm, ...]) -> dict[Term, float]:
@@ -264,6 +279,7 @@ def _load(record: dict[str, Any]) -> Result:
         seconds=dict(record["seconds"]),
         diagnostics=None if diagnostics is None else _load_diagnostics(diagnostics, frame),
         dropped=int(record["dropped"]),
+        notes=tuple(map(str, record.get("notes", ()))),
     )
 
 
