@@ -29,7 +29,7 @@ def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
     scale = LogNorm(1, max(2, together.max()))
     image = pairs.imshow(np.ma.masked_equal(together, 0), norm=scale, aspect="auto")
     pairs.set_xticks(range(len(labels)), labels, rotation=90)
-    pairs.set_title("Terms that occur together (white: never)")
+    pairs.set_title("Pairs of different terms (white: never together)")
     figure.colorbar(image, label="equations with both")
     return figure
 
