@@ -1,4 +1,4 @@
-"""`eqgpt discover FILE`: a thin shell on `discover`. Heavy imports wait until they are needed."""
+"""`eqgpt discover` and `eqgpt inspect`: thin shells. Heavy imports wait until they are needed."""
 
 import argparse
 import io
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .result import Result
 
 _OUTPUTS = ("result.json", "result.png", "report.html")
+_FORMATS = "text, .xlsx, .mat, .npy, .npz, HDF5 or NetCDF; FILE#NAME is one sheet or group"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no η
     try:
-        _discover(_parser().parse_args(argv))
+        args = _parser().parse_args(argv)
+        if len(args.files) > 1:
+            raise InputError(f"{len(args.files)} files were given, and only one is read; give one")
+        args.run(args)
     except InputError as error:
         print("eqgpt: " + " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
@@ -65,12 +69,19 @@ def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
 
 
+def _inspect(args: argparse.Namespace) -> None:
+    from .readers import describe
+
+    for line in describe(args.files[0], args.coords, args.fields, args.time, parse_grid(args.grid)):
+        print(line, flush=True)
+
+
 def _discover(args: argparse.Namespace) -> None:
-    if len(args.files) > 1:
-        raise InputError(f"{len(args.files)} files were given, and only one can be read; give one")
     grid = parse_grid(args.grid)
     if args.out:
-        prepare_output(args.out, [*args.files, args.corpus, *grid.values()])
+        from .readers import split_part
+
+        prepare_output(args.out, [split_part(args.files[0])[0], args.corpus, *grid.values()])
 
     from .discovery import discover
 
@@ -109,7 +120,7 @@ def _write(result: "Result", folder: Path) -> None:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see eqgpt discover --help")
+        raise InputError(f"{message}; see {self.prog} --help")
 
 
 def _path(text: str) -> Path:
@@ -126,24 +137,27 @@ def _parser() -> argparse.ArgumentParser:
     # No abbreviations: one that works today would break when an option is added.
     parser = _Parser(prog="eqgpt", description="Discover a PDE from data.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"eqgpt {__version__}")
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
-        "discover",
-        help="find the equation that a file's data obeys",
-        description="Find the equation that a file's data obeys.",
-        epilog="example: eqgpt discover run.csv --coords x,t --fields u",
-        allow_abbrev=False,
-    )
-    add = command.add_argument_group("data").add_argument
-    add("files", nargs="+", type=_path, metavar="FILE", help="a text table, .mat, .npz or .npy")
-    add("--coords", metavar="x,t", help="the axes; for a square array, in the array's order")
-    add("--fields", metavar="u", help="the fields; the first is the unknown")
-    add("--time", metavar="NAME", help="the time axis (default: the one named t, tt, tau or time)")
-    add(
-        "--grid",
-        action="append",
-        metavar="x=0:1",
-        help="an axis that the file lacks: its first and last value, or x=x.npy; repeatable",
-    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, run, purpose in [
+        ("inspect", _inspect, "show what a file holds and how it would be read"),
+        ("discover", _discover, "find the equation that a file's data obeys"),
+    ]:
+        example = f"example: eqgpt {name} run.csv --coords x,t --fields u"
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=example, allow_abbrev=False
+        )
+        command.set_defaults(run=run)
+        add = command.add_argument_group("data").add_argument
+        add("files", nargs="+", type=_path, metavar="FILE", help=_FORMATS)
+        add("--coords", metavar="x,t", help="the axes; for a square array, in the array's order")
+        add("--fields", metavar="u", help="the fields, the unknown first; u=usol renames one")
+        add("--time", metavar="NAME", help="the time axis (default: t, tt, tau, time, or dates)")
+        add(
+            "--grid",
+            action="append",
+            metavar="x=0:1",
+            help="an axis that the file lacks: its first and last value, or x=x.npy; repeatable",
+        )
     add = command.add_argument_group("search").add_argument
     add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
     add("--seed", type=_count, default=0, metavar="N", help="the random seed (default: 0)")

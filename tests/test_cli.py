@@ -130,6 +130,29 @@ def test_ctrl_c_while_writing_leaves_no_part_of_a_file(search, monkeypatch):
     assert [path.name for path in Path("out").iterdir()] == ["result.json"]
 
 
+def test_inspect_shows_how_a_file_is_read_without_a_search(search, capsys):
+    rows = [f"2024-03-01 00:0{t}:00,{x},{x * t}" for t in range(6) for x in range(7)]
+    Path("log.csv").write_text("\n".join(["when,x,h", *rows, "2024-03-02,0,"]))
+    assert main(["inspect", "log.csv"]) == 0
+    assert capsys.readouterr().out.splitlines() == [
+        "found: 'when', 'x', 'h'",
+        "points: 42; dropped 1 with missing values",
+        "space: 'x' from 0 to 6, 7 distinct values",
+        "time: 'when' from 0 to 300, 6 distinct values",
+        "field: 'h' from 0 to 30",
+        "note: 'when' is in seconds since 2024-03-01",
+    ]
+    assert search.options is None
+
+
+def test_inspect_lists_the_contents_of_a_file_that_needs_options(search, capsys):
+    np.savez("a.npz", x=np.arange(9.0), t=np.arange(9.0), u=np.eye(9), nu=0.1)
+    assert main(["inspect", "a.npz"]) == 2
+    out, err = capsys.readouterr()
+    assert out == "found: 'x' (9), 't' (9), 'u' (9x9), 'nu' (scalar)\n"
+    assert "give --coords in the order" in err
+
+
 @pytest.mark.parametrize(
     ("arguments", "code"), [(["discover", "--help"], 0), (["discover", __file__], 2)]
 )

@@ -1,10 +1,9 @@
 """Every layout must put each value at its own point: the field is u = x + 100 t throughout."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -27,11 +26,6 @@ def check(data, size=U.size):
     assert len(np.unique(data.points, axis=0)) == size
 
 
-def labelled(dims, values, **more):
-    """As much of an xarray.DataArray as the reader may rely on."""
-    return SimpleNamespace(dims=dims, values=values, shape=values.shape, **more)
-
-
 @pytest.mark.parametrize(
     "data",
     [
@@ -43,6 +37,11 @@ def labelled(dims, values, **more):
         pd.DataFrame(LONG),
         pd.DataFrame(LONG).convert_dtypes().set_index(["t", "x"]),
         pd.DataFrame(LONG).to_records(index=False),
+        pd.DataFrame(LONG).set_index(["t", "x"])["u"],
+        pd.DataFrame(LONG).pivot(index="t", columns="x", values="u"),
+        xr.DataArray(U, {"x": x, "t": t}, ("x", "t")),
+        xr.Dataset({name: ("sample", column) for name, column in LONG.items()}),
+        xr.Dataset({"u": (("i", "j"), U), "x": ("i", x), "t": ("j", t)}),
     ],
 )
 def test_unambiguous_data_needs_no_names(data):
@@ -94,15 +93,82 @@ def test_mat_and_npz_files(tmp_path):
 
 
 def test_labelled_arrays_are_read_by_dimension_name():
-    coords = {"x": labelled(("x",), x), "t": labelled(("t",), TS)}
-    array = labelled(("t", "x"), SQUARE, name=None, coords=coords)
+    array = xr.DataArray(SQUARE, {"x": x, "t": TS}, ("t", "x"))
     check(read(array, coords="x,t"), 81)
-    check(read(SimpleNamespace(dims={}, coords=coords, data_vars={"h": array})), 81)
+    check(read(array.to_dataset(name="h")), 81)
+    check(read(array.drop_vars("x"), grid={"x": (-1, 1)}), 81)
+    check(read(array.to_pandas(), coords="x,t"), 81)
     with pytest.raises(InputError, match="also varies along 't'"):
         read(array, coords="x")
-    del coords["x"]
     with pytest.raises(InputError, match="no values for 'x'"):
-        read(array)
+        read(array.drop_vars("x"))
+
+
+def test_a_mesh_may_move():
+    moving = X + 0.1 * T
+    check(read({"x": moving, "t": t, "u": moving + 100 * T}))
+    dims = ("node", "t")
+    check(read(xr.Dataset({"x": (dims, moving), "u": (dims, moving + 100 * T)}, {"t": t})))
+
+
+def test_a_stations_number_is_not_taken_for_its_position():
+    data = xr.Dataset({"u": (("id", "t"), U), "x": ("id", x)}, {"id": np.arange(9), "t": t})
+    check(read(data, coords="x,t"))
+    with pytest.raises(InputError, match="cannot tell the axes"):
+        read(data)
+
+
+DATES = pd.Timestamp("2024-03-31 00:59:59", tz="UTC") + pd.to_timedelta(T.ravel(), "s").round("ms")
+LOCAL = DATES.tz_convert("Europe/Berlin")  # its clocks go forward an hour in the middle
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"x": X.ravel(), "u": U.ravel(), "when": DATES.tz_convert(None).to_numpy()},
+        {"x": X.ravel(), "u": U.ravel(), "when": list(DATES.to_pydatetime())},
+        {"x": X.ravel(), "u": U.ravel(), "when": (DATES - DATES[0]).to_numpy()},
+        pd.DataFrame({"x": X.ravel(), "u": U.ravel(), "when": LOCAL}),
+        pd.DataFrame({"x": X.ravel(), "u": U.ravel()}, LOCAL),
+        xr.DataArray(U, {"x": x, "when": DATES[:6].tz_convert(None)}, ("x", "when")),
+    ],
+)
+def test_dates_are_the_time_axis_in_seconds(data):
+    observations = read(data)
+    check(observations)
+    assert "is in seconds" in observations.notes[0]
+
+
+def test_names_may_be_changed_or_given_without_their_unit():
+    data = {"pos (m)": X.ravel(), "Zeit [s]": T.ravel(), "a=b": U.ravel(), "t": U.ravel()}
+    renamed = read(data, "x=pos,t=Zeit [s]", "u=a=b")
+    assert renamed.frame == Frame(("x", "t"), ("u",), "t")
+    check(renamed)
+    frame = read(data, "pos,Zeit", "a=b", time="Zeit").frame
+    assert frame == Frame(("pos (m)", "Zeit [s]"), ("a=b",), "Zeit [s]")
+
+
+def test_a_capital_t_is_time_only_among_the_coords():
+    data = {"X": X.ravel(), "T": T.ravel(), "U": U.ravel()}
+    check(read(data, "X,T"))
+    with pytest.raises(InputError, match="which is the field"):
+        read(data)
+
+
+def test_a_time_series_needs_no_space_axis():
+    assert read({"t": U.ravel(), "n": X.ravel()}).frame == Frame(("t",), ("n",), "t")
+
+
+def test_duplicate_points():
+    table = pd.DataFrame(LONG)
+    copied = read(pd.concat([table, table]))
+    check(copied)
+    assert (len(copied), copied.notes) == (54, ("left out 54 duplicate rows",))
+    again = table.assign(u=table.u + 1)
+    overlap = read(pd.concat([table, again[:5]]))
+    assert (len(overlap), overlap.notes) == (59, ("kept 5 duplicate points with other values",))
+    with pytest.raises(InputError, match="54 of 108 rows .* x = -1, t = 0; add the missing axis"):
+        read(pd.concat([table, again]))
 
 
 def test_masked_values_are_missing():
@@ -132,7 +198,15 @@ def test_the_time_axis(second, time, expected):
         (LONG, {"grid": {"x": (0, 1)}}, "both in the data and in --grid"),
         (LONG | {"u": U.ravel()[1:]}, {}, "does not fit"),
         (LONG | {"u": U.ravel() * (1 + 0.01j)}, {}, "is complex"),
-        (LONG | {"t": np.arange(54).astype("datetime64[s]")}, {}, "convert it to seconds"),
+        (LONG, {"coords": "x,t", "fields": "u=x"}, "named twice"),
+        (LONG, {"time": "age"}, "no 'age'"),
+        (LONG | {"u": np.where(U > 200, -9999, U).ravel()}, {}, "is -9999 at 4 points"),
+        (LONG | {"t": np.sign(T).ravel(), "x": U.ravel()}, {}, "'t' has only two values"),
+        ({"x": 3 * U.ravel() + 1, "t": U.ravel(), "u": X.ravel()}, {}, "follows from the others"),
+        ({k: np.tile(v[::4], 5) for k, v in LONG.items()}, {}, "only 14 rows are not duplicates"),
+        ({k: np.broadcast_to(0.0, 10**8) for k in "xtu"}, {}, "over 50,000,000 points"),
+        (dict.fromkeys("abcdeu", U.ravel()), {"coords": "a,b,c,d,e"}, "three space axes"),
+        (pd.DataFrame(U), {}, "rename_axis"),
         (LONG | {"u": ["a"] * 54}, {}, "not an array of numbers"),
         ({"u0": np.cos(x), "t": t, "u": U}, {}, "cannot tell the axes"),
         ({"x": x, "t": t, "u": U}, {"coords": "x"}, "does not fit"),
@@ -148,7 +222,7 @@ def test_what_cannot_be_read_in_one_way_is_refused(data, options, message):
         read(data, **options)
 
 
-@pytest.mark.parametrize("name", ["a.mat", "a.npy", "a.npz", "a.csv", "a.xlsx"])
+@pytest.mark.parametrize("name", ["a.mat", "a.npy", "a.npz", "a.csv", "a.xlsx", "a.h5", "a.nc"])
 @pytest.mark.parametrize("content", [b"", b"PK\x03\x04\x00\xff" * 40])
 def test_damaged_files_are_refused_by_name(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
@@ -160,9 +234,3 @@ def test_pickled_arrays_are_refused(tmp_path):
     np.save(tmp_path / "a.npy", U.astype(object))
     with pytest.raises(InputError, match="pickled"):
         read(tmp_path / "a.npy", grid={"x": x, "t": t})
-
-
-@pytest.mark.parametrize(("name", "size"), [("burgers", 256 * 101), ("kdv", 512 * 201)])
-def test_other_groups_files_need_no_options(shared_data, name, size):
-    data = read(shared_data / f"{name}.mat")
-    assert (data.frame, len(data)) == (Frame(("x", "t"), ("usol",), "t"), size)

@@ -1,7 +1,9 @@
 """Users' files and arrays -> observations. Where data can be read in two ways, we ask."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +11,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..observations import Observations
-from .binary import read_mat, read_numpy
-from .layout import arrange, arrange_labelled
+from . import binary
+from .checks import checked
+from .layout import Axis, arrange
 from .names import Request
+from .objects import to_variables
 from .text import read_text
-from .variables import Variables, numbers
+from .variables import Variables, listing, numbers, stored
 
 Names = str | Sequence[str] | None
-_NOT_READ = (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".nc", ".parquet", ".json", ".pkl", ".gz")
+Grid = Mapping[str, Any] | None
+
+MAX_BYTES = 4 * 2**30  # of a file that is loaded whole
+_NOT_READ = (".parquet", ".json", ".pkl", ".pickle", ".pt", ".gz", ".zip", ".vtk", ".vtu")
 
 
 def read(
@@ -24,30 +31,56 @@ def read(
     coords: Names = None,
     fields: Names = None,
     time: str | None = None,
-    grid: Mapping[str, Any] | None = None,
+    grid: Grid = None,
 ) -> Observations:
-    """Read a path, a mapping of arrays, an array, a DataFrame or an xarray object.
+    """Read a path, a mapping of arrays, or a numpy, pandas or xarray object.
 
     `grid` gives axes that the data lacks: name -> (first, last), a vector, or a .npy file's path.
-    An array's axes are told apart by their lengths, and failing that by the order of `coords`.
+    An array's axes are told apart by their names, their lengths, or else the order of `coords`.
     """
-    request = Request(_names(coords, "coords"), _names(fields, "fields"), time)
+    request, axes = _request(coords, fields, time, grid)
     if isinstance(data, Observations):
         frame = data.frame
         asked = (request.coords or frame.axes, request.fields or frame.fields, time or frame.time)
         if grid or asked != (frame.axes, frame.fields, frame.time):
             raise InputError("observations are named already; omit coords, fields, time and grid")
         return data
-    if hasattr(data, "dims") and hasattr(data, "coords"):
-        if grid:
-            raise InputError("xarray objects carry their axes; use assign_coords in place of grid")
-        return arrange_labelled(data, request)
+    with _opened(data, request) as variables:
+        return checked(arrange(variables, axes, request))
+
+
+def describe(
+    path: Path, coords: Names, fields: Names, time: str | None, grid: Grid
+) -> Iterator[str]:
+    """Lines that say what a file holds, and then how `read` takes it, or fails to."""
+    request, axes = _request(coords, fields, time, grid)
+    with _opened(path, request) as variables:
+        yield f"found: {listing(variables, limit=200)}"
+        data = checked(arrange(variables, axes, request))
+    frame = data.frame
+    yield f"points: {len(data)}" + (
+        f"; dropped {data.dropped} with missing values" * bool(data.dropped)
+    )
+    for name, column in zip(
+        frame.axes + frame.fields, [*data.points.T, *data.values.T], strict=True
+    ):
+        kind = "field" if name in frame.fields else "time" if name == frame.time else "space"
+        distinct = f", {len(np.unique(column))} distinct values" if name in frame.axes else ""
+        yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{distinct}"
+    if frame.time is None:
+        yield "time: none; if one of the axes is time, name it with --time"
+    yield from (f"note: {note}" for note in data.notes)
+
+
+def _request(
+    coords: Names, fields: Names, time: str | None, grid: Grid
+) -> tuple[Request, dict[str, Axis]]:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
+    if time is not None and not (isinstance(time, str) and time):
+        raise InputError(f"time is {time!r}; give the name of the time axis")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
-    if isinstance(data, str | os.PathLike):
-        data = _load(Path(data), request, has_grid=bool(axes))
-    return arrange(_variables(data, request, bool(axes)), axes, request)
+    return Request(_names(coords, "coords"), _names(fields, "fields"), time, tuple(axes)), axes
 
 
 def _names(names: Names, option: str) -> tuple[str, ...]:
@@ -59,67 +92,70 @@ def _names(names: Names, option: str) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
-def _load(path: Path, request: Request, has_grid: bool) -> Variables | np.ndarray:
-    suffix = path.suffix.lower()
+def _axis(name: str, source: Any) -> Axis:
+    """A vector, or a slice that holds the two ends of an evenly spaced axis."""
+    if isinstance(source, str | os.PathLike):
+        if Path(source).suffix.lower() != ".npy":
+            raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
+        with _opened(source, Request(grid=(name,))) as variables:
+            source = variables.get("u")
+    vector = numbers(name, stored(source)).squeeze()
+    if vector.ndim != 1 or not np.isfinite(vector).all():
+        raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
+    return slice(*vector) if len(vector) == 2 else vector
+
+
+def split_part(source: str | os.PathLike[str]) -> tuple[Path, str]:
+    """`book.xlsx#Run 2` is one sheet of a file, unless a file has that very name."""
+    text = os.path.expanduser(source)
+    cuts = [(text[:i], text[i + 1 :]) for i, mark in enumerate(text + "#") if mark == "#"]
+    name, part = next((cut for cut in cuts[::-1] if os.path.isfile(cut[0])), cuts[-1])
+    return Path(name), part.replace(os.sep, "/").strip("/") or part
+
+
+@contextmanager
+def _opened(data: Any, request: Request) -> Iterator[Variables]:
+    """The file stays open, because HDF5 and NetCDF variables are loaded only when asked for."""
+    if not isinstance(data, str | os.PathLike):
+        yield to_variables(data, request)
+        return
+    path, part = split_part(data)
     try:
-        with path.expanduser().open("rb") as file:
-            if suffix in _NOT_READ:
-                raise InputError(f"{suffix} files are not read; save it as .csv, .npz or .mat")
-            if suffix == ".mat":
-                return read_mat(file)
-            if suffix in (".npy", ".npz"):
-                return read_numpy(file)
-            return read_text(file.read(), request, has_grid)
+        with path.open("rb") as file:
+            yield to_variables(_load(file, path.suffix.lower(), part, request), request)
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}; check the path") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _axis(name: str, source: Any) -> np.ndarray | slice:
-    """A vector, or a slice that holds the two ends of an evenly spaced axis."""
-    if isinstance(source, str | os.PathLike):
-        if Path(source).suffix.lower() != ".npy":
-            raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
-        source = _load(Path(source), Request(), has_grid=False)
-    vector = numbers(name, source).squeeze()
-    if vector.ndim != 1 or not np.isfinite(vector).all():
-        raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
-    return slice(*vector) if len(vector) == 2 else vector
-
-
-def _variables(data: Any, request: Request, has_grid: bool) -> Variables:
-    if isinstance(data, Mapping):
-        return {str(name): value for name, value in data.items() if not str(name).startswith("__")}
-    if hasattr(data, "columns") and hasattr(data, "index"):
-        return _columns(data)
-    if not isinstance(data, np.ndarray):
-        kind = type(data).__name__
-        raise InputError(f"cannot read a {kind}; give a path, a dict of arrays or a DataFrame")
-    if data.dtype.names:
-        return {name: data[name] for name in data.dtype.names}
-    if has_grid:
-        if len(request.fields) > 1:
-            raise InputError("a bare grid holds one field; put several in a .npz or .mat file")
-        return {(request.fields or ("u",))[0]: data}
-    names = request.coords + request.fields
-    if not (request.coords and request.fields and data.shape[1:] == (len(names),)):
-        raise InputError(
-            f"the array of shape {data.shape} has no names; if it is a grid, give its axes "
-            "(--grid x=0:1 --grid t=t.npy); if it is a table, name each column in coords and fields"
-        )
-    return dict(zip(names, data.T, strict=True))
-
-
-def _columns(table: Any) -> Variables:
-    levels = [name for name in table.index.names if name is not None and name not in table.columns]
-    table = table.reset_index(levels) if levels else table
-    if table.columns.has_duplicates:
-        raise InputError("the DataFrame has two columns of one name; rename one")
-    # pandas' own missing value is no float, and an integer array could not hold a NaN.
-    return {
-        str(name): column.to_numpy(float, na_value=np.nan)
-        if column.dtype.kind in "biuf"
-        else column
-        for name, column in table.items()
-    }
+def _load(file: BufferedReader, suffix: str, part: str, request: Request) -> Any:
+    """By the first bytes more than by the suffix: instruments call their text files .xls."""
+    start = file.peek(16)
+    if start.startswith(b"CDF\x05"):
+        raise InputError("CDF-5 files are not read; convert it with nccopy -k nc4")
+    if suffix in _NOT_READ:
+        raise InputError(f"{suffix} files are not read; save it as .csv, .npz or .nc")
+    try:
+        if start.startswith(b"MATLAB 7.3"):
+            return binary.read_mat73(file, part, request)
+        if start.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5"):
+            return binary.read_hdf5(file, part, request)
+        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            raise InputError(f"it is over {MAX_BYTES >> 30} GiB; give a part, or a random sample")
+        if start.startswith(b"MATLAB 5") or suffix == ".mat":
+            return binary.read_mat(file, part, request)
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix != ".npz":
+            return binary.read_workbook(file, part, request)
+        if part:
+            raise InputError(f"it has no sheets or groups; take #{part} off its name")
+        if start.startswith((b"CDF\x01", b"CDF\x02")):
+            return binary.read_netcdf3(file, request)
+        if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
+            return binary.read_numpy(file)
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # libraries report damage with many different types
+        cause = " ".join(str(error).split())[:100]
+        raise InputError(f"it is damaged or not what it seems ({cause}); save it again") from error
+    return read_text(file.read(), request)

@@ -1,83 +1,78 @@
 """Long columns, meshgrids, and grids with axis vectors -> one row for each sample."""
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..frame import Frame
 from ..observations import Observations
-from .names import Request, choose
-from .variables import Variables, numbers, shape_of
+from .names import Request, choose, resolve
+from .variables import Variables, dims_of, listing, numbers, shape_of
 
 Axis = np.ndarray | slice  # a slice holds the two ends of an evenly spaced axis of any length
 
 
 def arrange(variables: Variables, grid: dict[str, Axis], request: Request) -> Observations:
+    variables, request = resolve(variables, request)
     if both := [name for name in grid if name in variables]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
-    frame = choose(variables, list(grid), request)
+    if both := [name for name in grid if name in request.fields]:
+        raise InputError(f"{both[0]!r} is both a field and in --grid; take it out of --grid")
+    frame = choose(variables, request)
     if unused := [name for name in grid if name not in frame.axes]:
         raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
-    axes = {
-        name: grid[name] if name in grid else numbers(name, variables[name]) for name in frame.axes
-    }
-    fields = [numbers(name, variables[name]).squeeze() for name in frame.fields]
-    for name, field in zip(frame.fields, fields, strict=True):
-        if field.shape != fields[0].shape:
-            raise InputError(
-                f"{frame.fields[0]!r} has shape {fields[0].shape} but {name!r} has {field.shape}; "
-                "give all fields at the same points"
-            )
-    points = _points(axes, frame.fields[0], fields[0].shape, ordered=bool(request.coords))
-    return _flatten(frame, points + fields, fields[0].shape)
-
-
-def arrange_labelled(data: Any, request: Request) -> Observations:
-    """An xarray Dataset or DataArray, whose dimensions have names, so none is ever in doubt."""
-    if hasattr(data, "data_vars"):
-        arrays = {str(name): array for name, array in data.data_vars.items()}
+    if absent := [name for name in frame.axes if name not in variables and name not in grid]:
+        raise InputError(
+            f"there are no values for {absent[0]!r} in the data: it has {listing(variables)}; "
+            f"name the axes with --coords, or give --grid {absent[0]}=0:1"
+        )
+    names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
+    axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
+    fields = {name: numbers(name, variables[name]).squeeze() for name in frame.fields}
+    shape = shape_of(unknown)
+    if unknown.dims:
+        columns = _by_name(axes | fields, variables, frame.fields[0])
     else:
-        arrays = {str(data.name or (request.fields or ("u",))[0]): data}
-    fields = request.fields or tuple(name for name in arrays if name not in request.coords)
-    if not request.fields and len(fields) != 1:
-        raise InputError(f"cannot tell which is the field among {list(arrays)}; give fields")
-    arrays |= {str(name): data.coords[name] for name in data.coords}
-
-    def sizes(name: str) -> dict[str, int]:
-        if name not in arrays:
-            raise InputError(
-                f"there are no values for {name!r} in the data: it has {list(arrays)}; "
-                "name coords and fields among those, or use assign_coords"
-            )
-        pairs = zip(arrays[name].dims, arrays[name].shape, strict=True)
-        return {str(dim): size for dim, size in pairs if size != 1}
-
-    whole = sizes(fields[0])
-    frame = request.frame(request.coords or list(whole), fields)
-    covered = {dim for name in frame.axes for dim in sizes(name)}
-    if loose := [dim for dim in whole if dim not in covered]:
-        raise InputError(f"{fields[0]!r} also varies along {loose[0]!r}; add it to the coords")
-    columns = []
-    for name in frame.axes + frame.fields:
-        own = list(sizes(name))
-        if not set(own) <= set(whole):
-            raise InputError(f"{name!r} is not on the grid of {fields[0]!r}; interpolate it there")
-        array = numbers(name, arrays[name].values).squeeze()
-        array = array.transpose([own.index(dim) for dim in whole if dim in own])
-        columns.append(array.reshape([size if dim in own else 1 for dim, size in whole.items()]))
-    return _flatten(frame, columns, tuple(whole.values()))
-
-
-def _flatten(frame: Frame, columns: list[np.ndarray], shape: tuple[int, ...]) -> Observations:
+        for name in frame.fields:
+            if shape_of(variables[name]) != shape:
+                raise InputError(
+                    f"{frame.fields[0]!r} has shape {shape} but {name!r} has "
+                    f"{shape_of(variables[name])}; give all fields at the same points"
+                )
+        columns = _points(axes, frame.fields[0], shape, request)
+        columns += fields.values()
     table = np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
     table = table.reshape(-1, len(columns))
-    return Observations(frame, table[:, : len(frame.axes)], table[:, len(frame.axes) :])
+    clocks = {name: variables[name].clock for name in names if name not in grid}
+    notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
+    points, values = np.hsplit(table, [len(frame.axes)])
+    return Observations(frame, points, values, notes=tuple(notes))
+
+
+def _by_name(arrays: dict[str, Axis], variables: Variables, field: str) -> list[np.ndarray]:
+    """Where dimensions have names, their order is never in doubt."""
+    whole = dict(zip(dims_of(variables[field]), shape_of(variables[field]), strict=True))
+    columns, covered = [], set()
+    for name, array in arrays.items():
+        own = dims_of(variables[name]) if name in variables and variables[name].dims else (name,)
+        if isinstance(array, slice):
+            array = np.linspace(array.start, array.stop, whole.get(name, 2))
+        if shape_of(array) != tuple(map(whole.get, own)):
+            raise InputError(
+                f"{name!r} is not on the grid of {field!r}, whose dimensions are {whole}; "
+                "name the axes after those, or interpolate it there"
+            )
+        array = array.squeeze().transpose([own.index(dim) for dim in whole if dim in own])
+        columns.append(array.reshape([size if dim in own else 1 for dim, size in whole.items()]))
+        if list(arrays).index(name) < list(arrays).index(field):  # the axes come first
+            covered |= set(own)
+    if loose := [dim for dim in whole if dim not in covered]:
+        raise InputError(f"{field!r} also varies along {loose[0]!r}; add it to the coords")
+    return columns
 
 
 def _points(
-    axes: dict[str, Axis], field: str, shape: tuple[int, ...], ordered: bool
+    axes: dict[str, Axis], field: str, shape: tuple[int, ...], request: Request
 ) -> list[np.ndarray]:
     """Each coordinate as an array that broadcasts to the field's shape."""
     full = {
@@ -87,7 +82,7 @@ def _points(
     }
     vectors = {name: axis for name, axis in axes.items() if name not in full}
     if vectors:
-        dims = _dimensions(vectors, list(axes), field, shape, ordered)
+        dims = _dimensions(vectors, list(axes), field, shape, request)
         for (name, axis), dim in zip(vectors.items(), dims, strict=True):
             if isinstance(axis, slice):
                 axis = np.linspace(axis.start, axis.stop, shape[dim])
@@ -96,7 +91,11 @@ def _points(
 
 
 def _dimensions(
-    vectors: dict[str, Axis], coords: list[str], field: str, shape: tuple[int, ...], ordered: bool
+    vectors: dict[str, Axis],
+    coords: list[str],
+    field: str,
+    shape: tuple[int, ...],
+    request: Request,
 ) -> tuple[int, ...]:
     """Along which dimension of the field each vector runs."""
     fitting = [
@@ -119,7 +118,7 @@ def _dimensions(
     if len(fitting) == 1:
         return fitting[0]
     given = tuple(coords.index(name) for name in vectors)
-    if not ordered or given not in fitting:
+    if not request.coords or given not in fitting:
         raise InputError(
             f"lengths do not tell which axis of {field!r}, of shape {shape}, is which of "
             f"{', '.join(coords)}; give --coords in the order of the array's axes, rows first"
@@ -132,4 +131,5 @@ def _dimensions(
             f"the shapes of {', '.join(vectors)} contradict the order of the coords; "
             "give plain vectors, and coords in the order of the array's axes"
         )
+    request.notes.append(f"the axes of {field!r} were taken in the order {', '.join(coords)}")
     return given

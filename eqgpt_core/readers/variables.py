@@ -1,7 +1,9 @@
 """Named arrays as a file holds them, and their conversion to real numbers."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -9,24 +11,58 @@ from ..errors import InputError
 
 Variables = dict[str, Any]
 
+MAX_POINTS = 50_000_000
 # Spectral solvers leave an imaginary part of rounding size; anything larger is a second field.
 _NEGLIGIBLE = 1e-5
+_NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which no attribute declares
 
 
 @dataclass(frozen=True)
-class Unreadable:
-    """A column that is not numbers. That is an error only if the column is asked for."""
+class Stored:
+    """A variable that is loaded only if it is asked for: the others may be huge, or not numbers."""
 
-    reason: str
     shape: tuple[int, ...]
+    load: Callable[[], Any]
+    dims: tuple[str, ...] = ()  # the names of its dimensions, where the source has them
+    clock: str = ""  # for a time, what its numbers count: "seconds since 2024-03-01"
+    label: bool = False  # a coordinate or a column of words: never guessed to be the field
 
 
-def shape_of(value: Any) -> tuple[int, ...]:
-    """Without axes of length one, since MATLAB stores even a vector as a matrix."""
+def unreadable(reason: str, shape: tuple[int, ...], label: bool = False) -> Stored:
+    def load() -> NoReturn:
+        raise InputError(reason)
+
+    return Stored(shape, load, label=label)
+
+
+def stored(value: Any) -> Stored:
+    """Dates become seconds since the earliest, and durations seconds."""
+    if isinstance(value, Stored):
+        return value
     try:
-        return tuple(length for length in np.shape(value) if length != 1)
+        array = np.asanyarray(value)
     except ValueError:  # a ragged list
-        return (len(value),)
+        return Stored((len(value),), lambda: value)
+    clock, first = "", next(array.flat, None)
+    if array.dtype.kind == "M" and not np.isnat(array).all():
+        array = array.astype(np.promote_types(array.dtype, "M8[s]"))  # months differ in length
+        origin = array[~np.isnat(array)].min()
+        array, clock = array - origin, f"seconds since {np.datetime_as_string(origin, 'auto')}"
+    elif hasattr(first, "timetuple") and all(type(item) is type(first) for item in array.flat):
+        origin = array.min()  # Python's dates, and those of climate models' calendars
+        array, clock = (array - origin).astype("m8[us]"), f"seconds since {origin}"
+    if array.dtype.kind == "m":
+        array, clock = array / np.timedelta64(1, "s"), clock or "seconds"
+    return Stored(array.shape, lambda: array, clock=clock)
+
+
+def shape_of(value: Stored | np.ndarray) -> tuple[int, ...]:
+    """Without axes of length one, since MATLAB stores even a vector as a matrix."""
+    return tuple(length for length in value.shape if length != 1)
+
+
+def dims_of(value: Stored) -> tuple[str, ...]:
+    return tuple(dim for dim, length in zip(value.dims, value.shape, strict=False) if length != 1)
 
 
 def listing(variables: Variables, limit: int = 20) -> str:
@@ -40,22 +76,29 @@ def listing(variables: Variables, limit: int = 20) -> str:
     return ", ".join(shown[:limit]) + (", ..." if len(shown) > limit else "") or "nothing"
 
 
-def numbers(name: str, value: Any) -> np.ndarray:
+def check_size(what: str, count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{what} has over {MAX_POINTS:,} points; give a part, or a random sample")
+
+
+def numbers(name: str, value: Stored) -> np.ndarray:
     """As float64, with masked entries as NaN."""
-    if isinstance(value, Unreadable):
-        raise InputError(value.reason)
+    check_size(repr(name), math.prod(value.shape))
     try:
-        array = np.asarray(value)
+        loaded = value.load()
+        array = np.asarray(loaded)
         if array.dtype.kind == "O":
             array = array.astype(float)
+        if array.dtype.kind not in "biufc":
+            raise TypeError
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{name!r} is not an array of numbers; give a numeric array") from None
-    if array.dtype.kind in "mM":
-        raise InputError(f"{name!r} holds dates or durations; convert it to seconds")
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{name!r} is not an array of numbers; give a numeric array")
-    if np.ma.is_masked(value):
-        array = np.where(np.ma.getmaskarray(value), np.nan, array)
+    except OSError as error:
+        raise InputError(f"{name!r} cannot be loaded ({error}); save the file again") from None
+    if (missing := np.ma.getmask(loaded) | (array.real == np.float64(_NEVER_WRITTEN))).any():
+        array = np.where(missing, np.nan, array)
     if array.dtype.kind == "c":
         finite = array[np.isfinite(array)]
         if finite.size and np.abs(finite.imag).max() > _NEGLIGIBLE * np.ptp(finite.real):
