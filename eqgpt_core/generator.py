@@ -24,10 +24,11 @@ from .language import Equation, Term
 from .sampler import sample_sentences
 from .storage import atomic, cache_dir
 from .transformer import Config, Transformer
-from .vocabulary import PAD, PAPER_WORDS, WORDS, Vocabulary
+from .vocabulary import END, PAD, PAPER_WORDS, PLUS, TIMES, WORDS, Vocabulary
 
 FORMAT = 1  # part of every fingerprint: raise it when the model or its training changes
 SHIPPED = Path(__file__).with_name("weights") / "generator.safetensors"
+_UNSPELLED = 30.0  # the cost of a term that the words do not reach
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,23 @@ class Generator:
             surprise = torch.cat([_surprise(self.model, batch) for batch in batches])
             result[list(spelled)] = -surprise.cpu().numpy()
         return result
+
+    @torch.inference_mode()
+    def term_costs(self, terms: Sequence[Term]) -> np.ndarray:
+        """Minus the log probability that an equation starts with each term, in any word order."""
+        costs = np.full(len(terms), _UNSPELLED)
+        by_length: dict[int, dict[int, list[int]]] = {}
+        for i, term in enumerate(terms):
+            if tokens := self._encode([term]):
+                by_length.setdefault(len(tokens), {})[i] = tokens
+        for spelled in by_length.values():
+            sentences = torch.tensor(list(spelled.values()), device=self.model.embedding.device)
+            chances = self.model(sentences[:, :-1])[0].log_softmax(2)
+            words = chances[:, :-1].gather(2, sentences[:, 1:-1, None]).sum((1, 2))
+            closed = words + chances[:, -1, [PLUS, END]].logsumexp(1)
+            orders = ((sentences == TIMES).sum(1) + 2.0).lgamma()
+            costs[list(spelled)] = -(closed + orders).cpu().numpy()
+        return costs
 
     def _encode(self, terms: Sequence[Term]) -> list[int] | None:
         tokens = self.vocabulary.encode(terms)

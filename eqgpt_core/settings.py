@@ -18,16 +18,16 @@ class Settings:
     layers: int = 5
     width: int = 50
     optimiser: str = "soap"
-    surrogate_steps: int = 2000
-    surrogate_rate: float = 3e-3
-    batch: int = 512  # 0 is all the samples
+    surrogate_steps: int = 800  # of the first cycle; more follow while the fit is not down to noise
+    surrogate_rate: float = 8e-3
+    batch: int = 256  # 0 is all the samples
     # Generator; None is the shipped recipe's value
     generator_layers: int | None = None
     generator_width: int | None = None
     generator_epochs: int | None = None
     # Search
     rounds: int = 5
-    samples: int = 1000
+    samples: int = 600
     elite: int = 10
     tune_epochs: int = 5
     tune_rate: float = 3e-4

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
+import scipy.spatial
 import torch
 from torch import Tensor
 from tqdm.auto import trange
@@ -95,15 +97,18 @@ def wavenumbers(data: Observations) -> np.ndarray:
     floor to it, so only the modes well above that floor count.
     """
     n, dimension = data.points.shape
-    bins = round(min(4 * n, 2**18) ** (1 / dimension))
-    shape = [min(bins, len(np.unique(axis))) for axis in data.points.T]
+    bins = round(min(n / 2, 2**18) ** (1 / dimension))
+    shape = [min(bins, (len(np.unique(axis)) + 1) // 2) for axis in data.points.T]
+    counts = np.histogramdd(data.points, shape)[0]
+    nearest = tuple(scipy.ndimage.distance_transform_edt(counts == 0, None, False, True))
     power = np.zeros(shape)
     for field in data.values.T:
-        binned = np.histogramdd(data.points, shape, weights=(field - field.mean()) / field.std())[0]
-        spectrum = scipy.fft.dctn(binned, norm="ortho") ** 2
-        power += np.where(spectrum > 25 * n / binned.size, spectrum, 0)
+        sums = np.histogramdd(data.points, shape, weights=(field - field.mean()) / field.std())[0]
+        spectrum = scipy.fft.dctn(sums[nearest] / counts[nearest], norm="ortho") ** 2
+        floor = np.median(spectrum) / 0.455  # the median of a squared standard normal
+        power += np.where(spectrum > 40 * floor, spectrum, 0)
     modes = np.indices(shape).reshape(dimension, -1) * np.pi / 2
-    return np.sqrt(modes**2 @ power.ravel() / max(power.sum(), 1e-300))
+    return (modes**1.5 @ power.ravel() / max(power.sum(), 1e-300)) ** (1 / 1.5)
 
 
 def fit_surrogate(
@@ -113,9 +118,58 @@ def fit_surrogate(
     rng = torch.Generator().manual_seed(seed)
     model = _initial(data, settings, rng, device)
     order = torch.randperm(len(data.points), generator=rng)
-    spare = min(len(order) // 10, 2000)
     inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
+    steps, rate = settings.surrogate_steps, settings.surrogate_rate
+    _train(model, inputs, targets, settings, rng, progress)
+    if settings.optimiser == "soap":
+        # Residuals that resemble their neighbours' are signal that is still to be fitted.
+        for longer, good_enough in ((1.5, 0), (4, 0.015)):
+            left, error = residuals(model, data), model.validation_error
+            overfitted = np.sqrt(np.mean(left.values**2)) < error / 2
+            if (
+                left.likeness < 0.1
+                or overfitted
+                or error < good_enough
+                or len(data) < steps * longer
+            ):
+                break
+            again = replace(settings, surrogate_steps=int(longer * steps), surrogate_rate=rate / 2)
+            _train(model, inputs, targets, again, rng, progress)
+    return model
 
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What the surrogate leaves of the unknown, as a share of its deviation."""
+
+    points: np.ndarray
+    values: np.ndarray
+    likeness: float  # the correlation between nearest neighbours: near 0 if all that is noise
+
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(np.mean(self.values**2) * (1 - max(self.likeness, 0))))
+
+
+def residuals(model: Surrogate, data: Observations) -> Residuals:
+    data = data.sample(20_000, seed=0)
+    inputs = model.inputs(data.points)
+    with torch.no_grad():
+        left = (model.targets(data.values) - model.network(inputs))[:, 0].double().cpu().numpy()
+    places = (inputs * model.frequency).cpu().numpy()
+    pairs = scipy.spatial.KDTree(places).query(places, 2)[1]
+    return Residuals(data.points, left, float(left[pairs].prod(1).sum() / (left @ left)))
+
+
+def _train(
+    model: Surrogate,
+    inputs: Tensor,
+    targets: Tensor,
+    settings: Settings,
+    rng: torch.Generator,
+    progress: bool,
+) -> None:
+    spare = min(len(inputs) // 10, 2000)
     soap = settings.optimiser == "soap"
     optimisers = [Soap(p) if soap and p.ndim == 3 else Adam(p) for p in model.parameters]
     best, steps = [p.clone() for p in model.parameters], settings.surrogate_steps
@@ -123,8 +177,8 @@ def fit_surrogate(
         parameter.requires_grad_()
     for step in trange(steps, desc="surrogate", disable=not progress, leave=False):
         batch: slice | Tensor = slice(spare, None)
-        if settings.batch and settings.batch < len(order) - spare:
-            batch = torch.randint(spare, len(order), (settings.batch,), generator=rng)
+        if settings.batch and settings.batch < len(inputs) - spare:
+            batch = torch.randint(spare, len(inputs), (settings.batch,), generator=rng)
         loss = (model.network(inputs[batch]) - targets[batch]).square().mean()
         gradients = torch.autograd.grad(loss, model.parameters)
         rate = settings.surrogate_rate
@@ -140,7 +194,6 @@ def fit_surrogate(
                     best = [p.clone() for p in model.parameters]
     for parameter, value in zip(model.parameters, best, strict=True):
         parameter.requires_grad_(False).copy_(value)
-    return model
 
 
 def _initial(

@@ -1,0 +1,142 @@
+"""The best equations of each size, improved by pruning and by one-term edits."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .pool import Pool
+
+MAX_TERMS = 7
+_RIDGE = 1e-13  # keeps the Gram matrix of unit columns invertible
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    numbers: tuple[int, ...]  # of terms in the pool; the left side first
+    weights: np.ndarray  # of the unit columns; the first is 1
+    misfit: float  # the residual, as a share of the left side
+    score: float  # in nats; higher is better
+
+    @property
+    def key(self) -> frozenset[int]:
+        return frozenset(self.numbers)
+
+
+class Front:
+    """An equation scores `gain(misfit)` less the `costs` of its terms.
+
+    `units` has a row for each term of the pool, and `leads` are those that may stand on the left.
+    """
+
+    def __init__(
+        self,
+        pool: Pool,
+        units: np.ndarray,
+        costs: np.ndarray,
+        leads: Iterable[int],
+        gain: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self.pool, self.leads, self.gain = pool, set(leads), gain
+        self.seen: dict[frozenset[int], Candidate | None] = {}
+        self.grow(units, costs)
+
+    def grow(self, units: np.ndarray, costs: np.ndarray) -> None:
+        """Take in the terms that the pool has gained."""
+        self.units, self.costs = units, costs
+        self._cosines: dict[int, np.ndarray] = {}
+        self._kin: dict[int, np.ndarray] = {}
+        self._extended: set[tuple[int, ...]] = set()
+
+    def best(self, each: int) -> list[Candidate]:
+        """The `each` highest scores of every size, the highest first."""
+        counts = [0] * (MAX_TERMS + 1)
+        chosen = []
+        for candidate in sorted(filter(None, self.seen.values()), key=lambda c: -c.score):
+            counts[len(candidate.numbers)] += 1
+            if counts[len(candidate.numbers)] <= each:
+                chosen.append(candidate)
+        return chosen
+
+    def assess(self, numbers: Sequence[int]) -> Candidate | None:
+        """None for an identity, or if no term may lead."""
+        key = frozenset(numbers)
+        if key not in self.seen:
+            self.seen[key] = self._fit(sorted(key))
+        return self.seen[key]
+
+    def prune(self, numbers: Sequence[int]) -> None:
+        """Assess an equation, and what is left as its terms go one by one, the least used first."""
+        while frozenset(numbers) not in self.seen and (candidate := self.assess(numbers)):
+            weakest = 1 + np.argmin(np.abs(candidate.weights[1:]))
+            numbers = [n for i, n in enumerate(candidate.numbers) if i != weakest]
+
+    def edit(self, each: int, passes: int) -> None:
+        """Drop, add or swap one term in the best of every size, `passes` times over."""
+        for lead in self.leads:
+            self.extend((lead,))
+        for _ in range(passes):
+            for candidate in self.best(each):
+                lead, *rest = candidate.numbers
+                self.extend(candidate.numbers)
+                for dropped in rest:
+                    shorter = (lead, *(n for n in rest if n != dropped))
+                    self.assess(shorter)
+                    self.extend(shorter)
+
+    def extend(self, numbers: tuple[int, ...], barred: Sequence[int] = ()) -> list[Candidate]:
+        """Assess the few best ways to add a term, found by trying all of the pool at once."""
+        if len(numbers) >= MAX_TERMS or (numbers in self._extended and not barred):
+            return []
+        self._extended.add(numbers)
+        cosines = np.array([self._cosine(n) for n in numbers])  # (terms, pool)
+        rest = list(numbers[1:])
+        shadow = np.linalg.inv(cosines[1:, rest] + _RIDGE * np.eye(len(rest))) @ cosines[1:]
+        # What is left of each term, and of its cosine with the lead, once `rest` is taken out.
+        novel = 1 - (shadow * cosines[1:]).sum(0)
+        along = cosines[0] - cosines[1:, numbers[0]] @ shadow
+        square = novel[numbers[0]] - along**2 / np.maximum(novel, 1e-10)
+        scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.costs
+        scores[[*numbers, *barred]] = -np.inf
+        # Multiples of the lead look better here than they are, so they compete among themselves.
+        kin = self._kindred(numbers[0])
+        picks = _top(np.where(kin, -np.inf, scores), 4) + _top(np.where(kin, scores, -np.inf), 1)
+        return list(filter(None, (self.assess((*numbers, pick)) for pick in picks)))
+
+    def _cosine(self, number: int) -> np.ndarray:
+        if number not in self._cosines:
+            self._cosines[number] = self.units @ self.units[number]
+        return self._cosines[number]
+
+    def _kindred(self, lead: int) -> np.ndarray:
+        if lead not in self._kin:
+            self._kin[lead] = np.array([self.pool.overlap(lead, n) for n in range(len(self.units))])
+        return self._kin[lead]
+
+    def _fit(self, numbers: list[int]) -> Candidate | None:
+        places = [i for i, n in enumerate(numbers) if n in self.leads]
+        if not places or not 2 <= len(numbers) <= MAX_TERMS or self.pool.has_identity(numbers):
+            return None
+        units = self.units[numbers]
+        gram = units @ units.T + _RIDGE * np.eye(len(numbers))
+        inverse = np.linalg.inv(gram)
+        squares = []
+        for i in places:
+            # u_t cos(u) and u_t u^2 all but cancel u_t on any field. So the misfit is a share of
+            # the part of the left side that its own multiples leave.
+            kin = np.flatnonzero(self._kindred(numbers[i])[numbers]).tolist()
+            own = (
+                np.linalg.inv(gram[np.ix_(kin, kin)])[kin.index(i), kin.index(i)] if kin[1:] else 1
+            )
+            squares.append(abs(own / inverse[i, i]))
+        first = places[int(np.argmin(squares))]
+        order = [first, *(i for i in range(len(numbers)) if i != first)]
+        misfit = np.sqrt(min(squares))
+        score = self.gain(misfit) - self.costs[numbers].sum()
+        weights = inverse[first, order] / inverse[first, first]
+        return Candidate(tuple(numbers[i] for i in order), weights, float(misfit), float(score))
+
+
+def _top(scores: np.ndarray, count: int) -> list[int]:
+    best = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
+    return [int(n) for n in best if scores[n] > -np.inf]

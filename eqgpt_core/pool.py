@@ -1,0 +1,70 @@
+"""The terms that the generator has written so far, each with its column and its cost."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from .columns import Columns, generic_columns, symbols_of
+from .language import Term, derivative_axes
+
+
+class Pool:
+    """Terms are numbered as they arrive. Two spellings of one term share a number."""
+
+    def __init__(self, columns: Columns, cost: Callable[[Sequence[Term]], np.ndarray]) -> None:
+        self.columns, self.roles, self.cost = columns, columns.roles, cost
+        self.terms: list[Term] = []
+        self.numbers: dict[Term, int | None] = {}  # None: not usable on this data
+        self.costs = np.zeros(0)  # in nats: how surprising each term is
+        self.sizes = np.zeros(0)  # the length of each column
+        self.units = np.zeros((0, len(columns.reduce(columns.values["u"]))))  # columns / sizes
+        self.generic = np.zeros((0, 32))  # unit columns on random numbers
+        self._generic = generic_columns(columns.values, self.roles)
+        self._spellings: dict[bytes, int] = {}
+
+    def add(self, terms: Iterable[Term]) -> None:
+        columns, generic = [], []
+        for term in terms:
+            if term in self.numbers:
+                continue
+            self.numbers[term] = None
+            if (column := self.columns(term)) is None or (mark := self._generic(term)) is None:
+                continue
+            mark = mark / np.linalg.norm(mark)
+            number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
+            self.numbers[term] = number
+            if number == len(self.terms):
+                self.terms.append(term)
+                columns.append(column)
+                generic.append(mark)
+        if columns:
+            sizes = np.linalg.norm(columns, axis=1)
+            self.costs = np.r_[self.costs, self.cost(self.terms[-len(columns) :])]
+            self.sizes = np.r_[self.sizes, sizes]
+            self.units = np.vstack([self.units, columns / sizes[:, None]])
+            self.generic = np.vstack([self.generic, generic])
+
+    def lookup(self, terms: Iterable[Term]) -> list[int]:
+        """The distinct numbers of the usable terms, in order."""
+        return list(dict.fromkeys(n for term in terms if (n := self.numbers[term]) is not None))
+
+    def matrix(self, numbers: Sequence[int]) -> np.ndarray:
+        return self.units[list(numbers)] * self.sizes[list(numbers), None]
+
+    def has_identity(self, numbers: Sequence[int]) -> bool:
+        """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
+        marks = self.generic[list(numbers)]
+        return bool(np.linalg.eigvalsh(marks @ marks.T)[0] < 1e-12)
+
+    def overlap(self, first: int, second: int) -> bool:
+        """Whether two terms rest on a common symbol."""
+        ours, theirs = (symbols_of(self.terms[n], self.roles) for n in (first, second))
+        return not ours.isdisjoint(theirs)
+
+
+def can_lead(term: Term, roles: str) -> bool:
+    """A bare derivative, in time if there is time. That rules out multiples of an equation."""
+    axes = derivative_axes(term)
+    if "t" in roles:
+        return axes is not None and "t" in axes
+    return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))

@@ -1,0 +1,112 @@
+"""Where terms are evaluated: a grid over the sampled region, and the filter that averages it.
+
+Averaging every term with the same bump keeps an exact equation exact, and removes most of the
+surrogate's error, which is of short wavelength.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+_NODES = {1: 1000, 2: 14_000, 3: 60_000, 4: 150_000}  # of the grid, by the number of axes
+_HALF_WIDTH = 0.12  # of the bump, as a share of the axis, unless the field's waves are shorter
+_MOST_WINDOWS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    axes: tuple[np.ndarray, ...]
+    inside: np.ndarray  # on the grid: is this node among the samples?
+    filters: tuple[np.ndarray, ...]  # for each axis, (windows, nodes)
+    kept: np.ndarray  # flat indices of the windows that lie wholly inside
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return _nodes(self.axes)[self.inside]
+
+    def on_grid(self, values: np.ndarray, outside: float = np.nan) -> np.ndarray:
+        """Values at `points`, as an array with one dimension for each axis."""
+        if len(values) == self.inside.size:
+            return values.reshape(self.inside.shape)
+        grid = np.full(self.inside.shape, outside)
+        grid[self.inside] = values
+        return grid
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        return _filtered(self.on_grid(values, 0.0), self.filters)[self.kept]
+
+    def local_mean(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The mean of scattered values in each window, drawn to the overall mean if few."""
+        edges = [np.r_[-np.inf, (axis[1:] + axis[:-1]) / 2, np.inf] for axis in self.axes]
+        bumps = tuple(each / each.max() for each in self.filters)
+        total, count = (
+            _filtered(np.histogramdd(points, edges, weights=weights)[0], bumps)[self.kept]
+            for weights in (values, None)
+        )
+        return (total + 3 * values.mean()) / (count + 3)
+
+    def blocks(self, count: int) -> np.ndarray:
+        """A label for each window, the same for neighbours; there are about `count` labels."""
+        shape = [len(each) for each in self.filters]
+        parts = round(count ** (1 / len(shape)))
+        index = np.array(np.unravel_index(self.kept, shape)) * parts // np.array(shape)[:, None]
+        return np.ravel_multi_index(tuple(index), [parts] * len(shape))
+
+
+def place_windows(points: np.ndarray, wavenumbers: np.ndarray) -> Windows:
+    """Windows as wide as the region and the wavenumbers (radians per half axis) allow."""
+    low, high, dimension = points.min(0), points.max(0), points.shape[1]
+    detail = np.sqrt(np.maximum(wavenumbers, 6))
+    nodes = _NODES[dimension] * np.clip(np.prod(np.maximum(wavenumbers, 1) / 15), 1, 3)
+    counts = (detail * (nodes / detail.prod()) ** (1 / dimension)).round().astype(int)
+    axes = tuple(
+        a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)
+    )
+    widest = np.minimum(_HALF_WIDTH, 2.5 / np.maximum(wavenumbers, 1)) * counts  # in nodes
+    # If no window fits, the samples lie along tracks, and the field between them must serve.
+    for inside in (_region(points, axes), np.ones(counts, dtype=bool)):
+        for shrink in (1, 0.7, 0.5, 0.35, 0.25):
+            half_widths = np.maximum(widest * shrink, 1.5)
+            filters = tuple(map(_bumps, counts, half_widths))
+            kept = np.flatnonzero(_filtered(~inside, filters) < 1e-9)
+            room = np.prod([len(each) for each in filters]) * inside.mean()
+            if len(kept) >= max(0.4 * room if shrink > 0.25 else 0, 20):
+                chosen = np.random.default_rng(0).permutation(kept)[:_MOST_WINDOWS]
+                return Windows(axes, inside, filters, np.sort(chosen))
+    raise AssertionError("the whole box always holds windows")
+
+
+def _nodes(axes: tuple[np.ndarray, ...]) -> np.ndarray:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def _region(points: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
+    """The nodes that no empty ball can reach, for balls that would hold some twenty samples."""
+    even = len(points) ** (1 / len(axes))
+    scale = np.array([min(even, len(np.unique(x))) / np.ptp(x) for x in points.T])
+    samples = np.unique(points, axis=0) * scale
+    nodes = _nodes(axes).reshape(-1, len(axes)) * scale
+    tree = KDTree(samples)
+    spacing = tree.query(samples[:: len(samples) // 500 + 1], [min(20, len(samples))])[0]
+    radius = max(float(np.quantile(spacing, 0.9)), 1.0)
+    gap = tree.query(nodes)[0]
+    inside = gap <= radius
+    if not inside.all():
+        inside &= KDTree(nodes[~inside]).query(nodes, distance_upper_bound=radius)[0] >= radius
+    return inside.reshape([len(axis) for axis in axes])
+
+
+def _bumps(nodes: int, half_width: float) -> np.ndarray:
+    count = min(int(3.5 * (nodes - 2 * half_width) / half_width) + 1, nodes)
+    centres = np.linspace(half_width, nodes - half_width, count)
+    s = (np.arange(nodes) + 0.5 - centres[:, None]) / half_width
+    bumps = np.maximum(1 - s**2, 0) ** 4
+    return bumps / bumps.sum(1, keepdims=True)
+
+
+def _filtered(grid: np.ndarray, filters: tuple[np.ndarray, ...]) -> np.ndarray:
+    for each in filters:  # each product moves the filtered axis to the end
+        grid = grid.reshape(each.shape[1], -1).T @ each.T
+    return grid.ravel()
