@@ -55,8 +55,11 @@ class Windows:
         return np.ravel_multi_index(tuple(index), [parts] * len(shape))
 
 
-def place_windows(points: np.ndarray, wavenumbers: np.ndarray) -> Windows:
-    """Windows as wide as the region and the wavenumbers (radians per half axis) allow."""
+def place_windows(points: np.ndarray, wavenumbers: np.ndarray, filtered: bool = True) -> Windows:
+    """Windows as wide as the region and the wavenumbers (radians per half axis) allow.
+
+    Unless `filtered`, they are the paper's plain meta-data: 10,000 nodes away from the edges.
+    """
     low, high, dimension = points.min(0), points.max(0), points.shape[1]
     detail = np.sqrt(np.maximum(wavenumbers, 6))
     nodes = _NODES[dimension] * np.clip(np.prod(np.maximum(wavenumbers, 1) / 15), 1, 3)
@@ -73,8 +76,12 @@ def place_windows(points: np.ndarray, wavenumbers: np.ndarray) -> Windows:
             kept = np.flatnonzero(_filtered(~inside, filters) < 1e-9)
             room = np.prod([len(each) for each in filters]) * inside.mean()
             if len(kept) >= max(0.4 * room if shrink > 0.25 else 0, 20):
-                chosen = np.random.default_rng(0).permutation(kept)[:_MOST_WINDOWS]
-                return Windows(axes, inside, filters, np.sort(chosen))
+                if not filtered:
+                    filters = tuple(np.eye(n)[n // 14 : n - n // 14] for n in counts)
+                    kept = np.flatnonzero(_filtered(inside, filters))
+                chosen = np.random.default_rng(0).permutation(kept)
+                most = _MOST_WINDOWS if filtered else 10_000
+                return Windows(axes, inside, filters, np.sort(chosen[:most]))
     raise AssertionError("the whole box always holds windows")
 
 

@@ -1,0 +1,51 @@
+"""Fitted equations in order of merit: what each way of choosing hands to the verdict."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .language import Term, derivative_axes
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    terms: tuple[Term, ...]  # the left side first
+    coefficients: np.ndarray  # the first is 1
+    fit: float  # in nats: how well it accounts for the data
+    cost: float  # in nats: how surprising its terms are
+    covariance: np.ndarray | None = None  # of the coefficients after the first
+
+    @property
+    def score(self) -> float:
+        return self.fit - self.cost
+
+    def normalised(self) -> "Contender":
+        """With the highest pure time derivative first, if there is one, and then by order."""
+        axes = [derivative_axes(term) or "" for term in self.terms]
+        first = max(range(len(axes)), key=lambda i: len(axes[i]) * (set(axes[i]) == {"t"}))
+        rest = sorted(set(range(len(axes))) - {first}, key=lambda i: _rank(self.terms[i]))
+        order = [first, *rest]
+        ratios = self.coefficients[order] / self.coefficients[first]
+        covariance = self.covariance
+        if covariance is not None:
+            unit = np.eye(len(order))
+            slopes = (unit[rest] - np.outer(ratios[1:], unit[first])) / self.coefficients[first]
+            covariance = slopes[:, 1:] @ covariance @ slopes[:, 1:].T
+        terms = tuple(self.terms[i] for i in order)
+        return Contender(terms, ratios, self.fit, self.cost, covariance)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    contenders: list[Contender]  # the chosen one first
+    basis: str  # "knee", "evidence" or "reward"
+    misfit: float  # of the chosen one, on filtered columns
+    noise: float  # as a share of the deviation of the samples
+    field: np.ndarray | None = None  # on the windows' grid, if better than the surrogate's
+
+
+def _rank(term: Term) -> tuple[bool, int, int, Term]:
+    """Time derivatives, then space derivatives by order, then terms without derivatives."""
+    subscripts = "".join(part for factor, _ in term for part in factor.split("_")[1:])
+    order = sum(map(subscripts.count, "xyzt"))
+    return "t" not in subscripts, order or 99, sum(abs(power) for _, power in term), term

@@ -1,0 +1,88 @@
+"""Choosing on the columns alone: at the knee of the front, or by the paper's reward."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .choice import Choice, Contender
+from .front import Candidate, Front
+from .pool import Pool
+from .reward import least_squares
+from .search import TERM_COST, Search
+
+SHARP = 0.03  # the largest misfit at which the knee is trusted without a look at the raw samples
+
+
+def shortlist(front: Front, each: int) -> list[Candidate]:
+    """The best of every size, and the best that share no term with the right side of the first.
+
+    One mode or one travelling wave obeys several unrelated equations; the latter finds them.
+    """
+    best = front.best(each)
+    if not best:
+        return []
+    lead, *right = best[0].numbers
+    costs = front.costs.copy()
+    costs[right] = np.inf
+    others = Front(front.pool, front.units, costs, [lead], front.gain)
+    others.edit(each=4, passes=3)
+    keys = {candidate.key for candidate in best}
+    unrelated = [c for c in others.best(2) if c.key not in keys and len(c.key) <= len(right) + 2]
+    return sorted(best + unrelated, key=lambda candidate: -candidate.score)
+
+
+def at_knee(search: Search, blocks: np.ndarray, noise: float) -> Choice:
+    pool, candidates = search.pool, shortlist(search.front, 5)
+    contenders = []
+    for each in candidates:
+        cost = float((pool.costs[list(each.numbers)] + TERM_COST).sum())
+        contenders.append(_contender(pool, each.numbers, each.score + cost, cost))
+    if not candidates:
+        return Choice([], "knee", 1.0, noise)
+    columns = pool.matrix(candidates[0].numbers)
+    contenders[0] = with_errors(contenders[0], columns * _robust_weights(columns), blocks)
+    return Choice(contenders, "knee", candidates[0].misfit, noise)
+
+
+def by_reward(search: Search, noise: float) -> Choice:
+    """The paper's choice. A hundredth of reward counts as one nat."""
+    pool = search.pool
+    contenders = [_contender(pool, each, 100 * r, 0.0) for each, r in search.elite.items()]
+    if not contenders:
+        return Choice([], "reward", 1.0, noise)
+    columns = pool.matrix(next(iter(search.elite)))
+    misfit = np.linalg.norm(contenders[0].coefficients @ columns) / np.linalg.norm(columns[0])
+    return Choice(contenders, "reward", float(misfit), noise)
+
+
+def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -> Contender:
+    """Least squares, with a covariance from leaving out one block of neighbours at a time.
+
+    The part of the columns' error that looks like a change of coefficients is the same in every
+    block. It is taken to be as large as one of ten equal shares of the residual.
+    """
+    coefficients, labels = least_squares(columns), np.unique(blocks)
+    sizes = np.linalg.norm(columns[1:], axis=1)
+    units, residual = columns[1:] / sizes[:, None], coefficients @ columns
+    covariance = (
+        np.linalg.pinv(units @ units.T) / np.outer(sizes, sizes) * (residual @ residual) / 10
+    )
+    if len(labels) > 2:
+        without = np.array([least_squares(columns[:, blocks != label])[1:] for label in labels])
+        covariance += (len(labels) - 1) * np.cov(without.T, bias=True)
+    return replace(contender, coefficients=coefficients, covariance=covariance)
+
+
+def _contender(pool: Pool, numbers: Sequence[int], fit: float, cost: float) -> Contender:
+    terms = tuple(pool.terms[n] for n in numbers)
+    return Contender(terms, least_squares(pool.matrix(numbers)), fit, cost)
+
+
+def _robust_weights(columns: np.ndarray) -> np.ndarray:
+    """Cauchy's, so that a shock or a corner that the surrogate misses does not set the fit."""
+    weights = np.ones(columns.shape[1])
+    for _ in range(8):
+        residual = least_squares(columns * weights) @ columns
+        weights = 1 / np.hypot(1, residual / (4 * np.median(abs(residual)) + 1e-300))
+    return weights
