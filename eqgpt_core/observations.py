@@ -27,6 +27,11 @@ class Observations:
             raise InputError(
                 f"{len(points)} points but {len(values)} values; give one value for each point"
             )
+        for name, column in zip(
+            self.frame.axes + self.frame.fields, [*points.T, *values.T], strict=True
+        ):
+            if len(column) and np.isnan(column).all():
+                raise InputError(f"{name!r} is missing at every point; fill it in, or leave it out")
         missing = np.isnan(points).any(axis=1) | np.isnan(values).any(axis=1)
         dropped = int(missing.sum())
         if dropped:

@@ -15,7 +15,7 @@ _HEAD = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em;
-       color: #1b1b1b; background: white; overflow-wrap: anywhere }
+       color: #1b1b1b; background: white; overflow-wrap: break-word }
 h1, h2 { font-size: 1.15em; margin-top: 1.8em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .25em 1.5em .25em 0; border-bottom: 1px solid #ddd }

@@ -48,6 +48,7 @@ def test_repeated_measurements_are_kept_as_float64():
     [
         (lambda p, v: (p * [0, 1], v), "axis 'x' is 0 at every point"),
         (lambda p, v: (p, v * [1, 0]), "field 'v' is 0 at every point"),
+        (lambda p, v: (p, v * [1, np.nan]), "'v' is missing at every point"),
         (lambda p, v: (p[:29], v[:29]), "only 29 usable points"),
         (lambda p, v: (p, np.where(v > 990, np.inf, v)), "'v' is infinite"),
         (lambda p, v: (p, v[1:]), "100 points but 99 values"),

@@ -43,6 +43,8 @@ SAME = {
     "trailing commas": CSV.replace("\n", ",\n"),
     "savetxt": "# made by a solver\n# x t u\n" + BODY.replace(",", " "),
     "title and units": "Run 7,,\n\nx,t,u\nm,s,K\n" + BODY + ",,\n# end\n",
+    "dashes for units": "x,t,u\n-,-,-\n" + BODY,
+    "wide signs": "x,t （s）,u\n" + BODY.translate(str.maketrans("1.-", "１．－")),
     "fortran": CSV.replace("e", "D"),
     "typeset minus": CSV.replace("-", "\N{MINUS SIGN}"),
     "utf16 with no mark": CSV.encode("utf-16-le"),
@@ -182,6 +184,8 @@ REFUSED = {
     "only some of its times have a time zone": log("%Y-%m-%dT%H:%M:%SZ").replace("Z", "", 1),
     "not all real dates": log("%Y-%m-%d %H:%M:%S").replace("03-13", "02-30"),
     "line 42 has '7' among times": log("%Y-%m-%d %H:%M:%S") + "\n1,7,3",
+    "line 42 has '####'": CSV + "####,2,3\n",
+    "neither a header nor an axis": ",1,3,2\n" + BODY.replace("\n", ",0\n"),
     "is infinite": CSV + "1,2,inf\n",
 }
 
@@ -189,7 +193,7 @@ REFUSED = {
 @pytest.mark.parametrize("message", REFUSED)
 def test_a_doubtful_table_is_refused(load, message):
     with pytest.raises(InputError, match=message):
-        load(REFUSED[message])
+        load(REFUSED[message], coords="x,t" if "neither" in message else None)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Users' files and arrays -> observations. Where data can be read in two ways, we ask."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
@@ -87,7 +87,8 @@ def _names(names: Names, option: str) -> tuple[str, ...]:
     if names is None:
         return ()
     listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
-    if not len(listed) or not all(isinstance(name, str) and name for name in listed):
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(name, str) and name for name in listed):
         raise InputError(f"{option} has an empty name or one that is not text; give names like x,t")
     return tuple(map(str, listed))
 

@@ -3,17 +3,18 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
-from .variables import Stored, stored
+from .variables import Stored, stored, unreadable
 
 _MISSING = {"", "nan", "-nan", "nat", "na", "n/a", "null", "none", "indeterminate", "missing"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv", "-", "--"}
-# Fortran writes 1.0D-3.
-_SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e", "D": "e"})
-_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?((\d+([.,]\d+|\.)?|[.,]\d+)([ed].?\d+)?|inf)", re.I)
+# Fortran writes 1.0D-3, and East Asian keyboards type wide signs.
+_SPELLINGS = str.maketrans("\N{MINUS SIGN}－＋．dD", "--+.ee")
+_NUMBER = re.compile(r"[-+]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?|inf)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,'’\s])\d{3}(\1\d{3})*(?!\1)(?P<end>[.,]\d+)?")
 _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d*,\d+([ed][-+]?\d+)?", re.I)
 CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
@@ -35,7 +36,7 @@ def is_moment(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return (
-        bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
+        bool(_NUMBER.fullmatch(cell.translate(_SPELLINGS)) or _GROUPED.fullmatch(cell))
         or is_missing(cell)
         or is_moment(cell)
     )
@@ -72,8 +73,15 @@ def _number(cell: str, line: int, comma: bool) -> float:
         ) from None
 
 
-def to_seconds(cells: Sequence[str], lines: Sequence[int]) -> Stored:
+def to_moments(cells: Sequence[str], lines: Sequence[int]) -> Stored:
     """Dates as seconds since the earliest, and clock times as seconds since 00:00:00."""
+    try:
+        return _seconds(cells, lines)
+    except InputError as error:
+        return replace(unreadable(str(error), (len(cells),)), clock="seconds")
+
+
+def _seconds(cells: Sequence[str], lines: Sequence[int]) -> Stored:
     line_of = {c: line for c, line in zip(cells, lines, strict=True) if not is_missing(c)}
     distinct = list(line_of) or [""]
     pattern = CLOCK if CLOCK.fullmatch(distinct[0]) else _STAMP
@@ -82,10 +90,10 @@ def to_seconds(cells: Sequence[str], lines: Sequence[int]) -> Stored:
             f"line {line_of.get(odd[0], lines[0])} has {odd[0][:40]!r} among times like "
             f"{distinct[0]!r}; write them all in one way"
         )
-    moments = stored(_durations(distinct) if pattern is CLOCK else _dates(distinct))
-    seconds = dict(zip(distinct, moments.load(), strict=True))
+    times = stored(_durations(distinct) if pattern is CLOCK else _dates(distinct))
+    seconds = dict(zip(distinct, times.load(), strict=True))
     column = np.array([seconds.get(cell, np.nan) for cell in cells])
-    return Stored(column.shape, lambda: column, clock=moments.clock)
+    return Stored(column.shape, lambda: column, clock=times.clock)
 
 
 def _durations(cells: list[str]) -> np.ndarray:

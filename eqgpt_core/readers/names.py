@@ -149,7 +149,7 @@ def is_monotonic(vector: np.ndarray) -> bool:
 
 
 def _without_unit(name: str) -> str:
-    return re.split(r"\s*[(\[/]", name)[0].strip()
+    return re.split(r"\s*[(（\[/]", name)[0].strip()
 
 
 def is_time(name: str) -> bool:

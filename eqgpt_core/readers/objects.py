@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .cells import is_moment, to_moments
 from .names import Request
 from .table import matrix_variables
 from .variables import Stored, Variables, stored
@@ -46,7 +47,9 @@ def _from_array(array: np.ndarray, request: Request) -> dict[str, np.ndarray]:
 
 
 def _from_pandas(table: Any, request: Request) -> Variables:
-    if table.columns.dtype.kind in "iufmM":  # a pivot table, or an array in a DataFrame
+    if (
+        len(table.columns) and table.columns.dtype.kind in "iufmM"
+    ):  # a pivot table, or an array in a DataFrame
         names = (table.index.name, table.columns.name)
         if None in names:
             raise InputError(
@@ -67,6 +70,9 @@ def _from_pandas(table: Any, request: Request) -> Variables:
 def _column(column: Any) -> Stored:
     if column.dtype.kind == "M":  # in UTC, if it has a time zone
         return stored(column.to_numpy(f"M8[{column.array.unit}]"))
+    first = next(iter(column), None)
+    if isinstance(first, str) and is_moment(first):  # read_csv leaves dates as text
+        return to_moments(column.fillna("").astype(str).tolist(), range(len(column)))
     # pandas' own missing value is no float, and an integer array could not hold a NaN.
     return stored(
         column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column
@@ -75,7 +81,8 @@ def _column(column: Any) -> Stored:
 
 def from_xarray(data: Any, request: Request) -> Variables:
     if not hasattr(data, "data_vars"):
-        data = data.to_dataset(name=data.name or (request.fields or ("u",))[0])
+        name = None if data.name in data.coords else data.name  # np.sin(data.x) is still called x
+        data = data.to_dataset(name=name or (request.fields or ("u",))[0])
     bounds = {array.attrs.get("bounds") for array in data.variables.values()}
     variables = {}
     for name, array in data.variables.items():

@@ -15,8 +15,8 @@ from .cells import (
     is_missing,
     is_moment,
     is_value,
+    to_moments,
     to_numbers,
-    to_seconds,
 )
 from .names import Request, is_monotonic, is_time, refers
 from .variables import Stored, Variables, stored, unreadable
@@ -24,7 +24,7 @@ from .variables import Stored, Variables, stored, unreadable
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 SAMPLE, _CHUNK = 500, 50_000  # rows
-COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)")
+COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t] ?[-\d])|%|//)")  # not #N/A or ####
 
 
 def read_rows(rows: Iterator[Row], comments: list[Row], request: Request) -> Variables | np.ndarray:
@@ -109,7 +109,7 @@ def _body(rows: Iterable[Row], names: list[str], request: Request) -> Iterator[R
         first = row[1][0]
         if numeric and first[:1].isalpha() and not is_value(first):
             words += [row] if _trimmed(row[1]) != names else []
-        elif first or any(row[1]):
+        elif (first or any(row[1])) and (numeric or set(row[1]) != {"-"}):  # dashes for no unit
             numeric = numeric or (is_value(first) and not is_missing(first))
             yield from words
             yield row
@@ -154,10 +154,7 @@ def _columns(rows: Iterator[Row], width: int, comma: bool) -> list[Stored]:
             pairs = zip(moments[index - 1], cells, strict=True)
             cells = ["" if any(map(is_missing, pair)) else " ".join(pair) for pair in pairs]
             columns[index - 1] = stored(np.nan)  # the date has joined the clock time beside it
-        try:
-            columns[index] = to_seconds(cells, every_line)
-        except InputError as error:
-            columns[index] = replace(unreadable(str(error), (len(cells),)), clock="seconds")
+        columns[index] = to_moments(cells, every_line)
     return columns
 
 
@@ -215,6 +212,8 @@ def _labelled(rows: list[Row], comma: bool, request: Request) -> Variables:
         )
     down, along = (name or spare.pop(0) for name in names)
     (top,) = _columns(iter([(line, [label]) for label in labels[: width - 1]]), 1, comma)
+    if not corner and not is_monotonic(top.load()):  # perhaps a table with a missing first value
+        raise InputError(f"line {line} is neither a header nor an axis in order; add a header")
     side, *columns = _columns(iter(rows[1:] or rows), width, comma)
     request.notes.append(f"the first column was taken as {down!r} and the first row as {along!r}")
     matrix = stored(np.column_stack([column.load() for column in columns]))
