@@ -33,10 +33,10 @@ def report(result: Result) -> str:
     ]
     if result.alternatives:
         rows = [
-            (other.equation, f"{other.score:.4g}", "no" if other.rival else "yes")
+            (other.equation, f"{other.score:.4g}", "yes" if other.rival else "no")
             for other in result.alternatives
         ]
-        header = ("equation", "score (higher is better)", "ruled out")
+        header = ("equation", "score (higher is better)", "rival")
         parts += ["<h2>Runners-up</h2>", html_table([header, *rows])]
     if result.diagnostics is not None:
         parts += ["<h2>Evidence</h2>", _picture(result)]

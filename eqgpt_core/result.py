@@ -230,7 +230,9 @@ def _weights(terms: tuple[FittedTerm, ...]) -> dict[Term, float]:
 
 
 def _interval_text(interval: tuple[float, float] | None) -> str:
-    return "" if interval is None else f"{interval[0]:.6g} to {interval[1]:.6g}"
+    if interval is None:
+        return ""
+    return "fixed" if interval == (1, 1) else f"{interval[0]:.6g} to {interval[1]:.6g}"
 
 
 def _html(text: str) -> str:

@@ -68,6 +68,8 @@ def test_terms_are_in_the_users_names():
     assert result.terms[2].text == result.to_dict()["terms"][2]["term"] == "T_zz"
     assert "rival: T_t + 0.4991 (T^2)_z = 0" in str(result)
     assert "dropped 2" in str(result)
+    leading = replace(result.terms[0], interval=(1.0, 1.0))
+    assert str(replace(result, terms=(leading,))).split()[-3:] == ["T_t", "1", "fixed"]
 
 
 def test_the_record_is_strict_json_and_sympy_reads_it_at_full_precision():

@@ -43,7 +43,7 @@ SAME = {
     "trailing commas": CSV.replace("\n", ",\n"),
     "savetxt": "# made by a solver\n# x t u\n" + BODY.replace(",", " "),
     "title and units": "Run 7,,\n\nx,t,u\nm,s,K\n" + BODY + ",,\n# end\n",
-    "dashes for units": "x,t,u\n-,-,-\n" + BODY,
+    "dashes for units": "x,t,u\n,-,-\n" + BODY,
     "wide signs": "x,t （s）,u\n" + BODY.translate(str.maketrans("1.-", "１．－")),
     "fortran": CSV.replace("e", "D"),
     "typeset minus": CSV.replace("-", "\N{MINUS SIGN}"),

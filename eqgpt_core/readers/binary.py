@@ -129,7 +129,7 @@ def read_workbook(file: BinaryIO, part: str, request: Request) -> Variables | np
     sheets = {name: _cells(book.get_sheet_by_name(name)) for name in book.sheet_names}
 
     def holds_data(rows: list[Row]) -> bool:
-        return sum(is_value(c) for _, cells in rows[:1000] for c in cells if c) >= MIN_POINTS
+        return sum(is_value(c) for _, cells in rows[:1000] for c in cells[:100] if c) >= MIN_POINTS
 
     if not part:
         fullest = max(sheets, key=lambda name: len(sheets[name]))

@@ -49,7 +49,7 @@ def has_decimal_comma(cell: str) -> bool:
 def to_numbers(cells: Sequence[str], lines: Sequence[int], comma: bool) -> np.ndarray:
     if not comma and "_" not in "".join(cells):  # Python would read 1_0 as ten
         with suppress(ValueError):  # else look at each cell, for a spelling or for one to blame
-            return np.array(cells, dtype=float)
+            return np.array(["nan" if c.lower() in _MISSING else c for c in cells], dtype=float)
     return np.array([_number(cell, line, comma) for cell, line in zip(cells, lines, strict=True)])
 
 

@@ -109,7 +109,7 @@ def _body(rows: Iterable[Row], names: list[str], request: Request) -> Iterator[R
         first = row[1][0]
         if numeric and first[:1].isalpha() and not is_value(first):
             words += [row] if _trimmed(row[1]) != names else []
-        elif (first or any(row[1])) and (numeric or set(row[1]) != {"-"}):  # dashes for no unit
+        elif any(row[1]) and (numeric or set(row[1]) - {"", "-"}):  # a dash stands for no unit
             numeric = numeric or (is_value(first) and not is_missing(first))
             yield from words
             yield row
