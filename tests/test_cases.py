@@ -10,6 +10,7 @@ from eqgpt_core.cases import CASES, example
 from eqgpt_core.cases.case import as_grid, on_grid
 from eqgpt_core.cases.differences import obedience
 from eqgpt_core.cases.published import OTHER_GROUPS, PUBLISHED
+from eqgpt_core.cases.regions import REGIONS
 from eqgpt_core.cases.simulated import CONTROLS, DEVELOPMENT
 from eqgpt_core.cases.solver import solve
 from eqgpt_core.cases.sources import MissingDataError
@@ -120,7 +121,9 @@ def test_a_grid_is_recovered_from_some_of_its_points_in_any_order():
 WALLS = {"eq_6_2_12": (0.02, 0.03), "compound": (0.001, 0.005)}
 
 
-@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.equation])
+@pytest.mark.parametrize(
+    "name", [name for name, case in CASES.items() if case.equation and case not in REGIONS]
+)
 def test_the_field_obeys_its_equation(name, request):
     case = CASES[name]
     if case in PUBLISHED:
@@ -151,6 +154,7 @@ def test_the_unseen_structures_are_six_that_no_other_case_has():
 
 def test_simulated_cases_and_no_others_say_so():
     theirs = {case.name for case in (*PUBLISHED, *OTHER_GROUPS)}
+    theirs |= {"disk", "smiley", "eitech", "burgers_2d"}
     for name, case in CASES.items():
         assert case.simulated == case.title.endswith("(simulated)") == (name not in theirs)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from eqgpt_core.cases import CASES, coefficient_error, coverage, is_right
-from eqgpt_core.cases.case import FRAME
+from eqgpt_core.cases.case import FRAME, PLANE, PLANE_AND_TIME
 from eqgpt_core.cases.protocols import score
 from eqgpt_core.cases.scoring import leading
 from eqgpt_core.language import parse_term, parse_terms
@@ -15,14 +15,14 @@ from eqgpt_core.result import FittedTerm, Result
 BURGERS, COMPOUND, NOISE = CASES["burgers"], CASES["compound"], CASES["control_noise"]
 
 
-def found(coefficients, width=0.05):
+def found(coefficients, width=0.05, frame=FRAME):
     """A result whose intervals reach `width` times each coefficient to either side."""
     terms = tuple(
         FittedTerm(parse_term(text), c, width and (c - width * abs(c), c + width * abs(c)))
         for text, c in coefficients.items()
     )
     verdict = "identified" if terms else "none"
-    return Result(FRAME, terms, verdict, "made up", (), 0.25, 0.01, {}, {}, None)
+    return Result(frame, terms, verdict, "made up", (), 0.25, 0.01, {}, {}, None)
 
 
 @pytest.mark.parametrize(
@@ -91,6 +91,39 @@ def test_a_compound_term_cannot_cover_two_different_coefficients():
 )
 def test_the_leading_term_has_the_highest_pure_time_derivative(equation, term):
     assert leading(parse_terms(equation)) == parse_term(term)
+
+
+@pytest.mark.parametrize(
+    ("equation", "term"),
+    [("1 + u_yy + u_xx", "u_xx"), ("u + u_x + u_xx + u_yyyy", "u_xx"), ("u + u_zz + u_y", "u_y")],
+)
+def test_a_steady_equation_leads_with_its_first_axis(equation, term):
+    assert leading(parse_terms(equation)) == parse_term(term)
+
+
+@pytest.mark.parametrize(
+    ("name", "coefficients", "error"),
+    [
+        ("disk", {"u_xx": 1, "u_yy": 1.02}, 0.02),
+        ("disk", {"u_yy": 1, "u_xx": 1 / 1.02}, 0.02),
+        ("disk", {"Laplace(u)": 1}, 0),
+        ("eitech", {"u_xx": 1, "u_yy": 1.01, "1": 0.97}, 0.02),
+        ("eitech", {"Laplace(u)": 1, "1": 1.02}, 0.01),
+        ("eitech", {"u*u_xx": 1, "u*u_yy": 1, "u": 1.02}, 0.01),
+        ("burgers_2d", {"u_t": 1, "u*u_x": 1, "u*u_y": 1, "Laplace(u)": -0.0102}, 0.01),
+    ],
+)
+def test_steady_and_compact_forms_are_scored_by_their_expansion(name, coefficients, error):
+    frame = PLANE_AND_TIME if "u_t" in coefficients else PLANE
+    result, case = found(coefficients, frame=frame), CASES[name]
+    assert is_right(result, case)
+    assert coefficient_error(result, case) == pytest.approx(error)
+    assert coverage(result, case) == (len(coefficients) - 1,) * 2
+
+
+def test_a_source_term_is_part_of_the_structure():
+    assert not is_right(found({"Laplace(u)": 1}, frame=PLANE), CASES["eitech"])
+    assert not is_right(found({"Laplace(u)": 1, "1": 1e-6}, frame=PLANE), CASES["disk"])
 
 
 def test_a_row_of_a_sweep():

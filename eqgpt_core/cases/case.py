@@ -9,6 +9,9 @@ from ..frame import Frame
 from ..observations import Observations
 
 FRAME = Frame(axes=("x", "t"), fields=("u",), time="t")
+PLANE = Frame(axes=("x", "y"), fields=("u",))
+SPACE = Frame(axes=("x", "y", "z"), fields=("u",))
+PLANE_AND_TIME = Frame(axes=("x", "y", "t"), fields=("u",), time="t")
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Case:
     name: str
     title: str
     equation: str | None  # with the true coefficients; None if the field obeys no equation
-    load: Callable[[], Observations]  # every point, no added noise, in the names x, t, u
+    load: Callable[[], Observations]  # no added noise; the axes are x, y, z, t, the field u
     simulated: bool = False  # by us
     paper: PaperFigures | None = None
     verdict: str = "identified"  # what an honest method says of the clean field

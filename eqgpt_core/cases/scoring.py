@@ -63,13 +63,18 @@ def coverage(result: Result, case: Case) -> tuple[int, int]:
 
 
 def leading(terms: Iterable[Term]) -> Term:
-    """The term that holds the highest pure time derivative."""
+    """The term that holds the highest pure time derivative.
 
-    def order(factor: str) -> int:
-        axes = derivative_axes(((factor, 1),)) or ""
-        return len(axes) if set(axes) == {"t"} else 0
+    A steady equation leads with its highest pure derivative in x, or failing that in y, then z.
+    """
 
-    return max(terms, key=lambda term: max((order(factor) for factor, _ in term), default=0))
+    def order(term: Term, axis: str) -> int:
+        derivatives = (derivative_axes(((factor, 1),)) or "" for factor, _ in term)
+        return max((len(axes) for axes in derivatives if set(axes) == {axis}), default=0)
+
+    terms = list(terms)
+    axis = next((axis for axis in "txyz" if any(order(term, axis) for term in terms)), "t")
+    return max(terms, key=lambda term: order(term, axis))
 
 
 def _truth(result: Result, case: Case) -> dict[Term, float]:

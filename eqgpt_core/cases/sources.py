@@ -33,6 +33,14 @@ SHA256 = {
     "chafee_infante_t.npy": "10b0e2b5a647ce58128be9182e5d8943bda5e45ff7e8fd6bb33cd77eefb42f7a",
     "chafee_infante_x.npy": "91b28bb9edbecd86abedff439f9e9f0cd4d2d2e239ef68722aa78abcdb9b538a",
     "PDE_divide.npy": "2749dc1b882fa5d0e257e0bc379d1aef956efda65cef59178c90f16332dfc348",
+    "eqgpt_poisson_disk.xlsx": "6f0f595a41c0242b89f180284e0a3b84569c28114762921e243e0e65fdb432ba",
+    "eqgpt_laplacian_smile.xlsx": (
+        "91bdb63683ae2b58d0b0f5c4ad0862365417ab88003f26adc38c578e751c1229"
+    ),
+    "eqgpt_laplacian_eitech.xlsx": (
+        "bee4840843c27fe14572a031204d290bc03dd7bf122715277555da70e40a7629"
+    ),
+    "eqgpt_burgers_2d.mat": "bebb1212aafb7c37938d46f9e064bdd38c1a0669091078eae2829e708f7a1ed0",
     "PDE_dataset_0725.xlsx": "d48acfdf565d1c615343c92b6aacdac2c7db4354b1f74629952a984fcd7adc31",
     "burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",

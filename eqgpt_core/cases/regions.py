@@ -1,0 +1,32 @@
+"""Irregular domains and more than one space axis: the paper's Fig. 4 and Fig. 5a and b."""
+
+from functools import partial
+
+import numpy as np
+from scipy.io import loadmat
+
+from ..observations import Observations
+from ..readers import read
+from .case import PLANE, PLANE_AND_TIME, Case
+from .sources import paper_file
+
+
+def _sheet(name: str) -> Observations:
+    """A steady field. Rows outside the region say `Indeterminate`, and are dropped."""
+    table = read(paper_file(name), coords=["x", "y"], fields=["values"])
+    return Observations(PLANE, table.points, table.values)
+
+
+def _burgers_2d() -> Observations:
+    arrays = loadmat(paper_file("eqgpt_burgers_2d.mat"))
+    points = np.stack(np.meshgrid(*(arrays[axis].ravel() for axis in "xyt"), indexing="ij"), -1)
+    u = arrays["u"].T  # stored as (t, y, x)
+    return Observations(PLANE_AND_TIME, points.reshape(-1, 3), u.reshape(-1, 1))
+
+
+REGIONS = (
+    Case("disk", "Disk", "u_xx + u_yy", partial(_sheet, "eqgpt_poisson_disk.xlsx")),
+    Case("smiley", "Smiley face", "u_xx + u_yy", partial(_sheet, "eqgpt_laplacian_smile.xlsx")),
+    Case("eitech", '"EITech"', "u_xx + u_yy + 1", partial(_sheet, "eqgpt_laplacian_eitech.xlsx")),
+    Case("burgers_2d", "2D Burgers", "u_t + u*u_x + u*u_y - 0.01*u_xx - 0.01*u_yy", _burgers_2d),
+)
