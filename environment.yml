@@ -23,6 +23,7 @@ dependencies:
   - ipykernel>=6.29
   - jupyterlab>=4.2
   - papermill>=2.6
+  - scikit-fem>=10.0
   # development
   - hypothesis>=6.100
   - mypy>=1.11
