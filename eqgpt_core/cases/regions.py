@@ -8,6 +8,8 @@ from scipy.io import loadmat
 from ..observations import Observations
 from ..readers import read
 from .case import PLANE, PLANE_AND_TIME, Case
+from .membrane import membrane
+from .shuttle import shuttle
 from .sources import paper_file
 
 
@@ -28,5 +30,10 @@ REGIONS = (
     Case("disk", "Disk", "u_xx + u_yy", partial(_sheet, "eqgpt_poisson_disk.xlsx")),
     Case("smiley", "Smiley face", "u_xx + u_yy", partial(_sheet, "eqgpt_laplacian_smile.xlsx")),
     Case("eitech", '"EITech"', "u_xx + u_yy + 1", partial(_sheet, "eqgpt_laplacian_eitech.xlsx")),
+    Case("shuttle", "Shuttle (simulated)", "u_xx + u_yy + u_zz", shuttle, simulated=True),
     Case("burgers_2d", "2D Burgers", "u_t + u*u_x + u*u_y - 0.01*u_xx - 0.01*u_yy", _burgers_2d),
+    # The paper prints plus signs, with which nothing would vibrate.
+    Case(
+        "membrane", "H-shaped membrane (simulated)", "u_tt - u_xx - u_yy", membrane, simulated=True
+    ),
 )
