@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Function = Callable[[np.ndarray], np.ndarray]  # (3, n) points -> (n,) values
 
 CHUNK = 50_000  # elements assembled at once, which bounds the memory
+BOXES = 3000  # about the size of the preconditioner's coarse problem
 
 
 def fitted_mesh(distance: Function, box: np.ndarray, spacing: float) -> "MeshTet":
@@ -68,7 +69,8 @@ def solve_laplace(mesh: "MeshTet", boundary: Function) -> np.ndarray:
     u[surface] = boundary(places[:, surface])
     fixed = np.flatnonzero(np.isfinite(u))
     matrix, load, u, free = condense(stiffness, np.zeros(dofs.N), np.nan_to_num(u), D=fixed)
-    preconditioner = _two_level(matrix, places[:, free])
+    side = np.cbrt(np.abs(volumes(mesh.p, mesh.t)).sum() / BOXES)
+    preconditioner = _two_level(matrix, places[:, free], side)
     u[free], failed = cg(matrix, load, rtol=1e-10, maxiter=5000, M=preconditioner)
     if failed:
         raise RuntimeError("conjugate gradients did not converge")
@@ -114,14 +116,14 @@ def _onto_surface(distance: Function, points: np.ndarray) -> np.ndarray:
     return points
 
 
-def _two_level(matrix: sparse.csr_matrix, places: np.ndarray) -> LinearOperator:
-    """Jacobi, plus an exact solve for one constant in each of a few thousand boxes.
+def _two_level(matrix: sparse.csr_matrix, places: np.ndarray, side: float) -> LinearOperator:
+    """Jacobi, plus an exact solve for one constant in each box of the given side.
 
     Jacobi alone needs thousands of iterations to carry a value along a slender body.
     """
-    side = np.ptp(places, axis=1).max() / 50
     boxes = ((places - places.min(axis=1, keepdims=True)) // side).astype(int)
-    box = np.unique(np.ravel_multi_index(tuple(boxes), (51,) * 3), return_inverse=True)[1]
+    labels = np.ravel_multi_index(tuple(boxes), tuple(boxes.max(axis=1) + 1))
+    box = np.unique(labels, return_inverse=True)[1]
     gather = sparse.csr_matrix((np.ones(len(box)), (box, np.arange(len(box)))))
     coarse, diagonal = splu((gather @ matrix @ gather.T).tocsc()), matrix.diagonal()
     return LinearOperator(matrix.shape, lambda r: r / diagonal + coarse.solve(gather @ r)[box])
