@@ -1,6 +1,6 @@
 """Fitted equations in order of merit: what each way of choosing hands to the verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ class Contender:
     coefficients: np.ndarray  # the first is 1
     fit: float  # in nats: how well it accounts for the data
     cost: float  # in nats: how surprising its terms are
+    closeness: float  # in nats: like `fit`, but with no charge for the freedom that it leaves
     covariance: np.ndarray | None = None  # of the coefficients after the first
 
     @property
@@ -32,7 +33,7 @@ class Contender:
             slopes = (unit[rest] - np.outer(ratios[1:], unit[first])) / self.coefficients[first]
             covariance = slopes[:, 1:] @ covariance @ slopes[:, 1:].T
         terms = tuple(self.terms[i] for i in order)
-        return Contender(terms, ratios, self.fit, self.cost, covariance)
+        return replace(self, terms=terms, coefficients=ratios, covariance=covariance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from .smoother import Smoother
 from .spline import DEGREE, Cholesky
 
 _STIFFEST = 1e5  # no cell outweighs more samples than this, or Cholesky would run out of digits
+_EDGES = (np.s_[:2], np.s_[-2:], np.s_[:, :2], np.s_[:, -2:])  # strips of cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Fit:
     evidence: float = -math.inf  # its logarithm; -inf if the fit failed
     covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # but for the first
     variance: float = math.inf  # of the noise, as a share of that of the samples
+    foretold: np.ndarray | float = 0.0  # each cell's residual, had the equation been linear
+    slack: np.ndarray | float = 0.0  # a variance allowed to the cells where it is far from that
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,14 @@ class Judge:
     deviation: float  # these two give the field its units
     area: np.ndarray  # each cell's share of the region; 0 in a hole
     tightness: float = 100.0  # how much more a relative residual weighs than a relative error
+    excused: tuple[int, ...] = ()  # indices into _EDGES, along which the equation need not hold
+
+    def without_worst_edge(self, fit: Fit) -> "Judge":
+        """Data often breaks its equation at a wall, or where a solver imposed a boundary."""
+        strain = (fit.foretold**2 * self.area).reshape(self.smoother.spline.cells)
+        edges = [i for i in range(len(_EDGES)) if i not in self.excused]
+        worst = max(edges, key=lambda i: strain[_EDGES[i]].mean())
+        return replace(self, excused=(*self.excused, worst))
 
     def fit(self, start: Fit, bar: float = -math.inf, cold: bool = False) -> Fit:
         """Gives up early once the evidence will clearly not reach `bar`.
@@ -81,8 +92,10 @@ class Judge:
             with np.errstate(all="ignore"):
                 fit = first._step(start, free=False, weigh=False)
                 fit = first._step(fit, weigh=not cold)
-                for _ in range(8):
+                for _ in range(10):
                     last, fit = fit, self._step(fit)
+                    if fit.evidence < last.evidence - 3:
+                        fit = self._step(replace(last, slack=last.slack + self._remainder(fit) ** 2))
                     moved = abs(fit.evidence - last.evidence)
                     if moved < 0.3 or fit.evidence + 2 * moved < bar:
                         break
@@ -126,32 +139,44 @@ class Judge:
         return sizes[:, None] * (vectors * np.sqrt(values.clip(0)))[:, values > 1e-13]
 
     def reaches(self, term: Term) -> bool:
-        return all(max(self._orders(name)) <= DEGREE for name in jet_symbols([term], self.roles))
+        return all(max(self.orders(name)) <= DEGREE for name in jet_symbols([term], self.roles))
 
-    def _orders(self, symbol: str) -> list[int]:
+    def orders(self, symbol: str) -> list[int]:
         return [symbol[2:].count(role) for role in self.roles]
 
-    def _linearise(self, fit: Fit, more: Sequence[Term] = ()) -> _Linear:
-        smoother, spline = self.smoother, self.smoother.spline
+    def _columns(self, fit: Fit, more: Sequence[Term] = ()) -> tuple[Columns, np.ndarray]:
+        """Cell means on the fit's field: of any term, and of the fit's own."""
+        spline = self.smoother.spline
         values = dict(zip(self.roles, spline.nodes, strict=True))
         for name in {"u", *jet_symbols([*fit.terms, *more], self.roles)}:
-            values[name] = self.deviation * spline.at_nodes(fit.theta, self._orders(name))
+            values[name] = self.deviation * spline.at_nodes(fit.theta, self.orders(name))
         values["u"] += self.mean
         columns = Columns(values, self.roles, spline.cell_means)
         own = [columns(term) if self.reaches(term) else None for term in fit.terms]
         if any(column is None for column in own):
             raise np.linalg.LinAlgError("a term is singular on this field")
-        terms = np.array(own)
+        return columns, np.array(own)
 
+    def _remainder(self, fit: Fit) -> np.ndarray:
+        """What the last step got wrong. It stays large at a singularity, such as a dry edge."""
+        return fit.coefficients @ self._columns(fit)[1] - fit.foretold
+
+    def _linearise(self, fit: Fit, more: Sequence[Term] = ()) -> _Linear:
+        smoother, spline = self.smoother, self.smoother.spline
+        columns, terms = self._columns(fit, more)
+        values = columns.values
         factors: dict[str, np.ndarray] = {}
         for term, coefficient in zip(fit.terms, fit.coefficients, strict=True):
             for name, partial in _partials(term, self.roles).items():
                 part = self.deviation * coefficient * evaluate(partial, values, np)
                 factors[name] = factors.get(name, np.zeros_like(values["u"])) + part
-        rows = np.sum([spline.cell_rows(f, self._orders(name)) for name, f in factors.items()], 0)
+        rows = np.sum([spline.cell_rows(f, self.orders(name)) for name, f in factors.items()], 0)
         weight = self.tightness * len(smoother.values) * self.area / (self.area @ terms[0] ** 2)
+        for edge in self.excused:
+            weight.reshape(spline.cells)[_EDGES[edge]] = 0
         stiffness = np.einsum("abij,abij->ij", rows, rows).ravel()
-        root = np.sqrt(weight / (1 + weight * stiffness / _STIFFEST))
+        give = stiffness / _STIFFEST + fit.slack / smoother.noise**2
+        root = np.sqrt(weight / (1 + weight * give))
         rows = np.ascontiguousarray(rows * root.reshape(spline.cells))
 
         prior = fit.smoothing * smoother.prior + spline.squared(rows)
@@ -190,7 +215,10 @@ class Judge:
         smoothing = freedom * variance / (theta @ (smoother.penalty @ theta))  # MacKay's update
         smoothing = float(np.clip(smoothing, 0.003, 10))
         coefficients = fit.coefficients + share * np.r_[0, change]
-        return Fit(fit.terms, coefficients, theta, smoothing, evidence, covariance, variance)
+        foretold = coefficients @ linear.terms + share * (linear.slope @ move) / (linear.root + 1e-300)
+        return Fit(
+            fit.terms, coefficients, theta, smoothing, evidence, covariance, variance, foretold, fit.slack
+        )
 
 
 @cache

@@ -24,7 +24,7 @@ class Candidate:
 
 
 class Front:
-    """An equation scores `gain(misfit)` less the `costs` of its terms.
+    """An equation scores `gain(misfit)`, less its surprise and a `toll` for each of its terms.
 
     `units` has a row for each term of the pool, and `leads` are those that may stand on the left.
     """
@@ -33,17 +33,17 @@ class Front:
         self,
         pool: Pool,
         units: np.ndarray,
-        costs: np.ndarray,
+        toll: np.ndarray,
         leads: Iterable[int],
         gain: Callable[[np.ndarray], np.ndarray],
     ) -> None:
         self.pool, self.leads, self.gain = pool, set(leads), gain
         self.seen: dict[frozenset[int], Candidate | None] = {}
-        self.grow(units, costs)
+        self.grow(units, toll)
 
-    def grow(self, units: np.ndarray, costs: np.ndarray) -> None:
+    def grow(self, units: np.ndarray, toll: np.ndarray) -> None:
         """Take in the terms that the pool has gained."""
-        self.units, self.costs = units, costs
+        self.units, self.toll = units, toll
         self._cosines: dict[int, np.ndarray] = {}
         self._kin: dict[int, np.ndarray] = {}
         self._extended: set[tuple[int, ...]] = set()
@@ -84,10 +84,10 @@ class Front:
                     self.assess(shorter)
                     self.extend(shorter)
 
-    def extend(self, numbers: tuple[int, ...], barred: Sequence[int] = ()) -> list[Candidate]:
+    def extend(self, numbers: tuple[int, ...]) -> None:
         """Assess the few best ways to add a term, found by trying all of the pool at once."""
-        if len(numbers) >= MAX_TERMS or (numbers in self._extended and not barred):
-            return []
+        if len(numbers) >= MAX_TERMS or numbers in self._extended:
+            return
         self._extended.add(numbers)
         cosines = np.array([self._cosine(n) for n in numbers])  # (terms, pool)
         rest = list(numbers[1:])
@@ -96,12 +96,13 @@ class Front:
         novel = 1 - (shadow * cosines[1:]).sum(0)
         along = cosines[0] - cosines[1:, numbers[0]] @ shadow
         square = novel[numbers[0]] - along**2 / np.maximum(novel, 1e-10)
-        scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.costs
-        scores[[*numbers, *barred]] = -np.inf
+        scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.pool.costs - self.toll
+        scores[list(numbers)] = -np.inf
         # Multiples of the lead look better here than they are, so they compete among themselves.
         kin = self._kindred(numbers[0])
         picks = _top(np.where(kin, -np.inf, scores), 4) + _top(np.where(kin, scores, -np.inf), 1)
-        return list(filter(None, (self.assess((*numbers, pick)) for pick in picks)))
+        for pick in picks:
+            self.assess((*numbers, pick))
 
     def _cosine(self, number: int) -> np.ndarray:
         if number not in self._cosines:
@@ -132,7 +133,7 @@ class Front:
         first = places[int(np.argmin(squares))]
         order = [first, *(i for i in range(len(numbers)) if i != first)]
         misfit = np.sqrt(min(squares))
-        score = self.gain(misfit) - self.costs[numbers].sum()
+        score = self.gain(misfit) - self.pool.surprise(numbers) - self.toll[numbers].sum()
         weights = inverse[first, order] / inverse[first, first]
         return Candidate(tuple(numbers[i] for i in order), weights, float(misfit), float(score))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from tqdm.auto import trange
+from tqdm import trange
 
 from .columns import jet_symbols
 from .expressions import evaluate, unfold

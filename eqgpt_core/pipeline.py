@@ -62,7 +62,8 @@ def run(
             field, blocks = windows.on_grid(values["u"]), windows.blocks(_BLOCKS)
             choice = by_reward(found, left.noise) if paper else at_knee(found, blocks, left.noise)
             if not paper and _is_blunt(choice, left) and len(roles) == 2 and left.noise < 0.985:
-                choice = by_evidence(data, windows, field, left.noise, found, progress) or choice
+                weighed = by_evidence(data, windows, field, left.noise, found, progress)
+                choice = _either(choice, weighed)
         if paper and choice.contenders:
             with _timed(seconds, "refinement"):
                 best = choice.contenders[0]
@@ -90,12 +91,22 @@ def run(
         seconds=seconds,
         diagnostics=_diagnostics(data, windows, field, found, choice),
         dropped=data.dropped,
+        notes=data.notes,
     )
 
 
 def _is_blunt(choice: Choice, left: Residuals) -> bool:
     """Unless the misfit is small and the samples are all but exact, they have more to tell."""
-    return choice.misfit > SHARP or (left.likeness < 0.25 and left.noise > 0.005)
+    noisy = left.likeness < 0.25 and left.noise > 0.005
+    return choice.misfit > SHARP or noisy or len(left.values) < 300
+
+
+def _either(knee: Choice, weighed: Choice | None) -> Choice:
+    """A term that only the evidence wants, past a sharp knee, is there for the spline's sake."""
+    if weighed is None:
+        return knee
+    longer = set(weighed.contenders[0].terms) > set(knee.contenders[0].terms)
+    return knee if knee.misfit <= SHARP and longer else weighed
 
 
 def _trust(windows: Windows, left: Residuals) -> np.ndarray:

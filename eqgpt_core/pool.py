@@ -7,6 +7,8 @@ import numpy as np
 from .columns import Columns, generic_columns, symbols_of
 from .language import Term, derivative_axes
 
+_LOCAL = 6.0  # nats
+
 
 class Pool:
     """Terms are numbered as they arrive. Two spellings of one term share a number."""
@@ -50,6 +52,13 @@ class Pool:
 
     def matrix(self, numbers: Sequence[int]) -> np.ndarray:
         return self.units[list(numbers)] * self.sizes[list(numbers), None]
+
+    def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
+        """Of a whole equation. One that needs no space derivative is hardly a PDE: it costs more."""
+        terms = (self.terms[n] for n in (numbers if needed is None else needed))
+        names = {name for term in terms for name in symbols_of(term, self.roles)}
+        local = self.roles != "t" and not any(name[2:].strip("t") for name in names)
+        return float(self.costs[list(numbers)].sum()) + _LOCAL * local
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""

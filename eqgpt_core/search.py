@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from tqdm.auto import trange
+from tqdm import trange
 
 from .columns import Columns
 from .front import Front
@@ -19,7 +19,7 @@ from .settings import Settings
 # On filtered columns an equation scores -SHARPNESS log(misfit), less for each term its surprise
 # and TERM_COST. So a common term must cut the misfit about 2.5 times, and a rare one 7 times.
 SHARPNESS, TERM_COST = 8.0, 5.0
-FLOOR = 0.002  # a smaller misfit is the surrogate's luck
+_FLOOR = 0.002  # a smaller misfit is the surrogate's luck
 _MAX_FACTORS = 3
 
 
@@ -45,7 +45,7 @@ def search(
     pool = Pool(columns, copy.deepcopy(generator).term_costs)
     pool.add(words_of(generator, roles))
     leads = [n for n, term in enumerate(pool.terms) if can_lead(term, roles)]
-    front = Front(pool, pool.units, pool.costs + TERM_COST, leads, _gain)
+    front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
     rng = torch.Generator().manual_seed(seed)
     elite: dict[tuple[int, ...], float] = {}
     history = []
@@ -64,7 +64,7 @@ def search(
 
 
 def _gain(misfit: np.ndarray) -> np.ndarray:
-    return -SHARPNESS * np.log(np.hypot(misfit, FLOOR))
+    return -SHARPNESS * np.log(np.hypot(misfit, _FLOOR))
 
 
 def _as_written(sentences: Sequence[Sequence[Term]], pool: Pool) -> list[tuple[int, ...]]:
@@ -85,7 +85,7 @@ def _improved(sentences: Sequence[Sequence[Term]], front: Front) -> list[tuple[i
     equations = [_with_lead(terms, pool.terms[usual], pool.roles) for terms in sentences]
     pool.add(term for terms in equations for term in terms)
     pool.add(_neighbours([pool.terms[n] for c in front.best(2) for n in c.numbers], pool.roles))
-    front.grow(pool.units, pool.costs + TERM_COST)
+    front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
     for terms in equations:
         front.prune(pool.lookup(terms))
     front.edit(each=4, passes=3)

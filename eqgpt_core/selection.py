@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from .choice import Choice, Contender
+from .columns import jet_symbols
 from .front import Candidate, Front
 from .pool import Pool
 from .reward import least_squares
 from .search import TERM_COST, Search
 
 SHARP = 0.03  # the largest misfit at which the knee is trusted without a look at the raw samples
+_FAMILIES = 7
 
 
 def shortlist(front: Front, each: int) -> list[Candidate]:
@@ -23,20 +25,48 @@ def shortlist(front: Front, each: int) -> list[Candidate]:
     if not best:
         return []
     lead, *right = best[0].numbers
-    costs = front.costs.copy()
-    costs[right] = np.inf
-    others = Front(front.pool, front.units, costs, [lead], front.gain)
+    toll = front.toll.copy()
+    toll[[*right, *(front.leads - {lead})]] = np.inf
+    others = Front(front.pool, front.units, toll, [lead], front.gain)
     others.edit(each=4, passes=3)
     keys = {candidate.key for candidate in best}
     unrelated = [c for c in others.best(2) if c.key not in keys and len(c.key) <= len(right) + 2]
     return sorted(best + unrelated, key=lambda candidate: -candidate.score)
 
 
+def by_family(front: Front) -> list[Candidate]:
+    """For each common left side and highest derivative, the best few equations that have both.
+
+    Noise spoils a column the more the higher its order, so only within a family are the misfits
+    of noisy columns a fair guide.
+    """
+    pool = front.pool
+    derivatives = [[name[2:] for name in jet_symbols([term], pool.roles)] for term in pool.terms]
+    order = np.array([max(map(len, each), default=0) for each in derivatives])
+    timed = np.array(["t" in "".join(each) for each in derivatives])
+    common = [int(n) for n in np.argsort(pool.costs + front.toll)]
+    bare = [n for n in common if len(pool.terms[n]) == 1 and pool.terms[n][0][1] == 1]
+    principals = [n for n in bare if "".join(derivatives[n]).strip("t")][:_FAMILIES]
+    chosen: list[Candidate] = []
+    for lead in [n for n in common if n in front.leads][:2]:
+        for principal in principals:
+            toll = np.where((order < order[principal]) & ~timed, front.toll, np.inf)
+            toll[[lead, principal]] = front.toll[[lead, principal]]
+            family = Front(pool, front.units, toll, [lead], front.gain)
+            family.assess((lead, principal))
+            for size in (2, 3):
+                for each in family.best(4):
+                    if len(each.numbers) == size:
+                        family.extend(each.numbers)
+            chosen += [each for each in family.best(2) if each.misfit < 0.9][:3]
+    return sorted(chosen, key=lambda each: -each.score)
+
+
 def at_knee(search: Search, blocks: np.ndarray, noise: float) -> Choice:
     pool, candidates = search.pool, shortlist(search.front, 5)
     contenders = []
     for each in candidates:
-        cost = float((pool.costs[list(each.numbers)] + TERM_COST).sum())
+        cost = pool.surprise(each.numbers) + TERM_COST * len(each.numbers)
         contenders.append(_contender(pool, each.numbers, each.score + cost, cost))
     if not candidates:
         return Choice([], "knee", 1.0, noise)
@@ -76,7 +106,7 @@ def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -
 
 def _contender(pool: Pool, numbers: Sequence[int], fit: float, cost: float) -> Contender:
     terms = tuple(pool.terms[n] for n in numbers)
-    return Contender(terms, least_squares(pool.matrix(numbers)), fit, cost)
+    return Contender(terms, least_squares(pool.matrix(numbers)), fit, cost, fit)
 
 
 def _robust_weights(columns: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import scipy.ndimage
 import scipy.spatial
 import torch
 from torch import Tensor
-from tqdm.auto import trange
+from tqdm import trange
 
 from .derivatives import Order, Taylor
 from .expressions import split_jet

@@ -10,11 +10,13 @@ from .columns import symbols_of
 from .frame import Frame
 from .language import Term, derivative_axes, structure
 from .notation import equation_text
+from .search import SHARPNESS
 from .selection import SHARP
 
 _CREDIBLE = 0.7  # the share of the posterior that makes an equation identified
 _AS_GOOD = 3.0  # nats of fit within which two equations account for the data equally
 _PLAUSIBLE = 12.0  # nats of cost by which an unrelated rival may exceed the chosen equation
+_EXACT = 0.012  # a misfit that the surrogate's high derivatives may leave in a true equation
 _NO_EQUATION = 0.25  # misfit on filtered columns
 _MOST_ALTERNATIVES = 5
 
@@ -42,7 +44,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
 
     odds = np.exp(np.array([each.score for each in others]) - best.score)
     credence = 1 / (1 + odds.sum())
-    rivals = [each for each in others if _unrelated_twin(each, best)]
+    rivals = [each for each in others if _unrelated_twin(each, best, choice.basis)]
     if credence < _CREDIBLE:
         rivals += [c for c, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
     rivals = list(dict.fromkeys(rivals))[:3]
@@ -93,12 +95,16 @@ def _follows(other: Contender, best: Contender) -> bool:
     return bool(ours and theirs) and min(map(len, theirs)) > min(map(len, ours))
 
 
-def _unrelated_twin(other: Contender, best: Contender) -> bool:
+def _unrelated_twin(other: Contender, best: Contender, basis: str) -> bool:
     """Another right side that fits as well, which is the mark of one mode or one wave."""
+    longer = len(other.terms) - len(best.terms)
+    enough = best.closeness - _AS_GOOD
+    if basis == "knee":
+        enough = min(enough, -SHARPNESS * np.log(_EXACT))
     return (
-        set(other.terms) & set(best.terms) == {best.terms[0]}
-        and len(other.terms) <= len(best.terms) + 1
-        and other.fit > best.fit - _AS_GOOD
+        set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
+        and longer <= 1
+        and other.closeness > enough
         and other.cost < best.cost + _PLAUSIBLE
     )
 

@@ -3,29 +3,31 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from .choice import Choice, Contender
 from .evidence import Fit, Judge
-from .front import Front
+from .front import Candidate, Front
 from .language import Term
 from .observations import Observations
 from .pool import Pool
-from .reward import least_squares
+from .resolution import Resolution, carried
 from .search import Search
-from .selection import shortlist
-from .smoother import Smoother
-from .spline import Spline, adapted_axis, cells_needed, spacing
+from .selection import by_family, shortlist
+from .smoother import FLOOR
 from .windows import Windows
 
-_FEWEST_CELLS, _MOST_CELLS = 14, 3000  # along one axis; in all
 _MOST_POINTS = 50_000
-_WORTHWHILE = 4.0  # nats that a finer spline or a looser equation must gain
-_HOPELESS = 15.0  # nats behind the best, from where a fit is not worth finishing
-_OCCAM = 2.0  # nats that a coefficient typically costs, for foretelling the evidence
+_WORTHWHILE = 3.0  # nats that a finer spline or a looser equation must gain
+_HOPELESS = 12.0  # nats behind the best, from where a fit is not worth finishing
+_OCCAM = 2.5  # nats that the evidence typically charges for a coefficient
+_COMMON = 20  # terms that are tried outright, whatever the score test says of them
+_BUDGET = 140_000  # fits times coefficients of the spline
+_HOLDS = 0.15  # the largest misfit of an equation on the very field that was fitted under it
+_CAUTION = 1.4  # the least temperature: the smoothness prior is only roughly right
 LOG=[0]
 
 
@@ -38,177 +40,203 @@ def by_evidence(
     progress: bool = False,
 ) -> Choice | None:
     """`field` is the surrogate's, on the grid. None if no equation beats having none."""
+    pool = search.pool
+    resolution = Resolution(data.sample(_MOST_POINTS, 0), windows, field, noise)
     with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
-        court = _Court(data.sample(_MOST_POINTS, 0), windows, field, noise, search.pool, bar)
-        pool = search.pool
-        for each in shortlist(search.front, 3):
-            if len(each.numbers) <= 5:
-                terms = tuple(pool.terms[n] for n in each.numbers)
-                court.hear(terms, least_squares(pool.matrix(each.numbers)))
+        court = _Court(resolution, pool, bar)
+        court.allow(0.25)
+        court.hear_all(shortlist(search.front, 3), pool.sizes)
         if not court.ranked():
             return None
+        court.allow(0.5)
         court.reopen()
-        if court.adapt():
-            court.reopen()
+        court.allow(0.65)
+        court.hear_all(by_family(search.front), pool.sizes)
+        court.allow(0.8)
+        court.reopen()
+        court.adapt()
+        court.allow(1.0)
+        court.reopen()
         return court.choice()
 
 
 class _Court:
-    """A judge, at a resolution that may change, and the equations that it has heard."""
+    """A judge, whose resolution may change, and the equations that it has heard."""
 
-    def __init__(
-        self,
-        data: Observations,
-        windows: Windows,
-        field: np.ndarray,
-        noise: float,
-        pool: Pool,
-        bar: tqdm,
-    ) -> None:
-        self.data, self.windows, self.noise, self.pool, self.bar = data, windows, noise, pool, bar
-        self.mean, self.deviation = float(data.values.mean()), float(data.values.std())
-        nearest = distance_transform_edt(~windows.inside, None, False, True)
-        field = (field[tuple(nearest)] - self.mean) / self.deviation
-        tolerance = max(0.01 * noise, 0.002)
-        needed = [
-            cells_needed(x, rows, spacing(x, rows), tolerance)
-            for x, rows in zip(windows.axes, (field, field.T), strict=True)
-        ]
-        self.cells = _affordable(np.maximum(2.0 * np.array(needed), _FEWEST_CELLS))
-        # The longer axis goes first, which keeps the matrices' band narrow.
-        self.order = [0, 1] if self.cells[0] >= self.cells[1] else [1, 0]
-        self.grid = [windows.axes[i] for i in self.order]
-        self.cells = self.cells[self.order]
-        self.judge = self._judge(field.transpose(self.order), self.cells)
+    def __init__(self, resolution: Resolution, pool: Pool, bar: tqdm) -> None:
+        self.resolution, self.pool, self.bar = resolution, pool, bar
+        self.judge = resolution.first
+        self.second: Judge | None = None  # at another resolution, to gauge the spline's error
         self.fits: dict[frozenset[Term], Fit] = {}
-        self._reopened: set[Fit] = set()
+        self.spent, self.limit = 0, 0.0
+        self._reopened: set[frozenset[Term]] = set()
+        # Many precise samples would prove any term that mimics the spline's own errors. So the
+        # evidence is tempered, until a term must move the field by about FLOOR to count.
+        smoother = self.judge.smoother
+        self.temperature = _CAUTION + len(smoother.values) * (FLOOR / smoother.noise) ** 2 / 10
+        self.common = [pool.terms[n] for n in np.argsort(pool.costs)[:_COMMON]]
 
-    def cost(self, terms: Iterable[Term]) -> float:
-        return float(self.pool.costs[self.pool.lookup(terms)].sum())
+    def cost(self, fit: Fit) -> float:
+        numbers = needed = self.pool.lookup(fit.terms)
+        if fit.covariance.size:
+            clear = fit.coefficients[1:] ** 2 > 4 * np.diag(fit.covariance)
+            needed = list(compress(numbers, [True, *clear]))
+        untempered = _OCCAM * len(numbers) * (1 - 1 / self.temperature)
+        return self.pool.surprise(numbers, needed) + untempered
 
     def score(self, fit: Fit) -> float:
-        return fit.evidence - self.cost(fit.terms)
+        return fit.evidence / self.temperature - self.cost(fit)
 
     def ranked(self) -> list[Fit]:
         heard = (fit for fit in self.fits.values() if fit.evidence > -math.inf)
         return sorted(heard, key=lambda fit: -self.score(fit))
 
+    def leaders(self) -> list[Fit]:
+        """The best fit, and the best of each smaller size."""
+        leaders: list[Fit] = []
+        for fit in self.ranked():
+            if not leaders or len(fit.terms) < len(leaders[-1].terms):
+                leaders.append(fit)
+        return leaders
+
     def hear(self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None) -> None:
         """Fit an equation, starting from the field of `near` or else from the smoother's."""
         start = Fit(tuple(terms), coefficients, self.judge.smoother.theta)
         if near:
-            start = replace(near, terms=start.terms, coefficients=coefficients)
+            start = replace(start, theta=near.theta, smoothing=near.smoothing)
         best = max(map(self.score, self.fits.values()), default=-math.inf)
-        fit = self.judge.fit(start, best + self.cost(terms) - _HOPELESS, cold=near is None)
+        bar = (best + self.cost(start) - _HOPELESS) * self.temperature
+        fit = self.judge.fit(start, bar, cold=near is None)
         known = self.fits.get(frozenset(terms))
         self.fits[frozenset(terms)] = fit if not known or fit.evidence > known.evidence else known
+        self.spent += len(fit.theta)
         self.bar.update()
 
+    def allow(self, share: float) -> None:
+        """Hear no new equation once this share of the budget is spent."""
+        self.limit = share * _BUDGET
+
+    def hear_all(
+        self, candidates: Iterable[Candidate], sizes: np.ndarray, near: Fit | None = None
+    ) -> None:
+        """`sizes` are the lengths of the columns that the candidates were fitted on."""
+        for each in candidates:
+            terms = [self.pool.terms[n] for n in each.numbers]
+            known = self.fits.get(frozenset(terms))
+            # A fit that failed from a cold start deserves a better one.
+            again = known and near and self.score(known) < self.score(near) - 3 * _HOPELESS
+            short = len(terms) <= (len(near.terms) + 2 if near else 5)
+            if (again or not known) and short and self.spent < self.limit:
+                coefficients = each.weights / sizes[list(each.numbers)]
+                self.hear(terms, coefficients / coefficients[0], near)
+
     def reopen(self) -> None:
-        """Search the whole pool again about the best fit, whose field the equation has cleaned."""
-        for _ in range(4):
-            if (best := self.ranked()[0]) in self._reopened:
+        """Search again about the leading fits, whose fields their equations have cleaned."""
+        for _ in range(5):
+            waiting = [f for f in self.leaders()[:2] if frozenset(f.terms) not in self._reopened]
+            if not waiting or self.spent >= self.limit:
                 return
-            self._reopened.add(best)
+            self._reopened.add(frozenset(waiting[0].terms))
             try:
-                columns = self.judge.whitened(best, self.pool.terms)
+                self._search_about(waiting[0])
             except np.linalg.LinAlgError:
-                return
-            sizes, n = np.linalg.norm(columns, axis=1), len(self.data)
-            front = Front(
-                self.pool,
-                columns / np.where(sizes > 0, sizes, 1)[:, None],
-                np.where(sizes > 0, self.pool.costs + _OCCAM, np.inf),
-                self.pool.lookup(best.terms[:1]),
-                lambda misfit, n=n: -n * np.log(misfit + 1e-300),  # type: ignore[misc]
-            )
-            here = front.assess(self.pool.lookup(best.terms))
-            front.edit(each=4, passes=4)
-            heard = 0
-            for each in front.best(5):
-                terms = [self.pool.terms[n] for n in each.numbers]
-                known = self.fits.get(frozenset(terms))
-                settled = known and self.score(known) > self.score(best) - _HOPELESS
-                if not settled and heard < 8 and (not here or each.score > here.score - 10):
-                    coefficients = each.weights / sizes[list(each.numbers)]
-                    self.hear(terms, coefficients / coefficients[0], best)
-                    heard += 1
+                continue
             if LOG[0]: self.show()
+
+    def _search_about(self, fit: Fit) -> None:
+        pool, n = self.pool, len(self.judge.smoother.values)
+        columns = self.judge.whitened(fit, pool.terms)
+        sizes = np.linalg.norm(columns, axis=1)
+        units = columns / np.where(sizes > 0, sizes, 1)[:, None]
+        lead, *rest = numbers = pool.lookup(fit.terms)
+
+        def gain(misfit: np.ndarray) -> np.ndarray:
+            return -n / self.temperature * np.log(misfit + 1e-300)
+
+        front = Front(pool, units, np.where(sizes > 0, _OCCAM, np.inf), [lead], gain)
+        if (here := front.assess(numbers)) is None:
+            return
+        front.edit(each=4, passes=4)
+        foretold = [each for each in front.best(5) if each.score > here.score - 10][:8]
+        # The score test is blind to the freedom that a term gives the field, or takes from it.
+        # So it only screens the plainest edits: a term less, or a common one more or in exchange.
+        bases = [numbers] + [[lead, *(m for m in rest if m != gone)] for gone in rest]
+        extras = [[], *([m] for m in pool.lookup(self.common) if m not in numbers)]
+        edits = filter(None, (front.assess(base + extra) for base in bases for extra in extras))
+        plain = sorted(edits, key=lambda each: -each.score)[:8]
+        shorter = list(filter(None, map(front.assess, bases[1:])))
+        sound = (each for each in foretold + shorter + plain if each.score > -math.inf)
+        self.hear_all(dict.fromkeys(sound), sizes, fit)
 
     def show(self):
         from .notation import equation_text
-        print("   cells", self.cells, "tight", self.judge.tightness, "heard", len(self.fits), "free sigma", round(self.judge.smoother.noise,4))
+        print("   cells", self.judge.smoother.spline.cells, "tight", self.judge.tightness, "heard", len(self.fits), "free sigma", round(self.judge.smoother.noise,4), self.temperature)
         for f in self.ranked()[:LOG[0]]:
-            print(f"     {self.score(f)-self.judge.smoother.evidence:.1f} cost {self.cost(f.terms):.1f} sig {f.variance**.5:.4f} a {f.smoothing:.3f}", equation_text(dict(zip(f.terms, f.coefficients))))
+            print(f"     {self.score(f)-self.judge.smoother.evidence/self.temperature:.1f} cost {self.cost(f):.1f} sig {f.variance**.5:.4f} a {f.smoothing:.3f}", equation_text(dict(zip(f.terms, f.coefficients))))
 
-    def adapt(self) -> bool:
-        """Refine the knots, or loosen the equation, while the best fit gains by it."""
-        best = self.ranked()[0]
-        judge, self.coarse = self.judge, best
+    def adapt(self) -> None:
+        """Refine the knots, excuse an edge, then loosen the equation, while a leading fit gains by it."""
+        for _ in range(3):
+            finer = self.resolution.finer(self.judge, self.ranked()[0])
+            former = self.judge
+            if finer is None:
+                break
+            if not self._appeal(finer):
+                self.second = finer
+                break
+            self.second = former
         for _ in range(2):
-            field = judge.smoother.spline.on_grid(best.theta, self.grid)
-            cells = _affordable(1.4 * self.cells)
-            if (cells <= 1.1 * self.cells).all():
+            if not self._appeal(self.judge.without_worst_edge(self.ranked()[0]), strict=True):
                 break
-            finer = self._judge(field, cells)
-            fit = finer.fit(self._moved(best, judge, finer))
-            if LOG[0]: print("   finer", cells, round(fit.evidence - best.evidence, 1))
-            self.other = fit
-            if not fit.evidence > best.evidence + _WORTHWHILE:
-                break
-            judge, best, self.cells = finer, fit, cells
-        for _ in range(2):
-            looser = replace(judge, tightness=judge.tightness / 30)
-            fit = looser.fit(best)
-            if LOG[0]: print("   looser", round(fit.evidence - best.evidence, 1))
-            if not fit.evidence > best.evidence + _WORTHWHILE:
-                break
-            judge, best = looser, fit
-        if judge is self.judge:
+        self._appeal(replace(self.judge, tightness=self.judge.tightness / 30), strict=True)
+
+    def _appeal(self, judge: Judge, strict: bool = False) -> bool:
+        """Hand the case to another judge if a contender does much better there."""
+        ranked, former = self.ranked(), self.judge
+        plainest = sorted(ranked[:20], key=lambda fit: self.cost(fit))[:1]
+        tried = dict.fromkeys(self.leaders()[:2] + plainest)
+        fits = [judge.fit(carried(fit, former, judge)) for fit in tried]
+        # Unless `strict`, it is enough that a simpler equation catches up.
+        least = self.score(ranked[0]) - (0 if strict else _HOPELESS)
+        gains = [
+            self.score(new) - max(self.score(old), least)
+            for old, new in zip(tried, fits, strict=True)
+        ]
+        if LOG[0]: print("   appeal", judge.smoother.spline.cells, judge.tightness, judge.excused, np.round(gains, 1))
+        if not max(gains) > _WORTHWHILE:
             return False
-        earlier, former = self.ranked(), self.judge
-        self.judge, self.fits = judge, {frozenset(best.terms): best}
-        for fit in earlier[1:8]:
-            self.hear(fit.terms, fit.coefficients, self._moved(fit, former, judge))
+        self.judge, self.fits = judge, {frozenset(fit.terms): fit for fit in fits}
+        self._reopened.clear()
+        for fit in ranked[:6]:
+            if fit not in tried:
+                self.hear(fit.terms, fit.coefficients, carried(fit, former, judge))
         return True
 
     def choice(self) -> Choice | None:
-        fits, smoother = self.ranked(), self.judge.smoother
-        if fits[0].evidence < smoother.evidence:
+        fits, judge = self.ranked(), self.judge
+        gains = [(fit.evidence - judge.smoother.evidence) / self.temperature for fit in fits]
+        columns = self.resolution.columns(judge, fits[0])
+        misfit = float(np.linalg.norm(fits[0].coefficients @ columns) / np.linalg.norm(columns[0]))
+        if LOG[0]: print("   own misfit", misfit)
+        if gains[0] < -_WORTHWHILE or not misfit < _HOLDS:
             return None
-        fits[0] = best = self.judge.unbiased(fits[0])
+        nats = len(judge.smoother.values) / 2 / self.temperature
         contenders = [
-            Contender(f.terms, f.coefficients, f.evidence - smoother.evidence, self.cost(f.terms))
-            for f in fits
+            Contender(fit.terms, fit.coefficients, gain, self.cost(fit), -nats * math.log(fit.variance))
+            for fit, gain in zip(fits, gains, strict=True)
         ]
-        contenders[0] = replace(contenders[0], covariance=best.covariance)
-        field = smoother.spline.on_grid(self.ranked()[0].theta, self.grid).transpose(self.order)
+        best = judge.unbiased(fits[0])
+        covariance = best.covariance
+        if self.second:
+            second = replace(self.second, tightness=judge.tightness, excused=judge.excused)
+            other = second.fit(carried(fits[0], judge, second))
+            if other.evidence > -math.inf:
+                other = second.unbiased(other)
+                shift = (other.coefficients - best.coefficients)[1:]
+                best = max(best, other, key=lambda fit: len(fit.theta))
+                covariance = best.covariance + np.outer(shift, shift) / 2
+        contenders[0] = replace(contenders[0], coefficients=best.coefficients, covariance=covariance)
         columns = self.pool.matrix(self.pool.lookup(best.terms))
-        misfit = np.linalg.norm(best.coefficients @ columns) / np.linalg.norm(columns[0])
-        noise = min(math.sqrt(best.variance), smoother.noise)
-        return Choice(contenders, "evidence", float(misfit), noise, self.mean + self.deviation * field)
-
-    def _judge(self, field: np.ndarray, cells: np.ndarray) -> Judge:
-        axes = [
-            adapted_axis(x, spacing(x, rows), int(count))
-            for x, rows, count in zip(self.grid, (field, field.T), cells, strict=True)
-        ]
-        values = (self.data.values[:, 0] - self.mean) / self.deviation
-        smoother = Smoother(Spline(*axes), self.data.points[:, self.order], values, self.noise)
-        places = [
-            np.searchsorted(x, axis.nodes[1::3]).clip(max=len(x) - 1)
-            for x, axis in zip(self.grid, axes, strict=True)
-        ]
-        inside = self.windows.inside.transpose(self.order)[np.ix_(*places)]
-        area = (np.outer(axes[0].widths, axes[1].widths) * inside).ravel()
-        roles = "".join(self.data.frame.roles[i] for i in self.order)
-        return Judge(smoother, roles, self.mean, self.deviation, area / area.sum())
-
-    def _moved(self, fit: Fit, source: Judge, target: Judge) -> Fit:
-        nodes = [axis.nodes for axis in target.smoother.spline.axes]
-        field = source.smoother.spline.on_grid(fit.theta, nodes)
-        return replace(fit, theta=target.smoother.spline.through(field, nodes))
-
-
-def _affordable(cells: np.ndarray) -> np.ndarray:
-    return (cells * min(1, math.sqrt(_MOST_CELLS / cells.prod()))).round()
+        misfit = float(np.linalg.norm(best.coefficients @ columns) / np.linalg.norm(columns[0]))
+        noise = math.sqrt(max(min(fits[0].variance, judge.smoother.noise**2) - FLOOR**2, 0))
+        return Choice(contenders, "evidence", misfit, noise, self.resolution.field(judge, fits[0]))
