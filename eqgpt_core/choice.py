@@ -24,6 +24,9 @@ class Contender:
         """With the highest pure time derivative first, if there is one, and then by order."""
         axes = [derivative_axes(term) or "" for term in self.terms]
         first = max(range(len(axes)), key=lambda i: len(axes[i]) * (set(axes[i]) == {"t"}))
+        if set(axes[first]) < set("xyz"):  # steady: the highest pure derivative, x before y
+            pure = [i for i in range(len(axes)) if len(set(axes[i])) == 1 and axes[first]]
+            first = min(pure, key=lambda i: (-len(axes[i]), axes[i]), default=first)
         rest = sorted(set(range(len(axes))) - {first}, key=lambda i: _rank(self.terms[i]))
         order = [first, *rest]
         ratios = self.coefficients[order] / self.coefficients[first]

@@ -3,8 +3,21 @@
 torch has no SOAP, and importing `torch.optim` alone would add a second to every discovery.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 from torch import Tensor
+
+
+@contextmanager
+def without_denormals() -> Iterator[None]:
+    """Decaying averages underflow, which is slow. Build no KDTree in here: scipy's would crash."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
 
 
 class Adam:

@@ -1,11 +1,12 @@
 """The terms that the generator has written so far, each with its column and its cost."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
 from .columns import Columns, generic_columns, symbols_of
-from .language import Term, derivative_axes
+from .language import Term, derivative_axes, factor_expression, multiply
 
 _LOCAL = 6.0  # nats
 
@@ -34,9 +35,9 @@ class Pool:
                 continue
             mark = mark / np.linalg.norm(mark)
             number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
-            self.numbers[term] = number
+            self.numbers[term] = self.numbers[_respelled(term, self.roles)] = number
             if number == len(self.terms):
-                self.terms.append(term)
+                self.terms.append(_respelled(term, self.roles))
                 columns.append(column)
                 generic.append(mark)
         if columns:
@@ -65,6 +66,10 @@ class Pool:
         marks = self.generic[list(numbers)]
         return bool(np.linalg.eigvalsh(marks @ marks.T)[0] < 1e-12)
 
+    def summands(self, number: int) -> frozenset[Term]:
+        """The derivatives that a factor of this term adds up, as Laplace(u) does."""
+        return _summands(self.terms[number], self.roles)
+
     def overlap(self, first: int, second: int) -> bool:
         """Whether two terms rest on a common symbol."""
         ours, theirs = (symbols_of(self.terms[n], self.roles) for n in (first, second))
@@ -77,3 +82,16 @@ def can_lead(term: Term, roles: str) -> bool:
     if "t" in roles:
         return axes is not None and "t" in axes
     return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))
+
+
+@cache
+def _summands(term: Term, roles: str) -> frozenset[Term]:
+    sums = (factor_expression(factor, roles) for factor, _ in term)
+    parts = (part.as_coeff_Mul()[1] for each in sums if each.is_Add for part in each.args)
+    return frozenset(((part.name, 1),) for part in parts if part.is_Symbol)
+
+
+def _respelled(term: Term, roles: str) -> Term:
+    """On one space axis, Laplace(u) is written u_xx."""
+    plain = ((factor_expression(factor, roles), factor, power) for factor, power in term)
+    return multiply(tuple((e.name if e.is_Symbol else factor, power) for e, factor, power in plain))

@@ -13,6 +13,7 @@ METHOD_VERSION = 1  # raise it with any change that moves results: stored sweeps
 @dataclass(frozen=True)
 class Settings:
     method: str = "default"
+    differences: bool = True  # in place of the surrogate, for clean samples that fill a grid
     # Surrogate
     activation: str = "sin"
     layers: int = 5
@@ -40,6 +41,7 @@ _METHODS = {
     "default": Settings(),
     "paper": Settings(
         method="paper",
+        differences=False,
         optimiser="adam",
         surrogate_steps=50_000,
         surrogate_rate=1e-3,
@@ -49,7 +51,11 @@ _METHODS = {
         tune_rate=1e-5,
     ),
 }
-_CHOICES = {"activation": ("sin", "rational"), "optimiser": ("soap", "adam")}
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "differences": (True, False),
+    "activation": ("sin", "rational"),
+    "optimiser": ("soap", "adam"),
+}
 _MAY_BE_ZERO = ("batch", "generator_epochs", "tune_epochs", "penalty", "pinn_epochs")
 
 

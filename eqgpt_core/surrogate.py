@@ -17,7 +17,7 @@ from .derivatives import Order, Taylor
 from .expressions import split_jet
 from .frame import FIELD_ROLES
 from .observations import Observations
-from .optimisers import Adam, Soap
+from .optimisers import Adam, Soap, without_denormals
 from .settings import Settings
 
 Signal = TypeVar("Signal", Tensor, Taylor)
@@ -161,6 +161,7 @@ def residuals(model: Surrogate, data: Observations) -> Residuals:
     return Residuals(data.points, left, float(left[pairs].prod(1).sum() / (left @ left)))
 
 
+@without_denormals()
 def _train(
     model: Surrogate,
     inputs: Tensor,
@@ -206,7 +207,7 @@ def _initial(
     weights[0, -1] *= math.pi
     frequency = np.ones(len(low))
     if settings.optimiser == "soap":
-        frequency = np.maximum(1.0, 0.6 * wavenumbers(data))
+        frequency = np.maximum(1.0, 0.6 * wavenumbers(data.sample(200_000, 0)))
     rational = torch.tensor(_RATIONAL, device=device).repeat(layers, 1)
     scales = (low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)
     centre, radius, mean, deviation = (torch.tensor(scale, device=device) for scale in scales)

@@ -13,6 +13,7 @@ from .notation import equation_text
 from .search import SHARPNESS
 from .selection import SHARP
 
+PURE_NOISE = 0.985  # the share of the samples' deviation from which nothing else is left
 _CREDIBLE = 0.7  # the share of the posterior that makes an equation identified
 _AS_GOOD = 3.0  # nats of fit within which two equations account for the data equally
 _PLAUSIBLE = 12.0  # nats of cost by which an unrelated rival may exceed the chosen equation
@@ -30,7 +31,7 @@ class Verdict:
 
 
 def pronounce(choice: Choice, frame: Frame) -> Verdict:
-    if choice.noise > 0.985 or not choice.contenders:
+    if choice.noise > PURE_NOISE or not choice.contenders:
         return Verdict("none", "No smooth field stands out from the scatter of the samples.", None, [])
     best = choice.contenders[0]
     others = _distinct(choice.contenders, frame.roles)

@@ -18,7 +18,7 @@ from .resolution import Resolution, carried
 from .search import Search
 from .selection import by_family, shortlist
 from .smoother import FLOOR
-from .windows import Windows
+from .survey import Survey
 
 _MOST_POINTS = 50_000
 _WORTHWHILE = 3.0  # nats that a finer spline or a looser equation must gain
@@ -28,20 +28,14 @@ _COMMON = 20  # terms that are tried outright, whatever the score test says of t
 _BUDGET = 140_000  # fits times coefficients of the spline
 _HOLDS = 0.15  # the largest misfit of an equation on the very field that was fitted under it
 _CAUTION = 1.4  # the least temperature: the smoothness prior is only roughly right
-LOG=[0]
 
 
 def by_evidence(
-    data: Observations,
-    windows: Windows,
-    field: np.ndarray,
-    noise: float,
-    search: Search,
-    progress: bool = False,
+    data: Observations, survey: Survey, search: Search, progress: bool = False
 ) -> Choice | None:
-    """`field` is the surrogate's, on the grid. None if no equation beats having none."""
+    """None if no equation beats having none."""
     pool = search.pool
-    resolution = Resolution(data.sample(_MOST_POINTS, 0), windows, field, noise)
+    resolution = Resolution(data.sample(_MOST_POINTS, 0), survey.windows, survey.field, survey.noise)
     with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
         court = _Court(resolution, pool, bar)
         court.allow(0.25)
@@ -141,7 +135,6 @@ class _Court:
                 self._search_about(waiting[0])
             except np.linalg.LinAlgError:
                 continue
-            if LOG[0]: self.show()
 
     def _search_about(self, fit: Fit) -> None:
         pool, n = self.pool, len(self.judge.smoother.values)
@@ -167,12 +160,6 @@ class _Court:
         shorter = list(filter(None, map(front.assess, bases[1:])))
         sound = (each for each in foretold + shorter + plain if each.score > -math.inf)
         self.hear_all(dict.fromkeys(sound), sizes, fit)
-
-    def show(self):
-        from .notation import equation_text
-        print("   cells", self.judge.smoother.spline.cells, "tight", self.judge.tightness, "heard", len(self.fits), "free sigma", round(self.judge.smoother.noise,4), self.temperature)
-        for f in self.ranked()[:LOG[0]]:
-            print(f"     {self.score(f)-self.judge.smoother.evidence/self.temperature:.1f} cost {self.cost(f):.1f} sig {f.variance**.5:.4f} a {f.smoothing:.3f}", equation_text(dict(zip(f.terms, f.coefficients))))
 
     def adapt(self) -> None:
         """Refine the knots, excuse an edge, then loosen the equation, while a leading fit gains by it."""
@@ -202,7 +189,6 @@ class _Court:
             self.score(new) - max(self.score(old), least)
             for old, new in zip(tried, fits, strict=True)
         ]
-        if LOG[0]: print("   appeal", judge.smoother.spline.cells, judge.tightness, judge.excused, np.round(gains, 1))
         if not max(gains) > _WORTHWHILE:
             return False
         self.judge, self.fits = judge, {frozenset(fit.terms): fit for fit in fits}
@@ -217,7 +203,6 @@ class _Court:
         gains = [(fit.evidence - judge.smoother.evidence) / self.temperature for fit in fits]
         columns = self.resolution.columns(judge, fits[0])
         misfit = float(np.linalg.norm(fits[0].coefficients @ columns) / np.linalg.norm(columns[0]))
-        if LOG[0]: print("   own misfit", misfit)
         if gains[0] < -_WORTHWHILE or not misfit < _HOLDS:
             return None
         nats = len(judge.smoother.values) / 2 / self.temperature

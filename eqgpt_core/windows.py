@@ -55,34 +55,59 @@ class Windows:
         return np.ravel_multi_index(tuple(index), [parts] * len(shape))
 
 
-def place_windows(points: np.ndarray, wavenumbers: np.ndarray, filtered: bool = True) -> Windows:
-    """Windows as wide as the region and the wavenumbers (radians per half axis) allow.
+def place_windows(
+    points: np.ndarray,
+    wavenumbers: np.ndarray,
+    filtered: bool = True,
+    finer: np.ndarray | float = 1.0,
+) -> Windows:
+    """On a grid over the samples' region, with `finer` times the usual nodes along each axis.
 
     Unless `filtered`, they are the paper's plain meta-data: 10,000 nodes away from the edges.
     """
     low, high, dimension = points.min(0), points.max(0), points.shape[1]
     detail = np.sqrt(np.maximum(wavenumbers, 6))
     nodes = _NODES[dimension] * np.clip(np.prod(np.maximum(wavenumbers, 1) / 15), 1, 3)
-    counts = (detail * (nodes / detail.prod()) ** (1 / dimension)).round().astype(int)
-    axes = tuple(
-        a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)
-    )
-    widest = np.minimum(_HALF_WIDTH, 2.5 / np.maximum(wavenumbers, 1)) * counts  # in nodes
+    counts = finer * detail * (nodes / detail.prod()) ** (1 / dimension)
+
+    def grid(counts: np.ndarray) -> tuple[np.ndarray, ...]:
+        spans = zip(low, high, counts.round(), strict=True)
+        return tuple(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in spans)
+
+    inside = _region(points, axes := grid(counts))
+    if inside.mean() < 0.6:  # a thin region gets as many nodes as a full box would
+        axes = grid(counts / max(inside.mean(), 0.15) ** (1 / dimension))
+        inside = _region(points, axes)
     # If no window fits, the samples lie along tracks, and the field between them must serve.
-    for inside in (_region(points, axes), np.ones(counts, dtype=bool)):
-        for shrink in (1, 0.7, 0.5, 0.35, 0.25):
-            half_widths = np.maximum(widest * shrink, 1.5)
-            filters = tuple(map(_bumps, counts, half_widths))
-            kept = np.flatnonzero(_filtered(~inside, filters) < 1e-9)
-            room = np.prod([len(each) for each in filters]) * inside.mean()
-            if len(kept) >= max(0.4 * room if shrink > 0.25 else 0, 20):
-                if not filtered:
-                    filters = tuple(np.eye(n)[n // 14 : n - n // 14] for n in counts)
-                    kept = np.flatnonzero(_filtered(inside, filters))
-                chosen = np.random.default_rng(0).permutation(kept)
-                most = _MOST_WINDOWS if filtered else 10_000
-                return Windows(axes, inside, filters, np.sort(chosen[:most]))
-    raise AssertionError("the whole box always holds windows")
+    windows = windows_on(axes, inside, wavenumbers) or windows_on(axes, inside | True, wavenumbers)
+    assert windows is not None  # the whole box always holds some
+    if filtered:
+        return windows
+    filters = tuple(np.eye(n)[n // 14 : n - n // 14] for n in inside.shape)
+    kept = _some(np.flatnonzero(_filtered(windows.inside, filters)), 10_000)
+    return Windows(axes, windows.inside, filters, kept)
+
+
+def windows_on(
+    axes: tuple[np.ndarray, ...], inside: np.ndarray, wavenumbers: np.ndarray
+) -> Windows | None:
+    """As wide as the region and the wavenumbers (radians per half axis) allow; None if none fit."""
+    counts = np.array(inside.shape)
+    widest = np.minimum(_HALF_WIDTH, 2.5 / np.maximum(wavenumbers, 1)) * counts  # in nodes
+    for shrink in (1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1):
+        half_widths = np.maximum(widest * shrink, 1.5)
+        wanted = np.minimum(3.5 * (counts - 2 * half_widths) // half_widths + 1, counts)
+        excess = max(wanted.prod() * inside.mean() / (4 * _MOST_WINDOWS), 1) ** (1 / len(axes))
+        filters = tuple(map(_bumps, counts, half_widths, np.ceil(wanted / excess).astype(int)))
+        kept = np.flatnonzero(_filtered(~inside, filters) < 1e-9)
+        room = np.prod([len(each) for each in filters]) * inside.mean()
+        if len(kept) >= max(0.4 * room if shrink > 0.1 else 0, 20):
+            return Windows(axes, inside, filters, _some(kept, _MOST_WINDOWS))
+    return None
+
+
+def _some(indices: np.ndarray, most: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).permutation(indices)[:most])
 
 
 def _nodes(axes: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -105,8 +130,7 @@ def _region(points: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
     return inside.reshape([len(axis) for axis in axes])
 
 
-def _bumps(nodes: int, half_width: float) -> np.ndarray:
-    count = min(int(3.5 * (nodes - 2 * half_width) / half_width) + 1, nodes)
+def _bumps(nodes: int, half_width: float, count: int) -> np.ndarray:
     centres = np.linspace(half_width, nodes - half_width, count)
     s = (np.arange(nodes) + 0.5 - centres[:, None]) / half_width
     bumps = np.maximum(1 - s**2, 0) ** 4
