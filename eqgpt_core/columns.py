@@ -33,7 +33,7 @@ class Columns:
         self._powers: dict[tuple[str, int], np.ndarray | None] = {}
 
     def __call__(self, term: Term) -> np.ndarray | None:
-        """None if the term is singular or undefined somewhere, or vanishes everywhere."""
+        """None if the term is unknown, singular or undefined somewhere, or vanishes everywhere."""
         product = np.ones_like(self.values["u"])
         with np.errstate(all="ignore"):
             for factor, power in term:
@@ -46,7 +46,9 @@ class Columns:
     def _power(self, factor: str, power: int) -> np.ndarray | None:
         if (factor, power) not in self._powers:
             if power == 1:
-                part = evaluate(factor_expression(factor, self.roles), self.values, np)
+                known = symbols_of(((factor, 1),), self.roles) <= self.values.keys()
+                expression = factor_expression(factor, self.roles)
+                part = evaluate(expression, self.values, np) if known else None
             else:
                 base = self._power(factor, 1)
                 singular = base is None or (power < 0 and np.min(base) <= 0 <= np.max(base))

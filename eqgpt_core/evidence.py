@@ -95,7 +95,9 @@ class Judge:
                 for _ in range(10):
                     last, fit = fit, self._step(fit)
                     if fit.evidence < last.evidence - 3:
-                        fit = self._step(replace(last, slack=last.slack + self._remainder(fit) ** 2))
+                        fit = self._step(
+                            replace(last, slack=last.slack + self._remainder(fit) ** 2)
+                        )
                     moved = abs(fit.evidence - last.evidence)
                     if moved < 0.3 or fit.evidence + 2 * moved < bar:
                         break
@@ -215,9 +217,19 @@ class Judge:
         smoothing = freedom * variance / (theta @ (smoother.penalty @ theta))  # MacKay's update
         smoothing = float(np.clip(smoothing, 0.003, 10))
         coefficients = fit.coefficients + share * np.r_[0, change]
-        foretold = coefficients @ linear.terms + share * (linear.slope @ move) / (linear.root + 1e-300)
+        foretold = coefficients @ linear.terms + share * (linear.slope @ move) / (
+            linear.root + 1e-300
+        )
         return Fit(
-            fit.terms, coefficients, theta, smoothing, evidence, covariance, variance, foretold, fit.slack
+            fit.terms,
+            coefficients,
+            theta,
+            smoothing,
+            evidence,
+            covariance,
+            variance,
+            foretold,
+            fit.slack,
         )
 
 

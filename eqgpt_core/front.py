@@ -117,7 +117,9 @@ class Front:
     def _fit(self, numbers: list[int]) -> Candidate | None:
         # u_yy beside Laplace(u) is only u_xx in disguise, so it is no left side.
         parts = frozenset().union(*(self.pool.summands(n) for n in numbers))
-        places = [i for i, n in enumerate(numbers) if n in self.leads and self.pool.terms[n] not in parts]
+        places = [
+            i for i, n in enumerate(numbers) if n in self.leads and self.pool.terms[n] not in parts
+        ]
         if not places or not 2 <= len(numbers) <= MAX_TERMS or self.pool.has_identity(numbers):
             return None
         units = self.units[numbers]

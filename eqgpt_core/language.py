@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import permutations
 
 import sympy
 
@@ -99,6 +100,30 @@ def derivative_axes(term: Term) -> str | None:
     """`xt` if the term is the bare derivative `u_xt` of the unknown; None if it is no such."""
     parts = split_jet(term[0][0]) if len(term) == 1 and term[0][1] == 1 else None
     return parts[1] if parts and parts[0] == "u" and parts[1] else None
+
+
+def renamed(term: Term, roles: Mapping[str, str]) -> Term:
+    """With axes or fields exchanged: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
+    pairs = tuple(sorted(roles.items()))
+    return multiply(tuple((_renamed(factor, pairs), power) for factor, power in term))
+
+
+@cache
+def mirror_images(term: Term, roles: str) -> tuple[Term, ...]:
+    """The term under every exchange of the space axes among `roles`, itself first."""
+    space = roles.replace("t", "")
+    exchanges = (dict(zip(space, order, strict=True)) for order in permutations(space))
+    return tuple(dict.fromkeys(renamed(term, exchange) for exchange in exchanges))
+
+
+@cache
+def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> str:
+    if all(old == new for old, new in pairs):
+        return factor
+    table = str.maketrans(dict(pairs))
+    # A name of one letter is a role, and so is each letter of a subscript; `exp` and `sinh` stay.
+    names = r"(?<![A-Za-z])[a-z](?![A-Za-z])|_[a-z]+"
+    return parse_term(re.sub(names, lambda name: name[0].translate(table), factor))[0][0]
 
 
 def _in_halves(term: Term) -> Term:

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from .columns import Columns, generic_columns, symbols_of
-from .language import Term, derivative_axes, factor_expression, multiply
+from .language import Term, derivative_axes, factor_expression, mirror_images, multiply
 
-_LOCAL = 6.0  # nats
+_LOCAL = 6.0  # nats, for each space axis along which an equation takes no derivative
 
 
 class Pool:
@@ -24,6 +24,7 @@ class Pool:
         self.generic = np.zeros((0, 32))  # unit columns on random numbers
         self._generic = generic_columns(columns.values, self.roles)
         self._spellings: dict[bytes, int] = {}
+        self._orbits: list[Term] = []  # the same for terms that are each other's mirror images
 
     def add(self, terms: Iterable[Term]) -> None:
         columns, generic = [], []
@@ -42,7 +43,11 @@ class Pool:
                 generic.append(mark)
         if columns:
             sizes = np.linalg.norm(columns, axis=1)
-            self.costs = np.r_[self.costs, self.cost(self.terms[-len(columns) :])]
+            images = [mirror_images(term, self.roles) for term in self.terms[-len(columns) :]]
+            costs = self.cost([image for each in images for image in each])
+            starts = np.cumsum([0, *map(len, images)])[:-1]
+            self.costs = np.r_[self.costs, np.minimum.reduceat(costs, starts)]
+            self._orbits += map(min, images)
             self.sizes = np.r_[self.sizes, sizes]
             self.units = np.vstack([self.units, columns / sizes[:, None]])
             self.generic = np.vstack([self.generic, generic])
@@ -55,11 +60,12 @@ class Pool:
         return self.units[list(numbers)] * self.sizes[list(numbers), None]
 
     def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
-        """Of a whole equation. One that needs no space derivative is hardly a PDE: it costs more."""
+        """Of a whole equation. Which axis is called x is no matter, and u u_x foretells u u_y."""
         terms = (self.terms[n] for n in (numbers if needed is None else needed))
-        names = {name for term in terms for name in symbols_of(term, self.roles)}
-        local = self.roles != "t" and not any(name[2:].strip("t") for name in names)
-        return float(self.costs[list(numbers)].sum()) + _LOCAL * local
+        axes = {axis for term in terms for name in symbols_of(term, self.roles) for axis in name[2:]}
+        ignored = set(self.roles) - axes - {"t"}
+        costs = {self._orbits[n]: float(self.costs[n]) for n in numbers}
+        return sum(costs.values()) + _LOCAL * len(ignored)
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""

@@ -1,7 +1,7 @@
 """Generate equations, evaluate them, fine-tune the generator on the best; and again."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from tqdm import trange
 from .columns import Columns
 from .front import Front
 from .generator import Generator
-from .language import Term, invert, multiply
+from .language import Term, invert, mirror_images, multiply
 from .pool import Pool, can_lead
 from .reward import reward
 from .settings import Settings
@@ -105,9 +105,10 @@ def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
     return [term for term in plain if len(term) <= _MAX_FACTORS]
 
 
-def _neighbours(terms: Iterable[Term], roles: str) -> list[Term]:
-    """Each term with the power of the unknown, an axis or a slope raised or lowered by one."""
+def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
+    """Each term mirrored, or with the power of the unknown, an axis or a slope changed by one."""
     steps = [(name, power) for name in ("u", *roles) for power in (1, -1)]
     steps += [(f"u_{axis}", 1) for axis in roles if axis != "t"]
     near = (multiply(term, (step,)) for term in dict.fromkeys(terms) for step in steps)
-    return [term for term in near if len(term) <= _MAX_FACTORS]
+    images = (image for term in terms for image in mirror_images(term, roles)[1:])
+    return [term for term in (*near, *images) if len(term) <= _MAX_FACTORS]

@@ -61,7 +61,9 @@ class Spline:
         parts = matrix.data, matrix.indices, matrix.indptr
         return scipy.sparse.csr_array(parts, shape=(len(points), self.size))
 
-    def on_grid(self, theta: np.ndarray, grid: Sequence[np.ndarray], orders: Sequence[int] = (0, 0)) -> np.ndarray:
+    def on_grid(
+        self, theta: np.ndarray, grid: Sequence[np.ndarray], orders: Sequence[int] = (0, 0)
+    ) -> np.ndarray:
         first, second = map(Axis.basis, self.axes, grid, orders)
         return first @ theta.reshape(self.shape) @ second.T
 

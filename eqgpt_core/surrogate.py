@@ -24,6 +24,7 @@ Signal = TypeVar("Signal", Tensor, Taylor)
 
 # The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020).
 _RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
+_PLENTY = 30_000  # samples, in three or more dimensions, for each multiple of the batch
 _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
 
 
@@ -121,20 +122,25 @@ def fit_surrogate(
     inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
     steps, rate = settings.surrogate_steps, settings.surrogate_rate
     _train(model, inputs, targets, settings, rng, progress)
-    if settings.optimiser == "soap":
+    if settings.optimiser != "soap":
+        return model
+    # Small batches see too little of a large data set to average its noise away.
+    plenty = min(len(data) // _PLENTY, 6) if len(model.roles) > 2 else 0
+    batch = settings.batch * max(plenty, 1)
+    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)] + [(6, 0.0005)] * (plenty > 1)
+    before = math.inf
+    for longer, good_enough in cycles:
+        left, error = residuals(model, data), model.validation_error
+        overfitted = np.sqrt(np.mean(left.values**2)) < error / 2
         # Residuals that resemble their neighbours' are signal that is still to be fitted.
-        for longer, good_enough in ((1.5, 0), (4, 0.015)):
-            left, error = residuals(model, data), model.validation_error
-            overfitted = np.sqrt(np.mean(left.values**2)) < error / 2
-            if (
-                left.likeness < 0.1
-                or overfitted
-                or error < good_enough
-                or len(data) < steps * longer
-            ):
-                break
-            again = replace(settings, surrogate_steps=int(longer * steps), surrogate_rate=rate / 2)
-            _train(model, inputs, targets, again, rng, progress)
+        unfinished = left.likeness >= 0.1 or (plenty and error < 0.997 * before)
+        if not unfinished or overfitted or error < good_enough or len(data) < steps * longer:
+            break
+        again = replace(
+            settings, surrogate_steps=int(longer * steps), surrogate_rate=rate / 2, batch=batch
+        )
+        _train(model, inputs, targets, again, rng, progress)
+        before = error
     return model
 
 
@@ -152,7 +158,7 @@ class Residuals:
 
 
 def residuals(model: Surrogate, data: Observations) -> Residuals:
-    data = data.sample(20_000, seed=0)
+    data = data.sample(20_000 if len(model.roles) < 3 else 200_000, seed=0)
     inputs = model.inputs(data.points)
     with torch.no_grad():
         left = (model.targets(data.values) - model.network(inputs))[:, 0].double().cpu().numpy()
@@ -170,7 +176,7 @@ def _train(
     rng: torch.Generator,
     progress: bool,
 ) -> None:
-    spare = min(len(inputs) // 10, 2000)
+    spare = min(len(inputs) // 10, max(2000, 8 * settings.batch))
     soap = settings.optimiser == "soap"
     optimisers = [Soap(p) if soap and p.ndim == 3 else Adam(p) for p in model.parameters]
     best, steps = [p.clone() for p in model.parameters], settings.surrogate_steps

@@ -42,7 +42,16 @@ def by_differences(lattice: Lattice, data: Observations, symbols: Sequence[str])
     activity = np.maximum(windows.average(u**2) - windows.average(u) ** 2, 0) + 1e-300
     usual = np.quantile(errors, 0.5, weights=activity, method="inverted_cdf") + 1e-20
     trust = (1 + errors / usual) ** -0.5
-    return Survey("differences", lattice.roles, windows, values, trust, lattice.fields[..., 0], lattice.noise, True)
+    return Survey(
+        "differences",
+        lattice.roles,
+        windows,
+        values,
+        trust,
+        lattice.fields[..., 0],
+        lattice.noise,
+        True,
+    )
 
 
 def by_surrogate(
@@ -60,7 +69,16 @@ def by_surrogate(
     values = model(windows.points, symbols)
     noisy = left.likeness < 0.25 and left.noise > 0.005
     exact = not noisy and len(data) >= 300
-    return Survey("surrogate", model.roles, windows, values, trust, windows.on_grid(values["u"]), left.noise, exact)
+    return Survey(
+        "surrogate",
+        model.roles,
+        windows,
+        values,
+        trust,
+        windows.on_grid(values["u"]),
+        left.noise,
+        exact,
+    )
 
 
 def _aliased(model: Surrogate, windows: Windows) -> np.ndarray:

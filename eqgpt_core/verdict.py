@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .choice import Choice, Contender
-from .columns import symbols_of
+from .columns import jet_symbols, symbols_of
 from .frame import Frame
 from .language import Term, derivative_axes, structure
 from .notation import equation_text
@@ -32,7 +32,9 @@ class Verdict:
 
 def pronounce(choice: Choice, frame: Frame) -> Verdict:
     if choice.noise > PURE_NOISE or not choice.contenders:
-        return Verdict("none", "No smooth field stands out from the scatter of the samples.", None, [])
+        return Verdict(
+            "none", "No smooth field stands out from the scatter of the samples.", None, []
+        )
     best = choice.contenders[0]
     others = _distinct(choice.contenders, frame.roles)
     limit = {"knee": _NO_EQUATION, "reward": 0.7, "evidence": np.inf}[choice.basis]
@@ -45,7 +47,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
 
     odds = np.exp(np.array([each.score for each in others]) - best.score)
     credence = 1 / (1 + odds.sum())
-    rivals = [each for each in others if _unrelated_twin(each, best, choice.basis)]
+    rivals = [each for each in others if _unrelated_twin(each, best, choice.basis, frame.roles)]
     if credence < _CREDIBLE:
         rivals += [c for c, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
     rivals = list(dict.fromkeys(rivals))[:3]
@@ -69,7 +71,8 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         "knee": f"The equation holds to {choice.misfit:.2%}, no shorter one comes near, and no "
         "further term earns its place.",
         "evidence": "Fitted to the raw samples, it holds "
-        f"{min(credence, 0.99):.0%} of the probability among the {len(others) + 1} equations tried.",
+        f"{min(credence, 0.99):.0%} of the probability "
+        f"among the {len(others) + 1} equations tried.",
         "reward": "It has clearly the highest reward; the paper's method makes no further check.",
     }
     return Verdict("identified", reasons[choice.basis], best, alternatives)
@@ -96,7 +99,7 @@ def _follows(other: Contender, best: Contender) -> bool:
     return bool(ours and theirs) and min(map(len, theirs)) > min(map(len, ours))
 
 
-def _unrelated_twin(other: Contender, best: Contender, basis: str) -> bool:
+def _unrelated_twin(other: Contender, best: Contender, basis: str, roles: str) -> bool:
     """Another right side that fits as well, which is the mark of one mode or one wave."""
     longer = len(other.terms) - len(best.terms)
     enough = best.closeness - _AS_GOOD
@@ -104,10 +107,15 @@ def _unrelated_twin(other: Contender, best: Contender, basis: str) -> bool:
         enough = min(enough, -SHARPNESS * np.log(_EXACT))
     return (
         set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
+        and _derivatives(other, roles) != _derivatives(best, roles)
         and longer <= 1
         and other.closeness > enough
         and other.cost < best.cost + _PLAUSIBLE
     )
+
+
+def _derivatives(contender: Contender, roles: str) -> set[str]:
+    return {name for name in jet_symbols(contender.terms, roles) if "_" in name}
 
 
 def _remedy(best: Contender, rival: Contender, choice: Choice, frame: Frame) -> str:

@@ -35,7 +35,9 @@ def by_evidence(
 ) -> Choice | None:
     """None if no equation beats having none."""
     pool = search.pool
-    resolution = Resolution(data.sample(_MOST_POINTS, 0), survey.windows, survey.field, survey.noise)
+    resolution = Resolution(
+        data.sample(_MOST_POINTS, 0), survey.windows, survey.field, survey.noise
+    )
     with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
         court = _Court(resolution, pool, bar)
         court.allow(0.25)
@@ -93,7 +95,9 @@ class _Court:
                 leaders.append(fit)
         return leaders
 
-    def hear(self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None) -> None:
+    def hear(
+        self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None
+    ) -> None:
         """Fit an equation, starting from the field of `near` or else from the smoother's."""
         start = Fit(tuple(terms), coefficients, self.judge.smoother.theta)
         if near:
@@ -162,7 +166,7 @@ class _Court:
         self.hear_all(dict.fromkeys(sound), sizes, fit)
 
     def adapt(self) -> None:
-        """Refine the knots, excuse an edge, then loosen the equation, while a leading fit gains by it."""
+        """Refine the knots, excuse an edge, loosen the equation: while a leading fit gains."""
         for _ in range(3):
             finer = self.resolution.finer(self.judge, self.ranked()[0])
             former = self.judge
@@ -207,7 +211,9 @@ class _Court:
             return None
         nats = len(judge.smoother.values) / 2 / self.temperature
         contenders = [
-            Contender(fit.terms, fit.coefficients, gain, self.cost(fit), -nats * math.log(fit.variance))
+            Contender(
+                fit.terms, fit.coefficients, gain, self.cost(fit), -nats * math.log(fit.variance)
+            )
             for fit, gain in zip(fits, gains, strict=True)
         ]
         best = judge.unbiased(fits[0])
@@ -220,7 +226,9 @@ class _Court:
                 shift = (other.coefficients - best.coefficients)[1:]
                 best = max(best, other, key=lambda fit: len(fit.theta))
                 covariance = best.covariance + np.outer(shift, shift) / 2
-        contenders[0] = replace(contenders[0], coefficients=best.coefficients, covariance=covariance)
+        contenders[0] = replace(
+            contenders[0], coefficients=best.coefficients, covariance=covariance
+        )
         columns = self.pool.matrix(self.pool.lookup(best.terms))
         misfit = float(np.linalg.norm(best.coefficients @ columns) / np.linalg.norm(columns[0]))
         noise = math.sqrt(max(min(fits[0].variance, judge.smoother.noise**2) - FLOOR**2, 0))
