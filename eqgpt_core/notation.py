@@ -11,7 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from .expressions import BiLaplace, D, Laplace, identifiers, parse, split_jet, unfold
-from .frame import Frame
+from .frame import AXIS_ROLES, Frame
 
 Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
 
@@ -27,11 +27,11 @@ def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
     """`u*u_x`, `u_x/x`; the parser reads it back."""
-    return expression_text(term_expression(term), frame)
+    return "*".join(expression_text(part, frame) for part in _axes_first(term))
 
 
 def term_latex(term: Term, frame: Frame | None = None) -> str:
-    return _LatexPrinter(identifiers(frame)).doprint(term_expression(term))
+    return " ".join(map(_LatexPrinter(identifiers(frame)).doprint, _axes_first(term)))
 
 
 def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
@@ -63,6 +63,14 @@ def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
     """`equation_sympy` as text that `sympy.sympify` reads, at full precision."""
     parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
     return " + ".join(parts).replace("+ -", "- ")
+
+
+def _axes_first(term: Term) -> list[sympy.Expr]:
+    """People write `x u_x`, where sympy would write `u_x x`."""
+    axes = tuple((factor, power) for factor, power in term if factor in AXIS_ROLES and power > 0)
+    rest = tuple(item for item in term if item not in axes)
+    parts = [axes, rest] if axes and any(power > 0 for _, power in rest) else [term]
+    return list(map(term_expression, parts))
 
 
 def _sum(

@@ -8,7 +8,7 @@ import numpy as np
 from .columns import Columns, generic_columns, symbols_of
 from .language import Term, derivative_axes, factor_expression, mirror_images, multiply
 
-_LOCAL = 6.0  # nats, for each space axis along which an equation takes no derivative
+_LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
 
 
 class Pool:
@@ -60,12 +60,18 @@ class Pool:
         return self.units[list(numbers)] * self.sizes[list(numbers), None]
 
     def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
-        """Of a whole equation. Which axis is called x is no matter, and u u_x foretells u u_y."""
+        """Of a whole equation. Which axis is called x is no matter, and u u_x foretells u u_y.
+
+        An equation with fewer derivatives in space than in time, or none along some axis, can
+        follow almost any field point by point. Hardly any real one is like that, so it costs more.
+        """
         terms = (self.terms[n] for n in (numbers if needed is None else needed))
-        axes = {axis for term in terms for name in symbols_of(term, self.roles) for axis in name[2:]}
-        ignored = set(self.roles) - axes - {"t"}
+        taken = {name[2:] for term in terms for name in symbols_of(term, self.roles)} | {""}
+        in_time = max(axes.count("t") for axes in taken) * (self.roles != "t")
+        in_space = max(len(axes.replace("t", "")) for axes in taken)
+        lacking = max(len(set(self.roles) - set("t".join(taken)) - {"t"}), in_time - in_space)
         costs = {self._orbits[n]: float(self.costs[n]) for n in numbers}
-        return sum(costs.values()) + _LOCAL * len(ignored)
+        return sum(costs.values()) + _LOCAL * lacking
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""

@@ -13,6 +13,7 @@ from .reward import least_squares
 from .search import TERM_COST, Search
 
 SHARP = 0.03  # the largest misfit at which the knee is trusted without a look at the raw samples
+_DIGITS = 3e-5  # a bias of the derivatives this small can leave no residual at all
 _FAMILIES = 7
 
 
@@ -98,6 +99,7 @@ def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -
     covariance = (
         np.linalg.pinv(units @ units.T) / np.outer(sizes, sizes) * (residual @ residual) / 10
     )
+    covariance += np.diag((_DIGITS * coefficients[1:]) ** 2)
     if len(labels) > 2:
         without = np.array([least_squares(columns[:, blocks != label])[1:] for label in labels])
         covariance += (len(labels) - 1) * np.cov(without.T, bias=True)

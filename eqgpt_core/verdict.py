@@ -100,22 +100,23 @@ def _follows(other: Contender, best: Contender) -> bool:
 
 
 def _unrelated_twin(other: Contender, best: Contender, basis: str, roles: str) -> bool:
-    """Another right side that fits as well, which is the mark of one mode or one wave."""
+    """A right side of another order that fits as well: the mark of one mode or one wave."""
     longer = len(other.terms) - len(best.terms)
     enough = best.closeness - _AS_GOOD
     if basis == "knee":
         enough = min(enough, -SHARPNESS * np.log(_EXACT))
     return (
         set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
-        and _derivatives(other, roles) != _derivatives(best, roles)
+        and _order(other, roles) != _order(best, roles)
         and longer <= 1
         and other.closeness > enough
         and other.cost < best.cost + _PLAUSIBLE
     )
 
 
-def _derivatives(contender: Contender, roles: str) -> set[str]:
-    return {name for name in jet_symbols(contender.terms, roles) if "_" in name}
+def _order(contender: Contender, roles: str) -> int:
+    """Of the highest derivative on the right side."""
+    return max((len(name[2:]) for name in jet_symbols(contender.terms[1:], roles)), default=0)
 
 
 def _remedy(best: Contender, rival: Contender, choice: Choice, frame: Frame) -> str:

@@ -123,8 +123,7 @@ def _region(points: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
     tree = KDTree(samples)
     spacing = tree.query(samples[:: len(samples) // 500 + 1], [min(20, len(samples))])[0]
     radius = max(float(np.quantile(spacing, 0.9)), 1.0)
-    gap = tree.query(nodes)[0]
-    inside = gap <= radius
+    inside = tree.query(nodes, distance_upper_bound=1.001 * radius)[0] <= radius
     if not inside.all():
         inside &= KDTree(nodes[~inside]).query(nodes, distance_upper_bound=radius)[0] >= radius
     return inside.reshape([len(axis) for axis in axes])

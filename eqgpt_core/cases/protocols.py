@@ -16,6 +16,7 @@ from ..sweep import Cell, Row, Sweep, read_table
 from . import CASES
 from .case import Case
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
+from .regions import REGIONS
 from .scoring import coefficient_error, coverage, is_right
 from .simulated import CONTROLS
 from .sources import supplied_file
@@ -25,7 +26,7 @@ RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
 FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
 
 # Where the `paper` protocol departs from the paper's settings to fit a small machine.
-PAPER_OPTIONS: dict[str, Any] = {}
+PAPER_OPTIONS: dict[str, Any] = {"surrogate_steps": 5000, "generator_epochs": 30}
 
 _MEASURED = ("right", "error", "verdict", "covered", "intervals", "estimated_noise", "seconds")
 
@@ -51,6 +52,9 @@ PROTOCOLS = {
     "allen_cahn": _cells([CASES["allen_cahn"]], points=[10_000, 2500, 500], noise=[0, 0.25, 0.5]),
     "unseen": _cells(UNSEEN, noise=[0, 0.25], seeds=[0]),
     "controls": _cells(CONTROLS, seeds=[0]),
+    "regions": _cells(REGIONS, points=[None]),
+    "burgers_2d": _cells([CASES["burgers_2d"]], [None], noise=[0, 0.2])
+    + _cells([CASES["burgers_2d"]], [None], [0.01, 0.05, 0.1, 0.15, 0.5, 1, 2], seeds=[0]),
     "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
 }
 
