@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _OUTPUTS = ("result.json", "result.png", "report.html")
 _FORMATS = "text, .xlsx, .mat, .npy, .npz, HDF5 or NetCDF; FILE#NAME is one sheet or group"
+_FORMATS += ". Several files are runs that share one structure"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,8 +27,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no η
     try:
         args = _parser().parse_args(argv)
-        if len(args.files) > 1:
-            raise InputError(f"{len(args.files)} files were given, and only one is read; give one")
         args.run(args)
     except InputError as error:
         print("eqgpt: " + " ".join(str(error).splitlines()), file=sys.stderr)
@@ -72,8 +71,11 @@ def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
 def _inspect(args: argparse.Namespace) -> None:
     from .readers import describe
 
-    for line in describe(args.files[0], args.coords, args.fields, args.time, parse_grid(args.grid)):
-        print(line, flush=True)
+    for file in args.files:
+        if args.files[1:]:
+            print(f"file: {file}")
+        for line in describe(file, args.coords, args.fields, args.time, parse_grid(args.grid)):
+            print(line, flush=True)
 
 
 def _discover(args: argparse.Namespace) -> None:
@@ -81,16 +83,23 @@ def _discover(args: argparse.Namespace) -> None:
     if args.out:
         from .readers import split_part
 
-        prepare_output(args.out, [split_part(args.files[0])[0], args.corpus, *grid.values()])
+        files = [split_part(file)[0] for file in args.files]
+        prepare_output(args.out, [*files, args.corpus, *grid.values()])
 
     from .discovery import discover
 
     result = discover(
-        args.files[0],
+        args.files if args.files[1:] else args.files[0],
         coords=args.coords,
         fields=args.fields,
         time=args.time,
         grid=grid or None,
+        unknowns=args.unknowns,
+        left=args.left,
+        require=args.require,
+        forbid=args.forbid,
+        words=args.words,
+        symmetric=args.symmetric,
         method=args.method,
         seed=args.seed,
         max_points=args.max_points,
@@ -158,6 +167,13 @@ def _parser() -> argparse.ArgumentParser:
             metavar="x=0:1",
             help="an axis that the file lacks: its first and last value, or x=x.npy; repeatable",
         )
+    add("--unknowns", metavar="u,v", help="find an equation for each (default: the first field)")
+    add = command.add_argument_group("what you know already").add_argument
+    add("--left", metavar="TERM", help="the term on the left side, such as u_t")
+    add("--require", action="append", metavar="TERMS", help="terms that the equation has")
+    add("--forbid", action="append", metavar="TERMS", help="terms that it has not")
+    add("--words", action="append", metavar="TERMS", help="extra words, such as 'tanh(u)'")
+    add("--symmetric", metavar="x,y", help="space axes whose terms share their coefficients")
     add = command.add_argument_group("search").add_argument
     add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
     add("--seed", type=_count, default=0, metavar="N", help="the random seed (default: 0)")

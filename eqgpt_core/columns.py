@@ -9,6 +9,8 @@ from .expressions import evaluate, integer_power, split_jet
 from .frame import AXIS_ROLES
 from .language import Term, factor_expression
 
+_REMEMBERED = 60_000_000  # numbers, in the factors that are kept for later terms
+
 
 @cache
 def symbols_of(term: Term, roles: str) -> frozenset[str]:
@@ -44,18 +46,20 @@ class Columns:
             return column if 0 < column @ column < np.inf else None
 
     def _power(self, factor: str, power: int) -> np.ndarray | None:
-        if (factor, power) not in self._powers:
-            if power == 1:
-                known = symbols_of(((factor, 1),), self.roles) <= self.values.keys()
-                expression = factor_expression(factor, self.roles)
-                part = evaluate(expression, self.values, np) if known else None
-            else:
-                base = self._power(factor, 1)
-                singular = base is None or (power < 0 and np.min(base) <= 0 <= np.max(base))
-                part = None if singular else integer_power(base, power)
-            usable = part is not None and np.isfinite(part).all()
-            self._powers[factor, power] = part if usable else None
-        return self._powers[factor, power]
+        if (factor, power) in self._powers:
+            return self._powers[factor, power]
+        if power == 1:
+            known = symbols_of(((factor, 1),), self.roles) <= self.values.keys()
+            expression = factor_expression(factor, self.roles)
+            part = evaluate(expression, self.values, np) if known else None
+        else:
+            base = self._power(factor, 1)
+            singular = base is None or (power < 0 and np.min(base) <= 0 <= np.max(base))
+            part = None if singular else integer_power(base, power)
+        part = part if part is not None and np.isfinite(part).all() else None
+        if len(self._powers) * len(self.values["u"]) < _REMEMBERED:
+            self._powers[factor, power] = part
+        return part
 
 
 def generic_columns(symbols: Iterable[str], roles: str) -> Columns:

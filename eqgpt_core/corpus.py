@@ -7,14 +7,12 @@ from functools import cache
 from itertools import permutations
 from pathlib import Path
 
-import sympy
 from python_calamine import CalamineError, CalamineWorkbook
 
 from .errors import InputError
-from .expressions import jet, split_jet
 from .frame import SPACE_ROLES
-from .language import Equation, Term, equation, parse_term, parse_terms, structure
-from .notation import expression_text, term_expression, term_text
+from .language import Equation, Term, equation, parse_terms, renamed, structure
+from .notation import term_text
 from .vocabulary import END, OVER, PAPER_WORDS, PLUS, SIGNS, START, TIMES, Vocabulary
 
 CATALOGUE = Path(__file__).with_name("catalogue.txt")
@@ -57,9 +55,9 @@ def hold_out(entries: Iterable[Entry], equation_terms: Iterable[Term], roles: st
     terms = tuple(equation_terms)
     targets = set()
     for order in permutations(SPACE_ROLES):
-        renaming = str.maketrans(SPACE_ROLES, "".join(order))
-        axes = "".join(sorted(roles.translate(renaming)))
-        targets.add((axes, structure([_rename_axes(term, renaming) for term in terms], axes)))
+        renaming = dict(zip(SPACE_ROLES, order, strict=True))
+        axes = "".join(sorted(renaming.get(role, role) for role in roles))
+        targets.add((axes, structure([renamed(term, renaming) for term in terms], axes)))
 
     def is_target(entry: Entry) -> bool:
         # Only a Laplacian depends on the axes, and expanding all else once is three times faster.
@@ -143,14 +141,3 @@ def _check_spelling(terms: Equation, vocabulary: Vocabulary) -> None:
         raise InputError(f"the vocabulary cannot spell {term}; use the words in docs/corpus.md")
     if len(tokens) > MAX_TOKENS:
         raise InputError(f"the equation takes {len(tokens)} tokens; shorten it to {MAX_TOKENS}")
-
-
-def _rename_axes(term: Term, renaming: dict[int, int]) -> Term:
-    def renamed(name: str) -> sympy.Symbol:
-        if parts := split_jet(name):
-            return jet(parts[0], parts[1].translate(renaming))
-        return sympy.Symbol(name.translate(renaming))
-
-    expression = term_expression(term)
-    symbols = {symbol: renamed(symbol.name) for symbol in expression.free_symbols}
-    return parse_term(expression_text(expression.xreplace(symbols)))

@@ -1,16 +1,23 @@
 """The one public call. Input is checked before torch is imported, so that mistakes cost no wait."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from . import __version__
 from .errors import InputError
-from .language import parse_terms
-from .readers import read
+from .expressions import identifiers
+from .frame import FIELD_ROLES, Frame
+from .knowledge import Texts, knowledge_of, listed
+from .language import Term, parse_terms, renamed
+from .observations import Observations
+from .readers import Grid, read
 from .result import Result
 from .settings import METHOD_VERSION, settings_for
+
+MAX_RUNS = 100
 
 
 def discover(
@@ -20,6 +27,12 @@ def discover(
     fields: str | Sequence[str] | None = None,
     time: str | None = None,
     grid: Mapping[str, Any] | None = None,
+    unknowns: Texts = None,
+    left: str | None = None,
+    require: Texts = None,
+    forbid: Texts = None,
+    words: Texts = None,
+    symmetric: Texts = None,
     method: str = "default",
     seed: int = 0,
     max_points: int | None = None,
@@ -32,11 +45,18 @@ def discover(
     """Find the differential equation that samples of a field obey.
 
     Args:
-        data: a file's path, a mapping of arrays, an array, a DataFrame or an xarray object.
+        data: a file's path, a mapping of arrays, an array, a DataFrame or an xarray object;
+            or a list of them, for several runs that share one structure.
         coords: the names of the axes.
-        fields: the names of the fields; the first is the unknown.
+        fields: the names of the fields; the first is the unknown, and the others are given.
         time: which axis is time, if its name does not say.
         grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
+        unknowns: the fields to find an equation for; those after the first are in `coupled`.
+        left: the term on the left side, such as "u_t".
+        require: terms that the equation has.
+        forbid: terms that it has not, not even inside a compound.
+        words: expressions that the vocabulary lacks, such as "tanh(u)".
+        symmetric: space axes that may be exchanged, such as "x,y": their terms share coefficients.
         method: "default", or "paper" for the method as published.
         seed: the same seed gives the same result on one machine.
         max_points: use at most this many samples, drawn at random.
@@ -55,17 +75,31 @@ def discover(
     if max_points is not None and not isinstance(max_points, Integral):
         raise InputError(f"max_points is {max_points!r}; give a whole number")
     seed, max_points = int(seed), None if max_points is None else int(max_points)
-    observations = read(data, coords, fields, time, grid)
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    runs = _read_runs(sources, coords, fields, time, grid)
     if max_points is not None:
-        observations = observations.sample(max_points, seed)
-    unseen = None if hold_out is None else list(parse_terms(hold_out, observations.frame))
+        runs = [run.sample(max_points, seed) for run in runs]
+    wanted = _unknowns(unknowns, runs[0].frame)
+    if wanted[1:] and (left or require):
+        raise InputError("left and require describe one equation; ask for one unknown at a time")
+    problems = []
+    for name in wanted:
+        ordered = [run.led_by(name) for run in runs]
+        frame = ordered[0].frame
+        known = knowledge_of(frame, left, require, forbid, words, symmetric)
+        problems.append((ordered, known, _unseen(hold_out, frame)))
     corpus = None if corpus is None else str(corpus)
+    files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
+    told = {"require": require, "forbid": forbid, "words": words, "symmetric": symmetric}
     record = {
         "version": __version__,
         "method_version": METHOD_VERSION,
-        "file": Path(data).name if isinstance(data, str | Path) else None,
+        "file": files if files[1:] else files[0],
         "grid": None if grid is None else dict(grid),
-        "points": len(observations),
+        "points": sum(map(len, runs)),
+        "fingerprints": [run.fingerprint for run in runs],
+        "left": left,
+        **{option: listed(texts, option) for option, texts in told.items()},
         "seed": seed,
         "max_points": max_points,
         "corpus": corpus,
@@ -73,6 +107,43 @@ def discover(
         "device": device,
     }
 
-    from .pipeline import run
+    from .outcome import result_of
+    from .pipeline import Pipeline
 
-    return run(observations, settings, seed, corpus, unseen, device, progress, record)
+    results = []
+    for ordered, known, unseen in problems:
+        pipeline = Pipeline(ordered, known, settings, seed, device, progress)
+        results.append(result_of(pipeline, pipeline.find(corpus, unseen), record))
+    return replace(results[0], coupled=tuple(results[1:]))
+
+
+def _read_runs(
+    sources: list[Any], coords: Texts, fields: Texts, time: str | None, grid: Grid
+) -> list[Observations]:
+    if not 1 <= len(sources) <= MAX_RUNS:
+        raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
+    first, *others = (read(source, coords, fields, time, grid) for source in sources)
+    for number, run in enumerate(others, 1):
+        if run.frame != first.frame:
+            ours, theirs = (", ".join(r.frame.axes + r.frame.fields) for r in (first, run))
+            raise InputError(
+                f"run 0 has {ours} but run {number} has {theirs}; name the same coords and fields"
+            )
+    return [first, *others]
+
+
+def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:
+    """A unit may be left off a name, as in equations."""
+    names = {short: frame.names[role] for role, short in identifiers(frame).items()}
+    given = listed(unknowns, "unknowns") or [frame.fields[0]]
+    wanted = [name if name in frame.fields else names.get(name, name) for name in given]
+    if stray := [name for name in wanted if name not in frame.fields]:
+        raise InputError(f"unknown {stray[0]!r} is not among the fields {[*frame.fields]}; add it")
+    return list(dict.fromkeys(wanted))
+
+
+def _unseen(hold_out: str | None, frame: Frame) -> list[Term] | None:
+    """As the generator would write it, with every field called u."""
+    if hold_out is None:
+        return None
+    return [renamed(term, dict.fromkeys(FIELD_ROLES, "u")) for term in parse_terms(hold_out, frame)]

@@ -20,9 +20,10 @@ from .frame import AXIS_ROLES, FIELD_ROLES, Frame
 D = sympy.Function("D")  # D(f, x, x) is (f)_xx
 Laplace = sympy.Function("Laplace")
 BiLaplace = sympy.Function("BiLaplace")
+div, grad = sympy.Function("div"), sympy.Function("grad")  # only ever as div(a*grad(b))
 _ELEMENTARY = ("sin", "cos", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
 _FUNCTIONS = {name: getattr(sympy, name) for name in _ELEMENTARY}
-_FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace}
+_FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace, "div": div, "grad": grad}
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[^\W\d]\w*|\*\*|\S")
 _MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
 
@@ -59,7 +60,25 @@ def unfold(expression: sympy.Expr, roles: str) -> sympy.Expr:
             pure = [reduce(total_derivative, 2 * a, first) for a in roles if a != "t"]
             first = sympy.Add(*pure)
         return first
+    if expression.func == div:
+        return sympy.Add(*(total_derivative(_along(first, a), a) for a in roles if a != "t"))
     return expression.func(first, *rest)
+
+
+def _along(vector: sympy.Expr, axis: str) -> sympy.Expr:
+    return vector.replace(grad, lambda inner: total_derivative(inner, axis))
+
+
+def _is_scalar(expression: sympy.Expr) -> bool:
+    """Whether every grad stands in a div, as one factor of each of its summands."""
+    if expression.func != div:
+        return expression.func != grad and all(map(_is_scalar, expression.args))
+    for summand in sympy.Add.make_args(expression.args[0]):
+        factors = sympy.Mul.make_args(summand)
+        scalars = [factor.args[0] if factor.func == grad else factor for factor in factors]
+        if sum(factor.func == grad for factor in factors) != 1 or not all(map(_is_scalar, scalars)):
+            return False
+    return True
 
 
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any], library: Any) -> Any:
@@ -117,6 +136,8 @@ def parse(text: str, frame: Frame | None = None) -> sympy.Expr:
         raise parser.error(f"unexpected {parser.tokens[-1]!r}")
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):
         raise parser.error("it divides by zero or is not real")
+    if not _is_scalar(expression):
+        raise parser.error("div and grad go together, as in div(k*grad(u))")
     return expression
 
 

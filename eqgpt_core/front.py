@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .knowledge import MAX_TERMS
 from .pool import Pool
 
-MAX_TERMS = 7
 _RIDGE = 1e-13  # keeps the Gram matrix of unit columns invertible
 
 
@@ -27,6 +27,7 @@ class Front:
     """An equation scores `gain(misfit)`, less its surprise and a `toll` for each of its terms.
 
     `units` has a row for each term of the pool, and `leads` are those that may stand on the left.
+    Each run has its own coefficients, and the squares of their misfits are averaged.
     """
 
     def __init__(
@@ -44,7 +45,11 @@ class Front:
     def grow(self, units: np.ndarray, toll: np.ndarray) -> None:
         """Take in the terms that the pool has gained."""
         self.units, self.toll = units, toll
-        self._cosines: dict[int, np.ndarray] = {}
+        self._runs = [units]
+        if len(self.pool.runs) > 1:
+            parts = (units[:, run] for run in self.pool.runs)
+            self._runs = [part / np.linalg.norm(part, axis=1, keepdims=True) for part in parts]
+        self._cosines: dict[int, list[np.ndarray]] = {}
         self._kin: dict[int, np.ndarray] = {}
         self._extended: set[tuple[int, ...]] = set()
 
@@ -60,20 +65,22 @@ class Front:
 
     def assess(self, numbers: Sequence[int]) -> Candidate | None:
         """None for an identity, or if no term may lead."""
-        key = frozenset(numbers)
+        key = frozenset([*numbers, *self.pool.fixed])
         if key not in self.seen:
             self.seen[key] = self._fit(sorted(key))
         return self.seen[key]
 
     def prune(self, numbers: Sequence[int]) -> None:
         """Assess an equation, and what is left as its terms go one by one, the least used first."""
-        while frozenset(numbers) not in self.seen and (candidate := self.assess(numbers)):
-            weakest = 1 + np.argmin(np.abs(candidate.weights[1:]))
-            numbers = [n for i, n in enumerate(candidate.numbers) if i != weakest]
+        fixed = self.pool.fixed
+        while frozenset([*numbers, *fixed]) not in self.seen and (each := self.assess(numbers)):
+            use = np.where(np.isin(each.numbers, fixed), np.inf, np.abs(each.weights))
+            numbers = [n for i, n in enumerate(each.numbers) if i != 1 + np.argmin(use[1:])]
 
     def edit(self, each: int, passes: int) -> None:
         """Drop, add or swap one term in the best of every size, `passes` times over."""
         for lead in self.leads:
+            self.assess((lead,))  # with the terms that the user requires
             self.extend((lead,))
         for _ in range(passes):
             for candidate in self.best(each):
@@ -89,13 +96,8 @@ class Front:
         if len(numbers) >= MAX_TERMS or numbers in self._extended:
             return
         self._extended.add(numbers)
-        cosines = np.array([self._cosine(n) for n in numbers])  # (terms, pool)
-        rest = list(numbers[1:])
-        shadow = np.linalg.inv(cosines[1:, rest] + _RIDGE * np.eye(len(rest))) @ cosines[1:]
-        # What is left of each term, and of its cosine with the lead, once `rest` is taken out.
-        novel = 1 - (shadow * cosines[1:]).sum(0)
-        along = cosines[0] - cosines[1:, numbers[0]] @ shadow
-        square = novel[numbers[0]] - along**2 / np.maximum(novel, 1e-10)
+        runs = zip(*map(self._cosine, numbers), strict=True)
+        square = sum(_left_over(np.array(cosines), numbers) for cosines in runs) / len(self._runs)
         scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.pool.costs - self.toll
         scores[list(numbers)] = -np.inf
         # Multiples of the lead look better here than they are, so they compete among themselves.
@@ -104,9 +106,9 @@ class Front:
         for pick in picks:
             self.assess((*numbers, pick))
 
-    def _cosine(self, number: int) -> np.ndarray:
+    def _cosine(self, number: int) -> list[np.ndarray]:
         if number not in self._cosines:
-            self._cosines[number] = self.units @ self.units[number]
+            self._cosines[number] = [units @ units[number] for units in self._runs]
         return self._cosines[number]
 
     def _kindred(self, lead: int) -> np.ndarray:
@@ -116,30 +118,45 @@ class Front:
 
     def _fit(self, numbers: list[int]) -> Candidate | None:
         # u_yy beside Laplace(u) is only u_xx in disguise, so it is no left side.
-        parts = frozenset().union(*(self.pool.summands(n) for n in numbers))
+        parts = {
+            part
+            for n in numbers
+            if not self.pool.lexicon.known.left
+            for part in self.pool.summands(n)
+        }
         places = [
             i for i, n in enumerate(numbers) if n in self.leads and self.pool.terms[n] not in parts
         ]
         if not places or not 2 <= len(numbers) <= MAX_TERMS or self.pool.has_identity(numbers):
             return None
-        units = self.units[numbers]
-        gram = units @ units.T + _RIDGE * np.eye(len(numbers))
-        inverse = np.linalg.inv(gram)
+        rows = [units[numbers] for units in self._runs]
+        gram = np.array([each @ each.T for each in rows]) + _RIDGE * np.eye(len(numbers))
+        inverse = np.linalg.inv(gram)  # (runs, terms, terms)
         squares = []
         for i in places:
             # u_t cos(u) and u_t u^2 all but cancel u_t on any field. So the misfit is a share of
             # the part of the left side that its own multiples leave.
             kin = np.flatnonzero(self._kindred(numbers[i])[numbers]).tolist()
-            own = (
-                np.linalg.inv(gram[np.ix_(kin, kin)])[kin.index(i), kin.index(i)] if kin[1:] else 1
-            )
-            squares.append(abs(own / inverse[i, i]))
+            own, j = np.ones(len(gram)), kin.index(i)
+            if kin[1:]:
+                own = np.linalg.inv(gram[:, kin][:, :, kin])[:, j, j]
+            squares.append(abs(own / inverse[:, i, i]).sum() / len(gram))
         first = places[int(np.argmin(squares))]
         order = [first, *(i for i in range(len(numbers)) if i != first)]
         misfit = np.sqrt(min(squares))
         score = self.gain(misfit) - self.pool.surprise(numbers) - self.toll[numbers].sum()
-        weights = inverse[first, order] / inverse[first, first]
+        weights = (inverse[:, first, order] / inverse[:, first, [first]]).sum(0) / len(gram)
         return Candidate(tuple(numbers[i] for i in order), weights, float(misfit), float(score))
+
+
+def _left_over(cosines: np.ndarray, numbers: tuple[int, ...]) -> np.ndarray:
+    """The squared misfit with each term of the pool added. `cosines` is (numbers, pool)."""
+    rest = list(numbers[1:])
+    shadow = np.linalg.inv(cosines[1:, rest] + _RIDGE * np.eye(len(rest))) @ cosines[1:]
+    # What is left of each term, and of its cosine with the lead, once `rest` is taken out.
+    novel = 1 - (shadow * cosines[1:]).sum(0)
+    along = cosines[0] - cosines[1:, numbers[0]] @ shadow
+    return novel[numbers[0]] - along**2 / np.maximum(novel, 1e-10)
 
 
 def _top(scores: np.ndarray, count: int) -> list[int]:

@@ -16,7 +16,7 @@ import sympy
 from .errors import InputError
 from .expressions import parse, split_jet, unfold
 from .frame import Frame
-from .notation import Term, expression_text, term_expression
+from .notation import Term, expression_text, term_expression, term_text
 
 Equation = tuple[Term, ...]  # sorted, without repeats
 Structure = frozenset[Term]
@@ -105,7 +105,7 @@ def derivative_axes(term: Term) -> str | None:
 def renamed(term: Term, roles: Mapping[str, str]) -> Term:
     """With axes or fields exchanged: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
     pairs = tuple(sorted(roles.items()))
-    return multiply(tuple((_renamed(factor, pairs), power) for factor, power in term))
+    return multiply(tuple((f, p * power) for old, power in term for f, p in _renamed(old, pairs)))
 
 
 @cache
@@ -116,14 +116,19 @@ def mirror_images(term: Term, roles: str) -> tuple[Term, ...]:
     return tuple(dict.fromkeys(renamed(term, exchange) for exchange in exchanges))
 
 
+def summed(terms: Iterable[Term]) -> Term:
+    """Terms that share a coefficient, as one bracket."""
+    return ((f"({' + '.join(map(term_text, sorted(terms)))})", 1),)
+
+
 @cache
-def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> str:
+def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> Term:
     if all(old == new for old, new in pairs):
-        return factor
+        return ((factor, 1),)
     table = str.maketrans(dict(pairs))
     # A name of one letter is a role, and so is each letter of a subscript; `exp` and `sinh` stay.
     names = r"(?<![A-Za-z])[a-z](?![A-Za-z])|_[a-z]+"
-    return parse_term(re.sub(names, lambda name: name[0].translate(table), factor))[0][0]
+    return parse_term(re.sub(names, lambda name: name[0].translate(table), factor))
 
 
 def _in_halves(term: Term) -> Term:

@@ -10,10 +10,11 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from .expressions import BiLaplace, D, Laplace, identifiers, parse, split_jet, unfold
+from .expressions import BiLaplace, D, Laplace, div, grad, identifiers, parse, split_jet, unfold
 from .frame import AXIS_ROLES, Frame
 
 Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
+_OPERATORS = {Laplace: r"\nabla^2", BiLaplace: r"\nabla^4", div: r"\nabla \cdot", grad: r"\nabla"}
 
 
 @cache
@@ -27,11 +28,17 @@ def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
     """`u*u_x`, `u_x/x`; the parser reads it back."""
-    return "*".join(expression_text(part, frame) for part in _axes_first(term))
+    parts = _axes_first(term)
+    texts = (expression_text(part, frame) for part in parts)
+    return "*".join(f"({s})" if p.is_Add else s for p, s in zip(parts, texts, strict=True))
 
 
 def term_latex(term: Term, frame: Frame | None = None) -> str:
-    return " ".join(map(_LatexPrinter(identifiers(frame)).doprint, _axes_first(term)))
+    parts = _axes_first(term)
+    texts = map(_LatexPrinter(identifiers(frame)).doprint, parts)
+    return " ".join(
+        rf"\left({s}\right)" if p.is_Add else s for p, s in zip(parts, texts, strict=True)
+    )
 
 
 def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
@@ -140,12 +147,12 @@ class _LatexPrinter(LatexPrinter):
         return self.names.get(head, head) + subscript
 
     def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
-        if expr.func not in (D, Laplace, BiLaplace):
+        if expr.func not in (D, *_OPERATORS):
             return super()._print_Function(expr, exp)
         inner = self._print(expr.args[0])
         inner = inner if expr.args[0].is_Symbol else rf"\left({inner}\right)"
         if expr.func == D:
             text = f"{inner}_{{{_subscript(''.join(map(str, expr.args[1:])), self.names, ',')}}}"
         else:
-            text = rf"\nabla^{2 if expr.func == Laplace else 4} {inner}"
+            text = f"{_OPERATORS[expr.func]} {inner}"
         return rf"\left({text}\right)^{{{exp}}}" if exp else text

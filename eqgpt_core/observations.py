@@ -1,5 +1,6 @@
 """Scattered samples of the fields: the one form in which data reaches the kernels."""
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,6 +48,19 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the points, so that a result can tell the samples that it was fitted to."""
+        return hashlib.sha256(self.points.data).hexdigest()[:16]
+
+    def led_by(self, field: str) -> "Observations":
+        """With this field first, as the unknown."""
+        fields = (field, *(name for name in self.frame.fields if name != field))
+        if fields == self.frame.fields:
+            return self
+        values = self.values[:, list(map(self.frame.fields.index, fields))]
+        return replace(self, frame=replace(self.frame, fields=fields), values=values)
 
     def sample(self, n: int, seed: int) -> "Observations":
         """`n` rows drawn without replacement, or all of them if there are no more than that."""

@@ -1,12 +1,15 @@
 """The terms that the generator has written so far, each with its column and its cost."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import pairwise, starmap
 
 import numpy as np
 
 from .columns import Columns, generic_columns, symbols_of
-from .language import Term, derivative_axes, factor_expression, mirror_images, multiply
+from .frame import FIELD_ROLES
+from .language import Term, derivative_axes, factor_expression, multiply
+from .lexicon import Lexicon
 
 _LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
 
@@ -14,17 +17,21 @@ _LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
 class Pool:
     """Terms are numbered as they arrive. Two spellings of one term share a number."""
 
-    def __init__(self, columns: Columns, cost: Callable[[Sequence[Term]], np.ndarray]) -> None:
-        self.columns, self.roles, self.cost = columns, columns.roles, cost
+    def __init__(self, columns: Sequence[Columns], lexicon: Lexicon) -> None:
+        """`columns` has one entry for each run. A term's column holds all of them, end to end."""
+        self.columns, self.lexicon, self.roles = columns, lexicon, lexicon.roles
+        ends = np.cumsum([0, *(len(each.reduce(each.values["u"])) for each in columns)])
+        self.runs = list(starmap(slice, pairwise(ends)))
         self.terms: list[Term] = []
         self.numbers: dict[Term, int | None] = {}  # None: not usable on this data
         self.costs = np.zeros(0)  # in nats: how surprising each term is
         self.sizes = np.zeros(0)  # the length of each column
-        self.units = np.zeros((0, len(columns.reduce(columns.values["u"]))))  # columns / sizes
+        self.units = np.zeros((0, ends[-1]))  # columns / sizes
         self.generic = np.zeros((0, 32))  # unit columns on random numbers
-        self._generic = generic_columns(columns.values, self.roles)
+        self._generic = generic_columns(columns[0].values, self.roles)
         self._spellings: dict[bytes, int] = {}
-        self._orbits: list[Term] = []  # the same for terms that are each other's mirror images
+        self.add(lexicon.first)
+        self.fixed = self.lookup(lexicon.fixed)  # in every equation
 
     def add(self, terms: Iterable[Term]) -> None:
         columns, generic = [], []
@@ -32,22 +39,19 @@ class Pool:
             if term in self.numbers:
                 continue
             self.numbers[term] = None
-            if (column := self.columns(term)) is None or (mark := self._generic(term)) is None:
+            parts = [part for each in self.columns if (part := each(term)) is not None]
+            if len(parts) < len(self.runs) or (mark := self._generic(term)) is None:
                 continue
             mark = mark / np.linalg.norm(mark)
             number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
             self.numbers[term] = self.numbers[_respelled(term, self.roles)] = number
             if number == len(self.terms):
                 self.terms.append(_respelled(term, self.roles))
-                columns.append(column)
+                columns.append(np.concatenate(parts))
                 generic.append(mark)
         if columns:
             sizes = np.linalg.norm(columns, axis=1)
-            images = [mirror_images(term, self.roles) for term in self.terms[-len(columns) :]]
-            costs = self.cost([image for each in images for image in each])
-            starts = np.cumsum([0, *map(len, images)])[:-1]
-            self.costs = np.r_[self.costs, np.minimum.reduceat(costs, starts)]
-            self._orbits += map(min, images)
+            self.costs = np.r_[self.costs, self.lexicon.costs(self.terms[-len(columns) :])]
             self.sizes = np.r_[self.sizes, sizes]
             self.units = np.vstack([self.units, columns / sizes[:, None]])
             self.generic = np.vstack([self.generic, generic])
@@ -56,22 +60,24 @@ class Pool:
         """The distinct numbers of the usable terms, in order."""
         return list(dict.fromkeys(n for term in terms if (n := self.numbers[term]) is not None))
 
-    def matrix(self, numbers: Sequence[int]) -> np.ndarray:
-        return self.units[list(numbers)] * self.sizes[list(numbers), None]
+    def matrix(self, numbers: Sequence[int], run: int = 0) -> np.ndarray:
+        return self.units[list(numbers), self.runs[run]] * self.sizes[list(numbers), None]
 
     def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
-        """Of a whole equation. Which axis is called x is no matter, and u u_x foretells u u_y.
+        """Of a whole equation. Mirror images are paid for once: u u_x foretells u u_y.
 
-        An equation with fewer derivatives in space than in time, or none along some axis, can
-        follow almost any field point by point. Hardly any real one is like that, so it costs more.
+        An equation in one field with fewer derivatives in space than in time, or none along some
+        axis, can follow almost any data point by point. Few real ones are so, and it costs more.
         """
         terms = (self.terms[n] for n in (numbers if needed is None else needed))
-        taken = {name[2:] for term in terms for name in symbols_of(term, self.roles)} | {""}
+        names = {name for term in terms for name in symbols_of(term, self.roles)} | {"u"}
+        taken = [name[2:] for name in names]
         in_time = max(axes.count("t") for axes in taken) * (self.roles != "t")
         in_space = max(len(axes.replace("t", "")) for axes in taken)
-        lacking = max(len(set(self.roles) - set("t".join(taken)) - {"t"}), in_time - in_space)
-        costs = {self._orbits[n]: float(self.costs[n]) for n in numbers}
-        return sum(costs.values()) + _LOCAL * lacking
+        lacking = max(len(set(self.roles) - set("".join(taken)) - {"t"}), in_time - in_space)
+        alone = not any(name[0] in FIELD_ROLES[1:] for name in names)
+        costs = {self.lexicon.orbit(self.terms[n]): float(self.costs[n]) for n in numbers}
+        return sum(costs.values()) + _LOCAL * lacking * alone
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+from dataclasses import replace
 from html import escape
 
 import matplotlib.pyplot as plt
@@ -24,13 +25,19 @@ img { max-width: 100% }
 
 
 def report(result: Result) -> str:
+    parts = [_HEAD, f"<title>EqGPT: {escape(result.equation)}</title>", "<h1>EqGPT report</h1>"]
+    for each in (replace(result, coupled=()), *result.coupled):
+        parts += _equation(each)
     record = result.to_dict()
-    parts = [
-        _HEAD,
-        f"<title>EqGPT: {escape(result.equation)}</title>",
-        "<h1>EqGPT report</h1>",
-        result._repr_html_(),
-    ]
+    settings = [(name, json.dumps(x, ensure_ascii=False)) for name, x in record["settings"].items()]
+    seconds = [(stage, f"{time:.2f}") for stage, time in result.seconds.items()]
+    parts += ["<h2>Settings</h2>", html_table([("setting", "value"), *settings])]
+    parts += ["<h2>Time</h2>", html_table([("stage", "seconds"), *seconds])]
+    return "\n".join([*parts, "</html>\n"])
+
+
+def _equation(result: Result) -> list[str]:
+    parts = [result._repr_html_()]
     if result.alternatives:
         rows = [
             (other.equation, f"{other.score:.4g}", "yes" if other.rival else "no")
@@ -40,14 +47,10 @@ def report(result: Result) -> str:
         parts += ["<h2>Runners-up</h2>", html_table([header, *rows])]
     if result.diagnostics is not None:
         parts += ["<h2>Evidence</h2>", _picture(result)]
-    if result.terms:
-        code = [("for", "text"), ("sympy", record["expanded"]), ("LaTeX", record["latex"])]
+    if expanded := result.expanded:
+        code = [("for", "text"), ("sympy", expanded), ("LaTeX", result.latex)]
         parts += ["<h2>To copy</h2>", html_table(code)]
-    settings = [(name, json.dumps(x, ensure_ascii=False)) for name, x in record["settings"].items()]
-    seconds = [(stage, f"{time:.2f}") for stage, time in result.seconds.items()]
-    parts += ["<h2>Settings</h2>", html_table([("setting", "value"), *settings])]
-    parts += ["<h2>Time</h2>", html_table([("stage", "seconds"), *seconds])]
-    return "\n".join([*parts, "</html>\n"])
+    return parts
 
 
 def _picture(result: Result) -> str:

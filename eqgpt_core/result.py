@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .compact import compacted
 from .errors import InputError
 from .frame import Frame
 from .notation import Term, equation_expanded, equation_latex, equation_text, term_text
@@ -17,6 +18,8 @@ from .storage import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .simulation import Simulation
 
 FORMAT = 1
 VERDICTS = ("identified", "ambiguous", "none")
@@ -69,6 +72,8 @@ class Result:
     diagnostics: Diagnostics | None  # None if loaded from the output of `--json`
     dropped: int = 0  # rows of the input that had a missing value
     notes: tuple[str, ...] = ()  # choices made in reading the input
+    runs: tuple[tuple[FittedTerm, ...], ...] = ()  # of each of several; `terms` is then their mean
+    coupled: tuple["Result", ...] = ()  # the equations of the other unknowns that were asked for
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
@@ -82,6 +87,7 @@ class Result:
             for other in self.alternatives
         )
         object.__setattr__(self, "terms", self._named(self.terms))
+        object.__setattr__(self, "runs", tuple(map(self._named, self.runs)))
         object.__setattr__(self, "alternatives", alternatives)
 
     def _named(self, terms: tuple[FittedTerm, ...]) -> tuple[FittedTerm, ...]:
@@ -94,6 +100,13 @@ class Result:
     def equation(self) -> str:
         """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
         return equation_text(_weights(self.terms), self.frame) if self.terms else _NOTHING
+
+    @property
+    def compact(self) -> str:
+        """`equation`, with `u_xx + 0.999 u_yy` as `Laplace(u)` if the intervals allow it."""
+        intervals = {term.term: term.interval for term in self.terms if term.interval}
+        terms = compacted(_weights(self.terms), intervals, self.frame.roles)
+        return equation_text(terms, self.frame) if terms else _NOTHING
 
     @property
     def expanded(self) -> str | None:
@@ -125,12 +138,15 @@ class Result:
         record = {
             "format": FORMAT,
             "equation": self.equation,
+            "compact": self.compact,
             "expanded": self.expanded,
             "latex": self.latex,
             "terms": _dump_terms(self.terms),
             "verdict": self.verdict,
             "reason": self.reason,
             "alternatives": alternatives,
+            "runs": [_dump_terms(run) for run in self.runs],
+            "coupled": [other.to_dict() for other in self.coupled],
             "coords": self.frame.axes,
             "fields": self.frame.fields,
             "time": self.frame.time,
@@ -145,9 +161,13 @@ class Result:
 
     def save(self, path: str | Path) -> None:
         """Write `to_dict()` and the diagnostics as JSON, one key to a line."""
-        record = self.to_dict() | {"diagnostics": _plain(self.diagnostics)}
+        record = self._whole()
         lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
         write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def _whole(self) -> dict[str, Any]:
+        coupled = [other._whole() for other in self.coupled]
+        return self.to_dict() | {"coupled": coupled, "diagnostics": _plain(self.diagnostics)}
 
     def save_report(self, path: str | Path) -> None:
         """Write one HTML file that needs no network and no other file."""
@@ -179,6 +199,39 @@ class Result:
 
         return plot_result(self)
 
+    def simulate(
+        self,
+        data: Any,
+        *,
+        space: tuple[float, float] | None = None,
+        time: tuple[float, float] | None = None,
+        run: int | None = None,
+        **reading: Any,
+    ) -> "Simulation":
+        """March the equation forward from the initial and boundary values of `data`.
+
+        Args:
+            data: as for `discover`. Samples that the discovery used are left out of the error.
+            space, time: the part of the data to predict; by default all of it.
+            run: whose coefficients to use, counted from 0, if there were several runs.
+            reading: `coords`, `fields` and `grid`, if the result's own names do not find them.
+        """
+        from .readers import read
+        from .simulation import simulate
+
+        if not self.terms:
+            raise InputError("no equation was found, so there is nothing to simulate")
+        if run is not None and run not in range(len(self.runs) or 1):
+            raise InputError(f"run is {run!r}; give a number from 0 to {(len(self.runs) or 1) - 1}")
+        if unknown := reading.keys() - {"coords", "fields", "grid"}:
+            raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
+        names = {"coords": self.frame.axes, "fields": self.frame.fields} | reading
+        observations = read(
+            data, names["coords"], names["fields"], self.frame.time, reading.get("grid")
+        )
+        terms = self.terms if run is None or not self.runs else self.runs[run]
+        return simulate(_weights(terms), observations, self.settings, space, time)
+
     def _facts(self) -> list[tuple[str, str]]:
         frame = self.frame
         data = f"{', '.join(frame.fields)} over {', '.join(frame.axes)}"
@@ -188,6 +241,10 @@ class Result:
         shares = {"noise about": self.noise, "misfit": self.misfit}
         fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
         facts = [(self.verdict, self.reason), ("data", data)]
+        facts += [("compact", self.compact)] if self.compact != self.equation else []
+        facts += [("runs", f"{len(self.runs)}; the coefficients are their mean")] * bool(self.runs)
+        for number, run in enumerate(self.runs):
+            facts += [(f"run {number}", equation_text(_weights(run), frame))]
         facts += [("note", note) for note in self.notes]
         facts += [("fit", ", ".join(fit))] if fit else []
         facts += [("rival", other.equation) for other in self.alternatives if other.rival]
@@ -202,7 +259,7 @@ class Result:
         if table := self._table():
             width = max(len(row[0]) for row in table)
             lines += ["", *(f"{a:<{width}}  {b:>12}  {c}".rstrip() for a, b, c in table)]
-        return "\n".join(lines)
+        return "\n\n".join(["\n".join(lines), *map(str, self.coupled)])
 
     def __repr__(self) -> str:
         return f"<Result {self.verdict}: {self.equation}>"
@@ -212,7 +269,7 @@ class Result:
         return (
             f'<div><p style="font-size:1.3em"><code>{_html(self.equation)}</code></p>'
             f"<p>{facts}</p>{html_table(self._table())}</div>"
-        )
+        ) + "".join(other._repr_html_() for other in self.coupled)
 
 
 def html_table(rows: Sequence[Sequence[str]]) -> str:
@@ -282,6 +339,8 @@ def _load(record: dict[str, Any]) -> Result:
         diagnostics=None if diagnostics is None else _load_diagnostics(diagnostics, frame),
         dropped=int(record["dropped"]),
         notes=tuple(map(str, record.get("notes", ()))),
+        runs=tuple(map(_load_terms, record.get("runs", ()))),
+        coupled=tuple(map(_load, record.get("coupled", ()))),
     )
 
 

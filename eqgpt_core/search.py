@@ -1,14 +1,13 @@
 """Generate equations, evaluate them, fine-tune the generator on the best; and again."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import torch
 from tqdm import trange
 
-from .columns import Columns
 from .front import Front
 from .generator import Generator
 from .language import Term, invert, mirror_images, multiply
@@ -21,6 +20,7 @@ from .settings import Settings
 SHARPNESS, TERM_COST = 8.0, 5.0
 _FLOOR = 0.002  # a smaller misfit is the surrogate's luck
 _MAX_FACTORS = 3
+_PAIRED = 300  # with several fields, the commonest terms are each tried with every other
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,59 +32,79 @@ class Search:
 
 
 def words_of(generator: Generator, roles: str) -> list[Term]:
-    """The words that mean something on these axes, plain ones before those that may alias them."""
-    words = [generator.vocabulary.terms[n] for n in generator.vocabulary.legal_words(roles)]
-    return sorted(words, key=lambda word: "Laplace" in str(word))
+    """The words that mean something on these axes."""
+    return [generator.vocabulary.terms[n] for n in generator.vocabulary.legal_words(roles)]
 
 
 def search(
-    columns: Columns, generator: Generator, settings: Settings, seed: int, progress: bool = False
+    pool: Pool, generator: Generator, settings: Settings, seed: int, progress: bool = False
 ) -> Search:
-    """`generator` is fine-tuned in place; the costs of terms come from it as it was."""
-    roles, plain = columns.roles, settings.method == "paper"
-    pool = Pool(columns, copy.deepcopy(generator).term_costs)
-    pool.add(words_of(generator, roles))
+    """`generator` is fine-tuned in place."""
+    roles, lexicon = pool.roles, pool.lexicon
     leads = [n for n, term in enumerate(pool.terms) if can_lead(term, roles)]
+    leads = pool.fixed[:1] if lexicon.known.left else leads
     front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
-    rng = torch.Generator().manual_seed(seed)
+    if len(lexicon.fields) > 1:
+        # A flux and its source may all but cancel, so that neither is any use alone.
+        for lead, other in product(leads[:2], np.argsort(pool.costs)[:_PAIRED].tolist()):
+            front.extend(tuple(dict.fromkeys([lead, *pool.fixed, other])))
+    rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
+    propose = _as_written if settings.method == "paper" else _improved
     elite: dict[tuple[int, ...], float] = {}
     history = []
     for _ in trange(settings.rounds, desc="search", disable=not progress, leave=False):
         sentences = list(dict.fromkeys(generator.sample(settings.samples, roles, rng)))
-        found = _as_written(sentences, pool) if plain else _improved(sentences, front)
-        rewards = elite | {each: reward(pool.matrix(each), settings.penalty) for each in found}
+        found = propose(sentences, front, dice) if leads else []
+        rewards = elite | {each: _mean_reward(pool, each, settings.penalty) for each in found}
         distinct: dict[frozenset[int], tuple[int, ...]] = {}
         for each in sorted(rewards, key=lambda each: -rewards[each]):
             distinct.setdefault(frozenset(each), each)
         elite = {each: rewards[each] for each in list(distinct.values())[: settings.elite]}
         history.append([*elite.values(), *[np.nan] * (settings.elite - len(elite))])
-        lessons = [[pool.terms[n] for n in each] for each in elite]
+        lessons = [[lexicon.source(pool.terms[n]) for n in each] for each in elite]
         generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
     return Search(pool, front, elite, np.array(history))
+
+
+def _mean_reward(pool: Pool, numbers: Sequence[int], penalty: float) -> float:
+    runs = range(len(pool.runs))
+    return sum(reward(pool.matrix(numbers, run), penalty) for run in runs) / len(runs)
 
 
 def _gain(misfit: np.ndarray) -> np.ndarray:
     return -SHARPNESS * np.log(np.hypot(misfit, _FLOOR))
 
 
-def _as_written(sentences: Sequence[Sequence[Term]], pool: Pool) -> list[tuple[int, ...]]:
+def _as_written(
+    sentences: Sequence[Sequence[Term]], front: Front, dice: np.random.Generator
+) -> list[tuple[int, ...]]:
     """The paper's candidates: whole sentences, less identities and those that ignore time."""
-    pool.add(term for terms in sentences for term in terms)
+    pool, lexicon = front.pool, front.pool.lexicon
+    left = lexicon.fixed[:1] if lexicon.known.left else []
+    equations = [
+        list(dict.fromkeys(left + lexicon.drawn(terms, dice) + lexicon.fixed))
+        for terms in sentences
+    ]
+    pool.add(term for terms in equations for term in terms)
+    front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
     found = []
-    for terms in sentences:
+    for terms in equations:
         numbers = pool.lookup(terms)
-        evolves = "t" not in pool.roles or any(can_lead(pool.terms[n], "t") for n in numbers)
+        evolves = "t" not in pool.roles or not front.leads.isdisjoint(numbers)
         if len(numbers) == len(terms) > 1 and evolves and not pool.has_identity(numbers):
             found.append(tuple(numbers))
     return found
 
 
-def _improved(sentences: Sequence[Sequence[Term]], front: Front) -> list[tuple[int, ...]]:
-    pool = front.pool
-    usual = min(front.leads, key=lambda n: pool.costs[n])
-    equations = [_with_lead(terms, pool.terms[usual], pool.roles) for terms in sentences]
+def _improved(
+    sentences: Sequence[Sequence[Term]], front: Front, dice: np.random.Generator
+) -> list[tuple[int, ...]]:
+    pool, lexicon = front.pool, front.pool.lexicon
+    usual = lexicon.source(pool.terms[min(front.leads, key=lambda n: pool.costs[n])])
+    equations = [lexicon.drawn(_with_lead(terms, usual, pool.roles), dice) for terms in sentences]
     pool.add(term for terms in equations for term in terms)
-    pool.add(_neighbours([pool.terms[n] for c in front.best(2) for n in c.numbers], pool.roles))
+    best = [lexicon.source(pool.terms[n]) for each in front.best(2) for n in each.numbers]
+    pool.add(lexicon.variants(_neighbours(best, pool.roles)))
     front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
     for terms in equations:
         front.prune(pool.lookup(terms))

@@ -27,7 +27,7 @@ def shortlist(front: Front, each: int) -> list[Candidate]:
         return []
     lead, *right = best[0].numbers
     toll = front.toll.copy()
-    toll[[*right, *(front.leads - {lead})]] = np.inf
+    toll[list({*right, *front.leads} - {lead, *front.pool.fixed})] = np.inf
     others = Front(front.pool, front.units, toll, [lead], front.gain)
     others.edit(each=4, passes=3)
     keys = {candidate.key for candidate in best}
@@ -52,7 +52,8 @@ def by_family(front: Front) -> list[Candidate]:
     for lead in [n for n in common if n in front.leads][:2]:
         for principal in principals:
             toll = np.where((order < order[principal]) & ~timed, front.toll, np.inf)
-            toll[[lead, principal]] = front.toll[[lead, principal]]
+            given = [lead, principal, *pool.fixed]
+            toll[given] = front.toll[given]
             family = Front(pool, front.units, toll, [lead], front.gain)
             family.assess((lead, principal))
             for size in (2, 3):
@@ -63,7 +64,8 @@ def by_family(front: Front) -> list[Candidate]:
     return sorted(chosen, key=lambda each: -each.score)
 
 
-def at_knee(search: Search, blocks: np.ndarray, noise: float) -> Choice:
+def at_knee(search: Search, blocks: Sequence[np.ndarray], noise: float) -> Choice:
+    """`blocks` labels the windows of each run."""
     pool, candidates = search.pool, shortlist(search.front, 5)
     contenders = []
     for each in candidates:
@@ -71,9 +73,12 @@ def at_knee(search: Search, blocks: np.ndarray, noise: float) -> Choice:
         contenders.append(_contender(pool, each.numbers, each.score + cost, cost))
     if not candidates:
         return Choice([], "knee", 1.0, noise)
-    columns = pool.matrix(candidates[0].numbers)
-    contenders[0] = with_errors(contenders[0], columns * _robust_weights(columns), blocks)
-    return Choice(contenders, "knee", candidates[0].misfit, noise)
+    columns = (pool.matrix(candidates[0].numbers, run) for run in range(len(blocks)))
+    runs = tuple(
+        with_errors(contenders[0], rows * _robust_weights(rows), labels)
+        for rows, labels in zip(columns, blocks, strict=True)
+    )
+    return Choice(contenders, "knee", candidates[0].misfit, noise, runs=runs)
 
 
 def by_reward(search: Search, noise: float) -> Choice:
@@ -82,9 +87,14 @@ def by_reward(search: Search, noise: float) -> Choice:
     contenders = [_contender(pool, each, 100 * r, 0.0) for each, r in search.elite.items()]
     if not contenders:
         return Choice([], "reward", 1.0, noise)
-    columns = pool.matrix(next(iter(search.elite)))
-    misfit = np.linalg.norm(contenders[0].coefficients @ columns) / np.linalg.norm(columns[0])
-    return Choice(contenders, "reward", float(misfit), noise)
+    columns = [pool.matrix(next(iter(search.elite)), run) for run in range(len(pool.runs))]
+    runs = tuple(replace(contenders[0], coefficients=least_squares(rows)) for rows in columns)
+    misfit = np.mean([misfit_of(least_squares(rows), rows) for rows in columns])
+    return Choice(contenders, "reward", float(misfit), noise, runs=runs)
+
+
+def misfit_of(coefficients: np.ndarray, columns: np.ndarray) -> float:
+    return float(np.linalg.norm(coefficients @ columns) / np.linalg.norm(columns[0]))
 
 
 def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -> Contender:
@@ -108,7 +118,9 @@ def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -
 
 def _contender(pool: Pool, numbers: Sequence[int], fit: float, cost: float) -> Contender:
     terms = tuple(pool.terms[n] for n in numbers)
-    return Contender(terms, least_squares(pool.matrix(numbers)), fit, cost, fit)
+    runs = [least_squares(pool.matrix(numbers, run)) for run in range(len(pool.runs))]
+    pinned = bool(pool.lexicon.known.left)
+    return Contender(terms, np.mean(runs, axis=0), fit, cost, fit, pinned=pinned)
 
 
 def _robust_weights(columns: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     odds = np.exp(np.array([each.score for each in others]) - best.score)
     credence = 1 / (1 + odds.sum())
     rivals = [each for each in others if _unrelated_twin(each, best, choice.basis, frame.roles)]
+    if choice.basis == "knee":
+        rivals += [each for each in others if _root_of(each, best)]
     if credence < _CREDIBLE:
         rivals += [c for c, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
     rivals = list(dict.fromkeys(rivals))[:3]
@@ -111,6 +113,16 @@ def _unrelated_twin(other: Contender, best: Contender, basis: str, roles: str) -
         and longer <= 1
         and other.closeness > enough
         and other.cost < best.cost + _PLAUSIBLE
+    )
+
+
+def _root_of(other: Contender, best: Contender) -> bool:
+    """A rough equation, applied twice, leaves its misfit squared. The best must do better."""
+    return (
+        _follows(best, other)
+        and len(other.terms) < len(best.terms)
+        and other.closeness > -SHARPNESS * np.log(_NO_EQUATION)
+        and best.closeness < 2 * other.closeness + SHARPNESS
     )
 
 

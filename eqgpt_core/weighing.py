@@ -1,235 +1,101 @@
 """Choosing by evidence on the raw samples, for one field on two axes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 from tqdm import tqdm
 
 from .choice import Choice, Contender
-from .evidence import Fit, Judge
-from .front import Candidate, Front
-from .language import Term
+from .court import Court
+from .evidence import Fit
 from .observations import Observations
-from .pool import Pool
-from .resolution import Resolution, carried
+from .resolution import Resolution
+from .reward import least_squares
 from .search import Search
-from .selection import by_family, shortlist
-from .smoother import FLOOR
+from .selection import by_family, misfit_of, shortlist
 from .survey import Survey
 
 _MOST_POINTS = 50_000
-_WORTHWHILE = 3.0  # nats that a finer spline or a looser equation must gain
-_HOPELESS = 12.0  # nats behind the best, from where a fit is not worth finishing
-_OCCAM = 2.5  # nats that the evidence typically charges for a coefficient
-_COMMON = 20  # terms that are tried outright, whatever the score test says of them
-_BUDGET = 140_000  # fits times coefficients of the spline
-_HOLDS = 0.15  # the largest misfit of an equation on the very field that was fitted under it
-_CAUTION = 1.4  # the least temperature: the smoothness prior is only roughly right
+_SHARED = 8  # equations that every one of several runs hears
 
 
 def by_evidence(
-    data: Observations, survey: Survey, search: Search, progress: bool = False
+    runs: Sequence[Observations], surveys: Sequence[Survey], search: Search, progress: bool = False
 ) -> Choice | None:
     """None if no equation beats having none."""
     pool = search.pool
-    resolution = Resolution(
-        data.sample(_MOST_POINTS, 0), survey.windows, survey.field, survey.noise
-    )
     with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
-        court = _Court(resolution, pool, bar)
-        court.allow(0.25)
-        court.hear_all(shortlist(search.front, 3), pool.sizes)
-        if not court.ranked():
-            return None
-        court.allow(0.5)
-        court.reopen()
-        court.allow(0.65)
-        court.hear_all(by_family(search.front), pool.sizes)
-        court.allow(0.8)
-        court.reopen()
-        court.adapt()
-        court.allow(1.0)
-        court.reopen()
-        return court.choice()
-
-
-class _Court:
-    """A judge, whose resolution may change, and the equations that it has heard."""
-
-    def __init__(self, resolution: Resolution, pool: Pool, bar: tqdm) -> None:
-        self.resolution, self.pool, self.bar = resolution, pool, bar
-        self.judge = resolution.first
-        self.second: Judge | None = None  # at another resolution, to gauge the spline's error
-        self.fits: dict[frozenset[Term], Fit] = {}
-        self.spent, self.limit = 0, 0.0
-        self._reopened: set[frozenset[Term]] = set()
-        # Many precise samples would prove any term that mimics the spline's own errors. So the
-        # evidence is tempered, until a term must move the field by about FLOOR to count.
-        smoother = self.judge.smoother
-        self.temperature = _CAUTION + len(smoother.values) * (FLOOR / smoother.noise) ** 2 / 10
-        self.common = [pool.terms[n] for n in np.argsort(pool.costs)[:_COMMON]]
-
-    def cost(self, fit: Fit) -> float:
-        numbers = needed = self.pool.lookup(fit.terms)
-        if fit.covariance.size:
-            clear = fit.coefficients[1:] ** 2 > 4 * np.diag(fit.covariance)
-            needed = list(compress(numbers, [True, *clear]))
-        untempered = _OCCAM * len(numbers) * (1 - 1 / self.temperature)
-        return self.pool.surprise(numbers, needed) + untempered
-
-    def score(self, fit: Fit) -> float:
-        return fit.evidence / self.temperature - self.cost(fit)
-
-    def ranked(self) -> list[Fit]:
-        heard = (fit for fit in self.fits.values() if fit.evidence > -math.inf)
-        return sorted(heard, key=lambda fit: -self.score(fit))
-
-    def leaders(self) -> list[Fit]:
-        """The best fit, and the best of each smaller size."""
-        leaders: list[Fit] = []
-        for fit in self.ranked():
-            if not leaders or len(fit.terms) < len(leaders[-1].terms):
-                leaders.append(fit)
-        return leaders
-
-    def hear(
-        self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None
-    ) -> None:
-        """Fit an equation, starting from the field of `near` or else from the smoother's."""
-        start = Fit(tuple(terms), coefficients, self.judge.smoother.theta)
-        if near:
-            start = replace(start, theta=near.theta, smoothing=near.smoothing)
-        best = max(map(self.score, self.fits.values()), default=-math.inf)
-        bar = (best + self.cost(start) - _HOPELESS) * self.temperature
-        fit = self.judge.fit(start, bar, cold=near is None)
-        known = self.fits.get(frozenset(terms))
-        self.fits[frozenset(terms)] = fit if not known or fit.evidence > known.evidence else known
-        self.spent += len(fit.theta)
-        self.bar.update()
-
-    def allow(self, share: float) -> None:
-        """Hear no new equation once this share of the budget is spent."""
-        self.limit = share * _BUDGET
-
-    def hear_all(
-        self, candidates: Iterable[Candidate], sizes: np.ndarray, near: Fit | None = None
-    ) -> None:
-        """`sizes` are the lengths of the columns that the candidates were fitted on."""
-        for each in candidates:
-            terms = [self.pool.terms[n] for n in each.numbers]
-            known = self.fits.get(frozenset(terms))
-            # A fit that failed from a cold start deserves a better one.
-            again = known and near and self.score(known) < self.score(near) - 3 * _HOPELESS
-            short = len(terms) <= (len(near.terms) + 2 if near else 5)
-            if (again or not known) and short and self.spent < self.limit:
-                coefficients = each.weights / sizes[list(each.numbers)]
-                self.hear(terms, coefficients / coefficients[0], near)
-
-    def reopen(self) -> None:
-        """Search again about the leading fits, whose fields their equations have cleaned."""
-        for _ in range(5):
-            waiting = [f for f in self.leaders()[:2] if frozenset(f.terms) not in self._reopened]
-            if not waiting or self.spent >= self.limit:
-                return
-            self._reopened.add(frozenset(waiting[0].terms))
-            try:
-                self._search_about(waiting[0])
-            except np.linalg.LinAlgError:
-                continue
-
-    def _search_about(self, fit: Fit) -> None:
-        pool, n = self.pool, len(self.judge.smoother.values)
-        columns = self.judge.whitened(fit, pool.terms)
-        sizes = np.linalg.norm(columns, axis=1)
-        units = columns / np.where(sizes > 0, sizes, 1)[:, None]
-        lead, *rest = numbers = pool.lookup(fit.terms)
-
-        def gain(misfit: np.ndarray) -> np.ndarray:
-            return -n / self.temperature * np.log(misfit + 1e-300)
-
-        front = Front(pool, units, np.where(sizes > 0, _OCCAM, np.inf), [lead], gain)
-        if (here := front.assess(numbers)) is None:
-            return
-        front.edit(each=4, passes=4)
-        foretold = [each for each in front.best(5) if each.score > here.score - 10][:8]
-        # The score test is blind to the freedom that a term gives the field, or takes from it.
-        # So it only screens the plainest edits: a term less, or a common one more or in exchange.
-        bases = [numbers] + [[lead, *(m for m in rest if m != gone)] for gone in rest]
-        extras = [[], *([m] for m in pool.lookup(self.common) if m not in numbers)]
-        edits = filter(None, (front.assess(base + extra) for base in bases for extra in extras))
-        plain = sorted(edits, key=lambda each: -each.score)[:8]
-        shorter = list(filter(None, map(front.assess, bases[1:])))
-        sound = (each for each in foretold + shorter + plain if each.score > -math.inf)
-        self.hear_all(dict.fromkeys(sound), sizes, fit)
-
-    def adapt(self) -> None:
-        """Refine the knots, excuse an edge, loosen the equation: while a leading fit gains."""
-        for _ in range(3):
-            finer = self.resolution.finer(self.judge, self.ranked()[0])
-            former = self.judge
-            if finer is None:
-                break
-            if not self._appeal(finer):
-                self.second = finer
-                break
-            self.second = former
-        for _ in range(2):
-            if not self._appeal(self.judge.without_worst_edge(self.ranked()[0]), strict=True):
-                break
-        self._appeal(replace(self.judge, tightness=self.judge.tightness / 30), strict=True)
-
-    def _appeal(self, judge: Judge, strict: bool = False) -> bool:
-        """Hand the case to another judge if a contender does much better there."""
-        ranked, former = self.ranked(), self.judge
-        plainest = sorted(ranked[:20], key=lambda fit: self.cost(fit))[:1]
-        tried = dict.fromkeys(self.leaders()[:2] + plainest)
-        fits = [judge.fit(carried(fit, former, judge)) for fit in tried]
-        # Unless `strict`, it is enough that a simpler equation catches up.
-        least = self.score(ranked[0]) - (0 if strict else _HOPELESS)
-        gains = [
-            self.score(new) - max(self.score(old), least)
-            for old, new in zip(tried, fits, strict=True)
+        courts = [
+            Court(Resolution(data.sample(_MOST_POINTS, 0), s.windows, s.field, s.noise), pool, bar)
+            for data, s in zip(runs, surveys, strict=True)
         ]
-        if not max(gains) > _WORTHWHILE:
-            return False
-        self.judge, self.fits = judge, {frozenset(fit.terms): fit for fit in fits}
-        self._reopened.clear()
-        for fit in ranked[:6]:
-            if fit not in tried:
-                self.hear(fit.terms, fit.coefficients, carried(fit, former, judge))
-        return True
-
-    def choice(self) -> Choice | None:
-        fits, judge = self.ranked(), self.judge
-        gains = [(fit.evidence - judge.smoother.evidence) / self.temperature for fit in fits]
-        columns = self.resolution.columns(judge, fits[0])
-        misfit = float(np.linalg.norm(fits[0].coefficients @ columns) / np.linalg.norm(columns[0]))
-        if gains[0] < -_WORTHWHILE or not misfit < _HOLDS:
+        cases = _together(courts, search) if courts[1:] else _alone(courts[0], search)
+        if not cases or 2 * sum(map(Court.upholds, courts, cases[0])) <= len(courts):
             return None
-        nats = len(judge.smoother.values) / 2 / self.temperature
-        contenders = [
-            Contender(
-                fit.terms, fit.coefficients, gain, self.cost(fit), -nats * math.log(fit.variance)
-            )
-            for fit, gain in zip(fits, gains, strict=True)
-        ]
-        best = judge.unbiased(fits[0])
-        covariance = best.covariance
-        if self.second:
-            second = replace(self.second, tightness=judge.tightness, excused=judge.excused)
-            other = second.fit(carried(fits[0], judge, second))
-            if other.evidence > -math.inf:
-                other = second.unbiased(other)
-                shift = (other.coefficients - best.coefficients)[1:]
-                best = max(best, other, key=lambda fit: len(fit.theta))
-                covariance = best.covariance + np.outer(shift, shift) / 2
-        contenders[0] = replace(
-            contenders[0], coefficients=best.coefficients, covariance=covariance
-        )
-        columns = self.pool.matrix(self.pool.lookup(best.terms))
-        misfit = float(np.linalg.norm(best.coefficients @ columns) / np.linalg.norm(columns[0]))
-        noise = math.sqrt(max(min(fits[0].variance, judge.smoother.noise**2) - FLOOR**2, 0))
-        return Choice(contenders, "evidence", misfit, noise, self.resolution.field(judge, fits[0]))
+        settled = tuple(map(Court.settled, courts, cases[0]))
+    numbers = pool.lookup(settled[0].terms)
+    misfits = [misfit_of(s.coefficients, pool.matrix(numbers, i)) for i, s in enumerate(settled)]
+    return Choice(
+        [_summed(courts, fits) for fits in cases],
+        "evidence",
+        misfit=float(np.mean(misfits)),
+        noise=float(np.mean(list(map(Court.noise, courts, cases[0])))),
+        field=courts[0].resolution.field(courts[0].judge, cases[0][0]),
+        runs=settled,
+    )
+
+
+def _alone(court: Court, search: Search) -> list[list[Fit]]:
+    """The fits in order of merit. The search goes on about the best, as far as the budget allows."""
+    court.allow(0.25)
+    court.hear_all(shortlist(search.front, 3), search.pool.sizes)
+    if not court.ranked():
+        return []
+    court.allow(0.5)
+    court.reopen()
+    court.allow(0.65)
+    court.hear_all(by_family(search.front), search.pool.sizes)
+    court.allow(0.8)
+    court.reopen()
+    court.adapt()
+    court.allow(1.0)
+    court.reopen()
+    return [[fit] for fit in court.ranked()]
+
+
+def _together(courts: Sequence[Court], search: Search) -> list[list[Fit]]:
+    """For each equation in order of merit, its fit to each run.
+
+    The runs' columns together are a good guide, so only the best of the shortlist are heard.
+    """
+    pool = search.pool
+    shared = [each.numbers for each in shortlist(search.front, 3) if len(each.numbers) <= 5]
+    equations = {tuple(pool.terms[n] for n in numbers): numbers for numbers in shared[:_SHARED]}
+    for run, court in enumerate(courts):
+        for attempt in range(2):
+            for terms, numbers in equations.items():
+                if frozenset(terms) not in court.fits:
+                    near = next(iter(court.ranked()), None)
+                    court.hear(terms, least_squares(pool.matrix(numbers, run)), near)
+            if not attempt and court.ranked():
+                court.adapt()
+    cases = [[court.fits[frozenset(terms)] for court in courts] for terms in equations]
+    sound = [fits for fits in cases if all(fit.evidence > -math.inf for fit in fits)]
+    return sorted(sound, key=lambda fits: -_summed(courts, fits).score)
+
+
+def _summed(courts: Sequence[Court], fits: Sequence[Fit]) -> Contender:
+    """Every run pays for its coefficients, and the structure is paid for once."""
+    runs = list(map(Court.contender, courts, fits))
+    if len(runs) == 1:
+        return runs[0]
+    surprise = courts[0].pool.surprise(courts[0].pool.lookup(fits[0].terms))
+    return replace(
+        runs[0],
+        coefficients=np.mean([run.coefficients for run in runs], axis=0),
+        fit=sum(run.fit for run in runs),
+        cost=surprise + sum(court.toll(fit) for court, fit in zip(courts, fits, strict=True)),
+        closeness=sum(run.closeness for run in runs),
+    )

@@ -41,6 +41,10 @@ SHA256 = {
         "bee4840843c27fe14572a031204d290bc03dd7bf122715277555da70e40a7629"
     ),
     "eqgpt_burgers_2d.mat": "bebb1212aafb7c37938d46f9e064bdd38c1a0669091078eae2829e708f7a1ed0",
+    "wave_breaking_N_G2Tp12A100_broad.npz": (
+        "e070f58f656d27f589494e11753920fce4b43771961a11ecf367dda5e7a5deb9"
+    ),
+    "NLS.mat": "2a4d82967d5109a50bcb908d2bf1d864e60289e9bb6497c63ab1a9d7e5ecf737",
     "PDE_dataset_0725.xlsx": "d48acfdf565d1c615343c92b6aacdac2c7db4354b1f74629952a984fcd7adc31",
     "burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree, QhullError
 from ..errors import InputError
 from ..observations import Observations
 from ..result import Result
+from .canvas import new_figure
 
 SLICES = 4
 PIXELS = 500  # along the longer side of a 2D picture
@@ -35,7 +36,7 @@ def plot_region(observations: Observations, result: Result, title: str = "") -> 
     across = 2 if width > 1.5 * height else SLICES  # time slices to a row
     tall = {"xy": 9, "xyz": 9, "xyt": 9 * SLICES / across**2}[roles] * height / width
     tall = float(np.clip(tall + 0.7, 2.5, 5))
-    figure = plt.figure(figsize=(10, tall + 3.2), layout="constrained")
+    figure = new_figure(10, tall + 3.2)
     figure.suptitle(title, parse_math=False)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[tall, 3]).flat
     if roles == "xy":
@@ -47,8 +48,6 @@ def plot_region(observations: Observations, result: Result, title: str = "") -> 
     rewards, equations = below.subplots(1, 2, width_ratios=[3, 5])
     _rewards(rewards, result.diagnostics.rewards)
     _equations(equations, result)
-    if "inline" in plt.get_backend():
-        plt.close(figure)  # or a notebook shows it twice: as the cell's value and as an open figure
     return figure
 
 

@@ -2,7 +2,6 @@
 
 import textwrap
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,29 +11,20 @@ from ..errors import InputError
 from ..frame import Frame
 from ..notation import term_text
 from ..result import Diagnostics, Result
+from .canvas import label, new_figure
 
 
 def plot_result(result: Result) -> Figure:
     if (data := result.diagnostics) is None:
         raise InputError("this result holds no diagnostics; load the result.json that --out writes")
-    figure, ((field, sides), (rewards, front)) = plt.subplots(
-        2, 2, figsize=(10, 7.5), layout="constrained"
-    )
+    figure = new_figure(10, 7.5)
+    (field, sides), (rewards, front) = figure.subplots(2, 2)
     figure.suptitle(textwrap.fill(f"{result.equation}   ({result.verdict})", 100), parse_math=False)
     _field(field, data, result.frame)
     _sides(sides, data, result)
     _rewards(rewards, data)
     _front(front, data, result)
-    if "inline" in plt.get_backend():
-        plt.close(figure)  # or a notebook shows it twice: as the cell's value and as an open figure
     return figure
-
-
-def _label(ax: Axes, title: str, x: str, y: str) -> None:
-    """Without mathtext, which would take a `$` in a user's name for the start of a formula."""
-    ax.set_title(title, parse_math=False)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
 
 
 def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
@@ -43,7 +33,7 @@ def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
         ax.plot(data.points[:, 0], data.values, ".", color="0.6", markersize=3, label="samples")
         ax.plot(data.grid_axes[0], data.field, label="fit")
         ax.legend()
-        _label(ax, "Fitted field", frame.axes[0], unknown)
+        label(ax, "Fitted field", frame.axes[0], unknown)
         return
     # Space before time: (x, t) with one space axis, otherwise a slice in (x, y).
     across, up, *rest = sorted(range(len(frame.axes)), key=lambda i: "xyzt".index(frame.roles[i]))
@@ -58,7 +48,7 @@ def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
     if not rest:
         ax.plot(*data.points[:, [across, up]].T, ".", color="black", markersize=1, alpha=0.35)
     title = f"Fitted field at {', '.join(cuts)}" if rest else "Fitted field, and some samples"
-    _label(ax, title, frame.axes[across], frame.axes[up])
+    label(ax, title, frame.axes[across], frame.axes[up])
 
 
 def _fullest_slice(field: np.ndarray) -> int:
@@ -71,7 +61,7 @@ def _fullest_slice(field: np.ndarray) -> int:
 def _sides(ax: Axes, data: Diagnostics, result: Result) -> None:
     left = f"left side: {result.terms[0].text}" if result.terms else "left side"
     misfit = f" (misfit {100 * result.misfit:.3g}%)" if np.isfinite(result.misfit) else ""
-    _label(ax, f"The two sides, filtered{misfit}", "right side", left)
+    label(ax, f"The two sides, filtered{misfit}", "right side", left)
     if data.left.size:
         ax.plot(data.right, data.left, ".", markersize=3, alpha=0.5, rasterized=True)
         span = [np.nanmin(data.left), np.nanmax(data.left)]
@@ -80,7 +70,7 @@ def _sides(ax: Axes, data: Diagnostics, result: Result) -> None:
 
 
 def _rewards(ax: Axes, data: Diagnostics) -> None:
-    _label(ax, "Search", "round", "reward")
+    label(ax, "Search", "round", "reward")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if data.rewards.size:
         rounds = np.arange(1, len(data.rewards) + 1)
@@ -91,7 +81,7 @@ def _rewards(ax: Axes, data: Diagnostics) -> None:
 
 
 def _front(ax: Axes, data: Diagnostics, result: Result) -> None:
-    _label(ax, "Best equation of each size", "number of terms", "misfit")
+    label(ax, "Best equation of each size", "number of terms", "misfit")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not data.front:
         return

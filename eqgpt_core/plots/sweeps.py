@@ -7,7 +7,6 @@ and `fewest_points`. Errors and noise levels are shares; the figures show percen
 
 import math
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -16,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, NullLocator
+
+from .canvas import new_figure
 
 _OURS, _WRONG, _PAPER, _WRONG_FILL = "#0072b2", "#d55e00", "#333333", "#f6c9a8"
 _REACH = "#ececec"
@@ -52,7 +53,7 @@ def plot_points(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
 def plot_map(table: pd.DataFrame, title: str) -> Figure:
     """One equation over noise and points: the median error where most seeds are right."""
     levels, counts = sorted(set(table["noise"])), sorted(set(table["points"]), reverse=True)
-    figure = _figure(1.4 * len(levels) + 2.2, 0.9 * len(counts) + 1.3)
+    figure = new_figure(1.4 * len(levels) + 2.2, 0.9 * len(counts) + 1.3)
     axes = figure.subplots()
     errors = np.full((len(counts), len(levels)), np.nan)
     norm = LogNorm(0.01, 100, clip=True)
@@ -81,7 +82,7 @@ def _panels(
     cases = [case for case in paper.index if case in set(table["case"])]
     width = min(len(cases), 4)
     height = math.ceil(len(cases) / width)
-    figure = _figure(max(3 * width, 6), 2.7 * height + 0.7)
+    figure = new_figure(max(3 * width, 6), 2.7 * height + 0.7)
     panels = {case: figure.add_subplot(height, width, i + 1) for i, case in enumerate(cases)}
     errors = 100 * table.loc[table["right"], "error"].clip(lower=_SMALLEST / 100)
     low, high = min([0.1, *errors]) / 2, max([50, *errors]) * 2
@@ -117,13 +118,6 @@ def _panels(
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=max(width, 2), frameon=False)
     return figure, panels
-
-
-def _figure(width: float, height: float) -> Figure:
-    figure = plt.figure(figsize=(width, height), layout="constrained")
-    if "inline" in plt.get_backend():
-        plt.close(figure)  # or a notebook shows it twice
-    return figure
 
 
 def _finished(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,118 @@
+"""How the paper's equation for breaking waves fares on measured runs, and on simulated ones."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Columns
+from ..generator import load_generator
+from ..knowledge import Knowledge
+from ..language import Term, parse_term, parse_terms
+from ..lexicon import Lexicon
+from ..notation import term_text
+from ..observations import Observations
+from ..pipeline import one_thread
+from ..pool import Pool
+from ..result import FittedTerm, Result
+from ..reward import least_squares, reward
+from ..search import Search, search, words_of
+from ..settings import Settings
+from ..surrogate import Surrogate, fit_surrogate
+from ..survey import Survey, by_surrogate
+from .case import on_grid
+from .solver import solve
+from .tank import FRAME, PAPER_EQUATION
+
+TERMS = tuple(map(parse_term, ("u_t", "u_x", "u_xxx", "(u*u_x)_xx")))  # of the paper's equation
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A search with eta_t on the left, by a generator that never saw the paper's equation."""
+
+    models: list[Surrogate]
+    surveys: list[Survey]
+    search: Search
+
+    def ranking(self) -> pd.DataFrame:
+        """Every four-term equation that the search has tried, the lowest misfit first.
+
+        `misfit` and `score` are the search's own, which discount windows where the surrogate is
+        poor. `R2` is the paper's reward before its penalty, with all windows alike.
+        """
+        pool = self.search.pool
+        tried = [each for each in self.search.front.seen.values() if each and len(each.key) == 4]
+        terms = [[pool.terms[n] for n in each.numbers] for each in tried]
+        plain = [survey.columns(weighted=False) for survey in self.surveys]
+        table = pd.DataFrame(
+            {
+                "terms": [", ".join(term_text(term, FRAME) for term in each) for each in terms],
+                "misfit": [each.misfit for each in tried],
+                "score": [each.score for each in tried],
+                "R2": [np.mean([reward(_rows(c, each), 0) for c in plain]) for each in terms],
+                "paper": [set(each) == set(TERMS) for each in terms],
+            }
+        )
+        return table.sort_values("misfit", ignore_index=True)
+
+    def coefficients(self, terms: Sequence[Term] = TERMS, run: int = 0) -> np.ndarray:
+        """By least squares on filtered columns, all windows alike."""
+        return least_squares(_rows(self.surveys[run].columns(weighted=False), terms))
+
+    def sides(self, points: np.ndarray, run: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The left and the right side of the paper's equation with our coefficients, unfiltered."""
+        values = self.models[run](points, self.surveys[run].values)
+        rows = _rows(Columns(values, FRAME.roles), TERMS)
+        return rows[0], -self.coefficients(run=run)[1:] @ rows[1:]
+
+
+def study(runs: Sequence[Observations], seed: int = 0) -> Study:
+    roles, settings = FRAME.roles, Settings()
+    with one_thread():
+        generator = load_generator(None, parse_terms(PAPER_EQUATION, FRAME), roles)
+        known = Knowledge(roles, left=TERMS[0])
+        lexicon = Lexicon(words_of(generator, roles), generator.term_costs, 1, known)
+        models = [fit_surrogate(run, settings, seed) for run in runs]
+        surveys = [
+            by_surrogate(m, run, lexicon.symbols) for m, run in zip(models, runs, strict=True)
+        ]
+        pool = Pool([survey.columns() for survey in surveys], lexicon)
+        return Study(models, surveys, search(pool, copy.deepcopy(generator), settings, seed))
+
+
+def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float]) -> Result:
+    """Another equation for the same samples, so that it can be simulated in the same way."""
+    fitted = tuple(map(FittedTerm, terms, coefficients))
+    return replace(result, terms=fitted, verdict="ambiguous", reason="Given.", runs=())
+
+
+def pattern_speed(run: Observations, window: tuple[float, float]) -> float:
+    """The shift that best carries each frame onto the next, per unit of time. Nothing is fitted."""
+    x = np.linspace(*window, 400)
+    times = np.unique(run.points[:, 1])
+    frames = []
+    for time in times:
+        rows = np.flatnonzero(run.points[:, 1] == time)
+        rows = rows[np.argsort(run.points[rows, 0])]
+        frames.append(np.interp(x, run.points[rows, 0], run.values[rows, 0]))
+    now, then = np.array(frames[:-1]), np.array(frames[1:])
+    misses = [np.mean((then[:, n : n + 300] - now[:, :300]) ** 2) for n in range(100)]
+    return float(np.argmin(misses) * (x[1] - x[0]) / np.median(np.diff(times)))
+
+
+def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
+    """A simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
+    rng = np.random.default_rng(number)
+    c1, c2, c3 = truth = rng.uniform([1.35, 1.6e-3, -2.6e-4], [1.6, 2.4e-3, -1.8e-4])
+    x, t = np.linspace(0, 2, 96, endpoint=False), np.linspace(0, 1, 151)
+    k, phases = np.pi * np.arange(1, 7), rng.normal(0, 0.7, 6)
+    start = np.cos(np.outer(x - rng.uniform(0, 1), k) + phases) @ [0.5, 1, 1.2, 1, 0.7, 0.4]
+    u = solve(f"u_t + {c1:.12f}*u_x + {c2:.12f}*u_xxx + {c3:.12f}*(u*u_x)_xx", x, t, start)
+    return replace(on_grid(x, t, u), frame=FRAME), truth
+
+
+def _rows(columns: Columns, terms: Sequence[Term]) -> np.ndarray:
+    return np.array(list(map(columns, terms)))
