@@ -1,30 +1,27 @@
-"""The compact form of an equation: mirror images whose coefficients agree become one term."""
+"""The compact form of an equation: the parts of a sum whose coefficients agree become one term."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from .language import Term, mirror_images, summed
+from .language import Term, expansion, mirror_images, summed
 
-_NAMED: dict[Term, Term] = {(("u_xx", 1),): (("Laplace(u)", 1),)}
+_NAMED: tuple[Term, ...] = ((("BiLaplace(u)", 1),), (("Laplace(u)", 1),))
 
 
 def compacted(
     coefficients: Mapping[Term, float], intervals: Mapping[Term, tuple[float, float]], roles: str
 ) -> dict[Term, float]:
     """Coefficients agree if their intervals share a point. The first term keeps its own."""
-    compact: dict[Term, float] = {}
-    merged: set[Term] = set()
-    for term, coefficient in coefficients.items():
-        images = mirror_images(term, roles)
-        if images[1:] and all(image in intervals for image in images):
-            lows, highs = zip(*(intervals[image] for image in images), strict=True)
-            if max(lows) <= min(highs) and term not in merged:
-                merged.update(images)
-                mean = float(np.mean([coefficients[image] for image in images]))
-                compact[_NAMED.get(min(images)) or summed(images)] = (
-                    mean if compact else coefficient
-                )
-        if term not in merged:
-            compact[term] = coefficient
-    return compact
+    mirrored = (mirror_images(term, roles) for term in coefficients)
+    sums = [(named, expansion(named, roles)) for named in _NAMED]
+    sums += [(summed(images), dict.fromkeys(images, 1.0)) for images in mirrored]
+    merged: dict[Term, tuple[Term, float]] = {}
+    for whole, parts in sums:
+        if len(parts) > 1 and all(part in intervals and part not in merged for part in parts):
+            lows, highs = np.array([np.divide(intervals[p], w) for p, w in parts.items()]).T
+            if lows.max() <= highs.min():
+                shares = {part: coefficients[part] / weight for part, weight in parts.items()}
+                value = shares.get(next(iter(coefficients)), float(np.mean([*shares.values()])))
+                merged |= dict.fromkeys(parts, (whole, value))
+    return dict(merged.get(term, (term, c)) for term, c in coefficients.items())

@@ -114,16 +114,9 @@ class Court:
                 continue
 
     def _search_about(self, fit: Fit) -> None:
-        pool, n = self.pool, len(self.judge.smoother.values)
-        columns = self.judge.whitened(fit, pool.terms)
-        sizes = np.linalg.norm(columns, axis=1)
-        units = columns / np.where(sizes > 0, sizes, 1)[:, None]
+        pool = self.pool
         lead, *rest = numbers = pool.lookup(fit.terms)
-
-        def gain(misfit: np.ndarray) -> np.ndarray:
-            return -n / self.temperature * np.log(misfit + 1e-300)
-
-        front = Front(pool, units, np.where(sizes > 0, _OCCAM, np.inf), [lead], gain)
+        front, (sizes,) = score_test([self], [fit])
         if (here := front.assess(numbers)) is None:
             return
         front.edit(each=4, passes=4)
@@ -203,3 +196,15 @@ class Court:
 
     def noise(self, fit: Fit) -> float:
         return math.sqrt(max(min(fit.variance, self.judge.smoother.noise**2) - FLOOR**2, 0))
+
+
+def score_test(courts: Sequence[Court], fits: Sequence[Fit]) -> tuple[Front, np.ndarray]:
+    """A front that foretells the evidence near one equation's fits, and its columns' lengths."""
+    pool = courts[0].pool
+    columns = [c.judge.whitened(fit, pool.terms) for c, fit in zip(courts, fits, strict=True)]
+    sizes = np.array([np.linalg.norm(each, axis=1) for each in columns])
+    units = [c / np.where(s > 0, s, 1)[:, None] for c, s in zip(columns, sizes, strict=True)]
+    nats = sum(len(court.judge.smoother.values) / court.temperature for court in courts)
+    toll = np.where(sizes.min(0) > 0, _OCCAM * len(courts), np.inf)
+    lead = pool.lookup(fits[0].terms)[:1]
+    return Front(pool, units, toll, lead, lambda misfit: -nats * np.log(misfit + 1e-300)), sizes

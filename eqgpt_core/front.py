@@ -33,7 +33,7 @@ class Front:
     def __init__(
         self,
         pool: Pool,
-        units: np.ndarray,
+        units: np.ndarray | list[np.ndarray],
         toll: np.ndarray,
         leads: Iterable[int],
         gain: Callable[[np.ndarray], np.ndarray],
@@ -42,13 +42,13 @@ class Front:
         self.seen: dict[frozenset[int], Candidate | None] = {}
         self.grow(units, toll)
 
-    def grow(self, units: np.ndarray, toll: np.ndarray) -> None:
-        """Take in the terms that the pool has gained."""
+    def grow(self, units: np.ndarray | list[np.ndarray], toll: np.ndarray) -> None:
+        """Take in the terms that the pool has gained. A list has the units of each run."""
+        if not isinstance(units, list):
+            units = [units[:, run] for run in self.pool.runs] if self.pool.runs[1:] else [units]
+        if units[1:]:
+            units = [run / (np.linalg.norm(run, axis=1, keepdims=True) + 1e-300) for run in units]
         self.units, self.toll = units, toll
-        self._runs = [units]
-        if len(self.pool.runs) > 1:
-            parts = (units[:, run] for run in self.pool.runs)
-            self._runs = [part / np.linalg.norm(part, axis=1, keepdims=True) for part in parts]
         self._cosines: dict[int, list[np.ndarray]] = {}
         self._kin: dict[int, np.ndarray] = {}
         self._extended: set[tuple[int, ...]] = set()
@@ -97,7 +97,7 @@ class Front:
             return
         self._extended.add(numbers)
         runs = zip(*map(self._cosine, numbers), strict=True)
-        square = sum(_left_over(np.array(cosines), numbers) for cosines in runs) / len(self._runs)
+        square = sum(_left_over(np.array(cosines), numbers) for cosines in runs) / len(self.units)
         scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.pool.costs - self.toll
         scores[list(numbers)] = -np.inf
         # Multiples of the lead look better here than they are, so they compete among themselves.
@@ -108,12 +108,12 @@ class Front:
 
     def _cosine(self, number: int) -> list[np.ndarray]:
         if number not in self._cosines:
-            self._cosines[number] = [units @ units[number] for units in self._runs]
+            self._cosines[number] = [units @ units[number] for units in self.units]
         return self._cosines[number]
 
     def _kindred(self, lead: int) -> np.ndarray:
         if lead not in self._kin:
-            self._kin[lead] = np.array([self.pool.overlap(lead, n) for n in range(len(self.units))])
+            self._kin[lead] = np.array([self.pool.overlap(lead, n) for n in range(len(self.toll))])
         return self._kin[lead]
 
     def _fit(self, numbers: list[int]) -> Candidate | None:
@@ -129,7 +129,7 @@ class Front:
         ]
         if not places or not 2 <= len(numbers) <= MAX_TERMS or self.pool.has_identity(numbers):
             return None
-        rows = [units[numbers] for units in self._runs]
+        rows = [units[numbers] for units in self.units]
         gram = np.array([each @ each.T for each in rows]) + _RIDGE * np.eye(len(numbers))
         inverse = np.linalg.inv(gram)  # (runs, terms, terms)
         squares = []

@@ -2,9 +2,13 @@
 
 The equation need not be solved for its highest time derivative. Each step applies Newton's method
 to the whole residual, so stiff, dispersive, second-order and mixed forms are all alike.
+
+Both ends are given, which is more than most equations ask for. So that the surplus does not come
+back as short waves, the field is drawn gently towards the given values near each end.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 import sympy
@@ -13,12 +17,12 @@ from scipy.linalg import solve_banded
 from .expressions import evaluate, split_jet
 from .lattice import differences
 
-RIM = 3  # nodes at each end, which take the given values
-EDGE = 24  # nodes at each end, which are drawn towards them
-# Both ends are given, which is more than most equations ask for. In each step, this share of a
-# mismatch at the very end, and of a wave two nodes long, is taken out before it can come back.
-_DAMPING = 0.25
-_ZIGZAG = np.array([-1, 6, -15, 20, -15, 6, -1]) / 64  # keeps that wave, and hardly any longer one
+EDGE = 24  # nodes at each end, which are drawn towards the given values
+_RIM = 3  # the outermost of them, which take those values
+_DAMPING = 0.25  # the share of a departure there, and of a wave two nodes long, lost in a step
+_ZIGZAG = (
+    np.array([-1, 6, -15, 20, -15, 6, -1]) / 64
+)  # keeps such a wave, and hardly any longer one
 
 
 class Evolution:
@@ -60,9 +64,7 @@ class Evolution:
         u = np.full((len(x), len(t)), np.nan)
         u[:, 0], step = start[0], t[1] - t[0]
         bound = abs(start[0].mean()) + 100 * (np.ptp(start[0]) + np.ptp(ends[0]))
-        weights = {
-            m: differences(x, m).data.reshape(len(x), -1)[RIM] for m, _ in self.orders.values()
-        }
+        weights = {m: self._stencil(x, m) for m, _ in self.orders.values()}
         edges = np.r_[:EDGE, -EDGE:0]
         pull = _DAMPING * (np.r_[EDGE:0:-1, 1 : EDGE + 1] / EDGE) ** 2
         now = before = np.array(start)
@@ -70,16 +72,23 @@ class Evolution:
             # Each time derivative is `rate` times the one below it, less what the past gives.
             rate, past = (1.5, 2 * now - before / 2) if j > 1 else (1.0, now)
             guess = 2 * now[0] - before[0]
-            guess[:RIM], guess[-RIM:] = ends[0, :RIM, j], ends[0, -RIM:, j]
-            place = {"x": x[RIM:-RIM], "t": t[j]}
+            guess[:_RIM], guess[-_RIM:] = ends[0, :_RIM, j], ends[0, -_RIM:, j]
+            place = {"x": x[_RIM:-_RIM], "t": t[j]}
             with np.errstate(all="ignore"):
                 levels = self._solve(guess, rate / step, past / step, place, weights)
             if levels is None or abs(levels[0]).max() > bound:
                 break
-            levels[:, RIM:-RIM] -= [_DAMPING * np.correlate(level, _ZIGZAG) for level in levels]
+            levels[:, _RIM:-_RIM] -= [_DAMPING * np.correlate(level, _ZIGZAG) for level in levels]
             levels[:, edges] += pull * (ends[..., j] - levels[:, edges])
             before, now, u[:, j] = now, levels, levels[0]
         return u
+
+    def _stencil(self, x: np.ndarray, order: int) -> np.ndarray:
+        if self.order < 2 or not any(m and n for m, n in self.orders.values()) or order > _RIM:
+            return differences(x, order).data.reshape(len(x), -1)[_RIM]
+        # Beside u_tt and u_xt, u_xx must be u_x twice over, or short waves could turn unstable.
+        slope = np.array([-0.5, 0, 0.5]) / (x[1] - x[0])
+        return np.pad(reduce(np.convolve, [slope] * order, np.ones(1)), _RIM - order)
 
     def _solve(
         self,
@@ -90,7 +99,7 @@ class Evolution:
         weights: Mapping[int, np.ndarray],
     ) -> np.ndarray | None:
         """u and its lower time derivatives at the next time; None if Newton's method fails."""
-        size, moved = len(u) - 2 * RIM, np.inf
+        size, moved = len(u) - 2 * _RIM, np.inf
         for _ in range(20):
             levels = [u]
             for part in past:
@@ -99,16 +108,16 @@ class Evolution:
                 return np.array(levels[:-1])
             for name, (m, n) in self.orders.items():
                 values[name] = np.correlate(levels[n], weights[m])
-            rows = np.zeros((2 * RIM + 1, size))
+            rows = np.zeros((2 * _RIM + 1, size))
             for name, (m, n) in self.orders.items():
                 rows += weights[m][:, None] * rate**n * evaluate(self.partials[name], values, np)
             residual = evaluate(self.residual, values, np)
-            bands = np.array([np.roll(rows[RIM + k], k) for k in range(RIM, -RIM - 1, -1)])
+            bands = np.array([np.roll(rows[_RIM + k], k) for k in range(_RIM, -_RIM - 1, -1)])
             try:
-                change = solve_banded((RIM, RIM), bands, residual)
+                change = solve_banded((_RIM, _RIM), bands, residual)
             except (ValueError, np.linalg.LinAlgError):
                 return None
-            u, moved = u - np.pad(change, RIM), abs(change).max()
+            u, moved = u - np.pad(change, _RIM), abs(change).max()
         return None
 
 

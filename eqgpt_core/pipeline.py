@@ -128,7 +128,7 @@ class Pipeline:
             return finding
         weighed = by_evidence(self.runs, finding.surveys, finding.search, self.progress)
         # A term that only the evidence wants, past a sharp knee, is there for the spline's sake.
-        # Several runs hear only what the columns suggest, so there the term is no such artefact.
+        # Not so if several runs, each with its own spline, agree on it.
         wary = sharp and len(self.runs) == 1
         if weighed is None or (
             wary and set(weighed.contenders[0].terms) > set(knee.contenders[0].terms)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .choice import Choice, Contender
-from .columns import jet_symbols
+from .columns import highest_order, jet_symbols
 from .front import Candidate, Front
 from .pool import Pool
 from .reward import least_squares
@@ -66,7 +66,7 @@ def by_family(front: Front) -> list[Candidate]:
 
 def at_knee(search: Search, blocks: Sequence[np.ndarray], noise: float) -> Choice:
     """`blocks` labels the windows of each run."""
-    pool, candidates = search.pool, shortlist(search.front, 5)
+    pool, candidates = search.pool, _underived(shortlist(search.front, 5), search.pool)
     contenders = []
     for each in candidates:
         cost = pool.surprise(each.numbers) + TERM_COST * len(each.numbers)
@@ -114,6 +114,23 @@ def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -
         without = np.array([least_squares(columns[:, blocks != label])[1:] for label in labels])
         covariance += (len(labels) - 1) * np.cov(without.T, bias=True)
     return replace(contender, coefficients=coefficients, covariance=covariance)
+
+
+def _underived(candidates: list[Candidate], pool: Pool) -> list[Candidate]:
+    """Less those that follow from a plainer equation, which fits as well.
+
+    Differentiating an equation removes its source term, and so can make it shorter.
+    """
+
+    def orders(each: Candidate) -> np.ndarray:
+        terms = [pool.terms[n] for n in each.numbers]
+        return np.array([highest_order(part, pool.roles) for part in (terms[:1], terms)])
+
+    def follows(each: Candidate, plain: Candidate) -> bool:
+        as_good = plain.misfit < min(1.3 * each.misfit + 0.002, SHARP)
+        return as_good and len(plain.key) <= len(each.key) + 2 and all(orders(plain) < orders(each))
+
+    return [each for each in candidates if not any(follows(each, plain) for plain in candidates)]
 
 
 def _contender(pool: Pool, numbers: Sequence[int], fit: float, cost: float) -> Contender:

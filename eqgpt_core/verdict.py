@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .choice import Choice, Contender
-from .columns import jet_symbols, symbols_of
+from .columns import highest_order, symbols_of
 from .frame import Frame
 from .language import Term, derivative_axes, structure
 from .notation import equation_text
@@ -109,7 +109,7 @@ def _unrelated_twin(other: Contender, best: Contender, basis: str, roles: str) -
         enough = min(enough, -SHARPNESS * np.log(_EXACT))
     return (
         set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
-        and _order(other, roles) != _order(best, roles)
+        and highest_order(other.terms[1:], roles) != highest_order(best.terms[1:], roles)
         and longer <= 1
         and other.closeness > enough
         and other.cost < best.cost + _PLAUSIBLE
@@ -124,11 +124,6 @@ def _root_of(other: Contender, best: Contender) -> bool:
         and other.closeness > -SHARPNESS * np.log(_NO_EQUATION)
         and best.closeness < 2 * other.closeness + SHARPNESS
     )
-
-
-def _order(contender: Contender, roles: str) -> int:
-    """Of the highest derivative on the right side."""
-    return max((len(name[2:]) for name in jet_symbols(contender.terms[1:], roles)), default=0)
 
 
 def _remedy(best: Contender, rival: Contender, choice: Choice, frame: Frame) -> str:

@@ -8,8 +8,10 @@ import numpy as np
 from tqdm import tqdm
 
 from .choice import Choice, Contender
-from .court import Court
+from .court import Court, score_test
 from .evidence import Fit
+from .front import Candidate, Front
+from .language import Term
 from .observations import Observations
 from .resolution import Resolution
 from .reward import least_squares
@@ -18,7 +20,7 @@ from .selection import by_family, misfit_of, shortlist
 from .survey import Survey
 
 _MOST_POINTS = 50_000
-_SHARED = 8  # equations that every one of several runs hears
+_SHARED = 5  # equations with which several runs begin, and end
 
 
 def by_evidence(
@@ -48,7 +50,7 @@ def by_evidence(
 
 
 def _alone(court: Court, search: Search) -> list[list[Fit]]:
-    """The fits in order of merit. The search goes on about the best, as far as the budget allows."""
+    """The fits in order of merit. The search goes on about the best, within a budget."""
     court.allow(0.25)
     court.hear_all(shortlist(search.front, 3), search.pool.sizes)
     if not court.ranked():
@@ -66,28 +68,52 @@ def _alone(court: Court, search: Search) -> list[list[Fit]]:
 
 
 def _together(courts: Sequence[Court], search: Search) -> list[list[Fit]]:
-    """For each equation in order of merit, its fit to each run.
-
-    The runs' columns together are a good guide, so only the best of the shortlist are heard.
-    """
+    """For each equation in order of merit, its fit to each run. Every run hears the same ones."""
     pool = search.pool
-    shared = [each.numbers for each in shortlist(search.front, 3) if len(each.numbers) <= 5]
-    equations = {tuple(pool.terms[n] for n in numbers): numbers for numbers in shared[:_SHARED]}
-    for run, court in enumerate(courts):
-        for attempt in range(2):
-            for terms, numbers in equations.items():
-                if frozenset(terms) not in court.fits:
-                    near = next(iter(court.ranked()), None)
-                    court.hear(terms, least_squares(pool.matrix(numbers, run)), near)
-            if not attempt and court.ranked():
-                court.adapt()
-    cases = [[court.fits[frozenset(terms)] for court in courts] for terms in equations]
-    sound = [fits for fits in cases if all(fit.evidence > -math.inf for fit in fits)]
-    return sorted(sound, key=lambda fits: -_summed(courts, fits).score)
+    equations: dict[frozenset[Term], tuple[list[Term], list[np.ndarray]]] = {}
+
+    def hear(front: Front, candidates: list[Candidate], sizes: np.ndarray) -> list[list[Fit]]:
+        for each in candidates:
+            terms, rows = [pool.terms[n] for n in each.numbers], list(each.numbers)
+            columns = (u[rows] * s[rows, None] for u, s in zip(front.units, sizes, strict=True))
+            equations.setdefault(frozenset(terms), (terms, list(map(least_squares, columns))))
+        for run, court in enumerate(courts):
+            for key, (terms, starts) in equations.items():
+                if key not in court.fits:
+                    court.hear(terms, starts[run], next(iter(court.ranked()), None))
+        cases = [[court.fits[key] for court in courts] for key in equations]
+        sound = [fits for fits in cases if all(fit.evidence > -math.inf for fit in fits)]
+        return sorted(sound, key=lambda fits: -_summed(courts, fits).score)
+
+    lengths = (
+        np.array([np.linalg.norm(pool.units[:, run], axis=1) for run in pool.runs]) * pool.sizes
+    )
+    short = [each for each in shortlist(search.front, 2) if len(each.numbers) <= 5]
+    cases = hear(search.front, short[:_SHARED], lengths)
+    reopened = set()
+    while cases and (best := frozenset(cases[0][0].terms)) not in reopened and len(reopened) < 4:
+        reopened.add(best)
+        try:
+            front, sizes = score_test(courts, cases[0])
+        except np.linalg.LinAlgError:
+            break
+        if here := front.assess(pool.lookup(best)):
+            front.edit(each=4, passes=3)
+            near = [each for each in front.best(2) if each.score > here.score - 10]
+            cases = hear(front, [c for c in near if len(c.key) <= len(best) + 1][:3], sizes)
+    if not cases:
+        return []
+    equations = {key: equations[key] for key in (frozenset(f[0].terms) for f in cases[:_SHARED])}
+    for court in courts:
+        court.adapt()
+    return hear(search.front, [], lengths)
 
 
 def _summed(courts: Sequence[Court], fits: Sequence[Fit]) -> Contender:
-    """Every run pays for its coefficients, and the structure is paid for once."""
+    """Every run pays for its coefficients, and each after the first for half of the structure.
+
+    Were that paid for once, the splines' errors, which are much alike, would add up to a term.
+    """
     runs = list(map(Court.contender, courts, fits))
     if len(runs) == 1:
         return runs[0]
@@ -96,6 +122,7 @@ def _summed(courts: Sequence[Court], fits: Sequence[Fit]) -> Contender:
         runs[0],
         coefficients=np.mean([run.coefficients for run in runs], axis=0),
         fit=sum(run.fit for run in runs),
-        cost=surprise + sum(court.toll(fit) for court, fit in zip(courts, fits, strict=True)),
+        cost=surprise * (1 + len(runs)) / 2
+        + sum(court.toll(fit) for court, fit in zip(courts, fits, strict=True)),
         closeness=sum(run.closeness for run in runs),
     )

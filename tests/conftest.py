@@ -1,11 +1,13 @@
 """What every test shares: repeatable examples, no display, and other people's data if present."""
 
+import os
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # torch's threads crawl on a busy machine
 matplotlib.use("Agg")
 settings.register_profile("repeatable", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("repeatable")

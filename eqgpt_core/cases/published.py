@@ -4,11 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from scipy.io import loadmat
-
 from ..observations import Observations
-from .case import Case, PaperFigures, on_grid
+from ..readers import read
+from .case import FRAME, Case, PaperFigures, as_grid, on_grid
 from .sources import MissingDataError, paper_file, supplied_file
 
 HANDBOOK = "PDE_dataset_0725.xlsx"
@@ -22,22 +20,29 @@ def handbook() -> Path | None:
         return None
 
 
+def _ordered(table: Observations) -> Observations:
+    """As (x, t) and u, in the order of a grid, whatever the file's names and layout."""
+    points = table.points[:, [table.frame.roles.index(role) for role in "xt"]]
+    return on_grid(*as_grid(Observations(FRAME, points, table.values)))
+
+
 def _mat(name: str, u: str, t: str = "t", find: Callable[[str], Path] = paper_file) -> Observations:
-    arrays = loadmat(find(name))
-    x, field = arrays["x"].ravel(), arrays[u].real
-    return on_grid(x, arrays[t].ravel(), field if len(field) == len(x) else field.T)
+    return _ordered(read(find(name), coords=["x", t], fields=[u]))
 
 
 def _matrix(name: str, x: tuple[float, float], t: tuple[float, float]) -> Observations:
     """A bare matrix with one row for each time."""
-    path = paper_file(name)
-    u = (np.load(path) if path.suffix == ".npy" else np.loadtxt(path, delimiter=",")).T
-    return on_grid(np.linspace(*x, u.shape[0]), np.linspace(*t, u.shape[1]), u)
+    return _ordered(read(paper_file(name), coords="t,x", grid={"t": t, "x": x}))
 
 
 def _chafee_infante() -> Observations:
-    x, t, u = (np.load(paper_file(f"chafee_infante_{part}.npy")) for part in ("x", "t", "CI"))
-    return on_grid(x, t, u)
+    x, t, u = (paper_file(f"chafee_infante_{part}.npy") for part in ("x", "t", "CI"))
+    return _ordered(read(u, coords="x,t", grid={"x": x, "t": t}))
+
+
+def schrodinger() -> Observations:
+    """The real and the imaginary part of a solution of the nonlinear Schrödinger equation."""
+    return read(supplied_file("NLS.mat"), coords="x=xs{1},t=xs{2}", fields="u=U{1},v=U{2}")
 
 
 PUBLISHED = (

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.io import loadmat
 
 from ..observations import Observations
 from ..readers import read
@@ -20,10 +19,9 @@ def _sheet(name: str) -> Observations:
 
 
 def _burgers_2d() -> Observations:
-    arrays = loadmat(paper_file("eqgpt_burgers_2d.mat"))
-    points = np.stack(np.meshgrid(*(arrays[axis].ravel() for axis in "xyt"), indexing="ij"), -1)
-    u = arrays["u"].T  # stored as (t, y, x)
-    return Observations(PLANE_AND_TIME, points.reshape(-1, 3), u.reshape(-1, 1))
+    table = read(paper_file("eqgpt_burgers_2d.mat"), coords="x,y,t", fields="u")
+    order = np.lexsort(table.points.T[::-1])
+    return Observations(PLANE_AND_TIME, table.points[order], table.values[order])
 
 
 REGIONS = (

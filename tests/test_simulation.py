@@ -1,0 +1,98 @@
+"""Marching a result forward, against closed forms."""
+
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from fields import drift, find, mesh, scattered
+from pytest import approx
+from test_result import made_up
+
+from eqgpt_core import InputError
+from eqgpt_core.frame import Frame
+from eqgpt_core.language import parse_terms
+from eqgpt_core.result import FittedTerm
+
+X, T = mesh(np.linspace(0, 6, 150), np.linspace(0, 2, 80))
+
+
+def waves(frequency):
+    return sum(np.exp(1j * (k * X - frequency(k) * T)).real / k for k in (1, 2, 3.5))
+
+
+def stating(text):
+    terms = tuple(FittedTerm(term, c) for term, c in parse_terms(text).items())
+    frame = Frame(("x", "t"), ("u",), "t")
+    return replace(made_up(), frame=frame, terms=terms, alternatives=(), settings={})
+
+
+SOLUTIONS = {
+    "u_t + u_x - 0.1*u_xx": drift(X, T),
+    "u_t + 0.02*u_xxxx": waves(lambda k: -0.02j * k**4),
+    "u_t + u*u_x + 0.05*u_xxx": 3 / np.cosh(np.sqrt(5) * (X - 2 - T)) ** 2,
+    "u_tt - u_xx + 4*u": waves(lambda k: np.hypot(k, 2)),
+    "u_t + u_x - 0.3*u_xxt": waves(lambda k: k / (1 + 0.3 * k**2)),
+    "u_t + 0.1*u_xt + u_x": waves(lambda k: k / (1 + 0.1j * k)),
+    "u_tt + 1.5*u_xt + 0.54*u_xx": waves(lambda k: 0.9 * k) + waves(lambda k: 0.6 * k),
+    "u_t + x*u_x - cos(t)": np.sin(2 * X * np.exp(-T)) + np.sin(T),
+}
+
+
+@pytest.mark.parametrize("equation", SOLUTIONS)
+def test_a_true_equation_predicts_its_solution(equation):
+    simulation = stating(equation).simulate({"x": X, "t": T, "u": SOLUTIONS[equation]})
+    assert simulation.status == "ok" and simulation.error < 0.003
+
+
+def test_a_wrong_equation_does_not():
+    simulation = stating("u_t + 0.7*u_x - 0.1*u_xx").simulate({"x": X, "t": T, "u": drift(X, T)})
+    assert simulation.status == "ok" and simulation.error > 0.2
+
+
+@pytest.mark.parametrize(
+    "equation", ["u_t + 0.1*u_xx", "u_tt + u_xx", "u_t - u*u_xx", "u_tt - u_xx - 0.1*u_xxxx"]
+)
+def test_an_ill_posed_equation_is_reported(equation):
+    simulation = stating(equation).simulate({"x": X, "t": T, "u": drift(X, T)})
+    assert (simulation.status, simulation.error) == ("ill-posed", np.inf)
+    plt.close(simulation.plot())
+
+
+def test_a_blow_up_is_reported_at_its_time():
+    """u_t = u^2 blows up at 1/max(u)."""
+    simulation = stating("u_t - u^2").simulate({"x": X, "t": T, "u": np.sin(X / 2) + T / 9})
+    assert simulation.status == "blow-up"
+    assert simulation.t[np.isfinite(simulation.u[0])][-1] == approx(1, abs=0.02)
+    plt.close(simulation.plot())
+
+
+def test_samples_that_the_fit_used_are_left_out_of_the_error():
+    x, t = scattered(4000)
+    data = {"x": x, "t": t, "u": drift(x, t)}
+    result = find(data, max_points=2500)
+    simulation = result.simulate(data, space=(1, 5))
+    used = result.diagnostics.points[:, 0]
+    assert simulation.unseen and simulation.error < 0.01
+    assert 700 < len(simulation.observed) < 1000
+    assert not np.isin(simulation.observed[:, 0], used).any()
+    figure = simulation.plot()
+    assert figure.axes[2].lines[0].get_ydata().max() < 2
+    plt.close(figure)
+    grid = {"x": X, "t": T, "u": drift(X, T)}
+    assert not find(grid).simulate(grid).unseen
+
+
+@pytest.mark.parametrize(
+    ("equation", "arguments", "cause"),
+    [
+        ("u_xx + u", {}, "evolution equation"),
+        ("u_t - u_xx", {"space": (7, 8)}, "no sample"),
+        ("u_t - u_xx", {"time": 3}, "two numbers"),
+        ("u_t - u_xx", {"run": 2}, "run is 2"),
+        ("u_t - u_xx", {"steps": 2}, "unknown argument"),
+    ],
+)
+def test_refusals(equation, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        stating(equation).simulate({"x": X, "t": T, "u": drift(X, T)}, **arguments)
