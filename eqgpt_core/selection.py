@@ -8,6 +8,7 @@ import numpy as np
 from .choice import Choice, Contender
 from .columns import highest_order, jet_symbols
 from .front import Candidate, Front
+from .language import structure
 from .pool import Pool
 from .reward import least_squares
 from .search import TERM_COST, Search
@@ -127,6 +128,11 @@ def _underived(candidates: list[Candidate], pool: Pool) -> list[Candidate]:
         return np.array([highest_order(part, pool.roles) for part in (terms[:1], terms)])
 
     def follows(each: Candidate, plain: Candidate) -> bool:
+        # Where Laplace(u) is constant, a little BiLaplace(u) only cancels the derivatives' errors.
+        if [pool.terms[n] for n in each.key - plain.key] == [(("BiLaplace(u)", 1),)]:
+            terms = [pool.terms[n] for n in plain.numbers if pool.terms[n]]
+            harmonic = structure(terms, pool.roles) == structure([(("Laplace(u)", 1),)], pool.roles)
+            return harmonic and plain.misfit < 3 * SHARP and each.misfit > plain.misfit / 8
         as_good = plain.misfit < min(1.3 * each.misfit + 0.002, SHARP)
         return as_good and len(plain.key) <= len(each.key) + 2 and all(orders(plain) < orders(each))
 

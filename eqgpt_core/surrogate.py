@@ -127,7 +127,7 @@ def fit_surrogate(
     # Small batches see too little of a large data set to average its noise away.
     plenty = min(len(data) // _PLENTY, 6) if len(model.roles) > 2 else 0
     batch = settings.batch * max(plenty, 1)
-    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)] + [(6, 0.0005)] * (plenty > 1)
+    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)] + [(6, 0.0)] * (plenty > 1)
     before = math.inf
     for longer, good_enough in cycles:
         left, error = residuals(model, data), model.validation_error
@@ -139,7 +139,7 @@ def fit_surrogate(
         again = replace(
             settings, surrogate_steps=int(longer * steps), surrogate_rate=rate / 2, batch=batch
         )
-        _train(model, inputs, targets, again, rng, progress)
+        _train(model, inputs, targets, again, rng, progress, robust=plenty > 1)
         before = error
     return model
 
@@ -175,7 +175,12 @@ def _train(
     settings: Settings,
     rng: torch.Generator,
     progress: bool,
+    robust: bool = False,
 ) -> None:
+    """If `robust`, a singular corner may not take the network's effort from everywhere else.
+
+    That is for plentiful samples, which cannot be overfitted, so the last state is kept.
+    """
     spare = min(len(inputs) // 10, max(2000, 8 * settings.batch))
     soap = settings.optimiser == "soap"
     optimisers = [Soap(p) if soap and p.ndim == 3 else Adam(p) for p in model.parameters]
@@ -186,7 +191,11 @@ def _train(
         batch: slice | Tensor = slice(spare, None)
         if settings.batch and settings.batch < len(inputs) - spare:
             batch = torch.randint(spare, len(inputs), (settings.batch,), generator=rng)
-        loss = (model.network(inputs[batch]) - targets[batch]).square().mean()
+        squares = (model.network(inputs[batch]) - targets[batch]).square()
+        loss = squares.mean()
+        if robust:
+            typical = 6 * squares.detach().median() + 1e-12
+            loss = (2 * typical * (1 + squares / typical).sqrt()).mean()
         gradients = torch.autograd.grad(loss, model.parameters)
         rate = settings.surrogate_rate
         if soap:
@@ -194,9 +203,9 @@ def _train(
         with torch.no_grad():
             for p, optimiser, gradient in zip(model.parameters, optimisers, gradients, strict=True):
                 p.sub_(optimiser.direction(gradient), alpha=rate)
-            if (steps - 1 - step) % 20 == 0:
+            if (steps - 1 - step) % (steps if robust else 20) == 0:
                 error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
-                if error < model.validation_error:
+                if error < model.validation_error or robust:
                     model.validation_error = float(error)
                     best = [p.clone() for p in model.parameters]
     for parameter, value in zip(model.parameters, best, strict=True):
