@@ -1,5 +1,7 @@
 # The interpreter that creates .venv: Python 3.11 or newer.
 PYTHON ?= python3
+# `make figures PROFILE=full` also recomputes the sweeps, into figures/results/.
+PROFILE ?= quick
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
@@ -8,7 +10,7 @@ NOTEBOOKS := $(sort $(wildcard notebooks/*.ipynb))
 RUN := PATH="$(CURDIR)/$(BIN):$$PATH"
 PAPERMILL := $(RUN) $(BIN)/papermill --kernel python3
 
-.PHONY: install demo test figures benchmark
+.PHONY: install demo test test-kernels test-notebooks figures benchmark
 
 install: $(INSTALLED)
 
@@ -27,13 +29,20 @@ test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(RUN) $(BIN)/pytest
-	$(RUN) $(BIN)/pytest --nbval --nbval-current-env notebooks
+	$(MAKE) --jobs 2 test-kernels test-notebooks
+
+# One thread each, because they run side by side.
+test-kernels: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest
+
+test-notebooks: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
 
 figures: install
 	mkdir -p out/notebooks
 	for notebook in $(NOTEBOOKS); do \
-		$(PAPERMILL) $$notebook out/$$notebook -p output_dir figures || exit 1; \
+		$(PAPERMILL) $$notebook out/$$notebook -p output_dir figures \
+			$$(grep -q '"profile = ' $$notebook && echo -p profile $(PROFILE)) || exit 1; \
 	done
 
 benchmark: install

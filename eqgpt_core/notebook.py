@@ -25,8 +25,9 @@ _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
     """Refuse parameters that `kinds` does not name, and convert the others in place.
 
-    A kind is bool, int, float, str, `list[kind]`, `kind | None`, or a tuple of allowed values.
-    Papermill only warns about a misspelt parameter, and leaves `[1,2]` and `false` as text.
+    A kind is bool, int, float, str, `list[kind]`, `kind | None`, `str | list[str]`, or a tuple
+    of allowed values. Papermill only warns about a misspelt parameter, and leaves
+    `[1,2]` and `false` as text.
     """
     if unknown := sorted(_injected(namespace) - kinds.keys()):
         raise InputError(f"unknown parameter {unknown[0]!r}; this notebook has {', '.join(kinds)}")
@@ -79,9 +80,11 @@ def _injected(namespace: dict[str, Any]) -> set[str]:
 def _convert(value: Any, kind: Any) -> Any:
     """Raises ValueError with a description of what was expected."""
     if isinstance(kind, UnionType):
-        (kind,) = set(get_args(kind)) - {NoneType}
-        if value is None or value in ("", "None", "none", "null"):
+        if NoneType in get_args(kind) and value in (None, "", "None", "none", "null"):
             return None
+        kinds = [each for each in get_args(kind) if each is not NoneType]
+        several = isinstance(value, list | tuple) or str(value)[:1] + str(value)[-1:] == "[]"
+        kind = kinds[-1 if several else 0]
     if get_origin(kind) is list:
         if isinstance(value, str):
             parts = value.strip().removeprefix("[").removesuffix("]").split(",")

@@ -90,7 +90,7 @@ def _together(courts: Sequence[Court], search: Search) -> list[list[Fit]]:
     )
     short = [each for each in shortlist(search.front, 2) if len(each.numbers) <= 5]
     cases = hear(search.front, short[:_SHARED], lengths)
-    reopened = set()
+    reopened: set[frozenset[Term]] = set()
     while cases and (best := frozenset(cases[0][0].terms)) not in reopened and len(reopened) < 4:
         reopened.add(best)
         try:

@@ -24,7 +24,8 @@ def make_up(folder, names, change=lambda cell: {}):
             if (changes := change(cell)) is None:
                 continue
             row = {"right": True, "error": 0.0005 * (1 + cell["seed"]), "seconds": 1.0}
-            row |= {"verdict": CASES[cell["case"]].verdict, "covered": 2, "intervals": 2}
+            verdict = CASES[cell["case"]].verdict if cell["case"] in CASES else "identified"
+            row |= {"verdict": verdict, "covered": 2, "intervals": 2}
             row |= {"equation": "made up", "status": "ok", "key": (key := today.key(cell))}
             record = {"format": 1, "row": {**cell, **row, **changes}}
             (today.store / f"{key}.json").write_text(json.dumps(record))
@@ -82,10 +83,10 @@ def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
 
 def test_the_scorecard_is_met_by_good_runs_and_missed_by_bad_ones(tmp_path):
     make_up(tmp_path, list(PROTOCOLS))
-    assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 15
+    assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 32
     bad = tmp_path / "bad"
     make_up(bad, list(PROTOCOLS), lambda cell: WRONG | {"verdict": "identified"})
-    assert summary.scorecard(bad)["met"].tolist() == [False] * 15
+    assert summary.scorecard(bad)["met"].tolist() == [False] * 32
 
 
 def test_an_unfinished_sweep_meets_no_target(tmp_path):

@@ -65,7 +65,8 @@ class Information:
             u = np.concatenate([[first], inner, [last]])
             values = {"x": x, "t": time, "u": inner, "u_x": (u[2:] - u[:-2]) / (2 * step)}
             values["u_xx"] = np.diff(u, 2) / step**2
-            return -sum(c * evaluate(p, values, np) for c, p in zip(unknowns, parts, strict=False))
+            pairs = zip(unknowns, parts, strict=False)
+            return -sum((c * evaluate(part, values, np) for c, part in pairs), 0 * inner)
 
         start = (self.given[:, 0] + self.modes @ unknowns[-_MODES:])[1:-1]
         return self.weight * odeint(rate, start, self.t, ml=1, mu=1, rtol=1e-9, atol=1e-9).ravel()

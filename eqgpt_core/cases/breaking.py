@@ -1,4 +1,4 @@
-"""How the paper's equation for breaking waves fares on measured runs, and on simulated ones."""
+"""How the paper's equation for breaking waves fares on measured runs."""
 
 import copy
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import pandas as pd
 from ..columns import Columns
 from ..generator import load_generator
 from ..knowledge import Knowledge
-from ..language import Term, parse_term, parse_terms
+from ..language import Term, parse_terms
 from ..lexicon import Lexicon
 from ..notation import term_text
 from ..observations import Observations
@@ -22,11 +22,7 @@ from ..search import Search, search, words_of
 from ..settings import Settings
 from ..surrogate import Surrogate, fit_surrogate
 from ..survey import Survey, by_surrogate
-from .case import on_grid
-from .solver import solve
-from .tank import FRAME, PAPER_EQUATION
-
-TERMS = tuple(map(parse_term, ("u_t", "u_x", "u_xxx", "(u*u_x)_xx")))  # of the paper's equation
+from .tank import FRAME, PAPER_EQUATION, TERMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,17 +97,6 @@ def pattern_speed(run: Observations, window: tuple[float, float]) -> float:
     now, then = np.array(frames[:-1]), np.array(frames[1:])
     misses = [np.mean((then[:, n : n + 300] - now[:, :300]) ** 2) for n in range(100)]
     return float(np.argmin(misses) * (x[1] - x[0]) / np.median(np.diff(times)))
-
-
-def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
-    """A simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
-    rng = np.random.default_rng(number)
-    c1, c2, c3 = truth = rng.uniform([1.35, 1.6e-3, -2.6e-4], [1.6, 2.4e-3, -1.8e-4])
-    x, t = np.linspace(0, 2, 96, endpoint=False), np.linspace(0, 1, 151)
-    k, phases = np.pi * np.arange(1, 7), rng.normal(0, 0.7, 6)
-    start = np.cos(np.outer(x - rng.uniform(0, 1), k) + phases) @ [0.5, 1, 1.2, 1, 0.7, 0.4]
-    u = solve(f"u_t + {c1:.12f}*u_x + {c2:.12f}*u_xxx + {c3:.12f}*(u*u_x)_xx", x, t, start)
-    return replace(on_grid(x, t, u), frame=FRAME), truth
 
 
 def _rows(columns: Columns, terms: Sequence[Term]) -> np.ndarray:

@@ -9,12 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from ..discovery import discover
 from ..errors import InputError
 from ..result import Result
 from ..settings import METHOD_VERSION, settings_for
 from ..sweep import Cell, Row, Sweep, read_table
 from . import CASES
 from .case import Case
+from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
 from .regions import REGIONS
 from .scoring import coefficient_error, coverage, is_right
@@ -32,16 +34,17 @@ _MEASURED = ("right", "error", "verdict", "covered", "intervals", "estimated_noi
 
 
 def _cells(
-    cases: Iterable[Case],
+    cases: Iterable[Case | str],
     points: Sequence[int | None] = (10_000,),  # None is all of them
     noise: Sequence[float] = (0,),
     seeds: Sequence[int] = (0, 1, 2),
     method: str = "default",
 ) -> list[Cell]:
+    names = [case if isinstance(case, str) else case.name for case in cases]
     # Seeds outermost, so that an unfinished sweep already spans the whole range.
     return [
-        {"case": case.name, "method": method, "points": n, "noise": float(level), "seed": seed}
-        for seed, case, n, level in product(seeds, cases, points, noise)
+        {"case": name, "method": method, "points": n, "noise": float(level), "seed": seed}
+        for seed, name, n, level in product(seeds, names, points, noise)
     ]
 
 
@@ -55,14 +58,19 @@ PROTOCOLS = {
     "regions": _cells(REGIONS, points=[None]),
     "burgers_2d": _cells([CASES["burgers_2d"]], [None], noise=[0, 0.2])
     + _cells([CASES["burgers_2d"]], [None], [0.01, 0.05, 0.1, 0.15, 0.5, 1, 2], seeds=[0]),
+    "coupled": _cells(["water", "oil", "schrodinger_u", "schrodinger_v"], points=[None]),
+    "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
+    "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
     "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
 }
 
 
 def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
-    from ..discovery import discover  # here, so that reading tables does not wait for torch
-
+    if cell["case"] in EXPERIMENTS:
+        start = time.perf_counter()
+        row = EXPERIMENTS[cell["case"]](cell["seed"])
+        return {**row, "seconds": round(time.perf_counter() - start, 1)}
     case, seed = CASES[cell["case"]], cell["seed"]
     observations = case.load()
     if cell["points"] is not None:
@@ -129,6 +137,17 @@ def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
     table = pd.DataFrame(rows).reindex(columns=columns)
     numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
     return table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
+
+
+def tables(
+    names: Sequence[str], profile: str, folder: Path, workers: int
+) -> dict[str, pd.DataFrame]:
+    """For a notebook: the stored tables or, in the `full` profile, ones computed under `folder`."""
+    folder = folder / "results" if profile == "full" else RESULTS
+    for name in names if profile == "full" else ():
+        folder.mkdir(parents=True, exist_ok=True)
+        sweep(name, folder).run(workers)
+    return {name: results(name, folder) for name in names}
 
 
 def _options(cell: Cell) -> dict[str, Any] | None:

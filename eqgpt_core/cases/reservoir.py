@@ -1,7 +1,7 @@
 """Incompressible flow of water and oil through rock, by finite volumes on cubes of 1 m.
 
-For each phase, porosity S_t = CONVERSION div(K (grad P - density GRAVITY e_z)), with z the depth and
-K the permeability times the phase's mobility. The pressure is implicit and the saturation explicit.
+For each phase, porosity S_t = CONVERSION div(K (grad P - density GRAVITY e_z)), with z the depth
+and K the permeability times the phase's mobility. Pressure is implicit, and saturation explicit.
 Faces take limited third-order values: upwinding's numerical diffusion would be a term of its own.
 """
 
@@ -72,7 +72,7 @@ class Reservoir:
         ease = [k * (water + oil) for k, (water, oil) in zip(self._faces, phases, strict=True)]
         weight = self._faces[2] * GRAVITY * (WATER * phases[2][0] + OIL * phases[2][1])
         waves = np.meshgrid(*(np.arange(n) * np.pi / n for n in s.shape), indexing="ij")
-        uniform = sum(2 - 2 * np.cos(k) for k in waves)
+        uniform = (2 - 2 * np.cos(waves)).sum(axis=0)
         uniform[0, 0, 0] = np.inf
 
         def flows(p: np.ndarray) -> list[np.ndarray]:

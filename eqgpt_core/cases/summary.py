@@ -14,6 +14,14 @@ from . import CASES
 from .protocols import FIGURE_2, PROTOCOLS, RESULTS, results
 from .published import PUBLISHED
 
+_ERROR_TARGETS = {
+    "regions": {"disk": 0.005, "smiley": 0.005, "eitech": 0.02, "shuttle": 0.006}
+    | {"burgers_2d": 0.01, "membrane": 0.02},
+    "coupled": {"water": 0.1, "oil": 0.1, "schrodinger_u": 0.02, "schrodinger_v": 0.02},
+    "runs": {"twelve_runs": 0.05},
+    "forward": {cell["case"]: 0.05 for cell in PROTOCOLS["forward"]},
+}
+
 
 def paper_figures() -> pd.DataFrame:
     """The paper's Fig. 2, indexed by case."""
@@ -144,6 +152,14 @@ def scorecard(folder: str | Path = RESULTS) -> pd.DataFrame:
     controls, unseen = controls_summary(tables["controls"])["met"], tables["unseen"]["right"]
     add("controls", "controls with the expected verdict", controls.sum(), ">=", len(controls))
     add("unseen", f"unseen equations: right runs of {len(unseen)}", unseen.sum(), ">=", 10)
+    regions = tables["regions"]
+    add("regions", f"regions: right runs of {len(regions)}", regions["right"].sum(), ">=", 17)
+    for source, cases in _ERROR_TARGETS.items():
+        for case, target in cases.items():
+            errors = _errors(tables[source][tables[source]["case"] == case])
+            add(source, f"{case}: median error", errors.median(), "<=", target)
+    noisy = _errors(tables["burgers_2d"].query("noise == 0.2")).median()
+    add("burgers_2d", "burgers_2d at 20% noise: median error", noisy, "<=", 0.1)
     card = pd.DataFrame(rows, columns=["figure", "ours", "target", "paper", "met"])
     return card.astype({"met": "boolean"}).set_index("figure")
 

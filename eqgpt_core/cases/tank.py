@@ -1,25 +1,30 @@
-"""The measured wave tank of the paper's Fig. 6, in the paper's units."""
+"""The measured wave tank of the paper's Fig. 6, in the paper's units, and a simulated stand-in."""
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..frame import Frame
+from ..language import parse_term
 from ..observations import Observations
 from ..readers import read
+from .case import on_grid
 from .pickles import load_arrays
+from .solver import solve
 from .sources import paper_file
 
 FRAME = Frame(axes=("x", "t"), fields=("eta",), time="t")
 RUN = "N_G2Tp12A100_broad"  # the one of the twelve that is published on its own
 ORIGIN, GRAVITY = 8.17, 9.81  # m, m/s^2
 CAMERAS = ((8.1516, 9.36), (9.74, 10.95), (11.392, 12.574))  # m
-# The paper's Eq. 15 with its coefficients for this run, as in its Table S3. They multiply
-# (eta eta_x)_xx, which is half of the (eta^2)_xxx that it prints.
+# The paper's Eq. 15 with Table S3's coefficients for this run. We take the last to multiply the
+# authors' word (eta eta_x)_xx, which is half of the (eta^2)_xxx that the paper prints.
 PAPER_EQUATION = "eta_t + 1.36*eta_x + 1.091e-3*eta_xxx - 4.63e-5*(eta*eta_x)_xx"
+TERMS = tuple(map(parse_term, ("u_t", "u_x", "u_xxx", "(u*u_x)_xx")))
 
 
 def measured(pickle: str | Path | None = None) -> dict[str, Observations]:
@@ -41,6 +46,17 @@ def cameras(name: str = RUN) -> list[tuple[float, float]]:
     return [((low - ORIGIN) / length, (high - ORIGIN) / length) for low, high in CAMERAS]
 
 
+def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
+    """A simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
+    rng = np.random.default_rng(number)
+    c1, c2, c3 = truth = rng.uniform([1.35, 1.6e-3, -2.6e-4], [1.6, 2.4e-3, -1.8e-4])
+    x, t = np.linspace(0, 2, 96, endpoint=False), np.linspace(0, 1, 151)
+    k, phases = np.pi * np.arange(1, 7), rng.normal(0, 0.7, 6)
+    start = np.cos(np.outer(x - rng.uniform(0, 1), k) + phases) @ [0.5, 1, 1.2, 1, 0.7, 0.4]
+    u = solve(f"u_t + {c1:.12f}*u_x + {c2:.12f}*u_xxx + {c3:.12f}*(u*u_x)_xx", x, t, start)
+    return replace(on_grid(x, t, u), frame=FRAME), truth
+
+
 def _units(name: str) -> tuple[float, float]:
     """The deep-water wavelength in m, and the peak period in s: Tp12 stands for 1.2 s."""
     if not (match := re.search(r"Tp([1-9]\d)", name)):
@@ -50,7 +66,7 @@ def _units(name: str) -> tuple[float, float]:
 
 
 def _scaled(name: str, rows: np.ndarray) -> Observations:
-    """From rows of t, x and eta. The few points that were traced between the cameras are left out."""
+    """From rows of t, x and eta. The few points between the cameras are left out."""
     if rows.ndim != 2 or rows.shape[1] != 3:
         raise InputError(f"run {name!r} has shape {rows.shape}; give rows of t, x and eta")
     length, period = _units(name)
