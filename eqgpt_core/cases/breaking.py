@@ -32,9 +32,10 @@ class Study:
     models: list[Surrogate]
     surveys: list[Survey]
     search: Search
+    reached: bool  # whether the search tried the paper's equation by itself
 
     def ranking(self) -> pd.DataFrame:
-        """Every four-term equation that the search has tried, the lowest misfit first.
+        """The paper's equation and every other four-term one tried, the lowest misfit first.
 
         `misfit` and `score` are the search's own, which discount windows where the surrogate is
         poor. `R2` is the paper's reward before its penalty, with all windows alike.
@@ -76,7 +77,10 @@ def study(runs: Sequence[Observations], seed: int = 0) -> Study:
             by_surrogate(m, run, lexicon.symbols) for m, run in zip(models, runs, strict=True)
         ]
         pool = Pool([survey.columns() for survey in surveys], lexicon)
-        return Study(models, surveys, search(pool, copy.deepcopy(generator), settings, seed))
+        found = search(pool, copy.deepcopy(generator), settings, seed)
+    reached = frozenset(pool.lookup(TERMS)) in found.front.seen
+    found.front.assess(pool.lookup(TERMS))
+    return Study(models, surveys, found, reached)
 
 
 def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float]) -> Result:

@@ -49,12 +49,13 @@ def cameras(name: str = RUN) -> list[tuple[float, float]]:
 def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
     """A simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
     rng = np.random.default_rng(number)
-    c1, c2, c3 = truth = rng.uniform([1.35, 1.6e-3, -2.6e-4], [1.6, 2.4e-3, -1.8e-4])
+    c1, c2, share = rng.uniform([1.35, 1.6e-3, 0.08], [1.6, 2.4e-3, 0.11])
+    c3 = -share * c2  # any more, and the dispersion C2 + C3 eta could vanish at a crest
     x, t = np.linspace(0, 2, 96, endpoint=False), np.linspace(0, 1, 151)
     k, phases = np.pi * np.arange(1, 7), rng.normal(0, 0.7, 6)
     start = np.cos(np.outer(x - rng.uniform(0, 1), k) + phases) @ [0.5, 1, 1.2, 1, 0.7, 0.4]
     u = solve(f"u_t + {c1:.12f}*u_x + {c2:.12f}*u_xxx + {c3:.12f}*(u*u_x)_xx", x, t, start)
-    return replace(on_grid(x, t, u), frame=FRAME), truth
+    return replace(on_grid(x, t, u), frame=FRAME), np.array([c1, c2, c3])
 
 
 def _units(name: str) -> tuple[float, float]:
