@@ -184,3 +184,12 @@ def test_the_limits_on_bytes_and_rows(monkeypatch):
     monkeypatch.setattr(readers, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="it is over .* GiB"):
         read("a.csv")
+
+
+def test_a_workbook_that_mixes_numbers_and_texts_with_decimal_commas(tmp_path):
+    rows = np.random.default_rng(0).normal(size=(40, 3)).round(2)
+    rows[5] = 3, -1, 0
+    cells = [[c if i % 5 == 0 else str(c).replace(".", ",") for c in r] for i, r in enumerate(rows)]
+    pd.DataFrame(cells, columns=["x", "t", "u"]).to_excel(tmp_path / "a.xlsx", index=False)
+    data = read(tmp_path / "a.xlsx")
+    assert np.array_equal(np.hstack([data.points, data.values]), rows)

@@ -1,6 +1,7 @@
 """NumPy, MATLAB, HDF5 and NetCDF files, and spreadsheets. Nothing is ever unpickled."""
 
 import datetime
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..observations import MIN_POINTS
-from .cells import is_value
+from .cells import has_decimal_comma, is_value
 from .names import Request
 from .objects import from_xarray
 from .table import COMMENT, Row, read_rows
@@ -140,12 +141,19 @@ def read_workbook(file: BinaryIO, part: str, request: Request) -> Variables | np
 
 
 def _cells(sheet: Any) -> list[Row]:
+    values = sheet.to_python(skip_empty_area=False)
+    comma = any(isinstance(c, str) and has_decimal_comma(c) for row in values[:1000] for c in row)
+
     def text(value: Any) -> str:
+        if comma and isinstance(value, float) and math.isfinite(value):
+            # Beside texts such as 1,5 a true number is written with no mark at all.
+            mantissa, _, exponent = f"{value:.16e}".partition("e")
+            return f"{mantissa.replace('.', '')}e{int(exponent) - 16}"
         if isinstance(value, datetime.timedelta):
             return str(value.total_seconds())
         return str(value).strip()
 
-    rows = [list(map(text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    rows = [list(map(text, row)) for row in values]
     # A merged cell, such as one time beside many positions, holds for each of its rows.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1]:
