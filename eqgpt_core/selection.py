@@ -26,7 +26,7 @@ def shortlist(front: Front, each: int) -> list[Candidate]:
     best = front.best(each)
     if not best:
         return []
-    lead, *right = best[0].numbers
+    lead, *right = _underived(best, front.pool)[0].numbers
     toll = front.toll.copy()
     toll[list({*right, *front.leads} - {lead, *front.pool.fixed})] = np.inf
     others = Front(front.pool, front.units, toll, [lead], front.gain)

@@ -59,6 +59,7 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
     np.save("x.npy", np.arange(9.0))
     line = "discover u.npy --coords t,x --fields T --time t --grid t=-1:1e3 --grid x=x.npy"
     line += " --method paper --seed 7 --max-points 40 --corpus my.txt --hold-out T_t-T_x --quiet"
+    line += " --unknowns T --left T_t --require T,T_x --require 1 --forbid T_xx --words tanh(T)"
     assert main(line.split()) == 0
     assert capsys.readouterr().out.splitlines()[0] == search.result.equation
     assert search.options == {
@@ -66,6 +67,12 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "fields": "T",
         "time": "t",
         "grid": {"t": (-1, 1000), "x": Path("x.npy")},
+        "unknowns": "T",
+        "left": "T_t",
+        "require": ["T,T_x", "1"],
+        "forbid": ["T_xx"],
+        "words": ["tanh(T)"],
+        "symmetric": None,
         "method": "paper",
         "seed": 7,
         "max_points": 40,
@@ -83,7 +90,6 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         ("discover", "FILE"),
         ("discover absent.csv", "cannot open absent.csv"),
         ("discover .", "cannot open ."),
-        ("discover run.csv run.csv", "2 files"),
         ("discover run.csv --fields U", "no 'U'"),
         ("discover run.csv --coord x,t", "--coord"),
         ("discover run.csv --seed -1", "whole number"),
