@@ -89,6 +89,7 @@ class Lexicon:
         terms = self.variants(words)
         if len(self.fields) > 1 or self.known.words:
             common = [words[n] for n in np.argsort(self._surprise(words))[:_PARTNERS]]
+            common = [image for word in common for image in mirror_images(word, self.roles)]
             products = [multiply(a, b) for a in self.known.words for b in self.variants(common)]
             terms += [self._tied(term) for term in products if self._allows(term)]
             terms += self.variants(multiply((("u", n),), b) for n in (1, 2) for b in common)

@@ -121,10 +121,10 @@ class Pipeline:
 
     def _weighed(self, finding: Finding) -> Finding:
         """Unless the misfit is small and the samples are all but exact, they have more to tell."""
-        knee, frame = finding.choice, self.runs[0].frame
+        knee = finding.choice
         sharp = knee.misfit <= SHARP
         settled = sharp and all(survey.exact for survey in finding.surveys)
-        if settled or (len(frame.axes), len(frame.fields)) != (2, 1) or knee.noise > PURE_NOISE:
+        if settled or not finding.search.pool.can_be_weighed or knee.noise > PURE_NOISE:
             return finding
         weighed = by_evidence(self.runs, finding.surveys, finding.search, self.progress)
         # A term that only the evidence wants, past a sharp knee, is there for the spline's sake.

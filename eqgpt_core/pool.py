@@ -33,6 +33,11 @@ class Pool:
         self.add(lexicon.first)
         self.fixed = self.lookup(lexicon.fixed)  # in every equation
 
+    @property
+    def can_be_weighed(self) -> bool:
+        """Whether a spline can hold the data, so that equations can be fitted to the samples."""
+        return (len(self.roles), len(self.lexicon.fields)) == (2, 1)
+
     def add(self, terms: Iterable[Term]) -> None:
         columns, generic = [], []
         for term in terms:

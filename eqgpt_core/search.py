@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from tqdm import trange
 
-from .front import Front
+from .front import Candidate, Front
 from .generator import Generator
 from .language import Term, invert, mirror_images, multiply
 from .pool import Pool, can_lead
@@ -45,9 +45,7 @@ def search(
     leads = pool.fixed[:1] if lexicon.known.left else leads
     front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
     if len(lexicon.fields) > 1:
-        # A flux and its source may all but cancel, so that neither is any use alone.
-        for lead, other in product(leads[:2], np.argsort(pool.costs)[:_PAIRED].tolist()):
-            front.extend(tuple(dict.fromkeys([lead, *pool.fixed, other])))
+        _try_pairs(front, leads[:2])
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     propose = _as_written if settings.method == "paper" else _improved
     elite: dict[tuple[int, ...], float] = {}
@@ -64,6 +62,20 @@ def search(
         lessons = [[lexicon.source(pool.terms[n]) for n in each] for each in elite]
         generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
     return Search(pool, front, elite, np.array(history))
+
+
+def _try_pairs(front: Front, leads: Sequence[int]) -> None:
+    """Two fluxes may all but cancel, so that neither is any use alone. Build on such pairs."""
+    pool = front.pool
+    for lead, other in product(leads, np.argsort(pool.costs)[:_PAIRED].tolist()):
+        front.extend(tuple(dict.fromkeys([lead, *pool.fixed, other])))
+
+    def synergy(each: Candidate) -> float:
+        halves = (front.assess([n for n in each.numbers if n != gone]) for gone in each.numbers[1:])
+        return min((half.misfit for half in halves if half), default=0) / (each.misfit + _FLOOR)
+
+    for each in sorted(filter(None, list(front.seen.values())), key=synergy)[-_PAIRED // 10 :]:
+        front.extend(each.numbers)
 
 
 def _mean_reward(pool: Pool, numbers: Sequence[int], penalty: float) -> float:

@@ -8,12 +8,14 @@ import numpy as np
 from .choice import Choice, Contender
 from .columns import highest_order, jet_symbols
 from .front import Candidate, Front
+from .knowledge import MAX_TERMS
 from .language import structure
 from .pool import Pool
 from .reward import least_squares
 from .search import TERM_COST, Search
 
 SHARP = 0.03  # the largest misfit at which the knee is trusted without a look at the raw samples
+NO_EQUATION = 0.25  # the misfit above which an equation is none
 _DIGITS = 3e-5  # a bias of the derivatives this small can leave no residual at all
 _FAMILIES = 7
 
@@ -68,6 +70,10 @@ def by_family(front: Front) -> list[Candidate]:
 def at_knee(search: Search, blocks: Sequence[np.ndarray], noise: float) -> Choice:
     """`blocks` labels the windows of each run."""
     pool, candidates = search.pool, _underived(shortlist(search.front, 5), search.pool)
+    if candidates and candidates[0].misfit > NO_EQUATION and not pool.can_be_weighed:
+        # Where several terms all but cancel, no part of the equation fits. A long one may yet hold.
+        sound = [c for c in candidates if c.misfit < 2 * SHARP and len(c.key) < MAX_TERMS]
+        candidates = sound or candidates
     contenders = []
     for each in candidates:
         cost = pool.surprise(each.numbers) + TERM_COST * len(each.numbers)

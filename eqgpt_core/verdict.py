@@ -11,14 +11,13 @@ from .frame import Frame
 from .language import Term, derivative_axes, structure
 from .notation import equation_text
 from .search import SHARPNESS
-from .selection import SHARP
+from .selection import NO_EQUATION, SHARP
 
 PURE_NOISE = 0.985  # the share of the samples' deviation from which nothing else is left
 _CREDIBLE = 0.7  # the share of the posterior that makes an equation identified
 _AS_GOOD = 3.0  # nats of fit within which two equations account for the data equally
 _PLAUSIBLE = 12.0  # nats of cost by which an unrelated rival may exceed the chosen equation
 _EXACT = 0.012  # a misfit that the surrogate's high derivatives may leave in a true equation
-_NO_EQUATION = 0.25  # misfit on filtered columns
 _MOST_ALTERNATIVES = 5
 
 
@@ -37,7 +36,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         )
     best = choice.contenders[0]
     others = _distinct(choice.contenders, frame.roles)
-    limit = {"knee": _NO_EQUATION, "reward": 0.7, "evidence": np.inf}[choice.basis]
+    limit = {"knee": NO_EQUATION, "reward": 0.7, "evidence": np.inf}[choice.basis]
     if choice.misfit > limit:
         reason = (
             f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
@@ -121,7 +120,7 @@ def _root_of(other: Contender, best: Contender) -> bool:
     return (
         _follows(best, other)
         and len(other.terms) < len(best.terms)
-        and other.closeness > -SHARPNESS * np.log(_NO_EQUATION)
+        and other.closeness > -SHARPNESS * np.log(NO_EQUATION)
         and best.closeness < 2 * other.closeness + SHARPNESS
     )
 

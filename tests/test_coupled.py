@@ -119,3 +119,14 @@ def test_several_files_share_a_structure_but_not_coefficients(tmp_path, capsys, 
 def test_runs_must_have_the_same_names():
     with pytest.raises(InputError, match="run 1 has"):
         discover([GRID, {"x": X, "t": T, "v": GRID["u"]}])
+
+
+def test_advection_by_two_given_fields():
+    x, y, t = mesh(np.linspace(0, 3, 30), np.linspace(0, 3, 30), np.linspace(0, 1, 20))
+    phase = x * (1 + t) + y**2 / 3
+    c, slope = y + np.sin(phase) / 5, np.cos(phase) / 5
+    c_t, c_x, c_y = x * slope, (1 + t) * slope, 1 + 2 * y * slope / 3
+    a = 4 * np.sin(x + 1) * np.cos(2 * y) + t
+    columns = {"x": x, "y": y, "t": t, "c": c, "a": a, "b": -(c_t + a * c_x) / c_y}
+    result = find(columns, "c,a,b", left="c_t")
+    assert result.coefficients == approx({"c_t": 1, "c_x*a": 1, "c_y*b": 1}, rel=1e-3)
