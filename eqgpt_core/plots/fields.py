@@ -16,9 +16,9 @@ def plot_fields(fields: Mapping[str, Observations], columns: int = 5) -> Figure:
     rows = math.ceil(len(fields) / columns)
     figure = new_figure(12, 2.4 * rows + (columns < 3))
     for i, (title, data) in enumerate(fields.items(), 1):
-        ax, some = figure.add_subplot(rows, columns, i), data.sample(60_000, 0)
+        ax, some = figure.add_subplot(rows, columns, i), data.sample(600_000 // len(fields), 0)
         x, t = some.points.T
-        dots = ax.scatter(x, t, c=some.values[:, 0], s=9, marker="s", linewidths=0)
+        dots = ax.scatter(x, t, c=some.values[:, 0], s=12, marker="s", linewidths=0)
         ax.margins(0)
         label(ax, title, *data.frame.axes)
         figure.colorbar(dots, ax=ax, aspect=30)
