@@ -4,8 +4,8 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from . import corpus as corpora
 from .corpus import MAX_TOKENS, Entry
 from .errors import InputError
 from .language import Equation, Term
+from .optimisers import one_thread
 from .sampler import sample_sentences
 from .storage import atomic, cache_dir
 from .transformer import Config, Transformer
@@ -92,7 +93,7 @@ class Generator:
         """Make these equations likelier, in place. Those that cannot be spelled are skipped."""
         if sentences := [tokens for terms in equations if (tokens := self._encode(terms))]:
             optimiser = _Adam(self.model, rate)
-            with _one_thread():
+            with one_thread():
                 for batch in epochs * _pad(sentences).split(self.recipe.batch):
                     optimiser.step(batch)
 
@@ -170,7 +171,7 @@ def pretrain(
     rng = torch.Generator().manual_seed(recipe.seed)
     optimiser = _Adam(generator.model, recipe.rate)
     steps = recipe.epochs * math.ceil(len(sentences) / recipe.batch)
-    with _one_thread(), tqdm(total=steps, desc="generator", disable=not progress) as bar:
+    with one_thread(), tqdm(total=steps, desc="generator", disable=not progress) as bar:
         for _ in range(recipe.epochs):
             for rows in torch.randperm(len(sentences), generator=rng).split(recipe.batch):
                 optimiser.step(sentences[rows])
@@ -251,14 +252,3 @@ class _Adam:
             square.lerp_(slope * slope, 0.001)
             spread = (square / (1 - 0.999**self.steps)).sqrt_().add_(1e-8)
             weight.data.addcdiv_(mean, spread, value=-self.rate / (1 - 0.9**self.steps))
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Threads split sums differently, so their number would change the trained weights."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
 
 from .choice import Choice
 from .errors import InputError
@@ -19,7 +18,7 @@ from .lattice import as_lattice
 from .lexicon import Lexicon
 from .notation import term_text
 from .observations import Observations
-from .optimisers import without_denormals
+from .optimisers import one_thread, without_denormals
 from .pinn import refine
 from .pool import Pool
 from .search import Search, search, words_of
@@ -172,15 +171,3 @@ def _check(device: str) -> None:
         torch.zeros(1, dtype=torch.float64, device=device).cpu()
     except (RuntimeError, AssertionError, TypeError, ImportError):
         raise InputError(f"torch cannot compute on device {device!r}; use cpu") from None
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """The matrices are too small to gain from more, and their number would change the rounding."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(threads)

@@ -137,7 +137,7 @@ def _field(table: bytes) -> Field:
         spline = RectBivariateSpline(*lattice.axes, lattice.fields[..., 0], kx=5, ky=5)
         return lambda x, t, order: spline(x, t, dy=order)
 
-    from .pipeline import one_thread
+    from .optimisers import one_thread
     from .surrogate import fit_surrogate
 
     with one_thread():

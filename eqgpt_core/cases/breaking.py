@@ -14,7 +14,7 @@ from ..language import Term, parse_terms
 from ..lexicon import Lexicon
 from ..notation import term_text
 from ..observations import Observations
-from ..pipeline import one_thread
+from ..optimisers import one_thread
 from ..pool import Pool
 from ..result import FittedTerm, Result
 from ..reward import least_squares, reward
