@@ -30,6 +30,8 @@ class Front:
     Each run has its own coefficients, and the squares of their misfits are averaged.
     """
 
+    prunes = edits = True  # an ablation turns them off
+
     def __init__(
         self,
         pool: Pool,
@@ -74,11 +76,15 @@ class Front:
         """Assess an equation, and what is left as its terms go one by one, the least used first."""
         fixed = self.pool.fixed
         while frozenset([*numbers, *fixed]) not in self.seen and (each := self.assess(numbers)):
+            if not self.prunes:
+                return
             use = np.where(np.isin(each.numbers, fixed), np.inf, np.abs(each.weights))
             numbers = [n for i, n in enumerate(each.numbers) if i != 1 + np.argmin(use[1:])]
 
     def edit(self, each: int, passes: int) -> None:
         """Drop, add or swap one term in the best of every size, `passes` times over."""
+        if not self.edits:
+            return
         for lead in self.leads:
             self.assess((lead,))  # with the terms that the user requires
             self.extend((lead,))

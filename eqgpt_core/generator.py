@@ -21,7 +21,7 @@ from . import corpus as corpora
 from .corpus import MAX_TOKENS, Entry
 from .errors import InputError
 from .language import Equation, Term
-from .optimisers import one_thread
+from .optimisers import Adam, one_thread
 from .sampler import sample_sentences
 from .storage import atomic, cache_dir
 from .transformer import Config, Transformer
@@ -92,10 +92,10 @@ class Generator:
     def fine_tune(self, equations: Sequence[Sequence[Term]], epochs: int, rate: float) -> None:
         """Make these equations likelier, in place. Those that cannot be spelled are skipped."""
         if sentences := [tokens for terms in equations if (tokens := self._encode(terms))]:
-            optimiser = _Adam(self.model, rate)
+            trainer = _Trainer(self.model, rate)
             with one_thread():
                 for batch in epochs * _pad(sentences).split(self.recipe.batch):
-                    optimiser.step(batch)
+                    trainer.step(batch)
 
     @torch.inference_mode()
     def log_probability(self, equations: Sequence[Sequence[Term]]) -> np.ndarray:
@@ -169,12 +169,12 @@ def pretrain(
         corpora.augment(generator.training, generator.vocabulary, recipe.orderings, recipe.seed)
     )
     rng = torch.Generator().manual_seed(recipe.seed)
-    optimiser = _Adam(generator.model, recipe.rate)
+    trainer = _Trainer(generator.model, recipe.rate)
     steps = recipe.epochs * math.ceil(len(sentences) / recipe.batch)
     with one_thread(), tqdm(total=steps, desc="generator", disable=not progress) as bar:
         for _ in range(recipe.epochs):
             for rows in torch.randperm(len(sentences), generator=rng).split(recipe.batch):
-                optimiser.step(sentences[rows])
+                trainer.step(sentences[rows])
                 bar.update()
             if after_epoch:
                 after_epoch()
@@ -232,23 +232,17 @@ def _surprise(model: Transformer, sentences: Tensor) -> Tensor:
     return losses.view_as(targets).sum(1)
 
 
-class _Adam:
-    """Adam on the loss per token. `torch.optim` would spend seconds importing torch's compiler."""
+class _Trainer:
+    """Adam on the loss per token."""
 
     def __init__(self, model: Transformer, rate: float) -> None:
-        self.model, self.rate, self.steps = model, rate, 0
+        self.model, self.rate = model, rate
         self.weights = list(model.parameters())
-        self.moments = [(torch.zeros_like(w), torch.zeros_like(w)) for w in self.weights]
+        self.optimisers = [Adam(weight.data, floor=1e-8) for weight in self.weights]
 
     def step(self, sentences: Tensor) -> None:
         with torch.enable_grad():
             loss = _surprise(self.model, sentences).sum() / int((sentences[:, 1:] != PAD).sum())
             gradients = torch.autograd.grad(loss, self.weights)
-        self.steps += 1
-        for weight, slope, (mean, square) in zip(
-            self.weights, gradients, self.moments, strict=True
-        ):
-            mean.lerp_(slope, 0.1)
-            square.lerp_(slope * slope, 0.001)
-            spread = (square / (1 - 0.999**self.steps)).sqrt_().add_(1e-8)
-            weight.data.addcdiv_(mean, spread, value=-self.rate / (1 - 0.9**self.steps))
+        for weight, optimiser, slope in zip(self.weights, self.optimisers, gradients, strict=True):
+            weight.data.sub_(optimiser.direction(slope), alpha=self.rate)

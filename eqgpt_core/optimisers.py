@@ -1,14 +1,18 @@
 """Adam, and SOAP: Adam in the eigenbasis of the gradients' covariance (Vyas et al. 2024).
 
 torch has no SOAP, and importing `torch.optim` alone would add a second to every discovery.
+Both take tensors or numpy arrays.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
+
+Array = Any  # a tensor or a numpy array
 
 
 @contextmanager
@@ -34,32 +38,34 @@ def one_thread() -> Iterator[None]:
 
 
 class Adam:
-    def __init__(self, like: Tensor, decay: tuple[float, float] = (0.9, 0.999)) -> None:
-        self.decay = decay
-        self.mean, self.square = torch.zeros_like(like), torch.zeros_like(like)
+    def __init__(self, like: Array, decay: tuple[float, float] = (0.9, 0.999), floor: float = 1e-10) -> None:
+        self.decay, self.floor = decay, floor
+        self.mean, self.square = 0 * like, 0 * like
         self.count = 0
 
-    def direction(self, gradient: Tensor) -> Tensor:
+    def direction(self, gradient: Array) -> Array:
         """What to subtract from the parameters, per unit of learning rate."""
         self.count += 1
         first, second = self.decay
-        self.mean.lerp_(gradient, 1 - first)
-        self.square.mul_(second).addcmul_(gradient, gradient, value=1 - second)
-        correction = (1 - second**self.count) ** 0.5 / (1 - first**self.count)
-        return self.mean / (self.square.sqrt() + 1e-10) * correction
+        self.mean += (1 - first) * (gradient - self.mean)
+        self.square += (1 - second) * (gradient * gradient - self.square)
+        spread = (1 - second**self.count) ** 0.5
+        return self.mean / (self.square**0.5 + self.floor * spread) * (spread / (1 - first**self.count))
 
 
 class Soap:
     """For a stack of weight matrices, (layers, rows, columns)."""
 
-    def __init__(self, like: Tensor) -> None:
+    def __init__(self, like: Array) -> None:
         self.adam = Adam(like, (0.95, 0.99))
-        self.rows, self.columns = (like.new_zeros(len(like), n, n) for n in like.shape[1:])
-        self.left, self.right = (torch.eye(n).to(like) for n in like.shape[1:])
+        self.rows, self.columns = 0 * like @ like.mT, 0 * like.mT @ like
+        self.left, self.right = _eigenvectors(self.rows), _eigenvectors(self.columns)
 
-    def direction(self, gradient: Tensor) -> Tensor:
-        self.rows.baddbmm_(gradient, gradient.mT, beta=0.99, alpha=0.01)
-        self.columns.baddbmm_(gradient.mT, gradient, beta=0.99, alpha=0.01)
+    def direction(self, gradient: Array) -> Array:
+        # A copy, because numpy multiplies a matrix by its own transpose more slowly.
+        scaled = 0.01 * gradient
+        self.rows = 0.99 * self.rows + scaled @ gradient.mT
+        self.columns = 0.99 * self.columns + scaled.mT @ gradient
         if self.adam.count % (5 if self.adam.count < 100 else 20) == 0:
             mean = self.left @ self.adam.mean @ self.right.mT
             self.left, self.right = _eigenvectors(self.rows), _eigenvectors(self.columns)
@@ -67,8 +73,10 @@ class Soap:
         return self.left @ self.adam.direction(self.left.mT @ gradient @ self.right) @ self.right.mT
 
 
-def _eigenvectors(covariance: Tensor) -> Tensor:
+def _eigenvectors(covariance: Array) -> Array:
+    matrix = torch.as_tensor(covariance)
     # The graded jitter keeps the solver from failing on the exact zeros of padded layers.
-    jitter = torch.diag(torch.linspace(1e-7, 2e-7, covariance.shape[-1])).to(covariance)
-    scale = covariance.amax((1, 2), keepdim=True) + 1e-30
-    return torch.linalg.eigh(covariance / scale + jitter).eigenvectors
+    jitter = torch.diag(torch.linspace(1e-7, 2e-7, matrix.shape[-1])).to(matrix)
+    scale = matrix.amax((1, 2), keepdim=True) + 1e-30
+    vectors = torch.linalg.eigh(matrix / scale + jitter).eigenvectors
+    return vectors if isinstance(covariance, Tensor) else vectors.contiguous().numpy()

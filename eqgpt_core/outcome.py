@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from .choice import Contender, averaged
 from .observations import Observations
@@ -21,7 +21,7 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
     choice, data = finding.choice, pipeline.runs[0]
     verdict = pronounce(choice, data.frame)
     # The jackknife's variance is itself an estimate, from few blocks.
-    quantile = scipy.stats.t.ppf(0.975, np.inf if choice.basis == "evidence" else BLOCKS - 1)
+    quantile = scipy.special.stdtrit(1e9 if choice.basis == "evidence" else BLOCKS - 1, 0.975)
     several = verdict.chosen and len(choice.runs) > 1
     about = {
         "generator": finding.generator[:16],

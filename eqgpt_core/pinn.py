@@ -34,7 +34,9 @@ def refine(
     symbols = jet_symbols(terms, model.roles)
     expressions = [unfold(term_expression(term), model.roles) for term in terms]
     inputs, targets = model.inputs(data.points), model.targets(data.values)
-    optimisers = [Adam(parameter.requires_grad_()) for parameter in model.parameters]
+    optimisers = [Adam(parameter) for parameter in model.parameters]
+    for parameter in model.parameters:
+        parameter.requires_grad_()
     for _ in trange(epochs, desc="PINN", disable=not progress, leave=False):
         values = model.jet(points[rng.integers(len(points), size=_BATCH)], symbols)
         ones = torch.ones_like(values["u"])

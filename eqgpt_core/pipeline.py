@@ -2,7 +2,7 @@
 
 import copy
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -55,6 +55,9 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
+    # For ablations: which of filtering, pruning, edits and evidence to omit, and a fit to reuse.
+    without: Collection[str] = ()
+    fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
 
     def find(self, corpus: str | None = None, hold_out: list[Term] | None = None) -> Finding:
         _check(self.device)
@@ -85,19 +88,20 @@ class Pipeline:
 
     def _by_surrogate(self, lexicon: Lexicon, generator: Generator, weigh: bool) -> Finding:
         paper = self.settings.method == "paper"
+        filtered = not paper and "filtering" not in self.without
         models, surveys = [], []
         for data in self.runs:
             with self._timed("surrogate"):
-                model = fit_surrogate(data, self.settings, self.seed, self.device, self.progress)
+                model = self.fit(data, self.settings, self.seed, self.device, self.progress)
             with self._timed("columns"):
-                surveys.append(by_surrogate(model, data, lexicon.symbols, filtered=not paper))
+                surveys.append(by_surrogate(model, data, lexicon.symbols, filtered))
             models.append(model)
         finding = self._explore(surveys, lexicon, generator)
         if paper:
             with self._timed("refinement"):
                 return self._refined(finding, models)
         with self._timed("selection"), without_denormals():
-            return self._weighed(finding) if weigh else finding
+            return self._weighed(finding) if weigh and "evidence" not in self.without else finding
 
     def _explore(self, surveys: list[Survey], lexicon: Lexicon, generator: Generator) -> Finding:
         with self._timed("search"):
@@ -109,7 +113,8 @@ class Pipeline:
                         "on this data; do not require it"
                     )
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
-            found = search(pool, copy.deepcopy(generator), self.settings, self.seed, self.progress)
+            tuned = copy.deepcopy(generator)
+            found = search(pool, tuned, self.settings, self.seed, self.progress, self.without)
         with self._timed("selection"):
             noise = float(np.mean([survey.noise for survey in surveys]))
             if self.settings.method == "paper":

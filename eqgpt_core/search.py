@@ -1,6 +1,6 @@
 """Generate equations, evaluate them, fine-tune the generator on the best; and again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -29,6 +29,7 @@ class Search:
     front: Front
     elite: dict[tuple[int, ...], float]  # equation -> the paper's reward, the highest first
     rewards: np.ndarray  # (rounds, elite): the elite's rewards after each round
+    leaders: list[tuple[int, ...]]  # the best equation after each round
 
 
 def words_of(generator: Generator, roles: str) -> list[Term]:
@@ -37,19 +38,25 @@ def words_of(generator: Generator, roles: str) -> list[Term]:
 
 
 def search(
-    pool: Pool, generator: Generator, settings: Settings, seed: int, progress: bool = False
+    pool: Pool,
+    generator: Generator,
+    settings: Settings,
+    seed: int,
+    progress: bool = False,
+    without: Collection[str] = (),
 ) -> Search:
-    """`generator` is fine-tuned in place."""
+    """`generator` is fine-tuned in place. An ablation may go `without` "pruning" or "edits"."""
     roles, lexicon = pool.roles, pool.lexicon
     leads = [n for n, term in enumerate(pool.terms) if can_lead(term, roles)]
     leads = pool.fixed[:1] if lexicon.known.left else leads
     front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
-    if len(lexicon.fields) > 1:
+    front.prunes, front.edits = "pruning" not in without, "edits" not in without
+    if len(lexicon.fields) > 1 and front.edits:
         _try_pairs(front, leads[:2])
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     propose = _as_written if settings.method == "paper" else _improved
     elite: dict[tuple[int, ...], float] = {}
-    history = []
+    history, leaders = [], []
     for _ in trange(settings.rounds, desc="search", disable=not progress, leave=False):
         sentences = list(dict.fromkeys(generator.sample(settings.samples, roles, rng)))
         found = propose(sentences, front, dice) if leads else []
@@ -59,9 +66,10 @@ def search(
             distinct.setdefault(frozenset(each), each)
         elite = {each: rewards[each] for each in list(distinct.values())[: settings.elite]}
         history.append([*elite.values(), *[np.nan] * (settings.elite - len(elite))])
+        leaders.append(found[0] if found and propose is _improved else next(iter(elite), ()))
         lessons = [[lexicon.source(pool.terms[n]) for n in each] for each in elite]
         generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
-    return Search(pool, front, elite, np.array(history))
+    return Search(pool, front, elite, np.array(history), leaders)
 
 
 def _try_pairs(front: Front, leads: Sequence[int]) -> None:
@@ -116,7 +124,7 @@ def _improved(
     equations = [lexicon.drawn(_with_lead(terms, usual, pool.roles), dice) for terms in sentences]
     pool.add(term for terms in equations for term in terms)
     best = [lexicon.source(pool.terms[n]) for each in front.best(2) for n in each.numbers]
-    pool.add(lexicon.variants(_neighbours(best, pool.roles)))
+    pool.add(lexicon.variants(_neighbours(best, pool.roles)) if front.edits else [])
     front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
     for terms in equations:
         front.prune(pool.lookup(terms))

@@ -26,8 +26,8 @@ def shortlist(front: Front, each: int) -> list[Candidate]:
     One mode or one travelling wave obeys several unrelated equations; the latter finds them.
     """
     best = front.best(each)
-    if not best:
-        return []
+    if not best or not front.edits:
+        return best
     lead, *right = _underived(best, front.pool)[0].numbers
     toll = front.toll.copy()
     toll[list({*right, *front.leads} - {lead, *front.pool.fixed})] = np.inf

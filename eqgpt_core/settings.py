@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError
 
-METHOD_VERSION = 1  # raise it with any change that moves results: stored sweeps then go stale
+METHOD_VERSION = 2  # raise it with any change that moves results: stored sweeps then go stale
 
 
 @dataclass(frozen=True)

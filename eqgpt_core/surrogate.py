@@ -1,7 +1,7 @@
 """The surrogate: a small network through the samples, smooth enough to differentiate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ from .derivatives import Order, Taylor
 from .expressions import split_jet
 from .frame import FIELD_ROLES
 from .observations import Observations
-from .optimisers import Adam, Soap, without_denormals
+from .optimisers import Adam, Array, Soap, without_denormals
 from .settings import Settings
 
 Signal = TypeVar("Signal", Tensor, Taylor)
@@ -183,33 +183,70 @@ def _train(
     """
     spare = min(len(inputs) // 10, max(2000, 8 * settings.batch))
     soap = settings.optimiser == "soap"
-    optimisers = [Soap(p) if soap and p.ndim == 3 else Adam(p) for p in model.parameters]
+    by_hand = soap and model.rational is None and model.weights.is_cpu
+    # Views of the parameters, which the optimisers change in place.
+    views: list[Array] = [p.numpy() if by_hand else p.detach() for p in model.parameters]
+    optimisers = [Soap(view) if soap and view.ndim == 3 else Adam(view) for view in views]
+    gradients_of = sine_gradients if by_hand else autograd_gradients
     best, steps = [p.clone() for p in model.parameters], settings.surrogate_steps
-    for parameter in model.parameters:
-        parameter.requires_grad_()
     for step in trange(steps, desc="surrogate", disable=not progress, leave=False):
         batch: slice | Tensor = slice(spare, None)
         if settings.batch and settings.batch < len(inputs) - spare:
             batch = torch.randint(spare, len(inputs), (settings.batch,), generator=rng)
-        squares = (model.network(inputs[batch]) - targets[batch]).square()
-        loss = squares.mean()
-        if robust:
-            typical = 6 * squares.detach().median() + 1e-12
-            loss = (2 * typical * (1 + squares / typical).sqrt()).mean()
-        gradients = torch.autograd.grad(loss, model.parameters)
+        gradients = gradients_of(model, inputs[batch], targets[batch], robust)
         rate = settings.surrogate_rate
         if soap:
             rate *= min(1, (step + 1) / 20) * (1 + math.cos(math.pi * step / steps)) / 2
-        with torch.no_grad():
-            for p, optimiser, gradient in zip(model.parameters, optimisers, gradients, strict=True):
-                p.sub_(optimiser.direction(gradient), alpha=rate)
-            if (steps - 1 - step) % (steps if robust else 20) == 0:
-                error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
-                if error < model.validation_error or robust:
-                    model.validation_error = float(error)
-                    best = [p.clone() for p in model.parameters]
+        for view, optimiser, gradient in zip(views, optimisers, gradients, strict=True):
+            view -= rate * optimiser.direction(gradient)
+        if (steps - 1 - step) % (steps if robust else 20) == 0:
+            error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
+            if error < model.validation_error or robust:
+                model.validation_error = float(error)
+                best = [p.clone() for p in model.parameters]
     for parameter, value in zip(model.parameters, best, strict=True):
-        parameter.requires_grad_(False).copy_(value)
+        parameter.copy_(value)
+
+
+def autograd_gradients(
+    model: Surrogate, inputs: Tensor, targets: Tensor, robust: bool
+) -> Sequence[Tensor]:
+    parameters = [p.requires_grad_() for p in model.parameters]
+    errors = model.network(inputs) - targets
+    gradients = torch.autograd.grad(errors, parameters, _loss_slope(errors.detach(), robust))
+    for parameter in parameters:
+        parameter.requires_grad_(False)
+    return gradients
+
+
+def sine_gradients(
+    model: Surrogate, inputs: Tensor, targets: Tensor, robust: bool
+) -> Sequence[np.ndarray]:
+    """The same for sine activations, in numpy: on so small a network, three times as fast."""
+    weights, axes, fields = model.weights.numpy(), len(model.roles), len(model.mean)
+    matrices = [weights[0, :axes], *weights[1:-1, :-1], weights[-1, :-1, :fields]]
+    signals, cosines = [(inputs * model.frequency).numpy()], []
+    for matrix, bias in zip(matrices[:-1], weights[:, -1], strict=False):
+        angle = signals[-1] @ matrix + bias
+        signals.append(np.sin(angle))
+        cosines.append(np.cos(angle))
+    errors = signals[-1] @ matrices[-1] + weights[-1, -1, :fields] - targets.numpy()
+    slope, gradient = _loss_slope(errors, robust), np.zeros_like(weights)
+    ones = np.ones(len(errors), weights.dtype)
+    for i in reversed(range(len(matrices))):
+        rows, columns = matrices[i].shape
+        gradient[i, :rows, :columns], gradient[i, -1, :columns] = signals[i].T @ slope, ones @ slope
+        if i:
+            slope = np.dot(slope, matrices[i].T) * cosines[i - 1]
+    return [gradient]
+
+
+def _loss_slope(errors: Array, robust: bool) -> Array:
+    """Of the mean square or, if `robust`, of 2 s sqrt(1 + square / s) for a typical square s."""
+    if robust:
+        squares = errors * errors
+        errors = errors / (1 + squares / (6 * float(torch.as_tensor(squares).median()) + 1e-12)) ** 0.5
+    return errors * (2 / math.prod(errors.shape))
 
 
 def _initial(

@@ -34,6 +34,11 @@ class Case:
     paper: PaperFigures | None = None
     verdict: str = "identified"  # what an honest method says of the clean field
 
+    def samples(self, points: int | None, noise: float, seed: int) -> Observations:
+        """So many random points, or all, with noise."""
+        data = self.load()
+        return (data if points is None else data.sample(points, seed)).with_noise(noise, seed)
+
 
 def on_grid(x: np.ndarray, t: np.ndarray, u: np.ndarray) -> Observations:
     """Observations from `u[i, j]` at `x[i]`, `t[j]`."""

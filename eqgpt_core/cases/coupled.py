@@ -15,7 +15,7 @@ from ..sweep import Row
 from . import two_phase
 from .case import Case
 from .published import PUBLISHED, schrodinger
-from .scoring import is_right
+from .scoring import is_right, rounded
 from .tank import PAPER_EQUATION, TERMS, simulated_run
 
 # As the file's two cells obey them.
@@ -58,10 +58,9 @@ def largest_error(result: Result, equation: str) -> float:
 
 
 def _row(result: Result, error: float) -> Row:
-    right = bool(np.isfinite(error))
     return {
-        "right": right,
-        "error": float(f"{error:.4g}") if right else None,
+        "right": bool(np.isfinite(error)),
+        "error": rounded(error),
         "verdict": result.verdict,
         "equation": result.equation,
     }

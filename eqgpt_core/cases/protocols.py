@@ -11,17 +11,17 @@ import pandas as pd
 
 from ..discovery import discover
 from ..errors import InputError
-from ..result import Result
 from ..settings import METHOD_VERSION, settings_for
 from ..sweep import Cell, Row, Sweep, read_table
-from . import CASES
+from . import CASES, peers
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
 from .regions import REGIONS
-from .scoring import coefficient_error, coverage, is_right
+from .scoring import score
 from .simulated import CONTROLS
 from .sources import supplied_file
+from .table_s1 import TABLE_S1
 from .unseen import UNSEEN
 
 RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
@@ -62,7 +62,15 @@ PROTOCOLS = {
     "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
     "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
     "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
+    "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
+    "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
+    "searchers": [
+        cell
+        for name in peers.SEARCHERS
+        for cell in _cells(TABLE_S1, noise=[0, 0.25], seeds=[0], method=name)
+    ],
 }
+_PEERS = ("sindy", "searchers")
 
 
 def run_cell(cell: Cell) -> Row:
@@ -72,10 +80,7 @@ def run_cell(cell: Cell) -> Row:
         row = EXPERIMENTS[cell["case"]](cell["seed"])
         return {**row, "seconds": round(time.perf_counter() - start, 1)}
     case, seed = CASES[cell["case"]], cell["seed"]
-    observations = case.load()
-    if cell["points"] is not None:
-        observations = observations.sample(cell["points"], seed)
-    observations = observations.with_noise(cell["noise"], seed)
+    observations = case.samples(cell["points"], cell["noise"], seed)
     corpus = supplied_file(HANDBOOK) if cell["method"] == "paper" else None
     start = time.perf_counter()
     result = discover(
@@ -90,29 +95,17 @@ def run_cell(cell: Cell) -> Row:
     return score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
 
 
-def score(result: Result, case: Case) -> Row:
-    covered, intervals = coverage(result, case)
-    return {
-        "right": is_right(result, case),
-        "error": _rounded(coefficient_error(result, case)),
-        "verdict": result.verdict,
-        "covered": covered,
-        "intervals": intervals,
-        "equation": result.equation,
-        "estimated_noise": _rounded(result.noise),
-    }
-
-
 def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
     """A protocol's sweep. Those in one folder share their finished cells."""
     if name not in PROTOCOLS:
         raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
     folder = Path(folder)
+    theirs = name in _PEERS
     return Sweep(
         PROTOCOLS[name],
-        run_cell,
-        _settings,
-        METHOD_VERSION,
+        peers.run_cell if theirs else run_cell,
+        peers.settings if theirs else _settings,
+        peers.VERSION if theirs else METHOD_VERSION,
         table=folder / f"{name}.csv",
         store=folder / ".cells",
         siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
@@ -157,7 +150,3 @@ def _options(cell: Cell) -> dict[str, Any] | None:
 def _settings(cell: Cell) -> dict[str, Any]:
     corpus = HANDBOOK if cell["method"] == "paper" else "catalogue"
     return asdict(settings_for(cell["method"], _options(cell))) | {"corpus": corpus}
-
-
-def _rounded(value: float) -> float | None:
-    return float(f"{value:.4g}") if pd.notna(value) else None

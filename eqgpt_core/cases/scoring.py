@@ -1,7 +1,7 @@
 """A discovered equation against the true one."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,27 +16,48 @@ from ..language import (
 )
 from ..notation import Term
 from ..result import Result
+from ..sweep import Row
 from .case import Case
+
+
+def score(result: Result, case: Case) -> Row:
+    """A result as a row of a table."""
+    covered, intervals = coverage(result, case)
+    return {
+        "right": is_right(result, case),
+        "error": rounded(coefficient_error(result, case)),
+        "verdict": result.verdict,
+        "covered": covered,
+        "intervals": intervals,
+        "equation": result.equation,
+        "estimated_noise": rounded(result.noise),
+    }
+
+
+def rounded(value: float) -> float | None:
+    return float(f"{value:.4g}") if math.isfinite(value) else None
 
 
 def is_right(result: Result, case: Case) -> bool:
     """The exact structure, in any of its forms. Where no equation holds, finding none is right."""
     if case.equation is None:
         return not result.terms
-    roles = result.frame.roles
-    found = structure([term.term for term in result.terms], roles)
-    return found == structure(parse_terms(case.equation), roles)
+    return bool(_truth([each.term for each in result.terms], result.frame.roles, case))
 
 
 def coefficient_error(result: Result, case: Case) -> float:
+    terms = {each.term: each.coefficient for each in result.terms}
+    return error_of(terms, result.frame.roles, case)
+
+
+def error_of(terms: Mapping[Term, float], roles: str, case: Case) -> float:
     """Mean relative error over the monomials, the leading one fixed at 1 and left out.
 
     NaN unless the structure is right.
     """
-    if not (true := _truth(result, case)):
+    if not (true := _truth(list(terms), roles, case)):
         return math.nan
-    found = monomials({term.term: term.coefficient for term in result.terms}, result.frame.roles)
-    lead = leading(true)
+    found, lead = monomials(terms, roles), leading(true)
     ratios = [found[m] / found[lead] * true[lead] / true[m] for m in true if m != lead]
     return float(np.mean(np.abs(np.array(ratios) - 1)))
 
@@ -46,7 +67,7 @@ def coverage(result: Result, case: Case) -> tuple[int, int]:
 
     The leading term is not counted. A term that lacks an interval counts as a miss.
     """
-    if not (true := _truth(result, case)):
+    if not (true := _truth([each.term for each in result.terms], result.frame.roles, case)):
         return 0, 0
     parts = [expansion(term.term, result.frame.roles) for term in result.terms]
     basis = np.array([[part.get(monomial, 0.0) for part in parts] for monomial in true])
@@ -77,13 +98,13 @@ def leading(terms: Iterable[Term]) -> Term:
     return max(terms, key=lambda term: order(term, axis))
 
 
-def _truth(result: Result, case: Case) -> dict[Term, float]:
-    """The true monomials, times whatever common factor the result has; empty if it is wrong."""
-    if case.equation is None or not is_right(result, case):
+def _truth(terms: Sequence[Term], roles: str, case: Case) -> dict[Term, float]:
+    """The true monomials, times whatever common factor `terms` have; empty if they are wrong."""
+    stated = parse_terms(case.equation) if case.equation else {}
+    if not stated or structure(terms, roles) != structure(stated, roles):
         return {}
-    roles = result.frame.roles
-    true = monomials(parse_terms(case.equation), roles)
-    found = {monomial for term in result.terms for monomial in expansion(term.term, roles)}
+    true = monomials(stated, roles)
+    found = {monomial for term in terms for monomial in expansion(term, roles)}
     factors = (multiply(monomial, invert(leading(true))) for monomial in found)
     multiples = ({multiply(m, factor): c for m, c in true.items()} for factor in factors)
     return next(multiple for multiple in multiples if set(multiple) == found)

@@ -145,6 +145,35 @@ DEVELOPMENT = (
     ),
 )
 
+# For the ablations: terms that are no single word of the vocabulary.
+LONG_PRODUCTS = (
+    simulated_case(
+        "camassa_holm",
+        "Camassa-Holm",
+        "u_t - u_xxt + 3*u*u_x - 2*u_x*u_xx - u*u_xxx",
+        x=(-10, 10),
+        duration=3,
+        initial=lambda x: 0.4 + 0.7 * bump(x, -5, 1.6) + 0.4 * bump(x, 1, 1.3),
+    ),
+    simulated_case(
+        "harry_dym",
+        "Harry Dym",
+        "u_t - 0.03*u^3*u_xxx",
+        x=_CIRCLE,
+        duration=5,
+        initial=lambda x: 1 + 0.3 * np.sin(x) + 0.15 * np.cos(2 * x + 1),
+        n=64,
+    ),
+    simulated_case(
+        "stiffening_string",
+        "Stiffening string",
+        "u_tt - 0.5*u_xx - 0.6*u_x^2*u_xx",
+        x=_CIRCLE,
+        duration=2.5,
+        initial=lambda x: 0.5 * np.sin(x) + 0.15 * np.cos(2 * x + 1),
+    ),
+)
+
 _X, _T = np.linspace(0, 1, 256), np.linspace(0, 1, 201)
 
 
