@@ -9,6 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .choice import Contender
+from .columns import jet_symbols
 from .evidence import Fit, Judge
 from .front import Candidate, Front
 from .language import Term
@@ -104,7 +105,8 @@ class Court:
     def reopen(self) -> None:
         """Search again about the leading fits, whose fields their equations have cleaned."""
         for _ in range(5):
-            waiting = [f for f in self.leaders()[:2] if frozenset(f.terms) not in self._reopened]
+            leading = self.leaders()[:2] + self._of_lower_order()
+            waiting = [fit for fit in leading if frozenset(fit.terms) not in self._reopened]
             if not waiting or self.spent >= self.limit:
                 return
             self._reopened.add(frozenset(waiting[0].terms))
@@ -112,6 +114,15 @@ class Court:
                 self._search_about(waiting[0])
             except np.linalg.LinAlgError:
                 continue
+
+    def _of_lower_order(self) -> list[Fit]:
+        """The best fit with fewer derivatives in time, which no one edit of the first reaches."""
+
+        def order(fit: Fit) -> int:
+            return max(name.count("t") for name in jet_symbols(fit.terms, self.pool.roles))
+
+        ranked = self.ranked()
+        return [fit for fit in ranked[1:] if order(fit) < order(ranked[0])][:1]
 
     def _search_about(self, fit: Fit) -> None:
         pool = self.pool
@@ -142,10 +153,22 @@ class Court:
                 self.second = finer
                 break
             self.second = former
+        self._excuse_walls()
         for _ in range(2):
             if not self._appeal(self.judge.without_worst_edge(self.ranked()[0]), strict=True):
                 break
         self._appeal(replace(self.judge, tightness=self.judge.tightness / 30), strict=True)
+
+    def _excuse_walls(self) -> None:
+        """A term may be there only to mend a shorter equation at the walls."""
+        best, *shorter = self.leaders()
+        if not shorter:
+            return
+        plain, former = shorter[0], self.judge
+        trials = {j: j.fit(carried(plain, former, j)) for j in former.without_walls(plain)}
+        judge = max(trials, key=lambda each: trials[each].evidence)
+        if self.score(trials[judge]) > max(self.score(plain), self.score(best) - _WORTHWHILE):
+            self._hand_over(judge, [trials[judge]])
 
     def _appeal(self, judge: Judge, strict: bool = False) -> bool:
         """Hand the case to another judge if a contender does much better there."""
@@ -161,12 +184,17 @@ class Court:
         ]
         if not max(gains) > _WORTHWHILE:
             return False
+        self._hand_over(judge, fits)
+        return True
+
+    def _hand_over(self, judge: Judge, fits: Sequence[Fit]) -> None:
+        """`fits` are those that the new judge has made already."""
+        ranked, former = self.ranked(), self.judge
         self.judge, self.fits = judge, {frozenset(fit.terms): fit for fit in fits}
         self._reopened.clear()
         for fit in ranked[:6]:
-            if fit not in tried:
+            if frozenset(fit.terms) not in self.fits:
                 self.hear(fit.terms, fit.coefficients, carried(fit, former, judge))
-        return True
 
     def upholds(self, fit: Fit) -> bool:
         """Whether it beats having no equation, and holds on the very field that it has shaped."""

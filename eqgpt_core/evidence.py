@@ -82,6 +82,11 @@ class Judge:
         worst = max(edges, key=lambda i: strain[_EDGES[i]].mean())
         return replace(self, excused=(*self.excused, worst))
 
+    def without_walls(self, fit: Fit) -> list["Judge"]:
+        """Excusing the fit's worst edge, or both ends of either axis."""
+        ends = [replace(self, excused=pair) for pair in ((0, 1), (2, 3))]
+        return [self.without_worst_edge(fit), *ends]
+
     def fit(self, start: Fit, bar: float = -math.inf, cold: bool = False) -> Fit:
         """Gives up early once the evidence will clearly not reach `bar`.
 

@@ -1,4 +1,4 @@
-"""The best equations of each size, improved by pruning and by one-term edits."""
+"""The best equations of each size, improved by one-term edits."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Front:
     Each run has its own coefficients, and the squares of their misfits are averaged.
     """
 
-    prunes = edits = True  # an ablation turns them off
+    edits = True  # an ablation turns them off
 
     def __init__(
         self,
@@ -55,11 +55,12 @@ class Front:
         self._kin: dict[int, np.ndarray] = {}
         self._extended: set[tuple[int, ...]] = set()
 
-    def best(self, each: int) -> list[Candidate]:
-        """The `each` highest scores of every size, the highest first."""
+    def best(self, each: int, lead: int | None = None) -> list[Candidate]:
+        """The `each` highest scores of every size, the highest first; of any lead, or of one."""
         counts = [0] * (MAX_TERMS + 1)
         chosen = []
-        for candidate in sorted(filter(None, self.seen.values()), key=lambda c: -c.score):
+        led = (c for c in self.seen.values() if c and lead in (None, c.numbers[0]))
+        for candidate in sorted(led, key=lambda c: -c.score):
             counts[len(candidate.numbers)] += 1
             if counts[len(candidate.numbers)] <= each:
                 chosen.append(candidate)
@@ -72,15 +73,6 @@ class Front:
             self.seen[key] = self._fit(sorted(key))
         return self.seen[key]
 
-    def prune(self, numbers: Sequence[int]) -> None:
-        """Assess an equation, and what is left as its terms go one by one, the least used first."""
-        fixed = self.pool.fixed
-        while frozenset([*numbers, *fixed]) not in self.seen and (each := self.assess(numbers)):
-            if not self.prunes:
-                return
-            use = np.where(np.isin(each.numbers, fixed), np.inf, np.abs(each.weights))
-            numbers = [n for i, n in enumerate(each.numbers) if i != 1 + np.argmin(use[1:])]
-
     def edit(self, each: int, passes: int) -> None:
         """Drop, add or swap one term in the best of every size, `passes` times over."""
         if not self.edits:
@@ -88,8 +80,10 @@ class Front:
         for lead in self.leads:
             self.assess((lead,))  # with the terms that the user requires
             self.extend((lead,))
+        # Equations of higher order fit well early, and would crowd out the commonest left side.
+        usual = min(self.leads, key=lambda n: self.pool.costs[n], default=None)
         for _ in range(passes):
-            for candidate in self.best(each):
+            for candidate in dict.fromkeys(self.best(each) + self.best(each, usual)):
                 lead, *rest = candidate.numbers
                 self.extend(candidate.numbers)
                 for dropped in rest:

@@ -38,7 +38,9 @@ def one_thread() -> Iterator[None]:
 
 
 class Adam:
-    def __init__(self, like: Array, decay: tuple[float, float] = (0.9, 0.999), floor: float = 1e-10) -> None:
+    def __init__(
+        self, like: Array, decay: tuple[float, float] = (0.9, 0.999), floor: float = 1e-10
+    ) -> None:
         self.decay, self.floor = decay, floor
         self.mean, self.square = 0 * like, 0 * like
         self.count = 0
@@ -50,7 +52,11 @@ class Adam:
         self.mean += (1 - first) * (gradient - self.mean)
         self.square += (1 - second) * (gradient * gradient - self.square)
         spread = (1 - second**self.count) ** 0.5
-        return self.mean / (self.square**0.5 + self.floor * spread) * (spread / (1 - first**self.count))
+        return (
+            self.mean
+            / (self.square**0.5 + self.floor * spread)
+            * (spread / (1 - first**self.count))
+        )
 
 
 class Soap:

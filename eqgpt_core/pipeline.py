@@ -55,7 +55,7 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
-    # For ablations: which of filtering, pruning, edits and evidence to omit, and a fit to reuse.
+    # For ablations: which of filtering, edits and evidence to omit, and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
 
@@ -113,8 +113,8 @@ class Pipeline:
                         "on this data; do not require it"
                     )
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
-            tuned = copy.deepcopy(generator)
-            found = search(pool, tuned, self.settings, self.seed, self.progress, self.without)
+            tuned, edits = copy.deepcopy(generator), "edits" not in self.without
+            found = search(pool, tuned, self.settings, self.seed, self.progress, edits)
         with self._timed("selection"):
             noise = float(np.mean([survey.noise for survey in surveys]))
             if self.settings.method == "paper":

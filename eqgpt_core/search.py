@@ -1,6 +1,7 @@
 """Generate equations, evaluate them, fine-tune the generator on the best; and again."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,7 +11,8 @@ from tqdm import trange
 
 from .front import Candidate, Front
 from .generator import Generator
-from .language import Term, invert, mirror_images, multiply
+from .language import Term, invert, mirror_images, multiply, parse_term
+from .notation import term_text
 from .pool import Pool, can_lead
 from .reward import reward
 from .settings import Settings
@@ -43,15 +45,15 @@ def search(
     settings: Settings,
     seed: int,
     progress: bool = False,
-    without: Collection[str] = (),
+    edits: bool = True,
 ) -> Search:
-    """`generator` is fine-tuned in place. An ablation may go `without` "pruning" or "edits"."""
+    """`generator` is fine-tuned in place. Without `edits`, only what it writes is tried."""
     roles, lexicon = pool.roles, pool.lexicon
     leads = [n for n, term in enumerate(pool.terms) if can_lead(term, roles)]
     leads = pool.fixed[:1] if lexicon.known.left else leads
     front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
-    front.prunes, front.edits = "pruning" not in without, "edits" not in without
-    if len(lexicon.fields) > 1 and front.edits:
+    front.edits = edits
+    if len(lexicon.fields) > 1 and edits:
         _try_pairs(front, leads[:2])
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     propose = _as_written if settings.method == "paper" else _improved
@@ -127,7 +129,7 @@ def _improved(
     pool.add(lexicon.variants(_neighbours(best, pool.roles)) if front.edits else [])
     front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
     for terms in equations:
-        front.prune(pool.lookup(terms))
+        front.assess(pool.lookup(terms))
     front.edit(each=4, passes=3)
     return [candidate.numbers for candidate in front.best(4)]
 
@@ -146,9 +148,11 @@ def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
 
 
 def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
-    """Each term mirrored, or with the power of the unknown, an axis or a slope changed by one."""
+    """Each term mirrored, integrated, or with one power of u, an axis or a slope changed."""
     steps = [(name, power) for name in ("u", *roles) for power in (1, -1)]
     steps += [(f"u_{axis}", 1) for axis in roles if axis != "t"]
     near = (multiply(term, (step,)) for term in dict.fromkeys(terms) for step in steps)
     images = (image for term in terms for image in mirror_images(term, roles)[1:])
-    return [term for term in (*near, *images) if len(term) <= _MAX_FACTORS]
+    fluxes = (re.fullmatch(r"\((.+)\)_[xyz]", term_text(term)) for term in terms if len(term) == 1)
+    inner = (parse_term(flux[1]) for flux in fluxes if flux)
+    return [term for term in (*near, *images, *inner) if len(term) <= _MAX_FACTORS]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -129,6 +130,7 @@ def _underived(candidates: list[Candidate], pool: Pool) -> list[Candidate]:
     Differentiating an equation removes its source term, and so can make it shorter.
     """
 
+    @cache
     def orders(each: Candidate) -> np.ndarray:
         terms = [pool.terms[n] for n in each.numbers]
         return np.array([highest_order(part, pool.roles) for part in (terms[:1], terms)])
@@ -142,7 +144,19 @@ def _underived(candidates: list[Candidate], pool: Pool) -> list[Candidate]:
         as_good = plain.misfit < min(1.3 * each.misfit + 0.002, SHARP)
         return as_good and len(plain.key) <= len(each.key) + 2 and all(orders(plain) < orders(each))
 
-    return [each for each in candidates if not any(follows(each, plain) for plain in candidates)]
+    def squares(each: Candidate, rough: Candidate) -> bool:
+        # A rough equation, applied twice, leaves the square of its misfit. That is no discovery
+        # if an equation with the rough one's left side does far better.
+        twice = 2 * orders(rough)[0] == orders(each)[0] and len(rough.key) < len(each.key)
+        if not (twice and rough.misfit < NO_EQUATION and each.misfit > rough.misfit**2 / 3):
+            return False
+        better = (c for c in candidates if c.misfit < each.misfit / 8 and len(c.key) < MAX_TERMS)
+        return any(c.numbers[0] == rough.numbers[0] for c in better)
+
+    def derived(each: Candidate) -> bool:
+        return any(follows(each, other) or squares(each, other) for other in candidates)
+
+    return [each for each in candidates if not derived(each)]
 
 
 def _contender(pool: Pool, numbers: Sequence[int], fit: float, cost: float) -> Contender:

@@ -245,7 +245,9 @@ def _loss_slope(errors: Array, robust: bool) -> Array:
     """Of the mean square or, if `robust`, of 2 s sqrt(1 + square / s) for a typical square s."""
     if robust:
         squares = errors * errors
-        errors = errors / (1 + squares / (6 * float(torch.as_tensor(squares).median()) + 1e-12)) ** 0.5
+        errors = (
+            errors / (1 + squares / (6 * float(torch.as_tensor(squares).median()) + 1e-12)) ** 0.5
+        )
     return errors * (2 / math.prod(errors.shape))
 
 

@@ -10,7 +10,17 @@ from .unseen import UNSEEN
 
 CASES: dict[str, Case] = {
     case.name: case
-    for group in (PUBLISHED, UNPUBLISHED, OTHER_GROUPS, [EXAMPLE], DEVELOPMENT, LONG_PRODUCTS, CONTROLS, UNSEEN, REGIONS)
+    for group in (
+        PUBLISHED,
+        UNPUBLISHED,
+        OTHER_GROUPS,
+        [EXAMPLE],
+        DEVELOPMENT,
+        LONG_PRODUCTS,
+        CONTROLS,
+        UNSEEN,
+        REGIONS,
+    )
     for case in group
 }
 

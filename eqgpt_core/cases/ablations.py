@@ -18,7 +18,7 @@ import torch
 from ..corpus import hold_out, load_corpus
 from ..frame import FIELD_ROLES
 from ..knowledge import knowledge_of
-from ..language import parse_terms, renamed
+from ..language import Equation, parse_terms, renamed
 from ..notation import term_text
 from ..observations import Observations
 from ..outcome import result_of
@@ -34,7 +34,8 @@ from .published import HANDBOOK, schrodinger
 from .scoring import error_of, score
 from .sources import supplied_file
 
-PARTS = ("filtering", "pruning", "edits", "evidence", "pretraining", "fine-tuning")
+PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
+ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
 FIGURE_S3 = ("kdv", "eq_6_2_12", "eq_8_14_1d")
 
 _LEAST_STEPS = 160  # of pretraining, so that a small corpus is not also a short training
@@ -62,9 +63,13 @@ def run_cell(cell: Cell) -> Row:
         options["generator_epochs"] = max(2, math.ceil(_LEAST_STEPS / cell["corpus"]))
     left, symmetric = ("Sw_t", "x,y") if case.name == "water" else (None, None)
     known = knowledge_of(data.frame, left, None, None, None, symmetric)
-    pipeline = Pipeline([data], known, settings_for("default", options), seed, without=without, fit=_fit)
+    pipeline = Pipeline(
+        [data], known, settings_for("default", options), seed, without=without, fit=_fit
+    )
     target = [renamed(t, dict.fromkeys(FIELD_ROLES, "u")) for t in parse_terms(case.equation or "")]
-    finding = pipeline.find(_corpus(cell, case), None if cell["corpus"] == "with_target" else target)
+    finding = pipeline.find(
+        _corpus(cell, case), None if cell["corpus"] == "with_target" else target
+    )
     terms, roles = finding.search.pool.terms, data.frame.roles
     leaders = ({terms[n]: 1.0 for n in numbers} for numbers in finding.search.leaders)
     rounds = (n for n, each in enumerate(leaders, 1) if not math.isnan(error_of(each, roles, case)))
@@ -92,7 +97,7 @@ def _corpus(cell: Cell, case: Case) -> str | None:
 
 
 @cache
-def _without_figure_s3() -> list:
+def _without_figure_s3() -> list[Equation]:
     """With all three targets held out, they can share each subset's generator."""
     entries = load_corpus()
     for name in FIGURE_S3:

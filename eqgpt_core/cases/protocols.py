@@ -13,13 +13,13 @@ from ..discovery import discover
 from ..errors import InputError
 from ..settings import METHOD_VERSION, settings_for
 from ..sweep import Cell, Row, Sweep, read_table
-from . import CASES, peers
+from . import CASES, ablations, peers
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
 from .regions import REGIONS
 from .scoring import score
-from .simulated import CONTROLS
+from .simulated import CONTROLS, LONG_PRODUCTS
 from .sources import supplied_file
 from .table_s1 import TABLE_S1
 from .unseen import UNSEEN
@@ -30,7 +30,17 @@ FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
 # Where the `paper` protocol departs from the paper's settings to fit a small machine.
 PAPER_OPTIONS: dict[str, Any] = {"surrogate_steps": 5000, "generator_epochs": 30}
 
-_MEASURED = ("right", "error", "verdict", "covered", "intervals", "estimated_noise", "seconds")
+_MEASURED = (
+    "right",
+    "error",
+    "verdict",
+    "covered",
+    "intervals",
+    "estimated_noise",
+    "seconds",
+    "round",
+    "samples",
+)
 
 
 def _cells(
@@ -48,6 +58,20 @@ def _cells(
     ]
 
 
+def _ablated(
+    cells: list[Cell], corpora: Sequence[str | int] = ("held_out",), without: Sequence[str] = ()
+) -> list[Cell]:
+    """Each cell with each corpus: by the whole method, and `without` each of some parts."""
+    return [
+        {**cell, "corpus": corpus, "without": parts}
+        for cell, corpus, parts in product(cells, corpora, ("", *without))
+    ]
+
+
+_TEN = range(10)
+_FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
+_GENERATOR = ("pretraining", "fine-tuning", "edits")
+
 PROTOCOLS = {
     "clean": _cells(PUBLISHED) + _cells(OTHER_GROUPS, points=[None]),
     "noise": _cells(FIGURE_2, noise=[0, 0.25, 0.5, 0.75, 1, 1.5]),
@@ -62,6 +86,21 @@ PROTOCOLS = {
     "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
     "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
     "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
+    "target": _ablated(
+        _cells(_FIGURE_S2, seeds=_TEN), ("held_out", "with_target", "authors"), [ablations.ALONE]
+    ),
+    "corpus_size": _ablated(
+        _cells(ablations.FIGURE_S3, seeds=_TEN),
+        (0, 5, 10, 25, 50, 100, 200, "held_out"),
+        [ablations.ALONE],
+    ),
+    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25]), without=ablations.PARTS),
+    "harder": _ablated(
+        _cells(LONG_PRODUCTS)
+        + _cells(["schrodinger_u", "burgers_2d"], [None])
+        + _cells(["shuttle", "water"], [None], seeds=[0]),
+        without=_GENERATOR,
+    ),
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
     "searchers": [
@@ -75,6 +114,8 @@ _PEERS = ("sindy", "searchers")
 
 def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
+    if "without" in cell:
+        return ablations.run_cell(cell)
     if cell["case"] in EXPERIMENTS:
         start = time.perf_counter()
         row = EXPERIMENTS[cell["case"]](cell["seed"])
