@@ -1,16 +1,19 @@
 # The interpreter that creates .venv: Python 3.11 or newer.
 PYTHON ?= python3
-# `make figures PROFILE=full` also recomputes the sweeps, into figures/results/.
+# `make figures PROFILE=full` also recomputes the tables in data/results/.
 PROFILE ?= quick
+# Some notebooks for `make figures` ("03 09"), or groups for `make benchmark` ("line").
+ONLY ?=
+# The address of a Dask scheduler for the sweeps.
+SCHEDULER ?=
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-NOTEBOOKS := $(sort $(wildcard notebooks/*.ipynb))
 # Jupyter starts its kernel as `python`, which must be the one in .venv.
 RUN := PATH="$(CURDIR)/$(BIN):$$PATH"
 PAPERMILL := $(RUN) $(BIN)/papermill --kernel python3
 
-.PHONY: install demo test test-kernels test-notebooks figures benchmark
+.PHONY: install demo test test-kernels test-notebooks figures peers benchmark
 
 install: $(INSTALLED)
 
@@ -38,12 +41,17 @@ test-kernels: install
 test-notebooks: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
 
-figures: install
-	mkdir -p out/notebooks
-	for notebook in $(NOTEBOOKS); do \
-		$(PAPERMILL) $$notebook out/$$notebook -p output_dir figures \
-			$$(grep -q '"profile = ' $$notebook && echo -p profile $(PROFILE)) || exit 1; \
-	done
+figures: install $(if $(filter full,$(PROFILE)),peers)
+	$(RUN) $(BIN)/python -m eqgpt_core.cases.figures $(ONLY) --profile $(PROFILE) \
+		$(if $(SCHEDULER),--scheduler $(SCHEDULER))
+
+# sail-kd's searchers, for notebook 09, in an environment of their own.
+peers: .venv-kd/.installed
+
+.venv-kd/.installed:
+	$(PYTHON) -m venv .venv-kd
+	.venv-kd/bin/python -m pip install --quiet torch==2.13.0 sail-kd==0.9.0
+	touch $@
 
 benchmark: install
-	$(RUN) $(BIN)/python benchmarks/discovery.py
+	$(RUN) $(BIN)/python benchmarks/discovery.py $(ONLY)

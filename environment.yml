@@ -24,6 +24,9 @@ dependencies:
   - jupyterlab>=4.2
   - papermill>=2.6
   - scikit-fem>=10.0
+  # peers, dask
+  - pysindy>=2.1
+  - distributed>=2024.8
   # development
   - hypothesis>=6.100
   - mypy>=1.11

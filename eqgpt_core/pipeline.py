@@ -1,6 +1,7 @@
 """Observations -> derivatives -> columns -> search -> choice."""
 
 import copy
+import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -161,6 +162,7 @@ class Pipeline:
         start = time.perf_counter()
         yield
         self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 2)
+        logging.getLogger(__name__).debug(stage)
 
 
 def _recipe(settings: Settings) -> Recipe:

@@ -1,17 +1,17 @@
 """A resumable sweep: one function, many cells, one table.
 
 A cell is a JSON-able dict. Its key hashes the cell, the settings that it runs with and the
-method's version, so a result cannot outlive what produced it. A worker writes each result to a
-file of its own as soon as it has it; the table is only a view of those files and of its own
-earlier rows.
+method's version, so a result cannot outlive what produced it. Each result goes to a file of its
+own as soon as it is there; the table is only a view of those files and of its own earlier rows.
 """
 
 import csv
 import hashlib
 import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .cluster import completed
 from .errors import InputError
 from .storage import write_text
 
@@ -46,30 +47,44 @@ class Sweep:
     def key(self, cell: Cell) -> str:
         return _digest([dict(cell), dict(self.settings(cell)), self.version])
 
-    def run(self, workers: int = 1, progress: bool = True) -> None:
-        """Compute, in order, the cells that have not yet succeeded, and write the table."""
+    def run(self, workers: int = 1, progress: bool = True, scheduler: str | None = None) -> None:
+        """Compute, in order, the cells that have not yet succeeded, and write the table.
+
+        Given the address of a Dask `scheduler`, its workers take the place of local ones.
+        """
         if workers < 1:
             raise InputError(f"{workers} workers cannot run anything; ask for 1 or more")
         done = {key for key, row in self._rows().items() if row["status"] == "ok"}
-        jobs = [
-            joblib.delayed(_compute)(self.function, cell, self._file(key), self._stamp(cell))
-            for key, cell in {self.key(cell): cell for cell in self.cells}.items()
-            if key not in done
-        ]
+        cells = [c for key, c in {self.key(c): c for c in self.cells}.items() if key not in done]
         try:
-            with joblib.parallel_config("loky", inner_max_num_threads=1):
-                # With n_jobs=1 joblib would run cells here, on however many threads this process
-                # has, and sums would round differently. `pre_dispatch` sets how many run at once.
-                parallel = joblib.Parallel(
-                    max(workers, 2),
-                    pre_dispatch=workers,
-                    batch_size=1,
-                    return_as="generator_unordered",
-                )
-                for _ in tqdm(parallel(jobs), self.table.stem, len(jobs), disable=not progress):
-                    pass
+            ended = self._on_cluster(cells, scheduler) if scheduler else self._here(cells, workers)
+            for _ in tqdm(ended, self.table.stem, len(cells), disable=not progress):
+                pass
         finally:
             self.write()
+
+    def _here(self, cells: Sequence[Cell], workers: int) -> Iterator[None]:
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            # With n_jobs=1 joblib would run cells in this process, on however many threads it
+            # has, and sums would round differently. `pre_dispatch` sets how many run at once.
+            parallel = joblib.Parallel(
+                max(workers, 2), pre_dispatch=workers, batch_size=1, return_as="generator_unordered"
+            )
+            yield from parallel(
+                joblib.delayed(_keep)(self._task(cell), self._file(self.key(cell)))
+                for cell in cells
+            )
+
+    def _on_cluster(self, cells: Sequence[Cell], scheduler: str) -> Iterator[None]:
+        for number, record in completed(scheduler, list(map(self._task, cells))):
+            cell = cells[number]
+            if isinstance(record, Exception):
+                record = _failed(cell, self._stamp(cell), record)
+            write_text(self._file(self.key(cell)), record)
+            yield
+
+    def _task(self, cell: Cell) -> Callable[[], str]:
+        return partial(_compute, self.function, cell, self._stamp(cell))
 
     def write(self) -> None:
         """Write the cells finished so far. With none, an existing table is left as it is."""
@@ -123,16 +138,24 @@ def read_table(path: str | Path, sweep: Sweep | None = None) -> pd.DataFrame:
     return table
 
 
-def _compute(
-    function: Callable[[Cell], Mapping[str, Any]], cell: Cell, path: Path, stamp: Row
-) -> None:
-    own = {"status": "ok", "failure": None} | stamp
+def _keep(task: Callable[[], str], path: Path) -> None:
+    write_text(path, task())
+
+
+def _compute(function: Callable[[Cell], Mapping[str, Any]], cell: Cell, stamp: Row) -> str:
     try:
-        text = json.dumps({**cell, **function(cell), **own}, default=_plain)
+        return _record({**cell, **function(cell), "status": "ok", "failure": None, **stamp})
     except Exception as error:
-        failure = " ".join(f"{type(error).__name__}: {error}".split())
-        text = json.dumps({**cell, **own, "status": "failed", "failure": failure})
-    write_text(path, f'{{"format": {FORMAT}, "row": {text}}}\n')
+        return _failed(cell, stamp, error)
+
+
+def _failed(cell: Cell, stamp: Row, error: Exception) -> str:
+    failure = " ".join(f"{type(error).__name__}: {error}".split())
+    return _record({**cell, "status": "failed", "failure": failure, **stamp})
+
+
+def _record(row: Row) -> str:
+    return json.dumps({"format": FORMAT, "row": row}, default=_plain) + "\n"
 
 
 def _plain(value: object) -> object:

@@ -6,6 +6,8 @@ from fields import DRIFT, drift, find, mesh, scattered
 from pytest import approx
 
 from eqgpt_core import InputError
+from eqgpt_core.cases import CASES, coefficient_error
+from eqgpt_core.cases.sources import MissingDataError
 
 
 def noisy(level, n=4000):
@@ -53,6 +55,20 @@ def test_the_biharmonic_equation():
     z = x + 1j * y
     u = (np.conj(z) * np.exp(1.5j * z) + np.sin(2 * z) / 9 + np.conj(z) / (z + 1 + 1j)).real
     assert find({"x": x, "y": y, "u": u}).compact == "BiLaplace(u) = 0"
+
+
+@pytest.mark.parametrize("name", ["camassa_holm", "harry_dym"])
+def test_neither_a_rough_equation_squared_nor_a_derivative_passes_for_the_equation(name):
+    result = find(CASES[name].samples(10_000, 0, seed=11), seed=11)
+    assert coefficient_error(result, CASES[name]) < 0.01
+
+
+def test_no_term_is_added_to_mend_the_walls():
+    try:
+        data = CASES["compound"].samples(10_000, 0.25, seed=13)
+    except MissingDataError as error:
+        pytest.skip(str(error))
+    assert coefficient_error(find(data, seed=13), CASES["compound"]) < 0.02
 
 
 def test_the_papers_method_ends_in_a_pinn():

@@ -1,6 +1,7 @@
 """pyproject.toml, the lock file, environment.yml and the imports all name the same libraries."""
 
 import ast
+import graphlib
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
@@ -46,3 +47,20 @@ def test_every_library_that_the_package_imports_is_declared():
         if not declared & set(map(canonicalize_name, providers.get(module, [])))
     }
     assert not undeclared
+
+
+def test_imports_run_one_way_and_no_kernel_imports_an_experiment():
+    """Imports inside functions, which `Result` uses to stay light, are left out."""
+    needs = {}
+    for path in (ROOT / "eqgpt_core").rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        needs[".".join(parts).removesuffix(".__init__")] = {
+            ".".join(filter(None, [*parts[: -node.level], node.module]))
+            for node in body
+            if isinstance(node, ast.ImportFrom) and node.level
+        }
+    assert "eqgpt_core.pool" in needs["eqgpt_core.search"]
+    graphlib.TopologicalSorter(needs).prepare()
+    kernels = [name for name in needs if ".cases" not in name]
+    assert not [name for name in kernels if any(".cases" in each for each in needs[name])]

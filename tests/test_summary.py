@@ -83,10 +83,10 @@ def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
 
 def test_the_scorecard_is_met_by_good_runs_and_missed_by_bad_ones(tmp_path):
     make_up(tmp_path, list(PROTOCOLS))
-    assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 32
+    assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 34
     bad = tmp_path / "bad"
     make_up(bad, list(PROTOCOLS), lambda cell: WRONG | {"verdict": "identified"})
-    assert summary.scorecard(bad)["met"].tolist() == [False] * 32
+    assert summary.scorecard(bad)["met"].tolist() == [False] * 33 + [True]  # no peer is right
 
 
 def test_an_unfinished_sweep_meets_no_target(tmp_path):

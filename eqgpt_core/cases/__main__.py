@@ -14,6 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m eqgpt_core.cases", description=__doc__)
     parser.add_argument("names", nargs="+", metavar="NAME", help=", ".join(PROTOCOLS))
     parser.add_argument("--workers", type=int, default=2, help="processes, of one thread each")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster's workers")
     parser.add_argument(
         "--output-dir",
         type=Path,
@@ -32,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if options.collect:
                 each.write()
             else:
-                each.run(options.workers)
+                each.run(options.workers, scheduler=options.scheduler)
             table = results(name, options.output_dir)
             counts = ", ".join(f"{n} {what}" for what, n in table["status"].value_counts().items())
             print(f"{name}: {counts}", flush=True)

@@ -144,7 +144,7 @@ def _thresholded(columns: np.ndarray, left: np.ndarray) -> Iterator[np.ndarray]:
     import pysindy
 
     # The triangle has the same least-squares problems as the tall matrix.
-    triangle = np.linalg.qr(np.column_stack([columns, left]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([columns, left]), mode="r"))
     columns, left = triangle[:, :-1], triangle[:, -1]
     scaled = np.linalg.norm(left) / np.linalg.norm(columns, axis=0)
     middle_first = sorted(_THRESHOLDS, key=lambda each: abs(math.log(each / 0.1)))

@@ -174,13 +174,13 @@ def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
 
 
 def tables(
-    names: Sequence[str], profile: str, folder: Path, workers: int
+    names: Sequence[str], profile: str, folder: Path, workers: int, scheduler: str | None = None
 ) -> dict[str, pd.DataFrame]:
     """For a notebook: the stored tables or, in the `full` profile, ones computed under `folder`."""
     folder = folder / "results" if profile == "full" else RESULTS
     for name in names if profile == "full" else ():
         folder.mkdir(parents=True, exist_ok=True)
-        sweep(name, folder).run(workers)
+        sweep(name, folder).run(workers, scheduler=scheduler)
     return {name: results(name, folder) for name in names}
 
 

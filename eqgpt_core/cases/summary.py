@@ -160,6 +160,11 @@ def scorecard(folder: str | Path = RESULTS) -> pd.DataFrame:
             add(source, f"{case}: median error", errors.median(), "<=", target)
     noisy = _errors(tables["burgers_2d"].query("noise == 0.2")).median()
     add("burgers_2d", "burgers_2d at 20% noise: median error", noisy, "<=", 0.1)
+    ours = over_seeds(tables["comparison"], "noise", "case")["right"]
+    add("comparison", "Table S1: equations right when clean", ours.loc[0].sum(), ">=", 12)
+    peers = over_seeds(pd.concat([tables["sindy"], tables["searchers"]]), "noise", "case", "method")
+    behind = (peers["right"].groupby(["noise", "case"]).any() & ~ours).sum()
+    add("comparison sindy searchers", "Table S1: a peer is right and we are not", behind, "<=", 0)
     card = pd.DataFrame(rows, columns=["figure", "ours", "target", "paper", "met"])
     return card.astype({"met": "boolean"}).set_index("figure")
 

@@ -1,0 +1,59 @@
+"""The comparison and the ablations, summarised from the tables of `protocols.results`."""
+
+import pandas as pd
+
+from .ablations import ALONE, PROBLEMS
+from .peers import SEARCHERS, SINDY
+from .summary import over_seeds
+
+METHODS = {"default": "EqGPT (ours)"} | SINDY | SEARCHERS
+_SEARCHES = {"": "whole method", ALONE: "generator alone"}
+_CORPORA = {
+    "held_out": "our catalogue, target held out",
+    "with_target": "our catalogue, with the target",
+    "authors": "the authors' corpus, target held out",
+}
+_ROUNDS = 5  # a run that never finds the equation counts as this many, as in the paper
+
+
+def by_method(*tables: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by noise, method and equation."""
+    table = _titled(pd.concat(tables, ignore_index=True))
+    return over_seeds(table.assign(method=table["method"].map(METHODS)), "noise", "method", "case")
+
+
+def totals(summary: pd.DataFrame) -> pd.DataFrame:
+    """Of `by_method`: how many equations are right, and the medians over those."""
+    right, levels = summary[summary["right"]], ["noise", "method"]
+    medians = right.groupby(levels)[["median_error", "median_seconds"]].median()
+    return summary.groupby(levels, sort=False)[["right"]].sum().join(medians)
+
+
+def by_corpus(target: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by search, corpus and equation."""
+    table = _titled(target).assign(
+        search=target["without"].map(_SEARCHES),
+        corpus=target["corpus"].map(_CORPORA),
+        round=target["round"].fillna(_ROUNDS),
+    )
+    levels = ["search", "corpus", "case"]
+    return over_seeds(table, *levels).join(table.groupby(levels)["round"].mean())
+
+
+def by_size(sizes: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by equation, search and the size of the corpus."""
+    table = _titled(sizes).assign(
+        search=sizes["without"].map(_SEARCHES),
+        corpus=sizes["corpus"].astype(str).replace("held_out", "all"),
+    )
+    return over_seeds(table, "case", "search", "corpus")
+
+
+def by_part(table: pd.DataFrame, *levels: str) -> pd.DataFrame:
+    """Indexed by `levels`, with the part that is taken out before the last of them."""
+    parts = [f"without {part}" if part else _SEARCHES[""] for part in table["without"]]
+    return over_seeds(_titled(table).assign(part=parts), *levels[:-1], "part", levels[-1])
+
+
+def _titled(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(case=[PROBLEMS[name].title for name in table["case"]])
