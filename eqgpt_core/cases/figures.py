@@ -40,6 +40,7 @@ def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
     declared = papermill.inspect_notebook(notebook)
     defaults = {name: ast.literal_eval(about["default"]) for name, about in declared.items()}
     given = {name: value for name, value in wanted.items() if name in defaults}
+    before = _tables(scratch)
     papermill.execute_notebook(
         notebook,
         scratch / notebook.name,
@@ -47,13 +48,11 @@ def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
         kernel_name="python3",
         progress_bar=False,
     )
-    tables = sorted(scratch.glob("results/*.csv")) if given.get("profile") == "full" else []
-    flawed = [path for path in tables if read_table(path)["status"].ne("ok").any()]
-    if failed := [path.name for path in flawed if path.stem in notebook.read_text("utf-8")]:
+    tables = [path for path, _ in sorted(_tables(scratch) - before)]
+    if failed := [path.name for path in tables if read_table(path)["status"].ne("ok").any()]:
         return failed
     for path in tables:
-        if (table := read_table(path))["status"].eq("ok").sum() == table.attrs["cells"]:
-            _copy(path, repository / "data" / "results")
+        _copy(path, repository / "data" / "results")
     places = ("output_dir", "scheduler", "workers")  # where it ran is no part of a figure
     entry = {
         "notebook": notebook.name,
@@ -66,6 +65,10 @@ def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
     }
     _record(figures / "manifest.json", entry)
     return []
+
+
+def _tables(folder: Path) -> set[tuple[Path, int]]:
+    return {(path, path.stat().st_mtime_ns) for path in folder.glob("results/*.csv")}
 
 
 def _inputs(repository: Path) -> dict[str, str]:
