@@ -52,11 +52,8 @@ class Adam:
         self.mean += (1 - first) * (gradient - self.mean)
         self.square += (1 - second) * (gradient * gradient - self.square)
         spread = (1 - second**self.count) ** 0.5
-        return (
-            self.mean
-            / (self.square**0.5 + self.floor * spread)
-            * (spread / (1 - first**self.count))
-        )
+        correction = spread / (1 - first**self.count)
+        return self.mean / (self.square**0.5 + self.floor * spread) * correction
 
 
 class Soap:

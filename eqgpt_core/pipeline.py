@@ -12,6 +12,7 @@ import torch
 
 from .choice import Choice
 from .errors import InputError
+from .fitting import fit_surrogate
 from .generator import Generator, Recipe, load_generator
 from .knowledge import Knowledge
 from .language import Term
@@ -25,7 +26,7 @@ from .pool import Pool
 from .search import Search, search, words_of
 from .selection import SHARP, at_knee, by_reward, with_errors
 from .settings import Settings
-from .surrogate import Surrogate, fit_surrogate
+from .surrogate import Surrogate
 from .survey import Survey, by_differences, by_surrogate
 from .verdict import PURE_NOISE
 from .weighing import by_evidence

@@ -137,8 +137,8 @@ def _field(table: bytes) -> Field:
         spline = RectBivariateSpline(*lattice.axes, lattice.fields[..., 0], kx=5, ky=5)
         return lambda x, t, order: spline(x, t, dy=order)
 
+    from .fitting import fit_surrogate
     from .optimisers import one_thread
-    from .surrogate import fit_surrogate
 
     with one_thread():
         model = fit_surrogate(data, Settings(), seed=0)

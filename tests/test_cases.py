@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from obedience import obedience
 
 from eqgpt_core import InputError
 from eqgpt_core.cases import CASES, example
 from eqgpt_core.cases.case import as_grid, on_grid
-from eqgpt_core.cases.differences import obedience
 from eqgpt_core.cases.published import OTHER_GROUPS, PUBLISHED
 from eqgpt_core.cases.regions import REGIONS
 from eqgpt_core.cases.simulated import CONTROLS, DEVELOPMENT

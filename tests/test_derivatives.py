@@ -12,18 +12,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from eqgpt_core.derivatives import Taylor
+from eqgpt_core.fitting import autograd_gradients, fit_surrogate, sine_gradients
 from eqgpt_core.frame import Frame
 from eqgpt_core.lattice import as_lattice, differences
 from eqgpt_core.observations import Observations
 from eqgpt_core.settings import Settings
 from eqgpt_core.spline import Axis, Cholesky, Spline
-from eqgpt_core.surrogate import (
-    autograd_gradients,
-    fit_surrogate,
-    residuals,
-    sine_gradients,
-    wavenumbers,
-)
+from eqgpt_core.surrogate import residuals, wavenumbers
 
 
 @pytest.mark.parametrize("order", [(1, 0), (0, 2), (2, 1), (2, 2), (6, 0)])

@@ -16,6 +16,7 @@ import safetensors.torch
 import torch
 
 from ..corpus import hold_out, load_corpus
+from ..fitting import fit_surrogate
 from ..frame import FIELD_ROLES
 from ..knowledge import knowledge_of
 from ..language import Equation, parse_terms, renamed
@@ -25,7 +26,7 @@ from ..outcome import result_of
 from ..pipeline import Pipeline
 from ..settings import METHOD_VERSION, Settings, settings_for
 from ..storage import atomic, cache_dir, write_text
-from ..surrogate import Surrogate, fit_surrogate
+from ..surrogate import Surrogate
 from ..sweep import Cell, Row
 from . import CASES, two_phase
 from .case import Case

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Columns
+from ..fitting import fit_surrogate
 from ..generator import load_generator
 from ..knowledge import Knowledge
 from ..language import Term, parse_terms
@@ -20,7 +21,7 @@ from ..result import FittedTerm, Result
 from ..reward import least_squares, reward
 from ..search import Search, search, words_of
 from ..settings import Settings
-from ..surrogate import Surrogate, fit_surrogate
+from ..surrogate import Surrogate
 from ..survey import Survey, by_surrogate
 from .tank import FRAME, PAPER_EQUATION, TERMS
 
