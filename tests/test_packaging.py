@@ -56,10 +56,13 @@ def test_imports_run_one_way_and_no_kernel_imports_an_experiment():
         parts = path.relative_to(ROOT).with_suffix("").parts
         body = ast.parse(path.read_text(encoding="utf-8")).body
         needs[".".join(parts).removesuffix(".__init__")] = {
-            ".".join(filter(None, [*parts[: -node.level], node.module]))
+            ".".join(filter(None, [*parts[: -node.level], node.module, alias.name]))
             for node in body
             if isinstance(node, ast.ImportFrom) and node.level
+            for alias in node.names
         }
+    for module, names in needs.items():  # an imported name is a module, or is defined in one
+        needs[module] = {name if name in needs else name.rpartition(".")[0] for name in names}
     assert "eqgpt_core.pool" in needs["eqgpt_core.search"]
     graphlib.TopologicalSorter(needs).prepare()
     kernels = [name for name in needs if ".cases" not in name]
