@@ -153,13 +153,15 @@ class Judge:
 
     def _columns(self, fit: Fit, more: Sequence[Term] = ()) -> tuple[Columns, np.ndarray]:
         """Cell means on the fit's field: of any term, and of the fit's own."""
+        if not all(map(self.reaches, fit.terms)):
+            raise np.linalg.LinAlgError("a derivative is beyond the spline's degree")
         spline = self.smoother.spline
         values = dict(zip(self.roles, spline.nodes, strict=True))
         for name in {"u", *jet_symbols([*fit.terms, *more], self.roles)}:
             values[name] = self.deviation * spline.at_nodes(fit.theta, self.orders(name))
         values["u"] += self.mean
         columns = Columns(values, self.roles, spline.cell_means)
-        own = [columns(term) if self.reaches(term) else None for term in fit.terms]
+        own = [columns(term) for term in fit.terms]
         if any(column is None for column in own):
             raise np.linalg.LinAlgError("a term is singular on this field")
         return columns, np.array(own)

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from .choice import Choice
+from .columns import jet_symbols
 from .errors import InputError
 from .fitting import fit_surrogate
 from .generator import Generator, Recipe, load_generator
@@ -24,8 +25,9 @@ from .optimisers import one_thread, without_denormals
 from .pinn import refine
 from .pool import Pool
 from .search import Search, search, words_of
-from .selection import SHARP, at_knee, by_reward, with_errors
+from .selection import NO_EQUATION, SHARP, at_knee, by_reward, with_errors
 from .settings import Settings
+from .spline import DEGREE
 from .surrogate import Surrogate
 from .survey import Survey, by_differences, by_surrogate
 from .verdict import PURE_NOISE
@@ -132,6 +134,9 @@ class Pipeline:
         settled = sharp and all(survey.exact for survey in finding.surveys)
         if settled or not finding.search.pool.can_be_weighed or knee.noise > PURE_NOISE:
             return finding
+        # The evidence cannot hear an equation with a derivative that its spline lacks.
+        if knee.misfit <= NO_EQUATION and _beyond_spline(knee, self.known.roles):
+            return finding
         weighed = by_evidence(self.runs, finding.surveys, finding.search, self.progress)
         # A term that only the evidence wants, past a sharp knee, is there for the spline's sake.
         # Not so if several runs, each with its own spline, agree on it.
@@ -164,6 +169,11 @@ class Pipeline:
         yield
         self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 2)
         logging.getLogger(__name__).debug(stage)
+
+
+def _beyond_spline(choice: Choice, roles: str) -> bool:
+    names = jet_symbols(choice.contenders[0].terms, roles)
+    return any(name[2:].count(role) > DEGREE for name in names for role in roles)
 
 
 def _recipe(settings: Settings) -> Recipe:

@@ -37,6 +37,21 @@ def test_the_same_seed_gives_the_same_result(at_half_noise):
     assert first == second
 
 
+def test_a_sixth_derivative_survives_noise():
+    x, t = scattered(4000)
+    u = sum(np.exp(-0.002 * k**6 * t) * np.sin(k * (x - t + 1)) for k in (1, 2, 3))
+    u += 0.02 * u.std() * np.random.default_rng(1).normal(size=len(u))
+    result = find({"x": x, "t": t, "u": u}, require="u_xxxxxx")
+    # At the knee, noise in so high a derivative shrinks its coefficient.
+    assert result.coefficients == approx({"u_t": 1, "u_x": 1, "u_xxxxxx": -0.002}, rel=0.25)
+
+
+def test_the_evidence_passes_over_what_its_spline_cannot_hold(monkeypatch):
+    monkeypatch.setattr("eqgpt_core.pipeline._beyond_spline", lambda *_: False)
+    result = find(noisy(0.25, 1000), require="u_xxxxxx", options={"rounds": 1})
+    assert result.settings["chosen_by"] == "knee"
+
+
 def test_pure_noise_has_no_equation():
     result = find(noisy(0) | {"u": np.random.default_rng(0).normal(size=4000)})
     assert (result.verdict, result.expanded) == ("none", None)

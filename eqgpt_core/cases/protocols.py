@@ -94,7 +94,7 @@ PROTOCOLS = {
         (0, 5, 10, 25, 50, 100, 200, "held_out"),
         [ablations.ALONE],
     ),
-    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25]), without=ablations.PARTS),
+    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25], seeds=[0]), without=ablations.PARTS),
     "harder": _ablated(
         _cells(LONG_PRODUCTS)
         + _cells(["schrodinger_u", "burgers_2d"], [None])
