@@ -70,7 +70,6 @@ def _ablated(
 
 _TEN = range(10)
 _FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
-_GENERATOR = ("pretraining", "fine-tuning", "edits")
 
 PROTOCOLS = {
     "clean": _cells(PUBLISHED) + _cells(OTHER_GROUPS, points=[None]),
@@ -91,15 +90,15 @@ PROTOCOLS = {
     ),
     "corpus_size": _ablated(
         _cells(ablations.FIGURE_S3, seeds=_TEN),
-        (0, 5, 10, 25, 50, 100, 200, "held_out"),
+        (0, 5, 25, 100, "held_out"),
         [ablations.ALONE],
     ),
-    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25], seeds=[0]), without=ablations.PARTS),
+    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25, 1], seeds=[0]), without=ablations.PARTS),
     "harder": _ablated(
         _cells(LONG_PRODUCTS)
         + _cells(["schrodinger_u", "burgers_2d"], [None])
         + _cells(["shuttle", "water"], [None], seeds=[0]),
-        without=_GENERATOR,
+        without=[part for part in ablations.PARTS if part != "evidence"],
     ),
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
