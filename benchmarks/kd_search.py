@@ -14,7 +14,7 @@ import numpy as np
 
 def search(folder: Path, method: str, order: int, noisy: bool, seed: int, cap: float) -> dict:
     if order > 1 and method != "dlga":
-        return {"right_side": None, "seconds": 0.0, "note": "takes no second derivative in time"}
+        return {"right_side": [], "seconds": 0.0, "note": "takes no second derivative in time"}
     grid = np.load(folder / "grid.npz")
     dataset = kd.PDEDataset.from_arrays(
         {"x": grid["x"], "t": grid["t"]}, {"u": grid["u"]}, lhs="u_" + "t" * order
@@ -33,7 +33,7 @@ def search(folder: Path, method: str, order: int, noisy: bool, seed: int, cap: f
     equation = model.fit(dataset, max_seconds=cap).result_.equation
     seconds = time.perf_counter() - start
     terms = [(code, scalar.value) for code, scalar in equation.terms] if equation else []
-    right_side = " + ".join(f"({c!r})*({kd.to_sympy(code)})" for code, c in terms if c)
+    right_side = [f"({c!r})*({kd.to_sympy(code)})" for code, c in terms if c]
     return {"right_side": right_side, "seconds": seconds, "note": str(equation)}
 
 

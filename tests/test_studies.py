@@ -43,7 +43,8 @@ def test_a_peer_is_told_a_left_side_of_second_order():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
 def test_a_searchers_answer_is_expanded_and_given_its_best_threshold(tmp_path, monkeypatch):
-    right_side = "(-0.4)*((u**2)_x) + (0.063)*(u_x_x) + (1e-05)*(sin(u))"
+    right_side = ["(-0.4)*((u**2)_x*x_x**2)", "(0.063)*(u_x_x - x_xx)", "(1e-05)*(sin(u))"]
+    right_side += ["(1e-30)*(u/t_x)"]
     answer = json.dumps({"right_side": right_side, "seconds": 1.0, "note": ""})
     python = tmp_path / "python"
     python.write_text(f"#!/bin/sh\necho '{answer}' > \"$2/answer.json\"\n")

@@ -7,6 +7,7 @@ equation for every threshold and smoothing tried, and counts as right if any of 
 import json
 import math
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -177,10 +178,19 @@ def _search(
             raise RuntimeError(run.stderr.strip().rpartition("\n")[2])
         answer = json.loads((Path(folder) / "answer.json").read_text(encoding="utf-8"))
     lead = {parse_term("u_" + "t" * order): 1.0}
-    right_side: Offer = {}
-    with suppress(InputError):  # an expression beyond our parser is none of the twelve
-        right_side = monomials(parse_terms(answer["right_side"] or "0"), "xt")
+    right_side = _expanded(answer["right_side"])
     ranked = sorted(right_side, key=lambda term: -abs(right_side[term]))
     sizes = range(len(ranked), 0, -1)
     offers = [lead | {term: -right_side[term] for term in ranked[:size]} for size in sizes]
     return offers, answer["seconds"], answer["note"]
+
+
+def _expanded(terms: list[str]) -> Offer:
+    """A searcher may write 1 as `x_x`, and 0 as `x_xx`. A term beyond our parser is left out."""
+    total: Offer = {}
+    for text in terms:
+        plain = re.sub(r"\b([xt])_([xt_]+)", lambda name: str(int(name[1] == name[2])), text)
+        with suppress(InputError):
+            for term, coefficient in monomials(parse_terms(plain), "xt").items():
+                total[term] = total.get(term, 0.0) + coefficient
+    return total
