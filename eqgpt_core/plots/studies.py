@@ -28,10 +28,10 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
         for (row, column), cell in panels[name].iterrows():
             lines = [f"{cell['right_runs']} of {cell['runs']}"]
             if details and np.isfinite(cell["median_error"]):
-                lines += [f"{float(f'{100 * cell.median_error:.2g}'):g}%"]
+                lines += [f"{_two_digits(100 * cell.median_error)}%"]
             if details:
                 seconds = cell["median_seconds"]
-                lines += [f"{seconds:.2g} s" if seconds > 0 else "not run"]
+                lines = [*lines, f"{_two_digits(seconds)} s"] if seconds > 0 else ["not run"]
             place = share.columns.get_loc(column) + 0.5, share.index.get_loc(row) + 0.5
             axes.text(*place, "\n".join(lines), ha="center", va="center", fontsize=8)
         labels = [label.replace(" (", "\n(") for label in share.columns]
@@ -54,8 +54,8 @@ def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
             _grid(values).T.plot.bar(ax=axes, color=_COLOURS, width=0.75, legend=False, xlabel="")
         column[0].set_title(search)
         column[1].set_xticklabels(column[1].get_xticklabels(), rotation=30, ha="right")
-    grid[0, 0].set(ylabel="share of seeds that are right", ylim=(0, 1.05))
-    grid[1, 0].set(ylabel="mean round of discovery (5 if never)", ylim=(0, 5.2))
+    grid[0, 0].set(ylabel="share of seeds right", ylim=(0, 1.05))
+    grid[1, 0].set(ylabel="mean round (5 if never)", ylim=(0, 5.2))
     handles = grid[0, 0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(title)
@@ -77,6 +77,10 @@ def plot_sizes(summary: pd.DataFrame, title: str) -> Figure:
     figure.legend(*handles, loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(title)
     return figure
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _grid(values: pd.Series) -> pd.DataFrame:
