@@ -5,7 +5,7 @@ import pytest
 from fields import DRIFT, drift, find, mesh, scattered
 from pytest import approx
 
-from eqgpt_core import InputError
+from eqgpt_core import InputError, discover
 from eqgpt_core.cases import CASES, coefficient_error
 from eqgpt_core.cases.sources import MissingDataError
 
@@ -74,7 +74,7 @@ def test_the_biharmonic_equation():
 
 @pytest.mark.parametrize("name", ["camassa_holm", "harry_dym"])
 def test_neither_a_rough_equation_squared_nor_a_derivative_passes_for_the_equation(name):
-    result = find(CASES[name].samples(10_000, 0, seed=11), seed=11)
+    result = discover(CASES[name].samples(10_000, 0, seed=11), seed=11, progress=False)
     assert coefficient_error(result, CASES[name]) < 0.01
 
 
@@ -83,7 +83,7 @@ def test_no_term_is_added_to_mend_the_walls():
         data = CASES["compound"].samples(10_000, 0.25, seed=13)
     except MissingDataError as error:
         pytest.skip(str(error))
-    assert coefficient_error(find(data, seed=13), CASES["compound"]) < 0.02
+    assert coefficient_error(discover(data, seed=13, progress=False), CASES["compound"]) < 0.02
 
 
 def test_the_papers_method_ends_in_a_pinn():

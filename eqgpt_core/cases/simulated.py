@@ -162,7 +162,7 @@ LONG_PRODUCTS = (
         x=_CIRCLE,
         duration=5,
         initial=lambda x: 1 + 0.3 * np.sin(x) + 0.15 * np.cos(2 * x + 1),
-        n=64,
+        n=80,
     ),
     simulated_case(
         "stiffening_string",
