@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fftpack import diff
 from scipy.ndimage import gaussian_filter
 from scipy.signal import savgol_filter
 
@@ -28,14 +27,11 @@ class Obedience:
         return float(np.mean([abs(self.fitted[term] / c - 1) for term, c in self.true.items()]))
 
 
-def obedience(
-    observations: Observations, equation: str, blur: float = 0, fourier: bool = False
-) -> Obedience:
+def obedience(observations: Observations, equation: str, blur: float = 0) -> Obedience:
     """Least-squares coefficients, and the residual under the true ones.
 
     `blur` is the deviation, in grid steps, of a Gaussian that smooths every term alike. That keeps
     an exact equation exact, and removes grid-scale errors that differences would amplify.
-    `fourier` differentiates a periodic field in x by its transform instead.
     """
     x, t, u = as_grid(observations)
     terms = parse_terms(equation)
@@ -43,11 +39,7 @@ def obedience(
     values = {"x": x[:, None], "t": t[None, :]}
     for name in {symbol.name for each in expressions.values() for symbol in each.free_symbols}:
         if parts := split_jet(name):
-            order = parts[1].count("x")
-            if fourier:
-                across = np.apply_along_axis(diff, 0, u, order, len(x) * (x[1] - x[0]))
-            else:
-                across = _differentiate(u, x, 0, order)
+            across = _differentiate(u, x, 0, parts[1].count("x"))
             values[name] = _differentiate(across, t, 1, parts[1].count("t"))
     inside = (slice(HALF_WIDTH, -HALF_WIDTH),) * 2
     columns = {

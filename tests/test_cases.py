@@ -134,8 +134,7 @@ def test_the_field_obeys_its_equation(name, request):
         x, t, u = as_grid(observations)
         middle = slice(len(x) // 5, -(len(x) // 5))
         observations = on_grid(x[middle], t, u[middle])
-    # Camassa-Holm's front grows too steep for the nine-point stencil.
-    check = obedience(observations, case.equation, blur=2, fourier=name == "camassa_holm")
+    check = obedience(observations, case.equation, blur=2)
     # Plain numbers, so that a failure does not print an unseen case's equation.
     error, residual = check.error, float(np.sqrt(np.mean(check.residual**2)))
     assert error < limits[0] and residual < limits[1]

@@ -151,9 +151,10 @@ LONG_PRODUCTS = (
         "camassa_holm",
         "Camassa-Holm",
         "u_t - u_xxt + 3*u*u_x - 2*u_x*u_xx - u*u_xxx",
-        x=(-10, 10),
+        x=(-12, 8),
         duration=3,
         initial=lambda x: 0.4 + 0.7 * bump(x, -5, 1.6) + 0.4 * bump(x, 1, 1.3),
+        n=640,
     ),
     simulated_case(
         "harry_dym",
