@@ -27,8 +27,8 @@ from eqgpt_core.cases.case import FRAME
 from eqgpt_core.cases.peers import grid_of, sindy_fit
 from eqgpt_core.cases.regions import REGIONS
 from eqgpt_core.cases.two_phase import EQUATIONS, two_phase
-from eqgpt_core.observations import Observations
-from eqgpt_core.settings import settings_for
+from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.settings import settings_for
 
 LINE = ("kdv", "burgers", "chafee_infante")
 PAPER_STEPS, PINN_EPOCHS = 1000, 25  # that are timed, of the paper's 50,000 and 500

@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from . import _moved
+from .common.errors import InputError
 
 if TYPE_CHECKING:
     from .discovery import discover
@@ -13,10 +14,13 @@ __version__ = "0.1.0"
 __all__ = ["InputError", "Result", "__version__", "discover"]
 
 _HOMES = {"discover": ".discovery", "Result": ".result"}
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `eqgpt --help` waits for no numerical library."""
+    if name in _moved.MOVED:
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)

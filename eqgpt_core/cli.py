@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from . import __version__
-from .errors import InputError
-from .storage import atomic
+from .common.errors import InputError
+from .common.storage import atomic
 
 if TYPE_CHECKING:
     from .result import Result

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .errors import InputError
-from .expressions import identifiers
-from .frame import FIELD_ROLES, Frame
-from .knowledge import Texts, knowledge_of, listed
-from .language import Term, parse_terms, renamed
-from .observations import Observations
+from .common.errors import InputError
+from .common.frame import FIELD_ROLES, Frame
+from .common.observations import Observations
+from .common.settings import METHOD_VERSION, settings_for
+from .language.expressions import identifiers
+from .language.knowledge import Texts, knowledge_of, listed
+from .language.terms import Term, parse_terms, renamed
 from .readers import Grid, read
 from .result import Result
-from .settings import METHOD_VERSION, settings_for
 
 MAX_RUNS = 100
 
@@ -107,13 +107,14 @@ def discover(
         "device": device,
     }
 
-    from .outcome import result_of
-    from .pipeline import Pipeline
+    from .automatic.outcome import result_of
+    from .automatic.pipeline import Pipeline
 
     results = []
     for ordered, known, unseen in problems:
         pipeline = Pipeline(ordered, known, settings, seed, device, progress)
-        results.append(result_of(pipeline, pipeline.find(corpus, unseen), record))
+        found = result_of(pipeline, pipeline.find(corpus, unseen), record)
+        results.append(Result(**vars(found)))
     return replace(results[0], coupled=tuple(results[1:]))
 
 

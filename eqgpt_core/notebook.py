@@ -13,8 +13,8 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Any, get_args, get_origin
 
-from .errors import InputError
-from .storage import atomic
+from .common.errors import InputError
+from .common.storage import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from tqdm import trange
 
-from .columns import jet_symbols
-from .expressions import evaluate, unfold
-from .language import Term
-from .notation import term_expression
-from .observations import Observations
-from .optimisers import Adam
+from .common.observations import Observations
+from .language.columns import jet_symbols
+from .language.expressions import evaluate, unfold
+from .language.notation import term_expression
+from .language.terms import Term
+from .numerics.optimisers import Adam
 from .reward import least_squares
 from .surrogate import Surrogate
 

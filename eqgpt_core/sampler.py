@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import torch
 
-from .errors import InputError
+from .common.errors import InputError
 from .transformer import Transformer
-from .vocabulary import END, OVER, PAD, PLUS, START, TIMES
+
+PAD, END, PLUS, TIMES, OVER, START = range(6)  # the paper's numbering; words follow from 6 on
 
 
 @torch.inference_mode()

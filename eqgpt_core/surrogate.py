@@ -12,10 +12,9 @@ import scipy.spatial
 import torch
 from torch import Tensor
 
-from .derivatives import Order, Taylor
-from .expressions import split_jet
-from .frame import FIELD_ROLES
-from .observations import Observations
+from .common.frame import FIELD_ROLES, split_jet
+from .common.observations import Observations
+from .numerics.taylor import Order, Taylor
 
 Signal = TypeVar("Signal", Tensor, Taylor)
 

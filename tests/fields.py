@@ -3,8 +3,8 @@
 import numpy as np
 
 from eqgpt_core import discover
-from eqgpt_core.frame import Frame
-from eqgpt_core.observations import Observations
+from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.observations import Observations
 
 MODES = ((1.0, 1.0, 0.3), (0.8, 2.0, 1.1), (0.6, 3.0, 2.0), (0.4, 4.5, 4.0))
 

@@ -8,10 +8,11 @@ from scipy.signal import savgol_filter
 
 from eqgpt_core.cases.case import as_grid
 from eqgpt_core.cases.scoring import leading
-from eqgpt_core.expressions import evaluate, split_jet, unfold
+from eqgpt_core.common.frame import split_jet
+from eqgpt_core.common.observations import Observations
 from eqgpt_core.language import parse_terms
-from eqgpt_core.notation import Term, term_expression
-from eqgpt_core.observations import Observations
+from eqgpt_core.language.expressions import evaluate, unfold
+from eqgpt_core.language.notation import Term, term_expression
 
 HALF_WIDTH = 4  # nine points: eighth order for first and second derivatives
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import pytest
 
-from eqgpt_core import InputError, cluster
-from eqgpt_core.cases import protocols
-from eqgpt_core.sweep import Sweep, read_table
+from eqgpt_core import InputError
+from eqgpt_core.cases import cluster, protocols
+from eqgpt_core.cases.sweep import Sweep, read_table
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 

@@ -6,10 +6,10 @@ from itertools import permutations
 
 import pytest
 
-from eqgpt_core.corpus import Entry, augment, hold_out, load_corpus
-from eqgpt_core.errors import InputError
+from eqgpt_core.common.errors import InputError
 from eqgpt_core.language import equation, parse_terms, structure
-from eqgpt_core.vocabulary import Vocabulary
+from eqgpt_core.language.corpus import Entry, augment, hold_out, load_corpus
+from eqgpt_core.language.vocabulary import Vocabulary
 
 TARGETS = [
     "u_t + u*u_x + u_xxx",

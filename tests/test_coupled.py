@@ -12,8 +12,8 @@ from eqgpt_core.cases.case import as_grid
 from eqgpt_core.cases.published import schrodinger
 from eqgpt_core.cases.solver import solve
 from eqgpt_core.cli import main
-from eqgpt_core.compact import compacted
 from eqgpt_core.language import expansion, parse_term, parse_terms, renamed
+from eqgpt_core.language.compact import compacted
 
 X, T = mesh(np.linspace(0, 6, 90), np.linspace(0, 2, 50))
 GRID = {"x": X, "t": T, "u": drift(X, T)}

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from eqgpt_core.derivatives import Taylor
-from eqgpt_core.fitting import autograd_gradients, fit_surrogate, sine_gradients
-from eqgpt_core.frame import Frame
-from eqgpt_core.lattice import as_lattice, differences
-from eqgpt_core.observations import Observations
-from eqgpt_core.settings import Settings
-from eqgpt_core.spline import Axis, Cholesky, Spline
+from eqgpt_core.automatic.fitting import autograd_gradients, fit_surrogate, sine_gradients
+from eqgpt_core.automatic.spline import Axis, Cholesky, Spline
+from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.settings import Settings
+from eqgpt_core.numerics.lattice import as_lattice, differences
+from eqgpt_core.numerics.taylor import Taylor
 from eqgpt_core.surrogate import residuals, wavenumbers
 
 

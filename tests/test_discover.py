@@ -47,7 +47,7 @@ def test_a_sixth_derivative_survives_noise():
 
 
 def test_the_evidence_passes_over_what_its_spline_cannot_hold(monkeypatch):
-    monkeypatch.setattr("eqgpt_core.pipeline._beyond_spline", lambda *_: False)
+    monkeypatch.setattr("eqgpt_core.automatic.pipeline._beyond_spline", lambda *_: False)
     result = find(noisy(0.25, 1000), require="u_xxxxxx", options={"rounds": 1})
     assert result.settings["chosen_by"] == "knee"
 

@@ -10,9 +10,10 @@ import safetensors
 import torch
 from torch.nn.functional import cross_entropy
 
-from eqgpt_core.corpus import load_corpus
-from eqgpt_core.errors import InputError
-from eqgpt_core.generator import (
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.language import equation, factor_axes, parse_term, structure
+from eqgpt_core.language.corpus import load_corpus
+from eqgpt_core.language.generator import (
     FORMAT,
     SHIPPED,
     Generator,
@@ -21,7 +22,6 @@ from eqgpt_core.generator import (
     pretrain,
     read_weights,
 )
-from eqgpt_core.language import equation, factor_axes, parse_term, structure
 
 TINY = Recipe(layers=1, width=16, heads=2, epochs=2, rate=1e-2, batch=8, orderings=8)
 LINES = ["u_t + u_xx", "u_t + Laplace(u)", "u_tt + u_xx", "u_t + u*u_x + u_xxx", "u_t + u_xx + 1"]

@@ -7,9 +7,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eqgpt_core.errors import InputError
-from eqgpt_core.expressions import evaluate, parse, split_jet, unfold
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.frame import Frame, split_jet
 from eqgpt_core.language import (
     derivative_axes,
     invert,
@@ -19,8 +18,9 @@ from eqgpt_core.language import (
     parse_terms,
     structure,
 )
-from eqgpt_core.notation import term_expression, term_text
-from eqgpt_core.vocabulary import PAPER_WORDS, SIGNS, WORDS, Vocabulary
+from eqgpt_core.language.expressions import evaluate, parse, unfold
+from eqgpt_core.language.notation import term_expression, term_text
+from eqgpt_core.language.vocabulary import PAPER_WORDS, SIGNS, WORDS, Vocabulary
 
 VOCABULARY = Vocabulary()
 words = st.sampled_from(list(VOCABULARY.terms.values()))

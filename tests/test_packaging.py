@@ -4,12 +4,15 @@ import ast
 import graphlib
 import sys
 import tomllib
+from importlib import import_module
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+from eqgpt_core._moved import MOVED
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -49,21 +52,35 @@ def test_every_library_that_the_package_imports_is_declared():
     assert not undeclared
 
 
-def test_imports_run_one_way_and_no_kernel_imports_an_experiment():
-    """Imports inside functions, which `Result` uses to stay light, are left out."""
+def imports():
+    """Each module of the package, and those that it imports: anywhere, also inside functions."""
     needs = {}
     for path in (ROOT / "eqgpt_core").rglob("*.py"):
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        body = ast.parse(path.read_text(encoding="utf-8")).body
+        parts = path.relative_to(ROOT / "eqgpt_core").with_suffix("").parts
         needs[".".join(parts).removesuffix(".__init__")] = {
             ".".join(filter(None, [*parts[: -node.level], node.module, alias.name]))
-            for node in body
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             if isinstance(node, ast.ImportFrom) and node.level
             for alias in node.names
         }
-    for module, names in needs.items():  # an imported name is a module, or is defined in one
-        needs[module] = {name if name in needs else name.rpartition(".")[0] for name in names}
-    assert "eqgpt_core.pool" in needs["eqgpt_core.search"]
+    # An imported name is a module, or is defined in one. Only `__version__` is in neither case.
+    return {
+        module: {name if name in needs else name.rpartition(".")[0] for name in names} - {""}
+        for module, names in needs.items()
+    }
+
+
+def test_imports_run_one_way_between_modules_and_between_folders():
+    needs, folders = imports(), {}
+    assert "plots.result" in needs["result"]  # inside a method
     graphlib.TopologicalSorter(needs).prepare()
-    kernels = [name for name in needs if ".cases" not in name]
-    assert not [name for name in kernels if any(".cases" in each for each in needs[name])]
+    for module, names in needs.items():
+        own = module.split(".")[0]
+        folders.setdefault(own, set()).update({name.split(".")[0] for name in names} - {own})
+    graphlib.TopologicalSorter(folders).prepare()
+    assert not [own for own, others in folders.items() if "cases" in others]
+
+
+def test_an_old_name_is_the_same_module_as_the_new_one():
+    for old, new in MOVED.items():
+        assert import_module(f"eqgpt_core.{old}") is import_module(f"eqgpt_core.{new}")

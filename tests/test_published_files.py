@@ -9,8 +9,8 @@ from scipy.io import loadmat
 
 from eqgpt_core import InputError
 from eqgpt_core.cases import sources
+from eqgpt_core.common.storage import cache_dir
 from eqgpt_core.readers import read
-from eqgpt_core.storage import cache_dir
 
 
 @pytest.fixture

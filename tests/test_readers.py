@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from eqgpt_core import InputError
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.frame import Frame
 from eqgpt_core.readers import read
 
 x, t = np.linspace(-1, 1, 9), np.linspace(0, 2, 6)

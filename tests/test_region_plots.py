@@ -8,9 +8,9 @@ import pytest
 
 from eqgpt_core import InputError
 from eqgpt_core.cases.case import FRAME, PLANE, PLANE_AND_TIME, SPACE
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.observations import Observations
 from eqgpt_core.language import parse_terms
-from eqgpt_core.observations import Observations
 from eqgpt_core.plots.regions import plot_region
 from eqgpt_core.result import Alternative, Diagnostics, FittedTerm, Result
 

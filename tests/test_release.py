@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 import papermill
 import pytest
+from eqgpt_core.corpus import load_corpus
+from eqgpt_core.generator import Generator, Recipe, read_weights
+from eqgpt_core.notation import term_text
+from eqgpt_core.sweep import read_table
 from fields import DRIFT, drift, mesh
 from pytest import approx
 
 from eqgpt_core import Result, discover
 from eqgpt_core.cases import figures
 from eqgpt_core.cli import main
-from eqgpt_core.corpus import load_corpus
-from eqgpt_core.generator import Generator, Recipe, read_weights
-from eqgpt_core.notation import term_text
-from eqgpt_core.sweep import read_table
 
 RELEASE = Path(__file__).parent / "fixtures" / "release_657fc36"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())

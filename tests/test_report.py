@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 from test_result import made_up
 
 from eqgpt_core import Result
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.frame import Frame
 
 
 class Page(HTMLParser):

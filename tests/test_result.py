@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 from eqgpt_core import InputError, Result
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.frame import Frame
 from eqgpt_core.language import parse_term
 from eqgpt_core.result import Alternative, Diagnostics, FittedTerm
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from eqgpt_core.errors import InputError
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.language.vocabulary import END, OVER, PLUS, START, TIMES
 from eqgpt_core.sampler import sample_sentences
 from eqgpt_core.transformer import Config, Transformer
-from eqgpt_core.vocabulary import END, OVER, PLUS, START, TIMES
 
 OPERATORS, WORDS = [PLUS, TIMES, OVER], [6, 8]
 MODEL = Transformer(Config(9, 50, 2, 8, 2), rng := torch.Generator().manual_seed(0))

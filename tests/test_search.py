@@ -6,20 +6,19 @@ import sympy
 from fields import mesh
 from pytest import approx
 
-from eqgpt_core.columns import Columns
-from eqgpt_core.expressions import split_jet
-from eqgpt_core.frame import Frame
-from eqgpt_core.front import Front
-from eqgpt_core.generator import load_generator
-from eqgpt_core.knowledge import Knowledge
+from eqgpt_core.automatic.front import Front
+from eqgpt_core.automatic.pool import Pool
+from eqgpt_core.automatic.search import search, words_of
+from eqgpt_core.automatic.selection import at_knee
+from eqgpt_core.automatic.verdict import pronounce
+from eqgpt_core.common.frame import Frame, split_jet
+from eqgpt_core.common.settings import Settings
 from eqgpt_core.language import parse_term, parse_terms
-from eqgpt_core.lexicon import Lexicon
-from eqgpt_core.pool import Pool
+from eqgpt_core.language.columns import Columns
+from eqgpt_core.language.generator import load_generator
+from eqgpt_core.language.knowledge import Knowledge
+from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.reward import least_squares, reward
-from eqgpt_core.search import search, words_of
-from eqgpt_core.selection import at_knee
-from eqgpt_core.settings import Settings
-from eqgpt_core.verdict import pronounce
 
 x, y, t = sympy.symbols("x y t")
 HEAT = sum(sympy.exp(-0.2 * k**2 * t) * sympy.sin(k * x + k) / k for k in (1, 2, 3, 4))

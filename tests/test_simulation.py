@@ -10,7 +10,7 @@ from pytest import approx
 from test_result import made_up
 
 from eqgpt_core import InputError
-from eqgpt_core.frame import Frame
+from eqgpt_core.common.frame import Frame
 from eqgpt_core.language import parse_terms
 from eqgpt_core.result import FittedTerm
 

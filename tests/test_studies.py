@@ -11,8 +11,8 @@ from test_summary import WRONG, make_up
 from eqgpt_core import InputError
 from eqgpt_core.cases import CASES, ablations, peers, studies, summary
 from eqgpt_core.cases.case import as_grid
-from eqgpt_core.corpus import hold_out, load_corpus
 from eqgpt_core.language import parse_terms
+from eqgpt_core.language.corpus import hold_out, load_corpus
 from eqgpt_core.plots.studies import plot_corpora, plot_sizes, plot_tallies
 
 

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eqgpt_core import InputError
-from eqgpt_core.sweep import Sweep, read_table
+from eqgpt_core.cases.sweep import Sweep, read_table
 
 
 def squares(folder, count=3, extra=None):

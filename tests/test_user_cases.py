@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from eqgpt_core.language import monomials
-from eqgpt_core.notation import term_text
+from eqgpt_core.language.notation import term_text
 
 GRID = mesh(np.linspace(0, 6, 90), np.linspace(0, 2, 60))
 

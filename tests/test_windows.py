@@ -5,7 +5,7 @@ import pytest
 from fields import scattered
 from pytest import approx
 
-from eqgpt_core.windows import place_windows
+from eqgpt_core.automatic.windows import place_windows
 
 SQUARE = ((-1, 1), (-1, 1))
 SHAPES = {

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .protocols import PROTOCOLS, RESULTS, results, sweep
 
 

@@ -15,25 +15,25 @@ import numpy as np
 import safetensors.torch
 import torch
 
-from ..corpus import hold_out, load_corpus
-from ..fitting import fit_surrogate
-from ..frame import FIELD_ROLES
-from ..knowledge import knowledge_of
-from ..language import Equation, parse_terms, renamed
-from ..notation import term_text
-from ..observations import Observations
-from ..outcome import result_of
-from ..pipeline import Pipeline
-from ..settings import METHOD_VERSION, Settings, settings_for
-from ..storage import atomic, cache_dir, write_text
+from ..automatic.fitting import fit_surrogate
+from ..automatic.outcome import result_of
+from ..automatic.pipeline import Pipeline
+from ..common.frame import FIELD_ROLES
+from ..common.observations import Observations
+from ..common.settings import METHOD_VERSION, Settings, settings_for
+from ..common.storage import atomic, cache_dir, write_text
+from ..language.corpus import hold_out, load_corpus
+from ..language.knowledge import knowledge_of
+from ..language.notation import term_text
+from ..language.terms import Equation, parse_terms, renamed
 from ..surrogate import Surrogate
-from ..sweep import Cell, Row
 from . import CASES, two_phase
 from .case import Case
 from .coupled import SCHRODINGER
 from .published import HANDBOOK, schrodinger
 from .scoring import error_of, score
 from .sources import supplied_file
+from .sweep import Cell, Row
 
 PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
 ALONE = "edits evidence"  # without these, only what the generator writes is ever tried

@@ -11,10 +11,10 @@ from scipy.integrate import odeint
 from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import approx_fprime, least_squares
 
-from ..expressions import evaluate, unfold
-from ..language import Term, parse_terms
-from ..notation import term_expression, term_text
-from ..observations import Observations
+from ..common.observations import Observations
+from ..language.expressions import evaluate, unfold
+from ..language.notation import term_expression, term_text
+from ..language.terms import Term, parse_terms
 from .case import as_grid
 
 _NODES, _TIMES, _MODES = 81, 60, 12

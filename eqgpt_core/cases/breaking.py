@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..columns import Columns
-from ..fitting import fit_surrogate
-from ..generator import load_generator
-from ..knowledge import Knowledge
-from ..language import Term, parse_terms
-from ..lexicon import Lexicon
-from ..notation import term_text
-from ..observations import Observations
-from ..optimisers import one_thread
-from ..pool import Pool
+from ..automatic.fitting import fit_surrogate
+from ..automatic.pool import Pool
+from ..automatic.search import Search, search, words_of
+from ..automatic.survey import Survey, by_surrogate
+from ..common.observations import Observations
+from ..common.settings import Settings
+from ..language.columns import Columns
+from ..language.generator import load_generator
+from ..language.knowledge import Knowledge
+from ..language.lexicon import Lexicon
+from ..language.notation import term_text
+from ..language.terms import Term, parse_terms
+from ..numerics.optimisers import one_thread
 from ..result import FittedTerm, Result
 from ..reward import least_squares, reward
-from ..search import Search, search, words_of
-from ..settings import Settings
 from ..surrogate import Surrogate
-from ..survey import Survey, by_surrogate
 from .tank import FRAME, PAPER_EQUATION, TERMS
 
 

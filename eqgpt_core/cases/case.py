@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frame import Frame
-from ..observations import Observations
+from ..common.frame import Frame
+from ..common.observations import Observations
 
 FRAME = Frame(axes=("x", "t"), fields=("u",), time="t")
 PLANE = Frame(axes=("x", "y"), fields=("u",))

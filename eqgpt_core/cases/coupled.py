@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from ..discovery import discover
-from ..language import monomials, parse_terms
+from ..language.terms import monomials, parse_terms
 from ..result import Result
-from ..sweep import Row
 from . import two_phase
 from .case import Case
 from .published import PUBLISHED, schrodinger
 from .scoring import is_right, rounded
+from .sweep import Row
 from .tank import PAPER_EQUATION, TERMS, simulated_run
 
 # As the file's two cells obey them.

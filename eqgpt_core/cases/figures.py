@@ -14,13 +14,13 @@ from typing import Any
 
 import papermill
 
-from ..corpus import CATALOGUE
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.settings import METHOD_VERSION
+from ..common.storage import atomic, write_text
+from ..language.corpus import CATALOGUE
 from ..notebook import root
-from ..settings import METHOD_VERSION
-from ..storage import atomic, write_text
-from ..sweep import read_table
 from .sources import SHA256
+from .sweep import read_table
 
 FORMAT = 1
 _LIBRARIES = ("eqgpt", "torch", "numpy", "scipy", "sympy", "matplotlib", "pandas", "pysindy")

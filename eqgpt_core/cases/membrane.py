@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..observations import Observations
+from ..common.observations import Observations
 from .case import PLANE_AND_TIME
 from .stored import stored
 

@@ -21,13 +21,13 @@ from typing import Any
 import numpy as np
 from scipy.signal import savgol_filter
 
-from ..errors import InputError
-from ..language import Term, monomials, parse_term, parse_terms
-from ..notation import equation_text
-from ..sweep import Cell, Row
+from ..common.errors import InputError
+from ..language.notation import equation_text
+from ..language.terms import Term, monomials, parse_term, parse_terms
 from . import CASES
 from .case import FRAME, Case, as_grid, on_grid
 from .scoring import error_of, leading, rounded
+from .sweep import Cell, Row
 
 VERSION = 1  # raise it with any change to how the peers are run: their tables then go stale
 CAP = 60  # seconds of search, for each of sail-kd's searchers

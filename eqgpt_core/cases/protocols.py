@@ -9,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..common.errors import InputError
+from ..common.settings import METHOD_VERSION, settings_for
 from ..discovery import discover
-from ..errors import InputError
-from ..settings import METHOD_VERSION, settings_for
-from ..sweep import Cell, Row, Sweep, read_table
 from . import CASES, ablations, peers
 from .case import Case
 from .coupled import EXPERIMENTS
@@ -21,6 +20,7 @@ from .regions import REGIONS
 from .scoring import score
 from .simulated import CONTROLS, LONG_PRODUCTS
 from .sources import supplied_file
+from .sweep import Cell, Row, Sweep, read_table
 from .table_s1 import TABLE_S1
 from .unseen import UNSEEN
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..observations import Observations
+from ..common.observations import Observations
 from ..readers import read
 from .case import PLANE, PLANE_AND_TIME, Case
 from .membrane import membrane

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..language import (
+from ..language.notation import Term
+from ..language.terms import (
     derivative_axes,
     expansion,
     invert,
@@ -14,13 +15,12 @@ from ..language import (
     parse_terms,
     structure,
 )
-from ..notation import Term
-from ..result import Result
-from ..sweep import Row
+from ..records.record import Record
 from .case import Case
+from .sweep import Row
 
 
-def score(result: Result, case: Case) -> Row:
+def score(result: Record, case: Case) -> Row:
     """A result as a row of a table."""
     covered, intervals = coverage(result, case)
     return {
@@ -38,14 +38,14 @@ def rounded(value: float) -> float | None:
     return float(f"{value:.4g}") if math.isfinite(value) else None
 
 
-def is_right(result: Result, case: Case) -> bool:
+def is_right(result: Record, case: Case) -> bool:
     """The exact structure, in any of its forms. Where no equation holds, finding none is right."""
     if case.equation is None:
         return not result.terms
     return bool(_truth([each.term for each in result.terms], result.frame.roles, case))
 
 
-def coefficient_error(result: Result, case: Case) -> float:
+def coefficient_error(result: Record, case: Case) -> float:
     terms = {each.term: each.coefficient for each in result.terms}
     return error_of(terms, result.frame.roles, case)
 
@@ -62,7 +62,7 @@ def error_of(terms: Mapping[Term, float], roles: str, case: Case) -> float:
     return float(np.mean(np.abs(np.array(ratios) - 1)))
 
 
-def coverage(result: Result, case: Case) -> tuple[int, int]:
+def coverage(result: Record, case: Case) -> tuple[int, int]:
     """How many intervals hold the truth, and out of how many; (0, 0) for a wrong structure.
 
     The leading term is not counted. A term that lacks an interval counts as a miss.

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..observations import Observations
+from ..common.observations import Observations
 from .case import SPACE
 from .elements import fitted_mesh, sample, solve_laplace
 from .sources import MissingDataError

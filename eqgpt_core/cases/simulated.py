@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..observations import Observations
+from ..common.observations import Observations
 from .case import Case, on_grid
 from .solver import bump, simulated_case
 

@@ -8,9 +8,10 @@ import sympy
 from scipy.integrate import solve_ivp
 from scipy.signal import resample
 
-from ..errors import InputError
-from ..expressions import evaluate, jet, parse, split_jet, unfold
-from ..observations import Observations
+from ..common.errors import InputError
+from ..common.frame import split_jet
+from ..common.observations import Observations
+from ..language.expressions import evaluate, jet, parse, unfold
 from .case import Case, on_grid
 
 Profile = Callable[[np.ndarray], np.ndarray]

@@ -8,8 +8,8 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from ..errors import InputError
-from ..storage import atomic, cache_dir
+from ..common.errors import InputError
+from ..common.storage import atomic, cache_dir
 
 REQUIREMENT = "sail-kd==0.9.0"
 WHEEL = "sail_kd-0.9.0-py3-none-any.whl"

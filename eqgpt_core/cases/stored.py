@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..storage import atomic, cache_dir
+from ..common.storage import atomic, cache_dir
 
 
 def stored(name: str, settings: object, compute: Callable[[], np.ndarray]) -> np.ndarray:

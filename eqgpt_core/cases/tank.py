@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..frame import Frame
-from ..language import parse_term
-from ..observations import Observations
+from ..common.errors import InputError
+from ..common.frame import Frame
+from ..common.observations import Observations
+from ..language.terms import parse_term
 from ..readers import read
 from .case import on_grid
 from .pickles import load_arrays

@@ -5,8 +5,8 @@ The paper gives no rock, fluids or rates, so those are ours.
 
 import numpy as np
 
-from ..frame import Frame
-from ..observations import Observations
+from ..common.frame import Frame
+from ..common.observations import Observations
 from .reservoir import CONVERSION, GRAVITY, OIL, POROSITY, WATER, Reservoir
 from .stored import stored
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..observations import Observations
-from ..result import Result
+from ..common.observations import Observations
+from ..records.record import Record
 from .canvas import label, new_figure
 
 
@@ -25,7 +25,7 @@ def plot_fields(fields: Mapping[str, Observations], columns: int = 5) -> Figure:
     return figure
 
 
-def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Result]) -> Figure:
+def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> Figure:
     """Fields on (x, y, z, day), and the two sides of each equation."""
     figure = new_figure(12, 6.5)
     figure.suptitle("Simulated water flood")

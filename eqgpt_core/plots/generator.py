@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..corpus import Entry
-from ..notation import term_latex
+from ..language.corpus import Entry
+from ..language.notation import term_latex
 
 
 def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:

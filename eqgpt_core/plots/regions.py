@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import griddata
 from scipy.spatial import KDTree, QhullError
 
-from ..errors import InputError
-from ..observations import Observations
-from ..result import Result
+from ..common.errors import InputError
+from ..common.observations import Observations
+from ..records.record import Record
 from .canvas import new_figure
 
 SLICES = 4
@@ -21,7 +21,7 @@ PIXELS = 500  # along the longer side of a 2D picture
 DOTS = 150_000  # in a 3D view
 
 
-def plot_region(observations: Observations, result: Result, title: str = "") -> Figure:
+def plot_region(observations: Observations, result: Record, title: str = "") -> Figure:
     """For a steady field in two or three dimensions, or a 2D field that changes in time."""
     roles = "".join(sorted(observations.frame.roles, key="xyzt".index))
     if roles not in ("xy", "xyz", "xyt"):
@@ -152,7 +152,7 @@ def _rewards(ax: Axes, rewards: np.ndarray) -> None:
         )
 
 
-def _equations(ax: Axes, result: Result) -> None:
+def _equations(ax: Axes, result: Record) -> None:
     ax.set_axis_off()
     ax.set_title("Top equations", loc="left")
     entries = [f"{result.equation}   ({result.verdict})"] + [

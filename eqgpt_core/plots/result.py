@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError
-from ..frame import Frame
-from ..notation import term_text
-from ..result import Diagnostics, Result
+from ..common.errors import InputError
+from ..common.frame import Frame
+from ..language.notation import term_text
+from ..records.record import Diagnostics, Record
 from .canvas import label, new_figure
 
 
-def plot_result(result: Result) -> Figure:
+def plot_result(result: Record) -> Figure:
     if (data := result.diagnostics) is None:
         raise InputError("this result holds no diagnostics; load the result.json that --out writes")
     figure = new_figure(10, 7.5)
@@ -58,7 +58,7 @@ def _fullest_slice(field: np.ndarray) -> int:
     return int(fullest[len(fullest) // 2])
 
 
-def _sides(ax: Axes, data: Diagnostics, result: Result) -> None:
+def _sides(ax: Axes, data: Diagnostics, result: Record) -> None:
     left = f"left side: {result.terms[0].text}" if result.terms else "left side"
     misfit = f" (misfit {100 * result.misfit:.3g}%)" if np.isfinite(result.misfit) else ""
     label(ax, f"The two sides, filtered{misfit}", "right side", left)
@@ -80,7 +80,7 @@ def _rewards(ax: Axes, data: Diagnostics) -> None:
         ax.legend(loc="lower right")
 
 
-def _front(ax: Axes, data: Diagnostics, result: Result) -> None:
+def _front(ax: Axes, data: Diagnostics, result: Record) -> None:
     label(ax, "Best equation of each size", "number of terms", "misfit")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not data.front:

@@ -1,18 +1,15 @@
 """A prediction beside the observations."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..records.prediction import Prediction
 from .canvas import label, new_figure
 
-if TYPE_CHECKING:
-    from ..simulation import Simulation
 
-
-def plot_simulation(simulation: "Simulation") -> Figure:
+def plot_simulation(simulation: Prediction) -> Figure:
     figure = new_figure(12, 3.6)
     figure.suptitle(textwrap.fill(repr(simulation), 120), parse_math=False)
     field, profiles, errors = figure.subplots(1, 3)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..observations import Observations
+from ..common.errors import InputError
+from ..common.observations import Observations
 from . import binary
 from .checks import checked
 from .layout import Axis, arrange

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
-from ..observations import MIN_POINTS
+from ..common.errors import InputError
+from ..common.observations import MIN_POINTS
 from .cells import has_decimal_comma, is_value
 from .names import Request
 from .objects import from_xarray

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .variables import Stored, stored, unreadable
 
 _MISSING = {"", "nan", "-nan", "nat", "na", "n/a", "null", "none", "indeterminate", "missing"}

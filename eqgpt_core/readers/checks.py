@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..observations import MIN_POINTS, Observations
+from ..common.errors import InputError
+from ..common.observations import MIN_POINTS, Observations
 
 _MARKS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, 9999, 99999)
 _MAX_REPEATED = 1 / 3  # with an axis left out, at least half of the rows repeat a point

@@ -4,8 +4,8 @@ from itertools import permutations
 
 import numpy as np
 
-from ..errors import InputError
-from ..observations import Observations
+from ..common.errors import InputError
+from ..common.observations import Observations
 from .names import Request, choose, resolve
 from .variables import Variables, dims_of, listing, numbers, shape_of
 

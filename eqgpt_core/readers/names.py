@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..frame import Frame
+from ..common.errors import InputError
+from ..common.frame import Frame
 from .variables import Stored, Variables, dims_of, listing, numbers, shape_of
 
 

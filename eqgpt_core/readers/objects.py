@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import is_moment, to_moments
 from .names import Request
 from .table import matrix_variables

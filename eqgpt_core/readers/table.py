@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import (
     CLOCK,
     DATE,

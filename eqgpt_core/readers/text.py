@@ -13,7 +13,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import is_value
 from .names import Request
 from .table import COMMENT, SAMPLE, Row, read_rows

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 Variables = dict[str, Any]
 

@@ -1,0 +1,1 @@
+"""The default method: columns, search, score, refinement and verdict. Start with pipeline.py."""

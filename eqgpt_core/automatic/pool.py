@@ -1,0 +1,120 @@
+"""The terms that the generator has written so far, each with its column and its cost."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import pairwise, starmap
+
+import numpy as np
+
+from ..common.frame import FIELD_ROLES
+from ..language.columns import Columns, generic_columns, symbols_of
+from ..language.lexicon import Lexicon
+from ..language.terms import Term, derivative_axes, factor_expression, multiply
+
+_LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
+
+
+class Pool:
+    """Terms are numbered as they arrive. Two spellings of one term share a number."""
+
+    def __init__(self, columns: Sequence[Columns], lexicon: Lexicon) -> None:
+        """`columns` has one entry for each run. A term's column holds all of them, end to end."""
+        self.columns, self.lexicon, self.roles = columns, lexicon, lexicon.roles
+        ends = np.cumsum([0, *(len(each.reduce(each.values["u"])) for each in columns)])
+        self.runs = list(starmap(slice, pairwise(ends)))
+        self.terms: list[Term] = []
+        self.numbers: dict[Term, int | None] = {}  # None: not usable on this data
+        self.costs = np.zeros(0)  # in nats: how surprising each term is
+        self.sizes = np.zeros(0)  # the length of each column
+        self.units = np.zeros((0, ends[-1]))  # columns / sizes
+        self.generic = np.zeros((0, 32))  # unit columns on random numbers
+        self._generic = generic_columns(columns[0].values, self.roles)
+        self._spellings: dict[bytes, int] = {}
+        self.add(lexicon.first)
+        self.fixed = self.lookup(lexicon.fixed)  # in every equation
+
+    @property
+    def can_be_weighed(self) -> bool:
+        """Whether a spline can hold the data, so that equations can be fitted to the samples."""
+        return (len(self.roles), len(self.lexicon.fields)) == (2, 1)
+
+    def add(self, terms: Iterable[Term]) -> None:
+        columns, generic = [], []
+        for term in terms:
+            if term in self.numbers:
+                continue
+            self.numbers[term] = None
+            parts = [part for each in self.columns if (part := each(term)) is not None]
+            if len(parts) < len(self.runs) or (mark := self._generic(term)) is None:
+                continue
+            mark = mark / np.linalg.norm(mark)
+            number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
+            self.numbers[term] = self.numbers[_respelled(term, self.roles)] = number
+            if number == len(self.terms):
+                self.terms.append(_respelled(term, self.roles))
+                columns.append(np.concatenate(parts))
+                generic.append(mark)
+        if columns:
+            sizes = np.linalg.norm(columns, axis=1)
+            self.costs = np.r_[self.costs, self.lexicon.costs(self.terms[-len(columns) :])]
+            self.sizes = np.r_[self.sizes, sizes]
+            self.units = np.vstack([self.units, columns / sizes[:, None]])
+            self.generic = np.vstack([self.generic, generic])
+
+    def lookup(self, terms: Iterable[Term]) -> list[int]:
+        """The distinct numbers of the usable terms, in order."""
+        return list(dict.fromkeys(n for term in terms if (n := self.numbers[term]) is not None))
+
+    def matrix(self, numbers: Sequence[int], run: int = 0) -> np.ndarray:
+        return self.units[list(numbers), self.runs[run]] * self.sizes[list(numbers), None]
+
+    def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
+        """Of a whole equation. Mirror images are paid for once: u u_x foretells u u_y.
+
+        An equation in one field with fewer derivatives in space than in time, or none along some
+        axis, can follow almost any data point by point. Few real ones are so, and it costs more.
+        """
+        terms = (self.terms[n] for n in (numbers if needed is None else needed))
+        names = {name for term in terms for name in symbols_of(term, self.roles)} | {"u"}
+        taken = [name[2:] for name in names]
+        in_time = max(axes.count("t") for axes in taken) * (self.roles != "t")
+        in_space = max(len(axes.replace("t", "")) for axes in taken)
+        lacking = max(len(set(self.roles) - set("".join(taken)) - {"t"}), in_time - in_space)
+        alone = not any(name[0] in FIELD_ROLES[1:] for name in names)
+        costs = {self.lexicon.orbit(self.terms[n]): float(self.costs[n]) for n in numbers}
+        return sum(costs.values()) + _LOCAL * lacking * alone
+
+    def has_identity(self, numbers: Sequence[int]) -> bool:
+        """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
+        marks = self.generic[list(numbers)]
+        return bool(np.linalg.eigvalsh(marks @ marks.T)[0] < 1e-12)
+
+    def summands(self, number: int) -> frozenset[Term]:
+        """The derivatives that a factor of this term adds up, as Laplace(u) does."""
+        return _summands(self.terms[number], self.roles)
+
+    def overlap(self, first: int, second: int) -> bool:
+        """Whether two terms rest on a common symbol."""
+        ours, theirs = (symbols_of(self.terms[n], self.roles) for n in (first, second))
+        return not ours.isdisjoint(theirs)
+
+
+def can_lead(term: Term, roles: str) -> bool:
+    """A bare derivative, in time if there is time. That rules out multiples of an equation."""
+    axes = derivative_axes(term)
+    if "t" in roles:
+        return axes is not None and "t" in axes
+    return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))
+
+
+@cache
+def _summands(term: Term, roles: str) -> frozenset[Term]:
+    sums = (factor_expression(factor, roles) for factor, _ in term)
+    parts = (part.as_coeff_Mul()[1] for each in sums if each.is_Add for part in each.args)
+    return frozenset(((part.name, 1),) for part in parts if part.is_Symbol)
+
+
+def _respelled(term: Term, roles: str) -> Term:
+    """On one space axis, Laplace(u) is written u_xx."""
+    plain = ((factor_expression(factor, roles), factor, power) for factor, power in term)
+    return multiply(tuple((e.name if e.is_Symbol else factor, power) for e, factor, power in plain))

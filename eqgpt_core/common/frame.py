@@ -1,0 +1,52 @@
+"""The user's names for axes and fields, and the roles that they play in the kernels.
+
+Kernels know only roles: space axes x, y, z, time t, and fields u, v, w, ... with u the unknown.
+That is what lets one pretrained generator serve data with any names.
+"""
+
+import re
+from dataclasses import dataclass
+
+from .errors import InputError
+
+SPACE_ROLES = "xyz"
+AXIS_ROLES = "xyzt"
+FIELD_ROLES = "uvwpqrsh"
+
+
+def split_jet(name: str) -> tuple[str, str] | None:
+    """`u_xt` -> (`u`, `xt`); None for anything but a field or one of its derivatives."""
+    match = re.fullmatch(f"([{FIELD_ROLES}])(?:_([{AXIS_ROLES}]+))?", name)
+    return (match[1], match[2] or "") if match else None
+
+
+@dataclass(frozen=True)
+class Frame:
+    axes: tuple[str, ...]
+    fields: tuple[str, ...]
+    time: str | None = None
+
+    def __post_init__(self) -> None:
+        names = self.axes + self.fields
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise InputError(f"{repeated[0]!r} is named twice; give each axis and field once")
+        if self.time is not None and self.time not in self.axes:
+            raise InputError(f"time axis {self.time!r} is not among the coords {list(self.axes)}")
+        if len(self.axes) - (self.time is not None) > len(SPACE_ROLES):
+            raise InputError("more than three space axes; name fewer coords, or say which is time")
+        if not self.axes or not 1 <= len(self.fields) <= len(FIELD_ROLES):
+            raise InputError(f"name at least one axis, and 1 to {len(FIELD_ROLES)} fields")
+
+    @property
+    def roles(self) -> str:
+        """One letter per axis, in the order of `axes`. An axis named x, y or z keeps its order."""
+        space = [axis for axis in self.axes if axis != self.time]
+        if set(space) <= set(SPACE_ROLES):
+            space.sort()
+        return "".join("t" if a == self.time else SPACE_ROLES[space.index(a)] for a in self.axes)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Role -> the user's name."""
+        axes = dict(zip(self.roles, self.axes, strict=True))
+        return axes | dict(zip(FIELD_ROLES, self.fields, strict=False))

@@ -1,0 +1,73 @@
+"""Terms as columns of numbers. The search sees nothing else of the data."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+
+import numpy as np
+
+from ..common.frame import AXIS_ROLES, split_jet
+from .expressions import evaluate, integer_power
+from .terms import Term, factor_expression
+
+_REMEMBERED = 60_000_000  # numbers, in the factors that are kept for later terms
+
+
+@cache
+def symbols_of(term: Term, roles: str) -> frozenset[str]:
+    """The axes, fields and derivatives that a term rests on."""
+    return frozenset(s.name for f, _ in term for s in factor_expression(f, roles).free_symbols)
+
+
+def jet_symbols(terms: Iterable[Term], roles: str) -> list[str]:
+    return sorted({name for term in terms for name in symbols_of(term, roles) if split_jet(name)})
+
+
+def highest_order(terms: Iterable[Term], roles: str) -> int:
+    return max((len(name[2:]) for name in jet_symbols(terms, roles)), default=0)
+
+
+class Columns:
+    """`values` holds the symbols at some points; `reduce` turns a term there into its column."""
+
+    def __init__(
+        self,
+        values: Mapping[str, np.ndarray],
+        roles: str,
+        reduce: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> None:
+        self.values, self.roles, self.reduce = values, roles, reduce
+        self._powers: dict[tuple[str, int], np.ndarray | None] = {}
+
+    def __call__(self, term: Term) -> np.ndarray | None:
+        """None if the term is unknown, singular or undefined somewhere, or vanishes everywhere."""
+        product = np.ones_like(self.values["u"])
+        with np.errstate(all="ignore"):
+            for factor, power in term:
+                if (part := self._power(factor, power)) is None:
+                    return None
+                product *= part
+            column = self.reduce(product)
+            return column if 0 < column @ column < np.inf else None
+
+    def _power(self, factor: str, power: int) -> np.ndarray | None:
+        if (factor, power) in self._powers:
+            return self._powers[factor, power]
+        if power == 1:
+            known = symbols_of(((factor, 1),), self.roles) <= self.values.keys()
+            expression = factor_expression(factor, self.roles)
+            part = evaluate(expression, self.values, np) if known else None
+        else:
+            base = self._power(factor, 1)
+            singular = base is None or (power < 0 and np.min(base) <= 0 <= np.max(base))
+            part = None if singular else integer_power(base, power)
+        part = part if part is not None and np.isfinite(part).all() else None
+        if len(self._powers) * len(self.values["u"]) < _REMEMBERED:
+            self._powers[factor, power] = part
+        return part
+
+
+def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
+    """Columns on random numbers in place of a field: only identities hold among them."""
+    rng = np.random.default_rng(0)
+    names = sorted({"u", *symbols, *AXIS_ROLES})
+    return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)

@@ -1,0 +1,155 @@
+"""From the generator's terms, which know one field, to those of the problem at hand.
+
+Each `u` that the generator writes may stand for any field, so what it learnt about `u u_x` carries
+over to `v u_x`. The user's words are added, forbidden terms left out, and symmetric axes tied.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import chain, combinations_with_replacement, islice, product
+
+import numpy as np
+
+from ..common.frame import FIELD_ROLES
+from .columns import jet_symbols, symbols_of
+from .knowledge import Knowledge
+from .terms import Term, mirror_images, multiply, parse_term, renamed, summed
+
+_FIELD = re.compile(f"(?<![A-Za-z_])[{FIELD_ROLES}](?![A-Za-z])")
+_MOST_VARIANTS = 64  # of one term
+_TYPED = 2.5  # nats for a word of the user's: as little as for the commonest of ours
+_PARTNERS = 15  # the commonest terms, by which each of the user's words is multiplied
+
+
+class Lexicon:
+    """`words` are the generator's, and `surprise` gives its cost of terms in u, in nats."""
+
+    def __init__(
+        self,
+        words: Sequence[Term],
+        surprise: Callable[[Sequence[Term]], np.ndarray],
+        fields: int,
+        known: Knowledge,
+    ) -> None:
+        self.roles, self.fields, self.known = known.roles, FIELD_ROLES[:fields], known
+        self._words, self._surprise = words, surprise
+        self._space = self.roles.replace("t", "")
+        self._stands_for: dict[Term, Term] = {}  # a sum over axes -> its part along one
+        ours = {factor for word in words for factor, _ in word}
+        typed = {factor for term in known.typed for factor, _ in term}
+        self._foreign = {f for f in typed if _FIELD.sub("u", f) not in ours}
+        self.fixed = [self._tied(term) for term in known.fixed]
+        self._typed = {self._tied(term) for term in known.typed}
+        self.first = self._first()
+
+    @property
+    def symbols(self) -> list[str]:
+        """The fields and derivatives that the search may ask for."""
+        return jet_symbols(self.first, self.roles)
+
+    def variants(self, terms: Iterable[Term]) -> list[Term]:
+        """Every way to put the fields into these terms of the generator's."""
+        lifted = (each for term in terms for each in _lifted(term, self.fields))
+        return [self._tied(term) for term in lifted if self._allows(term)]
+
+    def drawn(self, terms: Iterable[Term], rng: np.random.Generator) -> list[Term]:
+        """One variant of each term that has any."""
+        options = ([t for t in _lifted(term, self.fields) if self._allows(t)] for term in terms)
+        return [self._tied(each[rng.integers(len(each))]) for each in options if each]
+
+    def source(self, term: Term) -> Term:
+        """As the generator would write it, less any word that it does not know."""
+        term = tuple(f for f in self._single(term) if f[0] not in self._foreign)
+        return renamed(term, dict.fromkeys(self.fields[1:], "u"))
+
+    def costs(self, terms: Sequence[Term]) -> np.ndarray:
+        """Which axis is called x is no matter, so a term costs as its cheapest mirror image."""
+        images = [mirror_images(self.source(term), self.roles) for term in terms]
+        starts = np.cumsum([0, *map(len, images)])[:-1]
+        costs = np.minimum.reduceat(self._surprise(list(chain(*images))), starts)
+        for i, term in enumerate(terms):
+            factors = self._single(term)
+            others = sum(abs(p) for f, p in factors for name in _FIELD.findall(f) if name != "u")
+            costs[i] += others * math.log(len(self.fields))
+            costs[i] += _TYPED * any(factor in self._foreign for factor, _ in factors)
+            costs[i] = min(costs[i], _TYPED) if term in self._typed else costs[i]
+        return costs
+
+    def orbit(self, term: Term) -> Term:
+        """The same for terms that are each other's mirror images."""
+        return term if term in self._stands_for else min(mirror_images(term, self.roles))
+
+    def _first(self) -> list[Term]:
+        """The terms that the search starts from. Of two spellings of one, the earlier is kept."""
+        words = sorted(
+            self._words, key=lambda w: ("Laplace" in str(w)) != bool(self.known.symmetric)
+        )
+        terms = self.variants(words)
+        if len(self.fields) > 1 or self.known.words:
+            common = [words[n] for n in np.argsort(self._surprise(words))[:_PARTNERS]]
+            common = [image for word in common for image in mirror_images(word, self.roles)]
+            products = [multiply(a, b) for a in self.known.words for b in self.variants(common)]
+            terms += [self._tied(term) for term in products if self._allows(term)]
+            terms += self.variants(multiply((("u", n),), b) for n in (1, 2) for b in common)
+        if len(self.fields) > 1 and len(self._space) > 1:
+            for a, b in product(self.fields, repeat=2):
+                dot = " + ".join(f"{a}_{axis}*{b}_{axis}" for axis in self._space)
+                for text, part in (
+                    (f"div({a}*grad({b}))", f"({a}*{b}_x)_x"),
+                    (dot, f"{a}_x*{b}_x"),
+                ):
+                    self._stands_for[term := parse_term(text)] = parse_term(part)
+                    terms += [] if self.known.forbids(term) else [term]
+        return [*map(self._tied, self.known.typed), *terms]
+
+    def _allows(self, term: Term) -> bool:
+        if len(self.fields) > 1 or self.known.left:
+            names = symbols_of(term, self.roles)
+            # The other fields are given: how they change in time is for their own equations.
+            highest = 4 if len(self._space) == 1 else 2
+            if any(n[0] != "u" and ("t" in n[2:] or len(n[2:]) > highest) for n in names):
+                return False
+            limit = _time_order(symbols_of(self.known.left or (), self.roles))
+            if limit and _time_order(names) > limit:
+                return False
+        images = mirror_images(term, self.known.symmetric)
+        return not any(map(self.known.forbids, images))
+
+    def _tied(self, term: Term) -> Term:
+        if term in self._stands_for or len(images := mirror_images(term, self.known.symmetric)) < 2:
+            return term
+        self._stands_for[tied := summed(images)] = term
+        return tied
+
+    def _single(self, term: Term) -> Term:
+        return self._stands_for.get(term, term)
+
+
+@cache
+def _lifted(term: Term, fields: str) -> tuple[Term, ...]:
+    if len(fields) == 1:
+        return (term,)
+    options = [
+        [
+            multiply(*(((name, p if power > 0 else -p),) for each in chosen for name, p in each))
+            for chosen in combinations_with_replacement(_spellings(factor, fields), abs(power))
+        ]
+        for factor, power in term
+    ]
+    return tuple(
+        dict.fromkeys(multiply(*each) for each in islice(product(*options), _MOST_VARIANTS))
+    )
+
+
+@cache
+def _spellings(factor: str, fields: str) -> list[Term]:
+    """A factor with each of its `u` replaced by each field."""
+    first, *rest = _FIELD.split(factor)
+    choices = islice(product(fields, repeat=len(rest)), _MOST_VARIANTS)
+    return [parse_term(first + "".join(map(str.__add__, names, rest))) for names in choices]
+
+
+def _time_order(names: Iterable[str]) -> int:
+    return max((name[2:].count("t") for name in names), default=0)

@@ -1,0 +1,158 @@
+"""Terms and equations as text, LaTeX and sympy, in the user's names."""
+
+import builtins
+import keyword
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from ..common.frame import AXIS_ROLES, Frame, split_jet
+from .expressions import BiLaplace, D, Laplace, div, grad, identifiers, parse, unfold
+
+Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
+_OPERATORS = {Laplace: r"\nabla^2", BiLaplace: r"\nabla^4", div: r"\nabla \cdot", grad: r"\nabla"}
+
+
+@cache
+def term_expression(term: Term) -> sympy.Expr:
+    return sympy.Mul(*(parse(factor) ** power for factor, power in term))
+
+
+def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
+    return _TextPrinter(identifiers(frame)).doprint(expression).replace("**", "^")
+
+
+def term_text(term: Term, frame: Frame | None = None) -> str:
+    """`u*u_x`, `u_x/x`; the parser reads it back."""
+    parts = _axes_first(term)
+    texts = (expression_text(part, frame) for part in parts)
+    return "*".join(f"({s})" if p.is_Add else s for p, s in zip(parts, texts, strict=True))
+
+
+def term_latex(term: Term, frame: Frame | None = None) -> str:
+    parts = _axes_first(term)
+    texts = map(_LatexPrinter(identifiers(frame)).doprint, parts)
+    return " ".join(
+        rf"\left({s}\right)" if p.is_Add else s for p, s in zip(parts, texts, strict=True)
+    )
+
+
+def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
+    """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
+    return _sum(terms, lambda term: term_text(term, frame).replace("*", " "), str, " ")
+
+
+def equation_latex(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
+    def number(text: str) -> str:
+        return re.sub(r"e(.*)", lambda match: rf" \times 10^{{{int(match[1])}}}", text)
+
+    return _sum(terms, lambda term: term_latex(term, frame), number, r"\,")
+
+
+def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
+    """The left side with compound terms written out."""
+    names = identifiers(frame)
+    total = sympy.Add(
+        *(
+            (1 if c == 1 else sympy.Float(c)) * part
+            for term, c in terms.items()
+            for part in sympy.Add.make_args(unfold(term_expression(term), frame.roles).expand())
+        )
+    )
+    return total.xreplace({s: sympy.Symbol(_rename(s.name, names)) for s in total.free_symbols})
+
+
+def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
+    """`equation_sympy` as text that `sympy.sympify` reads, at full precision."""
+    parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
+    return " + ".join(parts).replace("+ -", "- ")
+
+
+def _axes_first(term: Term) -> list[sympy.Expr]:
+    """People write `x u_x`, where sympy would write `u_x x`."""
+    axes = tuple((factor, power) for factor, power in term if factor in AXIS_ROLES and power > 0)
+    rest = tuple(item for item in term if item not in axes)
+    parts = [axes, rest] if axes and any(power > 0 for _, power in rest) else [term]
+    return list(map(term_expression, parts))
+
+
+def _sum(
+    terms: Mapping[Term, float],
+    show: Callable[[Term], str],
+    number: Callable[[str], str],
+    space: str,
+) -> str:
+    text = ""
+    for term, coefficient in terms.items():
+        size = f"{abs(coefficient):.4g}"
+        body = show(term)
+        if size != "1":  # 2 and 2/x, not 2 1 and 2 1/x
+            body = number(size) + (body[1:] if body[0] == "1" else space + body)
+        text += f" {'-' if coefficient < 0 else '+'} {body}"
+    return re.sub(r"^ \+ |^ (-) ", r"\1", text) + " = 0"
+
+
+def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str:
+    spelled = [names.get(axis, axis) for axis in axes]
+    return (separator if any(len(name) > 1 for name in spelled) else "").join(spelled)
+
+
+def _rename(symbol: str, names: Mapping[str, str]) -> str:
+    head, axes = split_jet(symbol) or (symbol, "")
+    return names.get(head, head) + (f"_{_subscript(axes, names)}" if axes else "")
+
+
+class _TextPrinter(StrPrinter):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self.names = names
+
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        return _rename(expr.name, self.names)
+
+    def _print_Function(self, expr: sympy.Function) -> str:
+        if expr.func != D:
+            return super()._print_Function(expr)
+        axes = "".join(map(str, expr.args[1:]))
+        return f"({self._print(expr.args[0])})_{_subscript(axes, self.names)}"
+
+
+class _CodePrinter(StrPrinter):
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return repr(float(expr))
+
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        # sympify would take a bare S, N, E or gamma for its own.
+        name = expr.name
+        taken = name in sympy.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
+        return f"Symbol({name!r})" if taken else name
+
+
+class _LatexPrinter(LatexPrinter):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self.names = {role: self._upright(name) for role, name in names.items()}
+
+    @staticmethod
+    def _upright(name: str) -> str:
+        return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
+        head, axes = split_jet(expr.name) or (expr.name, "")
+        subscript = f"_{{{_subscript(axes, self.names, ',')}}}" if axes else ""
+        return self.names.get(head, head) + subscript
+
+    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
+        if expr.func not in (D, *_OPERATORS):
+            return super()._print_Function(expr, exp)
+        inner = self._print(expr.args[0])
+        inner = inner if expr.args[0].is_Symbol else rf"\left({inner}\right)"
+        if expr.func == D:
+            text = f"{inner}_{{{_subscript(''.join(map(str, expr.args[1:])), self.names, ',')}}}"
+        else:
+            text = f"{_OPERATORS[expr.func]} {inner}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text

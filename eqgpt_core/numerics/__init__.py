@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing of equations: differentiation and optimisers."""

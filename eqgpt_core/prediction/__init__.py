@@ -1,0 +1,1 @@
+"""Marching an equation forward, to check it against observations."""

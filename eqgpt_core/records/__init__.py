@@ -1,0 +1,1 @@
+"""What a discovery or a prediction found, as plain data, and its JSON format."""

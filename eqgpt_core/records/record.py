@@ -1,0 +1,178 @@
+"""What a discovery found, as plain data that can be printed. `Result` adds what can be done."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from html import escape
+from typing import Any, Self
+
+import numpy as np
+
+from ..common.frame import Frame
+from ..language.compact import compacted
+from ..language.notation import Term, equation_expanded, equation_latex, equation_text, term_text
+
+VERDICTS = ("identified", "ambiguous", "none")
+_NOTHING = "no equation found"
+
+
+@dataclass(frozen=True)
+class FittedTerm:
+    term: Term = field(repr=False)  # in role names
+    coefficient: float
+    interval: tuple[float, float] | None = None
+    text: str = field(default="", compare=False)  # in the user's names; the Record fills it in
+
+
+@dataclass(frozen=True)
+class Alternative:
+    terms: tuple[FittedTerm, ...]
+    score: float  # higher is better
+    rival: bool  # the data cannot rule it out
+    equation: str = field(default="", compare=False)  # the Record fills it in
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What `Result.plot` draws."""
+
+    points: np.ndarray  # (m, axes): some of the samples
+    values: np.ndarray  # (m,): the unknown there
+    grid_axes: tuple[np.ndarray, ...]  # one vector for each axis
+    field: np.ndarray  # the fitted unknown on that grid, NaN outside the data
+    left: np.ndarray  # (k,): the filtered left side
+    right: np.ndarray  # (k,): the filtered right side
+    rewards: np.ndarray  # (rounds, top): the best rewards after each round
+    front: tuple[tuple[int, float, tuple[Term, ...]], ...]  # (size, misfit, terms)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """The equation `sum(coefficient * term) = 0` in the user's units, and how far to trust it."""
+
+    frame: Frame
+    terms: tuple[FittedTerm, ...]  # the leading term first, with coefficient 1; empty for `none`
+    verdict: str
+    reason: str
+    alternatives: tuple[Alternative, ...]
+    noise: float  # estimated, as a share of the unknown's standard deviation
+    misfit: float  # the equation's relative residual
+    settings: dict[str, Any]
+    seconds: dict[str, float]
+    diagnostics: Diagnostics | None  # None if loaded from the output of `--json`
+    dropped: int = 0  # rows of the input that had a missing value
+    notes: tuple[str, ...] = ()  # choices made in reading the input
+    runs: tuple[tuple[FittedTerm, ...], ...] = ()  # of each of several; `terms` is then their mean
+    coupled: tuple[Self, ...] = ()  # the equations of the other unknowns that were asked for
+
+    def __post_init__(self) -> None:
+        if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
+            raise ValueError(f"verdict {self.verdict!r} does not fit {len(self.terms)} terms")
+        alternatives = tuple(
+            replace(
+                other,
+                terms=self._named(other.terms),
+                equation=equation_text(weights(other.terms), self.frame),
+            )
+            for other in self.alternatives
+        )
+        object.__setattr__(self, "terms", self._named(self.terms))
+        object.__setattr__(self, "runs", tuple(map(self._named, self.runs)))
+        object.__setattr__(self, "alternatives", alternatives)
+
+    def _named(self, terms: tuple[FittedTerm, ...]) -> tuple[FittedTerm, ...]:
+        return tuple(
+            replace(t, coefficient=float(t.coefficient), text=term_text(t.term, self.frame))
+            for t in terms
+        )
+
+    @property
+    def equation(self) -> str:
+        """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
+        return equation_text(weights(self.terms), self.frame) if self.terms else _NOTHING
+
+    @property
+    def compact(self) -> str:
+        """`equation`, with `u_xx + 0.999 u_yy` as `Laplace(u)` if the intervals allow it."""
+        intervals = {term.term: term.interval for term in self.terms if term.interval}
+        terms = compacted(weights(self.terms), intervals, self.frame.roles)
+        return equation_text(terms, self.frame) if terms else _NOTHING
+
+    @property
+    def expanded(self) -> str | None:
+        """The left side written out at full precision, for `sympy.sympify`."""
+        return equation_expanded(weights(self.terms), self.frame) if self.terms else None
+
+    @property
+    def latex(self) -> str:
+        if not self.terms:
+            return rf"\text{{{_NOTHING}}}"
+        return equation_latex(weights(self.terms), self.frame)
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return {term.text: term.coefficient for term in self.terms}
+
+    def _facts(self) -> list[tuple[str, str]]:
+        frame = self.frame
+        data = f"{', '.join(frame.fields)} over {', '.join(frame.axes)}"
+        data += f" (time is {frame.time})" if frame.time else " (no time axis)"
+        if self.dropped:
+            data += f"; dropped {self.dropped} with missing values"
+        shares = {"noise about": self.noise, "misfit": self.misfit}
+        fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
+        facts = [(self.verdict, self.reason), ("data", data)]
+        facts += [("compact", self.compact)] if self.compact != self.equation else []
+        facts += [("runs", f"{len(self.runs)}; the coefficients are their mean")] * bool(self.runs)
+        for number, run in enumerate(self.runs):
+            facts += [(f"run {number}", equation_text(weights(run), frame))]
+        facts += [("note", note) for note in self.notes]
+        facts += [("fit", ", ".join(fit))] if fit else []
+        facts += [("rival", other.equation) for other in self.alternatives if other.rival]
+        return facts
+
+    def _table(self) -> list[tuple[str, ...]]:
+        rows = [(t.text, f"{t.coefficient:.6g}", _interval_text(t.interval)) for t in self.terms]
+        return [("term", "coefficient", "interval"), *rows] if rows else []
+
+    def __str__(self) -> str:
+        lines = [self.equation, "", *(f"{label}: {text}" for label, text in self._facts())]
+        if table := self._table():
+            width = max(len(row[0]) for row in table)
+            lines += ["", *(f"{a:<{width}}  {b:>12}  {c}".rstrip() for a, b, c in table)]
+        return "\n\n".join(["\n".join(lines), *map(str, self.coupled)])
+
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict}: {self.equation}>"
+
+    def _repr_html_(self) -> str:
+        facts = "<br>".join(f"<b>{label}:</b> {_html(text)}" for label, text in self._facts())
+        return (
+            f'<div><p style="font-size:1.3em"><code>{_html(self.equation)}</code></p>'
+            f"<p>{facts}</p>{html_table(self._table())}</div>"
+        ) + "".join(other._repr_html_() for other in self.coupled)
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the header."""
+    body = "".join(
+        "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
+        for index, row in enumerate(rows)
+        for tag in ["td" if index else "th"]
+    )
+    return f"<table>{body}</table>"
+
+
+def weights(terms: tuple[FittedTerm, ...]) -> dict[Term, float]:
+    return {term.term: float(term.coefficient) for term in terms}
+
+
+def _interval_text(interval: tuple[float, float] | None) -> str:
+    if interval is None:
+        return ""
+    return "fixed" if interval == (1, 1) else f"{interval[0]:.6g} to {interval[1]:.6g}"
+
+
+def _html(text: str) -> str:
+    # MathJax pairs dollar signs only within one element, so each gets its own.
+    return escape(text).replace("$", "<span>$</span>")
