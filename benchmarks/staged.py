@@ -14,7 +14,7 @@ class Peaks(logging.Handler):
 
 
 if __name__ == "__main__":
-    stages = logging.getLogger("eqgpt_core.automatic.pipeline")
+    stages = logging.getLogger("eqgpt_core.common.stopwatch")
     stages.setLevel(logging.DEBUG)
     stages.addHandler(Peaks())
     run()

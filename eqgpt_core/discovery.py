@@ -1,20 +1,22 @@
 """The one public call. Input is checked before torch is imported, so that mistakes cost no wait."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import __version__
 from .common.errors import InputError
 from .common.frame import FIELD_ROLES, Frame
 from .common.observations import Observations
-from .common.settings import METHOD_VERSION, settings_for
+from .common.settings import METHOD_VERSION, PaperSettings, Settings, settings_for
+from .common.stopwatch import timed
 from .language.expressions import identifiers
-from .language.knowledge import Texts, knowledge_of, listed
+from .language.knowledge import Knowledge, Texts, knowledge_of, listed
 from .language.terms import Term, parse_terms, renamed
 from .readers import Grid, read
+from .records.record import Record
 from .result import Result
 
 MAX_RUNS = 100
@@ -107,15 +109,59 @@ def discover(
         "device": device,
     }
 
+    from .numerics.optimisers import check_device, one_thread
+
+    check_device(device)
+    record |= asdict(settings)
+    results = []
+    for ordered, known, unseen in problems:
+        problem = Problem(ordered, known, corpus, unseen, seed, device, progress)
+        with one_thread():
+            if isinstance(settings, PaperSettings):
+                found = _by_paper(problem, settings, record)
+            else:
+                found = _by_default(problem, settings, record)
+        results.append(Result(**vars(found)))
+    return replace(results[0], coupled=tuple(results[1:]))
+
+
+class Problem(NamedTuple):
+    """The search for one unknown's equation."""
+
+    runs: list[Observations]
+    known: Knowledge
+    corpus: str | None
+    hold_out: list[Term] | None
+    seed: int
+    device: str
+    progress: bool
+
+
+def _by_default(problem: Problem, settings: Settings, record: dict[str, Any]) -> Record:
     from .automatic.outcome import result_of
     from .automatic.pipeline import Pipeline
 
-    results = []
-    for ordered, known, unseen in problems:
-        pipeline = Pipeline(ordered, known, settings, seed, device, progress)
-        found = result_of(pipeline, pipeline.find(corpus, unseen), record)
-        results.append(Result(**vars(found)))
-    return replace(results[0], coupled=tuple(results[1:]))
+    runs, known, corpus, hold_out, seed, device, progress = problem
+    pipeline = Pipeline(runs, known, settings, seed, device, progress)
+    return result_of(pipeline, pipeline.find(corpus, hold_out), record)
+
+
+def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any]) -> Record:
+    from . import paper
+    from .language.generator import load_generator
+    from .language.lexicon import Lexicon
+    from .records.from_paper import result_of
+
+    runs, known, corpus, hold_out, seed, device, progress = problem
+    runs[0].frame.by_role(settings.window or {}, "window")  # refused before the long wait
+    seconds: dict[str, float] = {}
+    with timed(seconds, "generator"):
+        recipe = paper.RECIPE.sized(settings)
+        generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+    lexicon = Lexicon.of(generator, known, len(runs[0].frame.fields))
+    solution = paper.solve(runs, generator, lexicon, settings, seed, device, progress)
+    found = result_of(runs, solution, record | {"generator": generator.fingerprint[:16]})
+    return replace(found, seconds=seconds | found.seconds)
 
 
 def _read_runs(

@@ -1,55 +1,102 @@
-"""The paper's refinement: train the surrogate on, with the equation's residual in its loss."""
+"""The PINN: train the surrogate further, with the residual of the equation in its loss.
+
+This is Eq. 16 of the paper. The loss is the mean squared error at the samples, plus 0.01 times the
+mean squared residual at the meta-data. In every epoch the coefficients are those of least squares.
+
+    history = refine(model, (points, u), ["u_t", "u*u_x", "u_xx"], nodes)
+    history.coefficients[-1]  # the refined coefficients
+
+Each mean square is divided by that of its own left side, so that no change of units can tip the
+balance between the two.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import Tensor
 from tqdm import trange
 
-from .common.observations import Observations
+from .common.errors import InputError
+from .common.observations import Observations, of_arrays
 from .language.columns import jet_symbols
 from .language.expressions import evaluate, unfold
 from .language.notation import term_expression
-from .language.terms import Term
-from .numerics.optimisers import Adam
+from .language.terms import Term, parse_term
+from .numerics.optimisers import Adam, without_denormals
 from .reward import least_squares
 from .surrogate import Surrogate
 
-_PDE_WEIGHT = 0.01  # against 1 for the data
-_RATE = 1e-4
-_BATCH = 2000  # collocation points, drawn afresh in each epoch
+_EQUATION_WEIGHT = 0.01  # against 1 for the samples
+_RATE = 1e-4  # of Adam, at first; it falls to zero, so that the last epoch is a settled one
+_SAMPLES, _NODES = 10_000, 500  # the most that are drawn for one epoch
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The course of a refinement. Each loss is relative to its left side, and is unweighted."""
+
+    data_loss: np.ndarray  # (epochs,)
+    equation_loss: np.ndarray  # (epochs,)
+    # (epochs + 1, terms). The first and the last row, before and after the refinement, are fitted
+    # at all the points; the others at those drawn for their epoch.
+    coefficients: np.ndarray
 
 
 def refine(
     model: Surrogate,
-    data: Observations,
-    terms: Sequence[Term],
+    data: Observations | tuple[np.ndarray, np.ndarray],
+    terms: Sequence[Term | str],
     points: np.ndarray,
-    epochs: int,
-    seed: int,
+    epochs: int = 500,
+    seed: int = 0,
     progress: bool = False,
-) -> None:
-    """In place. The coefficients are those of least squares at each epoch, the first being 1."""
-    rng = np.random.default_rng(seed)
-    symbols = jet_symbols(terms, model.roles)
-    expressions = [unfold(term_expression(term), model.roles) for term in terms]
-    inputs, targets = model.inputs(data.points), model.targets(data.values)
-    optimisers = [Adam(parameter) for parameter in model.parameters]
-    for parameter in model.parameters:
-        parameter.requires_grad_()
-    for _ in trange(epochs, desc="PINN", disable=not progress, leave=False):
-        values = model.jet(points[rng.integers(len(points), size=_BATCH)], symbols)
+) -> History:
+    """Train `model` in place on `data`, and on the equation at `points` (nodes, axes).
+
+    `data` is the points (n, axes) and the values (n,) of the samples. The first of `terms` is the
+    left side, and its coefficient is 1. If the field leaves the domain of a root or a logarithm,
+    the model is put back as it was.
+    """
+    data = data if isinstance(data, Observations) else of_arrays(*data, model.roles)
+    parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
+    symbols = jet_symbols(parsed, model.roles)
+    expressions = [unfold(term_expression(term), model.roles) for term in parsed]
+
+    def columns_at(nodes: np.ndarray) -> Tensor:  # (terms, nodes)
+        values = model.jet(nodes, symbols)
         ones = torch.ones_like(values["u"])
-        columns = torch.stack([ones * evaluate(each, values, torch) for each in expressions])
-        if not columns.isfinite().all():
-            break  # the field has left the domain of a root or a logarithm
-        coefficients = columns.new_tensor(least_squares(columns.detach().cpu().numpy()))
-        residual = coefficients @ columns / model.deviation[0]
-        loss = (model.network(inputs) - targets).square().mean()
-        loss = loss + _PDE_WEIGHT * residual.square().mean()
-        gradients = torch.autograd.grad(loss, model.parameters)
-        with torch.no_grad():
-            for p, optimiser, gradient in zip(model.parameters, optimisers, gradients, strict=True):
-                p.sub_(optimiser.direction(gradient), alpha=_RATE)
-    for parameter in model.parameters:
-        parameter.requires_grad_(False)
+        return torch.stack([ones * evaluate(each, values, torch) for each in expressions])
+
+    rng = np.random.default_rng(seed)
+    inputs, targets = model.inputs(data.points), model.targets(data.values)
+    if not (before := columns_at(points)).isfinite().all():
+        raise InputError("a term is singular or undefined on this surrogate; leave it out")
+    size = before[0].square().mean()  # of the left side
+    views, start = model.views(), [p.clone() for p in model.parameters]
+    optimisers, losses, coefficients = [Adam(view) for view in views], [], []
+    with without_denormals():
+        for epoch in trange(epochs, desc="PINN", disable=not progress, leave=False):
+            rows = rng.permutation(len(data))[:_SAMPLES]
+            with model.differentiable() as parameters:
+                columns = columns_at(rng.choice(points, _NODES))
+                if not columns.isfinite().all():
+                    break
+                coefficients.append(least_squares(columns.detach().cpu().numpy()))
+                equation_loss = (
+                    columns.new_tensor(coefficients[-1]) @ columns
+                ).square().mean() / size
+                of_equation = torch.autograd.grad(_EQUATION_WEIGHT * equation_loss, parameters)
+            data_loss, of_data = model.loss(inputs[rows], targets[rows])
+            losses.append((data_loss, equation_loss.item()))
+            rate = _RATE * min(1, (epoch + 1) / 50) * (1 - epoch / epochs)
+            for view, optimiser, a, b in zip(views, optimisers, of_data, of_equation, strict=True):
+                view -= rate * optimiser.direction(a + (b.numpy() if b.is_cpu else b))
+    if not (after := columns_at(points)).isfinite().all():
+        for parameter, value in zip(model.parameters, start, strict=True):
+            parameter.copy_(value)
+        after = before
+    first, last = (least_squares(each.cpu().numpy()) for each in (before, after))
+    data_losses, equation_losses = np.reshape(losses, (-1, 2)).T
+    return History(data_losses, equation_losses, np.array([first, *coefficients[1:], last]))

@@ -1,4 +1,9 @@
-"""Draw many grammatical sentences from a transformer at once."""
+"""The sampler: sentences `S word operator word ... E`, drawn from a transformer.
+
+This is the generation step of "Scientifically augmented training" in the paper's Methods. Words
+and operators must alternate, words that the data cannot supply are masked, and a share of the
+tokens is drawn uniformly, so that the search also meets what the model finds unlikely.
+"""
 
 from collections.abc import Sequence
 
@@ -16,13 +21,14 @@ def sample_sentences(
     n: int,
     words: Sequence[int],
     rng: torch.Generator,
-    explore: float,
-    max_tokens: int,
+    explore: float = 0.2,
+    max_tokens: int = 50,
 ) -> list[list[int]]:
-    """`n` sentences `S word operator word ... E` that use only the tokens in `words` as words.
+    """Return `n` sentences, each a list of tokens from START to END.
 
-    Each token is uniform over the legal ones with probability `explore`, else the model's choice
-    among them. A sentence that reaches `max_tokens` is ended there.
+    Only the tokens in `words` are used as words. Each token is uniform over the legal ones with
+    probability `explore`, and is otherwise the model's choice among them. A sentence that reaches
+    `max_tokens` is ended there. The defaults are the paper's.
     """
     if not 0 <= explore <= 1:
         raise InputError(f"explore is {explore}; give a share from 0 to 1")
@@ -40,8 +46,9 @@ def sample_sentences(
     for position in range(1, last):
         if not len(rows):
             break
-        logits, memory = model(newest[:, None].to(device), memory)
+        logits, memory = model(newest[:, None].to(device), memory)  # (prefixes, 1, tokens)
         legal = legal_at[position % 2]
+        # (prefixes, legal tokens)
         chances = (1 - explore) * logits[:, 0].cpu()[:, legal].softmax(1) + explore / len(legal)
         # Inverting the cumulative sum takes one random number a row; `multinomial` takes one a
         # token. Drawing on the CPU lets one `rng` serve any device.

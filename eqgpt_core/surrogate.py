@@ -1,31 +1,46 @@
-"""The surrogate: a small network through the samples, smooth enough to differentiate."""
+"""The surrogate: a small network through the samples, smooth enough to differentiate.
+
+This is the ANN of "The optimization cycle for PDE discovery" in the paper's Methods: five hidden
+layers of fifty sine or rational units, fitted by least squares and stopped early.
+
+    model = fit(points, u, axes="xt")        # (n, 2) and (n,)
+    values = model(nodes, ["u_t", "u_xx"])   # a dict of arrays (nodes,), which also has x, t and u
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
 import scipy.spatial
 import torch
 from torch import Tensor
+from tqdm import trange
 
 from .common.frame import FIELD_ROLES, split_jet
-from .common.observations import Observations
+from .common.observations import Observations, of_arrays
+from .common.settings import FULL, Settings
+from .numerics import backprop
+from .numerics.optimisers import Adam, Array, Soap, without_denormals
+from .numerics.spectrum import wavenumbers
 from .numerics.taylor import Order, Taylor
 
 Signal = TypeVar("Signal", Tensor, Taylor)
 
+# The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020).
+_RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
+_PATIENCE = 1000  # steps of Adam without a better validation error, after which it stops
 _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
 
 
 @dataclass
 class Surrogate:
-    """Inside, axes run over [-1, 1] and fields have unit variance; outside, units are the user's.
+    """A network whose axes run over [-1, 1] and whose fields have unit variance.
 
-    All layers share one padded tensor, so that the optimiser treats them in one batched product.
+    Calling it gives values in the units of the samples. All layers share one padded tensor, so
+    that the optimiser treats them in one batched product.
     """
 
     roles: str
@@ -43,12 +58,15 @@ class Surrogate:
         return [self.weights] if self.rational is None else [self.weights, self.rational]
 
     def inputs(self, points: np.ndarray) -> Tensor:
+        """Scale points (n, axes) to the network's range."""
         return ((torch.tensor(points).to(self.centre) - self.centre) / self.radius).to(self.weights)
 
     def targets(self, values: np.ndarray) -> Tensor:
+        """Scale values (n, fields) to the network's range."""
         return ((torch.tensor(values).to(self.mean) - self.mean) / self.deviation).to(self.weights)
 
     def network(self, z: Signal) -> Signal:
+        """Map scaled points (n, axes) to scaled fields (n, fields), or their Taylor series."""
         first, *hidden, last = self.weights.unbind()
         z = z @ (first[: len(self.roles)] * self.frequency[:, None]) + first[-1]
         for i, layer in enumerate([*hidden, last[:, : len(self.mean)]]):
@@ -61,7 +79,7 @@ class Surrogate:
         return z
 
     def jet(self, points: np.ndarray, symbols: Iterable[str]) -> dict[str, Tensor]:
-        """The values of axes, fields and derivatives (`x`, `u`, `u_xt`) at points, in float64."""
+        """Return axes, fields and derivatives (`x`, `u`, `u_xt`) at points (n, axes), each (n,)."""
         values = dict(zip(self.roles, torch.tensor(points).to(self.centre).T, strict=True))
         wanted: dict[str, tuple[int, Order]] = {}
         for symbol in {"u", *symbols}:
@@ -80,29 +98,125 @@ class Surrogate:
         return values
 
     def __call__(self, points: np.ndarray, symbols: Iterable[str] = ()) -> dict[str, np.ndarray]:
+        """Return `jet` as numpy arrays."""
         with torch.no_grad():
             return {name: value.cpu().numpy() for name, value in self.jet(points, symbols).items()}
 
+    def views(self) -> list[Array]:
+        """Return the parameters as `loss` gives their gradients, to be changed in place."""
+        return [p.detach().numpy() if p.is_cpu else p.detach() for p in self.parameters]
 
-def wavenumbers(data: Observations) -> np.ndarray:
-    """The typical wavenumber along each axis, in radians per half of the axis.
+    def loss(
+        self, inputs: Tensor, targets: Tensor, robust: bool = False
+    ) -> tuple[float, list[Array]]:
+        """Return the mean squared error on scaled samples, and its gradient in each parameter."""
+        if inputs.is_cpu:
+            scaled = (inputs * self.frequency).numpy()
+            return backprop.gradients(self.views(), scaled, targets.numpy(), robust)
+        with self.differentiable() as parameters:
+            errors = self.network(inputs) - targets
+            slope = backprop.loss_slope(errors.detach(), robust)
+            return errors.square().mean().item(), [*torch.autograd.grad(errors, parameters, slope)]
 
-    From the cosine spectrum of the binned samples. Noise and random sampling both add a flat
-    floor to it, so only the modes well above that floor count.
+    @contextmanager
+    def differentiable(self) -> Iterator[list[Tensor]]:
+        """Yield the parameters, which torch's autograd follows inside the block."""
+        try:
+            yield [parameter.requires_grad_() for parameter in self.parameters]
+        finally:
+            for parameter in self.parameters:
+                parameter.requires_grad_(False)
+
+
+def fit(
+    points: np.ndarray,
+    values: np.ndarray,
+    axes: str = "xt",
+    settings: Settings = FULL,
+    seed: int = 0,
+    device: str = "cpu",
+    progress: bool = False,
+) -> Surrogate:
+    """Fit a surrogate to `values` (n,) or (n, fields) at `points` (n, axes).
+
+    `axes` has one of the letters x, y, z and t for each column of `points`. The fields are called
+    u, v, w, and so on. The default settings are the paper's, which take minutes; `paper.FAST`
+    takes seconds.
     """
-    n, dimension = data.points.shape
-    bins = round(min(n / 2, 2**18) ** (1 / dimension))
-    shape = [min(bins, (len(np.unique(axis)) + 1) // 2) for axis in data.points.T]
-    counts = np.histogramdd(data.points, shape)[0]
-    nearest = tuple(scipy.ndimage.distance_transform_edt(counts == 0, None, False, True))
-    power = np.zeros(shape)
-    for field in data.values.T:
-        sums = np.histogramdd(data.points, shape, weights=(field - field.mean()) / field.std())[0]
-        spectrum = scipy.fft.dctn(sums[nearest] / counts[nearest], norm="ortho") ** 2
-        floor = np.median(spectrum) / 0.455  # the median of a squared standard normal
-        power += np.where(spectrum > 40 * floor, spectrum, 0)
-    modes = np.indices(shape).reshape(dimension, -1) * np.pi / 2
-    return (modes**1.5 @ power.ravel() / max(power.sum(), 1e-300)) ** (1 / 1.5)
+    data, rng = of_arrays(points, values, axes), torch.Generator().manual_seed(seed)
+    model = untrained(data, settings, rng, device)
+    order = torch.randperm(len(data), generator=rng)
+    inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
+    train(model, inputs, targets, settings, rng, progress)
+    return model
+
+
+def untrained(
+    data: Observations, settings: Settings, rng: torch.Generator, device: str
+) -> Surrogate:
+    """Return a network with random weights, scaled to the samples."""
+    low, high = data.points.min(0), data.points.max(0)
+    layers, width = settings.layers, settings.width
+    weights = (2 * torch.rand(layers + 1, width + 1, width, generator=rng) - 1) * (3 / width) ** 0.5
+    weights[0] *= (width / 3) ** 0.5
+    weights[0, -1] *= math.pi
+    frequency = np.ones(len(low))
+    if settings.optimiser == "soap":  # it starts at the frequencies that the samples show
+        frequency = np.maximum(1.0, 0.6 * wavenumbers(data.sample(200_000, 0)))
+    rational = torch.tensor(_RATIONAL, device=device).repeat(layers, 1)
+    scales = (low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)
+    centre, radius, mean, deviation = (torch.tensor(scale, device=device) for scale in scales)
+    return Surrogate(
+        data.frame.roles,
+        centre,
+        radius,
+        mean,
+        deviation,
+        torch.tensor(frequency, dtype=torch.float32, device=device),
+        weights.to(device),
+        rational if settings.activation == "rational" else None,
+    )
+
+
+@without_denormals()
+def train(
+    model: Surrogate,
+    inputs: Tensor,
+    targets: Tensor,
+    settings: Settings,
+    rng: torch.Generator,
+    progress: bool = False,
+    robust: bool = False,
+) -> None:
+    """Train in place on shuffled samples, and keep the state that best fits the first tenth.
+
+    That tenth is not trained on. A `robust` loss is for plentiful samples with a singular corner;
+    those cannot be overfitted, so the last state is kept.
+    """
+    spare = min(len(inputs) // 10, max(2000, 8 * settings.batch))
+    soap, steps = settings.optimiser == "soap", settings.surrogate_steps
+    views = model.views()
+    optimisers = [Soap(view) if soap and view.ndim == 3 else Adam(view) for view in views]
+    best, best_step = [p.clone() for p in model.parameters], 0
+    for step in trange(steps, desc="surrogate", disable=not progress, leave=False):
+        batch: slice | Tensor = slice(spare, None)
+        if settings.batch and settings.batch < len(inputs) - spare:
+            batch = torch.randint(spare, len(inputs), (settings.batch,), generator=rng)
+        _, gradients = model.loss(inputs[batch], targets[batch], robust)
+        rate = settings.surrogate_rate
+        if soap:  # a short warm-up, and then a cosine decay
+            rate *= min(1, (step + 1) / 20) * (1 + math.cos(math.pi * step / steps)) / 2
+        for view, optimiser, gradient in zip(views, optimisers, gradients, strict=True):
+            view -= rate * optimiser.direction(gradient)
+        if (steps - 1 - step) % (steps if robust else 20) == 0:
+            error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
+            if error < model.validation_error or robust:
+                model.validation_error = float(error)
+                best, best_step = [p.clone() for p in model.parameters], step
+            elif step - best_step >= _PATIENCE and not soap:
+                break
+    for parameter, value in zip(model.parameters, best, strict=True):
+        parameter.copy_(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +233,7 @@ class Residuals:
 
 
 def residuals(model: Surrogate, data: Observations) -> Residuals:
+    """Compare the surrogate with the samples, which gives an estimate of their noise."""
     data = data.sample(20_000 if len(model.roles) < 3 else 200_000, seed=0)
     inputs = model.inputs(data.points)
     with torch.no_grad():

@@ -1,4 +1,11 @@
-"""A GPT-2 style decoder: learned positions, pre-norm blocks, output tied to the embedding."""
+"""The transformer: the probability of a sentence's next token, given the tokens before it.
+
+This is "The design of the EqGPT generative model" in the paper's Methods: a decoder in the style
+of GPT-2, with learned positions, pre-norm blocks, and an output layer tied to the embedding.
+
+    model = Transformer(Config(tokens=57, context=50, layers=2, width=64, heads=4), rng)
+    logits, _ = model(tokens)  # (batch, length) -> (batch, length, 57)
+"""
 
 from dataclasses import dataclass
 
@@ -11,14 +18,18 @@ Memory = list[tuple[Tensor, Tensor]]  # per layer, keys and values: (batch, head
 
 @dataclass(frozen=True)
 class Config:
-    tokens: int
-    context: int
+    """The size of a transformer."""
+
+    tokens: int  # in the vocabulary
+    context: int  # the most tokens in a sentence
     layers: int
     width: int
-    heads: int
+    heads: int  # of attention; they must divide the width
 
 
 class Transformer(nn.Module):
+    """An untrained decoder, whose weights are drawn from `rng`."""
+
     def __init__(self, config: Config, rng: torch.Generator) -> None:
         super().__init__()
         self.config = config
@@ -28,12 +39,13 @@ class Transformer(nn.Module):
         self.norm = nn.LayerNorm(config.width)
 
     def forward(self, tokens: Tensor, memory: Memory | None = None) -> tuple[Tensor, Memory]:
-        """Next-token logits (batch, length, tokens) for `tokens` (batch, length).
+        """Return the logits (batch, length, tokens) that follow each of `tokens` (batch, length).
 
-        Given the memory that an earlier call returned, `tokens` continue its sentences by one.
+        The memory of keys and values is returned too. If it is passed back in, `tokens` is
+        (batch, 1) and continues the same sentences, at a cost that hardly grows with their length.
         """
         seen = memory[0][0].shape[2] if memory else 0
-        state = functional.embedding(tokens, self.embedding)
+        state = functional.embedding(tokens, self.embedding)  # (batch, length, width)
         state = state + self.position[seen : seen + tokens.shape[1]]
         extended = []
         for layer, block in enumerate(self.blocks):
@@ -43,6 +55,8 @@ class Transformer(nn.Module):
 
 
 class _Block(nn.Module):
+    """Masked self-attention and then a feed-forward layer, each added to the state."""
+
     def __init__(self, config: Config, rng: torch.Generator) -> None:
         super().__init__()
         width, self.heads = config.width, config.heads
@@ -56,6 +70,7 @@ class _Block(nn.Module):
         self, state: Tensor, past: tuple[Tensor, Tensor] | None
     ) -> tuple[Tensor, tuple[Tensor, Tensor]]:
         projected = self.attention_in(self.attention_norm(state))  # (batch, length, 3 width)
+        # Each of the three is (batch, heads, length, width / heads).
         query, key, value = projected.unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
         if past is not None:
             key, value = torch.cat([past[0], key], dim=2), torch.cat([past[1], value], dim=2)
@@ -66,7 +81,7 @@ class _Block(nn.Module):
 
 
 class _Linear(nn.Module):
-    """`nn.Linear` would draw its weights from the caller's global random state."""
+    """A linear layer. `nn.Linear` would draw its weights from the caller's global random state."""
 
     def __init__(self, inputs: int, outputs: int, rng: torch.Generator) -> None:
         super().__init__()

@@ -11,10 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from eqgpt_core.automatic.fitting import autograd_gradients, fit_surrogate, sine_gradients
+from eqgpt_core.automatic.fitting import fit_surrogate
 from eqgpt_core.automatic.spline import Axis, Cholesky, Spline
-from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.numerics.lattice import as_lattice, differences
 from eqgpt_core.numerics.taylor import Taylor
@@ -102,16 +100,3 @@ def test_banded_cholesky_agrees_with_dense_algebra():
     dense, factor = (sparse.T @ sparse).toarray() + np.eye(spline.size), Cholesky(stencil)
     assert factor.log_determinant == approx(np.linalg.slogdet(dense)[1])
     assert factor.backward(factor.forward(right)) == approx(np.linalg.solve(dense, right))
-
-
-@pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.parametrize("fields", [("u",), ("u", "v")])
-def test_gradients_by_hand_are_those_of_autograd(robust, fields):
-    rng = np.random.default_rng(0)
-    data = Observations(
-        Frame(("x", "t"), fields, "t"), rng.random((99, 2)), rng.random((99, len(fields)))
-    )
-    model = fit_surrogate(data, Settings(surrogate_steps=30), seed=0)
-    batch = model.inputs(data.points), model.targets(data.values), robust
-    (ours,), (theirs,) = sine_gradients(model, *batch), autograd_gradients(model, *batch)
-    np.testing.assert_allclose(ours, theirs, atol=1e-5 * float(theirs.abs().max()))

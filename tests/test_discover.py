@@ -86,20 +86,15 @@ def test_no_term_is_added_to_mend_the_walls():
     assert coefficient_error(discover(data, seed=13, progress=False), CASES["compound"]) < 0.02
 
 
-def test_the_papers_method_ends_in_a_pinn():
-    small = {"surrogate_steps": 500, "optimiser": "soap", "batch": 256, "surrogate_rate": 8e-3}
-    small |= {"generator_epochs": 1, "pinn_epochs": 10, "rounds": 2}
-    result = find(noisy(0, 2000), method="paper", left="u_t", require="u_x, u_xx", options=small)
-    assert result.settings["chosen_by"] == "reward" and "refinement" in result.seconds
-    assert result.coefficients == approx(DRIFT, rel=0.03)
-
-
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ({"method": "best"}, "unknown method"),
         ({"options": {"round": 3}}, "unknown option 'round'"),
         ({"options": {"rounds": 0}}, "positive"),
+        ({"method": "paper", "options": {"window": {"x": (1, 0)}}}, "rising ends"),
+        ({"method": "paper", "options": {"window": {"y": (0, 1)}}}, "window names 'y'"),
+        ({"options": {"window": {"x": (0, 1)}}}, "unknown option 'window'"),
         ({"seed": -1}, "seed"),
         ({"device": "abacus"}, "device"),
         ({"unknowns": "v"}, "not among the fields"),

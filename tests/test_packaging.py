@@ -84,3 +84,13 @@ def test_imports_run_one_way_between_modules_and_between_folders():
 def test_an_old_name_is_the_same_module_as_the_new_one():
     for old, new in MOVED.items():
         assert import_module(f"eqgpt_core.{old}") is import_module(f"eqgpt_core.{new}")
+
+
+def test_the_two_methods_share_no_search_and_the_default_knows_nothing_of_the_other():
+    needs, reached = imports(), {"paper", "records.from_paper"}
+    for _ in needs:
+        reached |= {name for module in reached for name in needs[module]}
+    assert {"transformer", "sampler", "surrogate", "reward", "pinn"} <= reached
+    assert not [name for name in reached if name.startswith("automatic")]
+    default = (ROOT / "eqgpt_core" / "automatic").glob("*.py")
+    assert not [path for path in default if '"paper"' in path.read_text(encoding="utf-8")]

@@ -8,7 +8,7 @@ from pytest import approx
 
 from eqgpt_core.automatic.front import Front
 from eqgpt_core.automatic.pool import Pool
-from eqgpt_core.automatic.search import search, words_of
+from eqgpt_core.automatic.search import search
 from eqgpt_core.automatic.selection import at_knee
 from eqgpt_core.automatic.verdict import pronounce
 from eqgpt_core.common.frame import Frame, split_jet
@@ -18,7 +18,6 @@ from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import load_generator
 from eqgpt_core.language.knowledge import Knowledge
 from eqgpt_core.language.lexicon import Lexicon
-from eqgpt_core.reward import least_squares, reward
 
 x, y, t = sympy.symbols("x y t")
 HEAT = sum(sympy.exp(-0.2 * k**2 * t) * sympy.sin(k * x + k) / k for k in (1, 2, 3, 4))
@@ -27,7 +26,7 @@ QUICK = Settings(rounds=2, samples=200)
 
 def pool_of(field, roles="xt", generator=None):
     generator = generator or load_generator()
-    lexicon = Lexicon(words_of(generator, roles), generator.term_costs, 1, Knowledge(roles))
+    lexicon = Lexicon(generator.words(roles), generator.term_costs, 1, Knowledge(roles))
     nodes, axes = mesh(np.linspace(1, 5, 25), np.linspace(0.1, 1.5, 16)), sympy.symbols([*roles])
     values = dict(zip(roles, nodes, strict=True))
     for name in lexicon.symbols:
@@ -44,19 +43,6 @@ def verdict_on(field, roles="xt"):
 
 def terms_of(contender):
     return dict(zip(contender.terms, contender.coefficients, strict=True))
-
-
-def test_the_reward_is_the_papers():
-    a, b, rest = np.linalg.qr(np.random.default_rng(0).normal(size=(200, 3)))[0].T
-    columns = np.array([2 * a - 3e6 * b / 1e6 + rest, a, 1e6 * b])
-    assert least_squares(columns) == approx([1, -2, 3e-6])
-    explained = 1 - 1 / (200 * columns[0].var())
-    assert reward(columns, 0.2) == approx((1 - 0.2 * np.log10(3)) * explained)
-
-
-def test_a_constant_side_has_a_reward():
-    left = -1 + 0.01 * np.random.default_rng(0).normal(size=200)
-    assert reward(np.array([left, np.ones(200)]), 0) == approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -77,8 +77,21 @@ def test_a_run_in_two_tables_counts_once(tables):
 
 
 def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
-    runs = summary.runs_summary(make_up(tmp_path, ["paper"])).set_index("case")
+    runs = summary.runs_summary(make_up(tmp_path, ["paper_full"])).set_index("case")
     assert runs.loc["wave", ["truth", "paper_clean_error"]].tolist() == ["u_tt - u_xx", 0.004]
+
+
+def test_the_papers_method_stands_beside_the_published_error_and_the_default(tmp_path):
+    make_up(tmp_path, ["noise", "regions"])
+    paper = make_up(tmp_path, ["paper"], lambda cell: WRONG if cell["case"] == "wave" else {})
+    runs = reproduction.runs(paper, results("noise", tmp_path), results("regions", tmp_path))
+    assert len(runs) == 2 * len(paper)
+    table = reproduction.side_by_side(runs)
+    assert table.loc["Clean", "Wave"].tolist() == ["0.4%", "0 of 3 right", "3 of 3 right, 0.1%"]
+    assert table.loc["At the paper's highest noise", "KdV, 75%"]["published"] == "3.6%"
+    drawn = lines(plot_reproduction(runs), "Clean")
+    np.testing.assert_allclose(drawn["as published"][0], [0.7, 0])
+    assert (len(drawn["the paper's method"]), len(drawn["our default"])) == (21, 24)
 
 
 def test_the_scorecard_is_met_by_good_runs_and_missed_by_bad_ones(tmp_path):
@@ -144,9 +157,12 @@ def test_the_command_resumes_and_reports(tmp_path, capsys):
     make_up(tmp_path, ["controls"])
     assert main(["controls", *folder]) == 0
     assert capsys.readouterr().out == "controls: 4 ok\n"
-    make_up(tmp_path, ["paper"], lambda cell: {"kdv": FAILED}.get(cell["case"]))
-    assert main(["paper", "--collect", *folder]) == 1
-    assert capsys.readouterr() == ("paper: 2 pending, 1 failed\n", "paper: ValueError: made up\n")
+    make_up(tmp_path, ["paper_full"], lambda cell: {"kdv": FAILED}.get(cell["case"]))
+    assert main(["paper_full", "--collect", *folder]) == 1
+    assert capsys.readouterr() == (
+        "paper_full: 2 pending, 1 failed\n",
+        "paper_full: ValueError: made up\n",
+    )
 
 
 @pytest.mark.parametrize(

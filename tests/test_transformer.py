@@ -46,3 +46,11 @@ def test_token_by_token_equals_all_at_once(model):
         logits, memory = model(column, memory)
         steps.append(logits)
     torch.testing.assert_close(torch.cat(steps, dim=1), model(TOKENS)[0])
+
+
+@pytest.mark.parametrize("place", range(1, 7))
+def test_a_token_changes_what_follows_it_and_nothing_before(model, place):
+    changed = TOKENS.clone()
+    changed[:, place] = (changed[:, place] + 1) % 11
+    moved = (model(changed)[0] - model(TOKENS)[0]).abs().amax(2)
+    assert (moved[:, :place] == 0).all() and (moved[:, place:] > 1e-4).all()

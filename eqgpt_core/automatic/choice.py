@@ -45,7 +45,7 @@ class Contender:
 @dataclass(frozen=True, eq=False)
 class Choice:
     contenders: list[Contender]  # the chosen one first
-    basis: str  # "knee", "evidence" or "reward"
+    basis: str  # "knee" or "evidence"
     misfit: float  # of the chosen one, on filtered columns
     noise: float  # as a share of the deviation of the samples
     field: np.ndarray | None = None  # on the windows' grid, if better than the surrogate's

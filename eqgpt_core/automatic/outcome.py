@@ -1,7 +1,6 @@
 """What the pipeline found, as a result: the verdict, the intervals and what the plots show."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ _SHOWN, _DRAWN = 1500, 40_000  # samples, and nodes of the field, that are kept 
 
 
 def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> Record:
-    """`record` is stored in the result, with the settings."""
+    """`record` is stored in the result."""
     choice, data = finding.choice, pipeline.runs[0]
     verdict = pronounce(choice, data.frame)
     # The jackknife's variance is itself an estimate, from few blocks.
@@ -39,7 +38,7 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
         ),
         noise=choice.noise / np.sqrt(max(1 - choice.noise**2, 1e-4)),
         misfit=choice.misfit,
-        settings=record | asdict(pipeline.settings) | about,
+        settings=record | about,
         seconds=pipeline.seconds,
         diagnostics=_diagnostics(data, finding),
         dropped=sum(run.dropped for run in pipeline.runs),
@@ -69,9 +68,6 @@ def _diagnostics(data: Observations, finding: Finding) -> Diagnostics:
         best = choice.runs[0].normalised()
         rows = np.array(list(map(survey.columns(weighted=False), best.terms)))
         left, right = rows[0], -best.coefficients[1:] @ rows[1:]
-    if not found.front.seen:  # the paper's search does not keep one
-        for each in found.elite:
-            found.front.assess(each)
     front = [
         (len(c.numbers), c.misfit, tuple(pool.terms[n] for n in c.numbers))
         for c in found.front.best(1)

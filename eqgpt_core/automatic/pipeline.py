@@ -1,18 +1,15 @@
 """Observations -> derivatives -> columns -> search -> choice."""
 
 import copy
-import logging
-import time
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import torch
 
 from ..common.errors import InputError
 from ..common.observations import Observations
 from ..common.settings import Settings
+from ..common.stopwatch import timed
 from ..language.columns import jet_symbols
 from ..language.generator import Generator, Recipe, load_generator
 from ..language.knowledge import Knowledge
@@ -21,13 +18,12 @@ from ..language.notation import term_text
 from ..language.terms import Term
 from ..numerics.lattice import as_lattice
 from ..numerics.optimisers import one_thread, without_denormals
-from ..pinn import refine
 from ..surrogate import Surrogate
 from .choice import Choice
 from .fitting import fit_surrogate
 from .pool import Pool
-from .search import Search, search, words_of
-from .selection import NO_EQUATION, SHARP, at_knee, by_reward, with_errors
+from .search import Search, search
+from .selection import NO_EQUATION, SHARP, at_knee
 from .spline import DEGREE
 from .survey import Survey, by_differences, by_surrogate
 from .verdict import PURE_NOISE
@@ -64,14 +60,12 @@ class Pipeline:
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
 
     def find(self, corpus: str | None = None, hold_out: list[Term] | None = None) -> Finding:
-        _check(self.device)
-        roles, recipe = self.known.roles, _recipe(self.settings)
+        roles, recipe = self.known.roles, Recipe().sized(self.settings)
         with one_thread():
-            with self._timed("generator"):
+            with timed(self.seconds, "generator"):
                 model = load_generator(corpus, hold_out, roles, recipe, self.device, self.progress)
-                fields = len(self.runs[0].frame.fields)
-                lexicon = Lexicon(words_of(model, roles), model.term_costs, fields, self.known)
-            with self._timed("columns"):
+                lexicon = Lexicon.of(model, self.known, len(self.runs[0].frame.fields))
+            with timed(self.seconds, "columns"):
                 surveys = self._by_differences(lexicon)
             exact = self._explore(surveys, lexicon, model) if surveys else None
             # On more than two axes a surrogate is slow, and seldom does better than this.
@@ -91,24 +85,19 @@ class Pipeline:
         return surveys
 
     def _by_surrogate(self, lexicon: Lexicon, generator: Generator, weigh: bool) -> Finding:
-        paper = self.settings.method == "paper"
-        filtered = not paper and "filtering" not in self.without
-        models, surveys = [], []
+        filtered = "filtering" not in self.without
+        surveys = []
         for data in self.runs:
-            with self._timed("surrogate"):
+            with timed(self.seconds, "surrogate"):
                 model = self.fit(data, self.settings, self.seed, self.device, self.progress)
-            with self._timed("columns"):
+            with timed(self.seconds, "columns"):
                 surveys.append(by_surrogate(model, data, lexicon.symbols, filtered))
-            models.append(model)
         finding = self._explore(surveys, lexicon, generator)
-        if paper:
-            with self._timed("refinement"):
-                return self._refined(finding, models)
-        with self._timed("selection"), without_denormals():
+        with timed(self.seconds, "selection"), without_denormals():
             return self._weighed(finding) if weigh and "evidence" not in self.without else finding
 
     def _explore(self, surveys: list[Survey], lexicon: Lexicon, generator: Generator) -> Finding:
-        with self._timed("search"):
+        with timed(self.seconds, "search"):
             pool = Pool([survey.columns() for survey in surveys], lexicon)
             for typed, term in zip(self.known.fixed, lexicon.fixed, strict=True):
                 if pool.numbers[term] is None:
@@ -119,12 +108,9 @@ class Pipeline:
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
             tuned, edits = copy.deepcopy(generator), "edits" not in self.without
             found = search(pool, tuned, self.settings, self.seed, self.progress, edits)
-        with self._timed("selection"):
+        with timed(self.seconds, "selection"):
             noise = float(np.mean([survey.noise for survey in surveys]))
-            if self.settings.method == "paper":
-                choice = by_reward(found, noise)
-            else:
-                choice = at_knee(found, [each.windows.blocks(BLOCKS) for each in surveys], noise)
+            choice = at_knee(found, [each.windows.blocks(BLOCKS) for each in surveys], noise)
         return Finding(surveys, found, choice, generator.fingerprint)
 
     def _weighed(self, finding: Finding) -> Finding:
@@ -147,45 +133,7 @@ class Pipeline:
             return finding
         return replace(finding, choice=weighed)
 
-    def _refined(self, finding: Finding, models: Sequence[Surrogate]) -> Finding:
-        if not finding.choice.contenders:
-            return finding
-        best, epochs = finding.choice.contenders[0], self.settings.pinn_epochs
-        surveys, runs = [], []
-        for model, data, survey in zip(models, self.runs, finding.surveys, strict=True):
-            points = survey.windows.points
-            with without_denormals():
-                refine(model, data, best.terms, points, epochs, self.seed, self.progress)
-            surveys.append(replace(survey, values=model(points, survey.values)))
-            rows = [row for row in map(surveys[-1].columns(), best.terms) if row is not None]
-            if len(rows) < len(best.terms):
-                return finding
-            runs.append(with_errors(best, np.array(rows), survey.windows.blocks(BLOCKS)))
-        return replace(finding, surveys=surveys, choice=replace(finding.choice, runs=tuple(runs)))
-
-    @contextmanager
-    def _timed(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 2)
-        logging.getLogger(__name__).debug(stage)
-
 
 def _beyond_spline(choice: Choice, roles: str) -> bool:
     names = jet_symbols(choice.contenders[0].terms, roles)
     return any(name[2:].count(role) > DEGREE for name in names for role in roles)
-
-
-def _recipe(settings: Settings) -> Recipe:
-    recipe = Recipe()
-    if settings.method == "paper":
-        recipe = Recipe(rate=1e-4, batch=128, paper_words=True)
-    given = {name: getattr(settings, f"generator_{name}") for name in ("layers", "width", "epochs")}
-    return replace(recipe, **{name: value for name, value in given.items() if value is not None})
-
-
-def _check(device: str) -> None:
-    try:
-        torch.zeros(1, dtype=torch.float64, device=device).cpu()
-    except (RuntimeError, AssertionError, TypeError, ImportError):
-        raise InputError(f"torch cannot compute on device {device!r}; use cpu") from None

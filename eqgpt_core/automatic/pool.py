@@ -9,7 +9,7 @@ import numpy as np
 from ..common.frame import FIELD_ROLES
 from ..language.columns import Columns, generic_columns, symbols_of
 from ..language.lexicon import Lexicon
-from ..language.terms import Term, derivative_axes, factor_expression, multiply
+from ..language.terms import Term, derivative_axes, factor_expression, respelled
 
 _LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
 
@@ -49,9 +49,9 @@ class Pool:
                 continue
             mark = mark / np.linalg.norm(mark)
             number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
-            self.numbers[term] = self.numbers[_respelled(term, self.roles)] = number
+            self.numbers[term] = self.numbers[respelled(term, self.roles)] = number
             if number == len(self.terms):
-                self.terms.append(_respelled(term, self.roles))
+                self.terms.append(respelled(term, self.roles))
                 columns.append(np.concatenate(parts))
                 generic.append(mark)
         if columns:
@@ -112,9 +112,3 @@ def _summands(term: Term, roles: str) -> frozenset[Term]:
     sums = (factor_expression(factor, roles) for factor, _ in term)
     parts = (part.as_coeff_Mul()[1] for each in sums if each.is_Add for part in each.args)
     return frozenset(((part.name, 1),) for part in parts if part.is_Symbol)
-
-
-def _respelled(term: Term, roles: str) -> Term:
-    """On one space axis, Laplace(u) is written u_xx."""
-    plain = ((factor_expression(factor, roles), factor, power) for factor, power in term)
-    return multiply(tuple((e.name if e.is_Symbol else factor, power) for e, factor, power in plain))

@@ -34,11 +34,6 @@ class Search:
     leaders: list[tuple[int, ...]]  # the best equation after each round
 
 
-def words_of(generator: Generator, roles: str) -> list[Term]:
-    """The words that mean something on these axes."""
-    return [generator.vocabulary.terms[n] for n in generator.vocabulary.legal_words(roles)]
-
-
 def search(
     pool: Pool,
     generator: Generator,
@@ -56,19 +51,18 @@ def search(
     if len(lexicon.fields) > 1 and edits:
         _try_pairs(front, leads[:2])
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
-    propose = _as_written if settings.method == "paper" else _improved
     elite: dict[tuple[int, ...], float] = {}
     history, leaders = [], []
     for _ in trange(settings.rounds, desc="search", disable=not progress, leave=False):
         sentences = list(dict.fromkeys(generator.sample(settings.samples, roles, rng)))
-        found = propose(sentences, front, dice) if leads else []
+        found = _improved(sentences, front, dice) if leads else []
         rewards = elite | {each: _mean_reward(pool, each, settings.penalty) for each in found}
         distinct: dict[frozenset[int], tuple[int, ...]] = {}
         for each in sorted(rewards, key=lambda each: -rewards[each]):
             distinct.setdefault(frozenset(each), each)
         elite = {each: rewards[each] for each in list(distinct.values())[: settings.elite]}
         history.append([*elite.values(), *[np.nan] * (settings.elite - len(elite))])
-        leaders.append(found[0] if found and propose is _improved else next(iter(elite), ()))
+        leaders.append(found[0] if found else next(iter(elite), ()))
         lessons = [[lexicon.source(pool.terms[n]) for n in each] for each in elite]
         generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
     return Search(pool, front, elite, np.array(history), leaders)
@@ -95,27 +89,6 @@ def _mean_reward(pool: Pool, numbers: Sequence[int], penalty: float) -> float:
 
 def _gain(misfit: np.ndarray) -> np.ndarray:
     return -SHARPNESS * np.log(np.hypot(misfit, _FLOOR))
-
-
-def _as_written(
-    sentences: Sequence[Sequence[Term]], front: Front, dice: np.random.Generator
-) -> list[tuple[int, ...]]:
-    """The paper's candidates: whole sentences, less identities and those that ignore time."""
-    pool, lexicon = front.pool, front.pool.lexicon
-    left = lexicon.fixed[:1] if lexicon.known.left else []
-    equations = [
-        list(dict.fromkeys(left + lexicon.drawn(terms, dice) + lexicon.fixed))
-        for terms in sentences
-    ]
-    pool.add(term for terms in equations for term in terms)
-    front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
-    found = []
-    for terms in equations:
-        numbers = pool.lookup(terms)
-        evolves = "t" not in pool.roles or not front.leads.isdisjoint(numbers)
-        if len(numbers) == len(terms) > 1 and evolves and not pool.has_identity(numbers):
-            found.append(tuple(numbers))
-    return found
 
 
 def _improved(

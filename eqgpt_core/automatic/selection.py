@@ -1,4 +1,4 @@
-"""Choosing on the columns alone: at the knee of the front, or by the paper's reward."""
+"""Choosing on the columns alone, at the knee of the front."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ import numpy as np
 from ..language.columns import highest_order, jet_symbols
 from ..language.knowledge import MAX_TERMS
 from ..language.terms import structure
+from ..records.intervals import jackknife
 from ..reward import least_squares
 from .choice import Choice, Contender
 from .front import Candidate, Front
@@ -17,7 +18,6 @@ from .search import TERM_COST, Search
 
 SHARP = 0.03  # the largest misfit at which the knee is trusted without a look at the raw samples
 NO_EQUATION = 0.25  # the misfit above which an equation is none
-_DIGITS = 3e-5  # a bias of the derivatives this small can leave no residual at all
 _FAMILIES = 7
 
 
@@ -89,39 +89,13 @@ def at_knee(search: Search, blocks: Sequence[np.ndarray], noise: float) -> Choic
     return Choice(contenders, "knee", candidates[0].misfit, noise, runs=runs)
 
 
-def by_reward(search: Search, noise: float) -> Choice:
-    """The paper's choice. A hundredth of reward counts as one nat."""
-    pool = search.pool
-    contenders = [_contender(pool, each, 100 * r, 0.0) for each, r in search.elite.items()]
-    if not contenders:
-        return Choice([], "reward", 1.0, noise)
-    columns = [pool.matrix(next(iter(search.elite)), run) for run in range(len(pool.runs))]
-    runs = tuple(replace(contenders[0], coefficients=least_squares(rows)) for rows in columns)
-    misfit = np.mean([misfit_of(least_squares(rows), rows) for rows in columns])
-    return Choice(contenders, "reward", float(misfit), noise, runs=runs)
-
-
 def misfit_of(coefficients: np.ndarray, columns: np.ndarray) -> float:
     return float(np.linalg.norm(coefficients @ columns) / np.linalg.norm(columns[0]))
 
 
 def with_errors(contender: Contender, columns: np.ndarray, blocks: np.ndarray) -> Contender:
-    """Least squares, with a covariance from leaving out one block of neighbours at a time.
-
-    The part of the columns' error that looks like a change of coefficients is the same in every
-    block. It is taken to be as large as one of ten equal shares of the residual.
-    """
-    coefficients, labels = least_squares(columns), np.unique(blocks)
-    sizes = np.linalg.norm(columns[1:], axis=1)
-    units, residual = columns[1:] / sizes[:, None], coefficients @ columns
-    covariance = (
-        np.linalg.pinv(units @ units.T) / np.outer(sizes, sizes) * (residual @ residual) / 10
-    )
-    covariance += np.diag((_DIGITS * coefficients[1:]) ** 2)
-    if len(labels) > 2:
-        without = np.array([least_squares(columns[:, blocks != label])[1:] for label in labels])
-        covariance += (len(labels) - 1) * np.cov(without.T, bias=True)
-    return replace(contender, coefficients=coefficients, covariance=covariance)
+    covariance = jackknife(columns, blocks)
+    return replace(contender, coefficients=least_squares(columns), covariance=covariance)
 
 
 def _underived(candidates: list[Candidate], pool: Pool) -> list[Candidate]:

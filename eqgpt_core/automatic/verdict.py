@@ -36,7 +36,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         )
     best = choice.contenders[0]
     others = _distinct(choice.contenders, frame.roles)
-    limit = {"knee": NO_EQUATION, "reward": 0.7, "evidence": np.inf}[choice.basis]
+    limit = {"knee": NO_EQUATION, "evidence": np.inf}[choice.basis]
     if choice.misfit > limit:
         reason = (
             f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
@@ -74,7 +74,6 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         "evidence": "Fitted to the raw samples, it holds "
         f"{min(credence, 0.99):.0%} of the probability "
         f"among the {len(others) + 1} equations tried.",
-        "reward": "It has clearly the highest reward; the paper's method makes no further check.",
     }
     return Verdict("identified", reasons[choice.basis], best, alternatives)
 

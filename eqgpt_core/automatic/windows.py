@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+
+from ..numerics.region import nodes_of, region
 
 _NODES = {1: 1000, 2: 14_000, 3: 60_000, 4: 150_000}  # of the grid, by the number of axes
 _HALF_WIDTH = 0.12  # of the bump, as a share of the axis, unless the field's waves are shorter
@@ -24,7 +25,7 @@ class Windows:
 
     @cached_property
     def points(self) -> np.ndarray:
-        return _nodes(self.axes)[self.inside]
+        return nodes_of(self.axes)[self.inside]
 
     def on_grid(self, values: np.ndarray, outside: float = np.nan) -> np.ndarray:
         """Values at `points`, as an array with one dimension for each axis."""
@@ -74,10 +75,10 @@ def place_windows(
         spans = zip(low, high, counts.round(), strict=True)
         return tuple(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in spans)
 
-    inside = _region(points, axes := grid(counts))
+    inside = region(points, axes := grid(counts))
     if inside.mean() < 0.6:  # a thin region gets as many nodes as a full box would
         axes = grid(counts / max(inside.mean(), 0.15) ** (1 / dimension))
-        inside = _region(points, axes)
+        inside = region(points, axes)
     # If no window fits, the samples lie along tracks, and the field between them must serve.
     windows = windows_on(axes, inside, wavenumbers) or windows_on(axes, inside | True, wavenumbers)
     assert windows is not None  # the whole box always holds some
@@ -108,25 +109,6 @@ def windows_on(
 
 def _some(indices: np.ndarray, most: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).permutation(indices)[:most])
-
-
-def _nodes(axes: tuple[np.ndarray, ...]) -> np.ndarray:
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-
-
-def _region(points: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The nodes that no empty ball can reach, for balls that would hold some twenty samples."""
-    even = len(points) ** (1 / len(axes))
-    scale = np.array([min(even, len(np.unique(x))) / np.ptp(x) for x in points.T])
-    samples = np.unique(points, axis=0) * scale
-    nodes = _nodes(axes).reshape(-1, len(axes)) * scale
-    tree = KDTree(samples)
-    spacing = tree.query(samples[:: len(samples) // 500 + 1], [min(20, len(samples))])[0]
-    radius = max(float(np.quantile(spacing, 0.9)), 1.0)
-    inside = tree.query(nodes, distance_upper_bound=1.001 * radius)[0] <= radius
-    if not inside.all():
-        inside &= KDTree(nodes[~inside]).query(nodes, distance_upper_bound=radius)[0] >= radius
-    return inside.reshape([len(axis) for axis in axes])
 
 
 def _bumps(nodes: int, half_width: float, count: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..automatic.fitting import fit_surrogate
 from ..automatic.pool import Pool
-from ..automatic.search import Search, search, words_of
+from ..automatic.search import Search, search
 from ..automatic.survey import Survey, by_surrogate
 from ..common.observations import Observations
 from ..common.settings import Settings
@@ -72,7 +72,7 @@ def study(runs: Sequence[Observations], seed: int = 0) -> Study:
     with one_thread():
         generator = load_generator(None, parse_terms(PAPER_EQUATION, FRAME), roles)
         known = Knowledge(roles, left=TERMS[0])
-        lexicon = Lexicon(words_of(generator, roles), generator.term_costs, 1, known)
+        lexicon = Lexicon.of(generator, known)
         models = [fit_surrogate(run, settings, seed) for run in runs]
         surveys = [
             by_surrogate(m, run, lexicon.symbols) for m, run in zip(models, runs, strict=True)

@@ -12,12 +12,12 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.settings import METHOD_VERSION, settings_for
 from ..discovery import discover
-from . import CASES, ablations, peers
+from . import CASES, ablations, authors, peers
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
 from .regions import REGIONS
-from .scoring import score
+from .scoring import error_of, rounded, score
 from .simulated import CONTROLS, LONG_PRODUCTS
 from .sources import supplied_file
 from .sweep import Cell, Row, Sweep, read_table
@@ -27,12 +27,10 @@ from .unseen import UNSEEN
 RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
 FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
 
-# Where the `paper` protocol departs from the paper's settings to fit a small machine.
-PAPER_OPTIONS: dict[str, Any] = {"surrogate_steps": 5000, "generator_epochs": 30}
-
 _MEASURED = (
     "right",
     "error",
+    "error_before_pinn",
     "verdict",
     "covered",
     "intervals",
@@ -68,6 +66,10 @@ def _ablated(
     ]
 
 
+def _by_paper(*arguments: Any, recipe: str = "fast", **more: Any) -> list[Cell]:
+    return [{**cell, "recipe": recipe} for cell in _cells(*arguments, method="paper", **more)]
+
+
 _TEN = range(10)
 _FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
 
@@ -84,7 +86,15 @@ PROTOCOLS = {
     "coupled": _cells(["water", "oil", "schrodinger_u", "schrodinger_v"], points=[None]),
     "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
     "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
-    "paper": _cells([CASES[n] for n in ("kdv", "burgers", "wave")], seeds=[0], method="paper"),
+    "paper": _by_paper(FIGURE_2)
+    + [
+        cell
+        for case in FIGURE_2
+        if case.paper and case.paper.highest_noise
+        for cell in _by_paper([case], noise=[case.paper.highest_noise], seeds=[0])
+    ]
+    + [cell for name, n in authors.POINTS.items() for cell in _by_paper([name], [n], seeds=[0])],
+    "paper_full": _by_paper(["kdv", "burgers", "wave"], seeds=[0], recipe="full"),
     "target": _ablated(
         _cells(_FIGURE_S2, seeds=_TEN), ("held_out", "with_target", "authors"), [ablations.ALONE]
     ),
@@ -132,7 +142,13 @@ def run_cell(cell: Cell) -> Row:
         progress=False,
         options=_options(cell),
     )
-    return score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
+    row = score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
+    if "before_pinn" in result.settings:
+        before = zip(
+            (each.term for each in result.terms), result.settings["before_pinn"], strict=True
+        )
+        row["error_before_pinn"] = rounded(error_of(dict(before), result.frame.roles, case))
+    return row
 
 
 def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
@@ -184,7 +200,11 @@ def tables(
 
 
 def _options(cell: Cell) -> dict[str, Any] | None:
-    return PAPER_OPTIONS if cell["method"] == "paper" else None
+    return (
+        authors.options(cell["case"], cell.get("recipe", "fast"))
+        if cell["method"] == "paper"
+        else None
+    )
 
 
 def _settings(cell: Cell) -> dict[str, Any]:

@@ -5,7 +5,9 @@ That is what lets one pretrained generator serve data with any names.
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from .errors import InputError
 
@@ -50,3 +52,9 @@ class Frame:
         """Role -> the user's name."""
         axes = dict(zip(self.roles, self.axes, strict=True))
         return axes | dict(zip(FIELD_ROLES, self.fields, strict=False))
+
+    def by_role(self, values: Mapping[str, Any], option: str) -> dict[str, Any]:
+        """Return what the user gave for some axes, under their roles in place of their names."""
+        if stray := [name for name in values if name not in self.axes]:
+            raise InputError(f"{option} names {stray[0]!r}; give some of the axes {[*self.axes]}")
+        return {self.roles[self.axes.index(name)]: value for name, value in values.items()}

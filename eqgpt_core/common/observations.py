@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .errors import InputError
-from .frame import Frame
+from .frame import FIELD_ROLES, SPACE_ROLES, Frame
 
 MIN_POINTS = 30
 
@@ -77,6 +77,15 @@ class Observations:
             raise InputError(f"the noise level is {level}; give a share of 0 or more, such as 0.1")
         noise = np.random.default_rng(seed).standard_normal(self.values.shape)
         return replace(self, values=self.values + level * self.values.std(axis=0) * noise)
+
+
+def of_arrays(points: np.ndarray, values: np.ndarray, axes: str) -> Observations:
+    """Return samples whose axes are named by role, such as "xt", and whose fields are u, v, ..."""
+    if set(axes) - {"t"} != set(SPACE_ROLES[: len(axes.replace("t", ""))]):
+        raise InputError(f"axes is {axes!r}; give a letter to each column, such as 'xt' or 'xyz'")
+    points, values = (np.c_[each] for each in (points, values))
+    fields = tuple(FIELD_ROLES[: values.shape[1]])
+    return Observations(Frame(tuple(axes), fields, "t" if "t" in axes else None), points, values)
 
 
 def _table(array: np.ndarray, names: tuple[str, ...]) -> np.ndarray:

@@ -37,20 +37,31 @@ class Settings:
     pinn_epochs: int = 500
 
 
-_METHODS = {
-    "default": Settings(),
-    "paper": Settings(
-        method="paper",
-        differences=False,
-        optimiser="adam",
-        surrogate_steps=50_000,
-        surrogate_rate=1e-3,
-        batch=0,
-        generator_epochs=100,
-        samples=400,
-        tune_rate=1e-5,
-    ),
-}
+# The authors fine-tune 6 layers of width 768 at a rate of 1e-5. A step of Adam moves the output of
+# a transformer roughly in proportion to its depth and width, so we keep the product of all three.
+_PAPER_TUNING = 1e-5 * 6 * 768
+
+
+@dataclass(frozen=True)
+class PaperSettings(Settings):
+    """The settings of the paper's Methods, but for the size of the generator."""
+
+    method: str = "paper"
+    differences: bool = False
+    optimiser: str = "adam"
+    surrogate_steps: int = 50_000
+    surrogate_rate: float = 1e-3
+    batch: int = 0
+    generator_epochs: int | None = 100
+    samples: int = 400
+    tune_rate: float = _PAPER_TUNING / (2 * 64)
+    # Where the meta-data lie: axis -> (first, last). Other axes keep a tenth from each end.
+    window: Mapping[str, tuple[float, float]] | None = None
+
+
+FULL = PaperSettings()
+FAST = PaperSettings(optimiser="soap", surrogate_steps=3000, surrogate_rate=8e-3, batch=256)
+_METHODS = {"default": Settings(), "paper": FULL}
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "differences": (True, False),
     "activation": ("sin", "rational"),
@@ -62,7 +73,7 @@ _MAY_BE_ZERO = ("batch", "generator_epochs", "tune_epochs", "penalty", "pinn_epo
 def settings_for(method: str = "default", options: Mapping[str, Any] | None = None) -> Settings:
     if method not in _METHODS:
         raise InputError(f"unknown method {method!r}; choose one of {', '.join(_METHODS)}")
-    kinds = {field.name: field.type for field in fields(Settings) if field.name != "method"}
+    kinds = {field.name: field.type for field in fields(_METHODS[method]) if field.name != "method"}
     for name, value in (options or {}).items():
         if name not in kinds:
             raise InputError(f"unknown option {name!r}; the options are {', '.join(kinds)}")
@@ -70,9 +81,28 @@ def settings_for(method: str = "default", options: Mapping[str, Any] | None = No
             if value not in _CHOICES[name]:
                 raise InputError(f"option {name} is {value!r}; choose from {_CHOICES[name]}")
             continue
+        if name == "window":
+            options = {**(options or {}), name: _window(value)}
+            continue
         whole = kinds[name] is not float
         number = isinstance(value, int if whole else (int, float)) and math.isfinite(value)
         if not number or value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
             kind = "whole number" if whole else "number"
             raise InputError(f"option {name} is {value!r}; give a positive {kind}")
-    return replace(_METHODS[method], **(options or {}))
+    settings = replace(_METHODS[method], **(options or {}))
+    if method == "paper" and "tune_rate" not in (options or {}):
+        size = (settings.generator_layers or 2) * (settings.generator_width or 64)
+        return replace(settings, tune_rate=_PAPER_TUNING / size)
+    return settings
+
+
+def _window(window: Any) -> dict[str, tuple[float, float]] | None:
+    if window is None:
+        return None
+    try:
+        spans = {str(axis): (float(low), float(high)) for axis, (low, high) in window.items()}
+        if all(-math.inf < low < high < math.inf for low, high in spans.values()):
+            return spans
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise InputError(f"option window is {window!r}; give rising ends, such as {{'x': (0, 1)}}")

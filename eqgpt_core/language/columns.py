@@ -1,6 +1,6 @@
 """Terms as columns of numbers. The search sees nothing else of the data."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -49,6 +49,11 @@ class Columns:
             column = self.reduce(product)
             return column if 0 < column @ column < np.inf else None
 
+    def of(self, terms: Sequence[Term]) -> np.ndarray | None:
+        """Return an array (terms, points), or None if one of the terms has no column."""
+        rows = [row for row in map(self, terms) if row is not None]
+        return np.array(rows) if len(rows) == len(terms) else None
+
     def _power(self, factor: str, power: int) -> np.ndarray | None:
         if (factor, power) in self._powers:
             return self._powers[factor, power]
@@ -71,3 +76,10 @@ def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
     rng = np.random.default_rng(0)
     names = sorted({"u", *symbols, *AXIS_ROLES})
     return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)
+
+
+def is_identity(terms: Sequence[Term], roles: str) -> bool:
+    """Say whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
+    generic = generic_columns(jet_symbols(terms, roles), roles)
+    rows = [row / np.linalg.norm(row) for row in map(generic, terms) if row is not None]
+    return len(rows) < len(terms) or np.linalg.matrix_rank(rows, 1e-6) < len(terms)

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from torch.nn import functional
 from tqdm import tqdm
 
 from ..common.errors import InputError
+from ..common.settings import Settings
 from ..common.storage import atomic, cache_dir
 from ..numerics.optimisers import Adam, one_thread
 from ..sampler import sample_sentences
@@ -56,6 +57,11 @@ class Recipe:
         if self.width % self.heads:
             raise InputError(f"generator width is {self.width}; give a multiple of {self.heads}")
 
+    def sized(self, settings: Settings) -> "Recipe":
+        """Return this recipe with the layers, width and epochs that `settings` gives, if any."""
+        given = {n: getattr(settings, f"generator_{n}") for n in ("layers", "width", "epochs")}
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
+
 
 class Generator:
     """A transformer with its vocabulary, untrained until `pretrain` or `load_generator` fills it.
@@ -75,6 +81,10 @@ class Generator:
         self.fingerprint = hashlib.sha256(content.encode()).hexdigest()
         config = Config(len(self.vocabulary), MAX_TOKENS, recipe.layers, recipe.width, recipe.heads)
         self.model = Transformer(config, torch.Generator().manual_seed(recipe.seed)).to(device)
+
+    def words(self, roles: str) -> list[Term]:
+        """Return the words that mean something on these axes."""
+        return [self.vocabulary.terms[n] for n in self.vocabulary.legal_words(roles)]
 
     def sample(
         self,
@@ -241,8 +251,12 @@ class _Trainer:
         self.optimisers = [Adam(weight.data, floor=1e-8) for weight in self.weights]
 
     def step(self, sentences: Tensor) -> None:
+        lengths, parts = (sentences[:, 1:] != PAD).sum(1), [sentences]
+        if (n := len(sentences)) >= 64:  # sentences of like length need less padding
+            parts = list(sentences[lengths.argsort(stable=True)].tensor_split([n // 2, 7 * n // 8]))
         with torch.enable_grad():
-            loss = _surprise(self.model, sentences).sum() / int((sentences[:, 1:] != PAD).sum())
+            total = torch.cat([_surprise(self.model, part) for part in parts]).sum()
+            loss = total / int(lengths.sum())
             gradients = torch.autograd.grad(loss, self.weights)
         for weight, optimiser, slope in zip(self.weights, self.optimisers, gradients, strict=True):
             weight.data.sub_(optimiser.direction(slope), alpha=self.rate)

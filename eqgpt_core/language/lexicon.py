@@ -14,8 +14,9 @@ import numpy as np
 
 from ..common.frame import FIELD_ROLES
 from .columns import jet_symbols, symbols_of
+from .generator import Generator
 from .knowledge import Knowledge
-from .terms import Term, mirror_images, multiply, parse_term, renamed, summed
+from .terms import Term, mirror_images, multiply, parse_term, renamed, respelled, summed
 
 _FIELD = re.compile(f"(?<![A-Za-z_])[{FIELD_ROLES}](?![A-Za-z])")
 _MOST_VARIANTS = 64  # of one term
@@ -44,6 +45,10 @@ class Lexicon:
         self._typed = {self._tied(term) for term in known.typed}
         self.first = self._first()
 
+    @classmethod
+    def of(cls, generator: Generator, known: Knowledge, fields: int = 1) -> "Lexicon":
+        return cls(generator.words(known.roles), generator.term_costs, fields, known)
+
     @property
     def symbols(self) -> list[str]:
         """The fields and derivatives that the search may ask for."""
@@ -58,6 +63,17 @@ class Lexicon:
         """One variant of each term that has any."""
         options = ([t for t in _lifted(term, self.fields) if self._allows(t)] for term in terms)
         return [self._tied(each[rng.integers(len(each))]) for each in options if each]
+
+    def completed(self, terms: Iterable[Term], rng: np.random.Generator) -> tuple[Term, ...]:
+        """Return a sentence of the generator's as an equation of the problem at hand.
+
+        The user's left side goes first and the required terms last. If the user gave words, every
+        second equation also gets one of them.
+        """
+        equation = (self.fixed[:1] if self.known.left else []) + self.drawn(terms, rng)
+        if (words := self.known.words) and rng.random() < 0.5:
+            equation.append(self._tied(words[rng.integers(len(words))]))
+        return tuple(dict.fromkeys(respelled(term, self.roles) for term in equation + self.fixed))
 
     def source(self, term: Term) -> Term:
         """As the generator would write it, less any word that it does not know."""

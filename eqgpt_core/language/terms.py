@@ -116,6 +116,12 @@ def mirror_images(term: Term, roles: str) -> tuple[Term, ...]:
     return tuple(dict.fromkeys(renamed(term, exchange) for exchange in exchanges))
 
 
+def respelled(term: Term, roles: str) -> Term:
+    """Write Laplace(u) as u_xx if there is only one space axis."""
+    plain = ((factor_expression(factor, roles), factor, power) for factor, power in term)
+    return multiply(tuple((e.name if e.is_Symbol else factor, power) for e, factor, power in plain))
+
+
 def summed(terms: Iterable[Term]) -> Term:
     """Terms that share a coefficient, as one bracket."""
     return ((f"({' + '.join(map(term_text, sorted(terms)))})", 1),)

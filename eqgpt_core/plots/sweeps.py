@@ -76,6 +76,41 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+def plot_reproduction(runs: pd.DataFrame) -> Figure:
+    """Each run's error beside the published one, for a table from `reproduction.runs`."""
+    groups = dict(list(runs.groupby("group", sort=False)))
+    heights = [group["label"].nunique() for group in groups.values()]
+    figure = new_figure(8, 0.34 * sum(heights) + 2.2)
+    panels = figure.subplots(len(groups), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    styles = zip(runs["by"].unique(), (_WRONG, _OURS), "os", (-0.18, 0.18), strict=False)
+    for method, colour, marker, shift in styles:
+        for axes, group in zip(panels, groups.values(), strict=True):
+            own = _finished(group[group["by"] == method])
+            rows = own["label"].map(list(group["label"].unique()).index) + shift
+            right, percent = own["right"], (100 * own["error"]).clip(_SMALLEST, 150)
+            axes.plot(
+                percent[right], rows[right], marker, color=colour, ms=5, alpha=0.7, label=method
+            )
+            axes.plot(320 * 1.5 ** own["seed"][~right], rows[~right], "x", color=colour)
+    for axes, (title, group) in zip(panels, groups.items(), strict=True):
+        published = 100 * group.groupby("label", sort=False)["published"].first()
+        rows = range(len(published))
+        axes.plot(published, rows, "D", color=_PAPER, mfc="none", label="as published")
+        axes.axvspan(220, 1000, color=_REACH, zorder=0)
+        axes.set(xscale="log", xlim=(_SMALLEST / 1.5, 1000), ylim=(len(rows) - 0.5, -0.5))
+        axes.set_yticks(rows, published.index)
+        axes.set_yticks(np.array(rows) + 0.5, minor=True)
+        axes.tick_params("y", which="both", length=0)
+        axes.grid(axis="y", which="minor", color="0.9")
+        axes.set_title(title, loc="left", fontsize=10)
+    ticks = [10.0**power for power in range(-3, 3)]
+    panels[-1].set_xticks([*ticks, 470], [*(f"{tick:g}" for tick in ticks), "wrong\nterms"])
+    panels[-1].xaxis.set_minor_locator(NullLocator())
+    panels[-1].set_xlabel("mean coefficient error of a run (%)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
 def _panels(
     table: pd.DataFrame, paper: pd.DataFrame, column: str, label: str, scale: str = "linear"
 ) -> tuple[Figure, dict[str, Axes]]:

@@ -1,0 +1,135 @@
+"""The paper's method: its meta-data, its vetoes, its loop, and the result that it gives."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy
+from fields import DRIFT, drift, find, scattered
+from pytest import approx
+
+from eqgpt_core import InputError, paper
+from eqgpt_core.common.settings import settings_for
+from eqgpt_core.language import parse_term, parse_terms
+from eqgpt_core.language.columns import Columns, jet_symbols
+from eqgpt_core.language.generator import load_generator
+
+x, t = sympy.symbols("x t")
+HEAT = sum(sympy.exp(-0.2 * k**2 * t) * sympy.sin(k * x + k) / k for k in (1, 2, 3, 4))
+SMALL = {"optimiser": "soap", "surrogate_steps": 800, "surrogate_rate": 8e-3, "batch": 256}
+SMALL |= {"generator_epochs": 2, "pinn_epochs": 10, "rounds": 2}
+
+
+def equation(text):
+    return tuple(map(parse_term, text.split(",")))
+
+
+def exact(field):
+    """Columns from the exact derivatives of a formula."""
+    nodes = scattered(400, box=((1, 5), (0.1, 1.5)))
+    values = dict(zip("xt", nodes, strict=True))
+    for name in jet_symbols(load_generator().words("xt"), "xt"):
+        values[name] = sympy.lambdify((x, t), field.diff(*name[2:]) if name[2:] else field)(*nodes)
+    return Columns(values, "xt")
+
+
+def test_the_meta_data_fill_the_window_or_else_the_inner_part():
+    points = scattered(5000).T
+    nodes = paper.meta_data(points, "xt", {"x": (-1, 7), "t": (0, 1)})
+    assert nodes.shape == (10_000, 2) and [*nodes[0], *nodes[-1]] == [-1, 0, 7, 1]
+    nodes = paper.meta_data(points)
+    assert [*nodes.min(0), *nodes.max(0)] == approx([0.6, 0.2, 5.4, 1.8], abs=0.01)
+
+
+def test_the_meta_data_keep_out_of_a_hole():
+    points = scattered(12_000, box=((-2, 2), (-2, 2))).T
+    nodes = paper.meta_data(points[np.hypot(*points.T) > 1], "xy")
+    assert np.hypot(*nodes.T).min() > 1 and 8000 < len(nodes) < 11_000
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("u_t, u*u_x, u_xx", False),
+        ("u_t, u_xx, u, u^3", False),
+        ("u_xt, sin(u)", False),
+        ("u_t, u", True),
+        ("x*u_t, u", True),
+        ("u_xt", True),
+        ("u*u_xt, sin(u)*u_xt", True),
+        ("u_t, u_xx, u, u^2, u^3", True),
+        ("x*u_xt, sin(x)*u_xt", True),
+        ("(u*u_x)_x, u_x^2, u*u_xx, u_t", True),
+    ],
+)
+def test_vetoes(text, expected):
+    assert paper.vetoed(equation(text), "xt") == expected
+
+
+def test_the_score_is_the_mean_reward_of_the_runs():
+    heat, drifting = exact(HEAT), exact(HEAT.subs(x, x - t))
+    scores = [
+        paper.score(equation("u_t, u_xx"), runs) for runs in ([heat], [drifting], [heat, drifting])
+    ]
+    assert scores[0] == approx(1 - 0.2 * np.log10(2)) and scores[1] < 0.7
+    assert scores[2] == approx(np.mean(scores[:2]))
+    assert paper.score(equation("u_t, u_xx, sqrt(u)"), [heat]) == 0
+
+
+def test_the_best_are_distinct_and_have_a_reward():
+    texts = {"u_t, u_x": 0.5, "u_x, u_t": 0.6, "u_t, u_xx": 0.9, "u_t, u": 0.0}
+    best = paper.best({equation(text): reward for text, reward in texts.items()})
+    assert list(best.items()) == [(equation("u_t, u_xx"), 0.9), (equation("u_x, u_t"), 0.6)]
+
+
+def test_the_loop_keeps_its_best_and_teaches_them_to_the_generator():
+    generator, settings = load_generator(), replace(paper.FULL, rounds=3, samples=150)
+    rounds = paper.search(generator, [exact(HEAT)], settings)
+    rewards = np.array([list(elite.values()) for elite in rounds])
+    assert rewards.shape == (3, 10) and (np.diff(rewards, axis=0) >= 0).all()
+    assert rewards[-1, 0] == approx(1 - 0.2 * np.log10(2))
+    elite = list(rounds[-1])
+    assert set(parse_terms("u_t - u_xx")) in map(set, elite)
+    assert (
+        np.median(generator.log_probability(elite) - load_generator().log_probability(elite)) > 0.5
+    )
+
+
+def test_the_rate_of_fine_tuning_is_the_authors_at_their_size():
+    theirs = {"generator_layers": 6, "generator_width": 768}
+    assert settings_for("paper", theirs).tune_rate == approx(1e-5)
+    assert settings_for("paper") == paper.FULL
+    assert settings_for("paper", {"tune_rate": 1e-5}).tune_rate == 1e-5
+
+
+def by_paper(**arguments):
+    x, t = scattered(2000)
+    options = SMALL | arguments.pop("options", {})
+    return find({"x": x, "t": t, "u": drift(x, t)}, method="paper", options=options, **arguments)
+
+
+def test_the_result_shows_the_left_side_that_the_reward_used():
+    result = by_paper(left="u_xx", require="u_x, u_t")
+    assert result.equation.startswith("u_xx - ") and result.verdict == "identified"
+    truth = {name: -10 * value for name, value in DRIFT.items()}
+    assert result.coefficients == approx(truth, rel=0.02)
+    assert all(each.interval[0] <= truth[each.text] <= each.interval[1] for each in result.terms)
+    before, after = result.settings["before_pinn"], list(result.coefficients.values())
+    assert before != after and before == approx(after, rel=0.02)
+    assert result.diagnostics.rewards[-1, 0] == approx(1 - 0.2 * np.log10(3), abs=1e-3)
+
+
+def test_an_equation_that_lacks_a_term_is_not_identified():
+    result = by_paper(left="u_t", require="u_x", options={"penalty": 1.5})
+    assert (list(result.coefficients), result.verdict) == (["u_t", "u_x"], "ambiguous")
+
+
+def test_with_every_equation_vetoed_there_is_none():
+    result = by_paper(require="u, sin(u)", options={"surrogate_steps": 20})
+    assert (result.verdict, result.terms, result.alternatives) == ("none", (), ())
+    assert result.plot().axes
+
+
+def test_a_required_term_that_is_undefined_is_refused():
+    with pytest.raises(InputError, match="singular"):
+        by_paper(require="log(u)", options={"surrogate_steps": 20})
