@@ -25,7 +25,7 @@ from .common.errors import InputError
 from .common.observations import Observations
 from .common.settings import FAST, FULL, PaperSettings
 from .common.stopwatch import timed
-from .language.columns import Columns, is_identity, jet_symbols
+from .language.columns import Columns, jet_symbols
 from .language.generator import Generator, Recipe
 from .language.knowledge import Knowledge
 from .language.lexicon import Lexicon
@@ -33,7 +33,7 @@ from .language.notation import term_text
 from .language.terms import Term, parse_term
 from .language.vocabulary import Vocabulary
 from .numerics.region import nodes_of, region
-from .reward import reward
+from .reward import r_squared, reward
 
 __all__ = ["FAST", "FULL", "RECIPE", "best", "meta_data", "score", "search", "vetoed"]
 
@@ -47,6 +47,7 @@ _VETOES = [
     for words in ("u sin(u)", "u sinh(u)", "sin(u) sinh(u)", "u u^2 u^3", "x sin(x)")
 ]
 _VOCABULARY = Vocabulary()
+_EMPTY = 0.9  # an R^2 on shuffled meta-data above which an equation says nothing of the field
 _NODES = 10_000  # of the meta-data
 
 
@@ -75,7 +76,7 @@ def meta_data(
 def vetoed(equation: Equation, axes: str = "xt") -> bool:
     """Say whether an equation gets no reward, whatever the data.
 
-    That is so if it has no derivative along some axis, or if its terms cancel, exactly or nearly.
+    That is so if it has no derivative along some axis, or has one of the vetoed sets of words.
     """
     differentiated = "".join(name[2:] for name in jet_symbols(equation, axes))
     spellings = (_VOCABULARY.spell(term) or () for term in equation)
@@ -84,16 +85,20 @@ def vetoed(equation: Equation, axes: str = "xt") -> bool:
         len(equation) < 2
         or not set(axes) <= set(differentiated)
         or any(veto <= words for veto in _VETOES)
-        or is_identity(equation, axes)
     )
 
 
 def score(equation: Equation, runs: Sequence[Columns], penalty: float = 0.2) -> float:
-    """Return the mean reward over the runs' meta-data; 0 if it is vetoed or a term is singular."""
+    """Return the mean reward over the runs' meta-data.
+
+    It is 0 if the equation is vetoed, has a singular term, or holds on shuffled meta-data too, as
+    `(u*u_x)_x = u_x^2 + u*u_xx` and `sin(t) = t` do.
+    """
     if vetoed(equation, runs[0].roles):
         return 0.0
     arrays = [array for run in runs if (array := run.of(equation)) is not None]
-    if len(arrays) < len(runs):
+    shuffled = runs[0].shuffled.of(equation)
+    if len(arrays) < len(runs) or shuffled is None or r_squared(shuffled) > _EMPTY:
         return 0.0
     return float(np.mean([reward(array, penalty) for array in arrays]))
 

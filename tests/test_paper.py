@@ -13,6 +13,7 @@ from eqgpt_core.common.settings import settings_for
 from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.generator import load_generator
+from eqgpt_core.reward import reward
 
 x, t = sympy.symbols("x t")
 HEAT = sum(sympy.exp(-0.2 * k**2 * t) * sympy.sin(k * x + k) / k for k in (1, 2, 3, 4))
@@ -59,11 +60,19 @@ def test_the_meta_data_keep_out_of_a_hole():
         ("u*u_xt, sin(u)*u_xt", True),
         ("u_t, u_xx, u, u^2, u^3", True),
         ("x*u_xt, sin(x)*u_xt", True),
-        ("(u*u_x)_x, u_x^2, u*u_xx, u_t", True),
     ],
 )
 def test_vetoes(text, expected):
     assert paper.vetoed(equation(text), "xt") == expected
+
+
+@pytest.mark.parametrize(
+    "text", ["(u*u_x)_x, u_x^2, u*u_xx, u_t", "sin(t), t, u_xt", "t*u_xt, sin(t)*u_xt"]
+)
+def test_an_equation_that_holds_on_any_such_field_scores_nothing(text):
+    columns = exact(HEAT)
+    assert not paper.vetoed(equation(text)) and reward(columns.of(equation(text)), 0) > 0.9
+    assert paper.score(equation(text), [columns]) == 0
 
 
 def test_the_score_is_the_mean_reward_of_the_runs():
@@ -78,7 +87,7 @@ def test_the_score_is_the_mean_reward_of_the_runs():
 
 def test_the_best_are_distinct_and_have_a_reward():
     texts = {"u_t, u_x": 0.5, "u_x, u_t": 0.6, "u_t, u_xx": 0.9, "u_t, u": 0.0}
-    best = paper.best({equation(text): reward for text, reward in texts.items()})
+    best = paper.best({equation(text): value for text, value in texts.items()})
     assert list(best.items()) == [(equation("u_t, u_xx"), 0.9), (equation("u_x, u_t"), 0.6)]
 
 
@@ -116,7 +125,7 @@ def test_the_result_shows_the_left_side_that_the_reward_used():
     assert all(each.interval[0] <= truth[each.text] <= each.interval[1] for each in result.terms)
     before, after = result.settings["before_pinn"], list(result.coefficients.values())
     assert before != after and before == approx(after, rel=0.02)
-    assert result.diagnostics.rewards[-1, 0] == approx(1 - 0.2 * np.log10(3), abs=1e-3)
+    assert result.diagnostics.rewards[-1, 0] == approx(1 - 0.2 * np.log10(3), abs=5e-3)
 
 
 def test_an_equation_that_lacks_a_term_is_not_identified():

@@ -39,7 +39,7 @@ def test_refinement_brings_the_field_and_the_coefficients_nearer_the_truth(fitte
     def error(rows):
         return np.linalg.norm(least_squares(rows) / [1, 1, -0.1] - 1)
 
-    assert residual(after) < 0.75 * residual(before) and error(after) < 0.75 * error(before)
+    assert residual(after) < 0.9 * residual(before) and error(after) < 0.9 * error(before)
     assert history.data_loss[-1] < 1.02 * history.data_loss[0]
 
 

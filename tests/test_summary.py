@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from eqgpt_core.cases import CASES, protocols, summary
+from eqgpt_core.cases import CASES, protocols, reproduction, summary
 from eqgpt_core.cases.__main__ import main
 from eqgpt_core.cases.protocols import PROTOCOLS, results, sweep
-from eqgpt_core.plots.sweeps import plot_map, plot_noise, plot_points
+from eqgpt_core.plots.sweeps import plot_map, plot_noise, plot_points, plot_reproduction
 
 WRONG = {"right": False, "error": None, "covered": 0, "intervals": 0}
 FAILED = {"status": "failed", "failure": "ValueError: made up", "verdict": None} | WRONG

@@ -20,7 +20,7 @@ def barely_trained(activation, values):
 
 
 def test_the_derivatives_of_a_plane_wave():
-    settings = replace(paper.FAST, surrogate_steps=700)
+    settings = replace(paper.FAST, surrogate_steps=2000)
     model = surrogate.fit(POINTS, 7 + np.sin(POINTS @ [2, -6]), "xt", settings)
     nodes = paper.meta_data(POINTS)[::20]
     values, phase = model(nodes, ["u_t", "u_xt", "u_xxx"]), nodes @ [2, -6]

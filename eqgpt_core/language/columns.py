@@ -1,7 +1,7 @@
 """Terms as columns of numbers. The search sees nothing else of the data."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -54,6 +54,13 @@ class Columns:
         rows = [row for row in map(self, terms) if row is not None]
         return np.array(rows) if len(rows) == len(terms) else None
 
+    @cached_property
+    def shuffled(self) -> "Columns":
+        """Each symbol drawn apart from the others, so that no law of the field holds among them."""
+        rng = np.random.default_rng(0)
+        values = {name: rng.choice(self.values[name], 500) for name in sorted(self.values)}
+        return Columns(values, self.roles)
+
     def _power(self, factor: str, power: int) -> np.ndarray | None:
         if (factor, power) in self._powers:
             return self._powers[factor, power]
@@ -76,10 +83,3 @@ def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
     rng = np.random.default_rng(0)
     names = sorted({"u", *symbols, *AXIS_ROLES})
     return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)
-
-
-def is_identity(terms: Sequence[Term], roles: str) -> bool:
-    """Say whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
-    generic = generic_columns(jet_symbols(terms, roles), roles)
-    rows = [row / np.linalg.norm(row) for row in map(generic, terms) if row is not None]
-    return len(rows) < len(terms) or np.linalg.matrix_rank(rows, 1e-6) < len(terms)

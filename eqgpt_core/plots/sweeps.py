@@ -102,7 +102,7 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
         axes.set_yticks(np.array(rows) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")
-        axes.set_title(title, loc="left", fontsize=10)
+        axes.set_title(title, fontsize=10)
     ticks = [10.0**power for power in range(-3, 3)]
     panels[-1].set_xticks([*ticks, 470], [*(f"{tick:g}" for tick in ticks), "wrong\nterms"])
     panels[-1].xaxis.set_minor_locator(NullLocator())
