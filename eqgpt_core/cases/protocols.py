@@ -12,7 +12,7 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.settings import METHOD_VERSION, settings_for
 from ..discovery import discover
-from . import CASES, ablations, authors, peers
+from . import CASES, ablations, authors, bank, peers
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
@@ -110,6 +110,8 @@ PROTOCOLS = {
         + _cells(["shuttle", "water"], [None], seeds=[0]),
         without=[part for part in ablations.PARTS if part != "evidence"],
     ),
+    "bank": bank.cells(set_aside=False),
+    "bank_set_aside": bank.cells(set_aside=True),
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
     "searchers": [
@@ -125,6 +127,8 @@ def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
     if "without" in cell:
         return ablations.run_cell(cell)
+    if "fault" in cell:
+        return bank.run_cell(cell)
     if cell["case"] in EXPERIMENTS:
         start = time.perf_counter()
         row = EXPERIMENTS[cell["case"]](cell["seed"])
