@@ -48,6 +48,7 @@ _VETOES = [
 ]
 _VOCABULARY = Vocabulary()
 _EMPTY = 0.9  # an R^2 on shuffled meta-data above which an equation says nothing of the field
+_FEWEST = 10  # nodes over which the left side must in effect be spread
 _NODES = 10_000  # of the meta-data
 
 
@@ -100,7 +101,13 @@ def score(equation: Equation, runs: Sequence[Columns], penalty: float = 0.2) -> 
     shuffled = runs[0].shuffled.of(equation)
     if len(arrays) < len(runs) or shuffled is None or r_squared(shuffled) > _EMPTY:
         return 0.0
-    return float(np.mean([reward(array, penalty) for array in arrays]))
+    return float(np.mean([reward(array, penalty) * _is_spread(array[0]) for array in arrays]))
+
+
+def _is_spread(left: np.ndarray) -> bool:
+    """Say whether R^2 rests on many nodes, and not on the few beside a pole of (1/u)_xx, say."""
+    squares = (left / abs(left).max()) ** 2
+    return bool(squares.sum() ** 2 >= _FEWEST * (squares @ squares))
 
 
 def search(

@@ -31,7 +31,7 @@ Signal = TypeVar("Signal", Tensor, Taylor)
 
 # The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020).
 _RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
-_PATIENCE = 1000  # steps of Adam without a better validation error, after which it stops
+_PATIENCE = 500  # steps of Adam without a better validation error, after which it stops
 _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
 
 
