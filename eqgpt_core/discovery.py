@@ -10,7 +10,7 @@ from . import __version__
 from .common.errors import InputError
 from .common.frame import FIELD_ROLES, Frame
 from .common.observations import Observations
-from .common.settings import METHOD_VERSION, PaperSettings, Settings, settings_for
+from .common.settings import METHOD_VERSION, PAPER_VERSION, PaperSettings, Settings, settings_for
 from .common.stopwatch import timed
 from .language.expressions import identifiers
 from .language.knowledge import Knowledge, Texts, knowledge_of, listed
@@ -95,7 +95,7 @@ def discover(
     told = {"require": require, "forbid": forbid, "words": words, "symmetric": symmetric}
     record = {
         "version": __version__,
-        "method_version": METHOD_VERSION,
+        "method_version": PAPER_VERSION if method == "paper" else METHOD_VERSION,
         "file": files if files[1:] else files[0],
         "grid": None if grid is None else dict(grid),
         "points": sum(map(len, runs)),

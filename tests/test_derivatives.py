@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from eqgpt_core.automatic.fitting import fit_surrogate
-from eqgpt_core.automatic.spline import Axis, Cholesky, Spline
+from eqgpt_core.automatic.refinement.spline import Axis, Cholesky, Spline
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.numerics.lattice import as_lattice, differences
 from eqgpt_core.numerics.taylor import Taylor

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 import sympy
+from eqgpt_core.automatic.selection import at_knee
 from fields import mesh
 from pytest import approx
 
 from eqgpt_core.automatic.front import Front
 from eqgpt_core.automatic.pool import Pool
 from eqgpt_core.automatic.search import search
-from eqgpt_core.automatic.selection import at_knee
 from eqgpt_core.automatic.verdict import pronounce
 from eqgpt_core.common.frame import Frame, split_jet
 from eqgpt_core.common.settings import Settings

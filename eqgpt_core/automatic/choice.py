@@ -1,4 +1,4 @@
-"""Fitted equations in order of merit: what each way of choosing hands to the verdict."""
+"""Fitted equations in order of merit, as they are handed to the verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from ..language.terms import Term, derivative_axes
 
 
 @dataclass(frozen=True, eq=False)
-class Contender:
+class Fitted:
     terms: tuple[Term, ...]  # the left side first
     coefficients: np.ndarray  # the first is 1
     fit: float  # in nats: how well it accounts for the data
@@ -22,7 +22,7 @@ class Contender:
     def score(self) -> float:
         return self.fit - self.cost
 
-    def normalised(self) -> "Contender":
+    def normalised(self) -> "Fitted":
         """With the highest pure time derivative first, if there is one, and then by order."""
         axes = [derivative_axes(term) or "" for term in self.terms]
         first = max(range(len(axes)), key=lambda i: len(axes[i]) * (set(axes[i]) == {"t"}))
@@ -44,15 +44,18 @@ class Contender:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    contenders: list[Contender]  # the chosen one first
-    basis: str  # "knee" or "evidence"
-    misfit: float  # of the chosen one, on filtered columns
+    equations: list[Fitted]  # the chosen one first
+    basis: str  # "score" or "evidence"
+    misfit: float  # of the chosen one, on filtered columns, as a share of its left side
     noise: float  # as a share of the deviation of the samples
-    field: np.ndarray | None = None  # on the windows' grid, if better than the surrogate's
-    runs: tuple[Contender, ...] = ()  # the chosen one, as fitted to each run
+    model_error: float = 0.0  # how far the field is from a solution, as a share of its deviation
+    runs: tuple[Fitted, ...] = ()  # the chosen one, as fitted to each run
+    parts: np.ndarray | None = None  # (fields, kinds): the noise, as shares of each deviation
+    integrated: str = ""  # the axes along which only the chosen one's derivative holds
+    field: np.ndarray | None = None  # on the first run's grid, if better than the smoothed one
 
 
-def averaged(runs: Sequence[Contender]) -> Contender:
+def averaged(runs: Sequence[Fitted]) -> Fitted:
     """One equation with the mean of the runs' coefficients, and the covariance of that mean."""
     if len(runs) == 1:
         return runs[0]
@@ -70,3 +73,8 @@ def _rank(term: Term) -> tuple[bool, int, int, Term]:
     subscripts = "".join(part for factor, _ in term for part in factor.split("_")[1:])
     order = sum(map(subscripts.count, "xyzt"))
     return "t" not in subscripts, order or 99, sum(abs(power) for _, power in term), term
+
+
+def misfit_of(coefficients: np.ndarray, columns: np.ndarray) -> float:
+    """Return the residual of an equation's columns (terms, rows), as a share of its left side."""
+    return float(np.linalg.norm(coefficients @ columns) / np.linalg.norm(columns[0]))

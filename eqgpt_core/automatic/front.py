@@ -1,164 +1,193 @@
-"""The best equations of each size, improved by one-term edits."""
+"""The best equations of each size with one left side, by least squares on columns."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ..language.knowledge import MAX_TERMS
+from .constants import BEAM
 from .pool import Pool
 
 _RIDGE = 1e-13  # keeps the Gram matrix of unit columns invertible
+_Subset = tuple[int, ...]  # the places of the terms that may come and go, sorted
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     numbers: tuple[int, ...]  # of terms in the pool; the left side first
-    weights: np.ndarray  # of the unit columns; the first is 1
     misfit: float  # the residual, as a share of the left side
-    score: float  # in nats; higher is better
+    fit: float  # in nats; higher is better
+    cost: float
 
     @property
-    def key(self) -> frozenset[int]:
-        return frozenset(self.numbers)
+    def score(self) -> float:
+        return self.fit - self.cost
 
 
 class Front:
-    """An equation scores `gain(misfit)`, less its surprise and a `toll` for each of its terms.
+    """Equations among the terms `numbers` of a pool. The first of those is the left side.
 
-    `units` has a row for each term of the pool, and `leads` are those that may stand on the left.
-    Each run has its own coefficients, and the squares of their misfits are averaged.
+    `columns` has an array (terms, rows) for each run, and each run has its own coefficients. `fit`
+    turns the squared residuals (runs, ...), as shares of the left side's, into nats. Each term
+    costs its surprise and `term_cost`.
     """
-
-    edits = True  # an ablation turns them off
 
     def __init__(
         self,
         pool: Pool,
-        units: np.ndarray | list[np.ndarray],
-        toll: np.ndarray,
-        leads: Iterable[int],
-        gain: Callable[[np.ndarray], np.ndarray],
+        numbers: Sequence[int],
+        columns: Sequence[np.ndarray],
+        fit: Callable[[np.ndarray], np.ndarray],
+        term_cost: float,
+        required: Sequence[int] = (),
     ) -> None:
-        self.pool, self.leads, self.gain = pool, set(leads), gain
-        self.seen: dict[frozenset[int], Candidate | None] = {}
-        self.grow(units, toll)
-
-    def grow(self, units: np.ndarray | list[np.ndarray], toll: np.ndarray) -> None:
-        """Take in the terms that the pool has gained. A list has the units of each run."""
-        if not isinstance(units, list):
-            units = [units[:, run] for run in self.pool.runs] if self.pool.runs[1:] else [units]
-        if units[1:]:
-            units = [run / (np.linalg.norm(run, axis=1, keepdims=True) + 1e-300) for run in units]
-        self.units, self.toll = units, toll
-        self._cosines: dict[int, list[np.ndarray]] = {}
-        self._kin: dict[int, np.ndarray] = {}
-        self._extended: set[tuple[int, ...]] = set()
-
-    def best(self, each: int, lead: int | None = None) -> list[Candidate]:
-        """The `each` highest scores of every size, the highest first; of any lead, or of one."""
-        counts = [0] * (MAX_TERMS + 1)
-        chosen = []
-        led = (c for c in self.seen.values() if c and lead in (None, c.numbers[0]))
-        for candidate in sorted(led, key=lambda c: -c.score):
-            counts[len(candidate.numbers)] += 1
-            if counts[len(candidate.numbers)] <= each:
-                chosen.append(candidate)
-        return chosen
-
-    def assess(self, numbers: Sequence[int]) -> Candidate | None:
-        """None for an identity, or if no term may lead."""
-        key = frozenset([*numbers, *self.pool.fixed])
-        if key not in self.seen:
-            self.seen[key] = self._fit(sorted(key))
-        return self.seen[key]
-
-    def edit(self, each: int, passes: int) -> None:
-        """Drop, add or swap one term in the best of every size, `passes` times over."""
-        if not self.edits:
-            return
-        for lead in self.leads:
-            self.assess((lead,))  # with the terms that the user requires
-            self.extend((lead,))
-        # Equations of higher order fit well early, and would crowd out the commonest left side.
-        usual = min(self.leads, key=lambda n: self.pool.costs[n], default=None)
-        for _ in range(passes):
-            for candidate in dict.fromkeys(self.best(each) + self.best(each, usual)):
-                lead, *rest = candidate.numbers
-                self.extend(candidate.numbers)
-                for dropped in rest:
-                    shorter = (lead, *(n for n in rest if n != dropped))
-                    self.assess(shorter)
-                    self.extend(shorter)
-
-    def extend(self, numbers: tuple[int, ...]) -> None:
-        """Assess the few best ways to add a term, found by trying all of the pool at once."""
-        if len(numbers) >= MAX_TERMS or numbers in self._extended:
-            return
-        self._extended.add(numbers)
-        runs = zip(*map(self._cosine, numbers), strict=True)
-        square = sum(_left_over(np.array(cosines), numbers) for cosines in runs) / len(self.units)
-        scores = self.gain(np.sqrt(np.maximum(square, 0))) - self.pool.costs - self.toll
-        scores[list(numbers)] = -np.inf
-        # Multiples of the lead look better here than they are, so they compete among themselves.
-        kin = self._kindred(numbers[0])
-        picks = _top(np.where(kin, -np.inf, scores), 4) + _top(np.where(kin, scores, -np.inf), 1)
-        for pick in picks:
-            self.assess((*numbers, pick))
-
-    def _cosine(self, number: int) -> list[np.ndarray]:
-        if number not in self._cosines:
-            self._cosines[number] = [units @ units[number] for units in self.units]
-        return self._cosines[number]
-
-    def _kindred(self, lead: int) -> np.ndarray:
-        if lead not in self._kin:
-            self._kin[lead] = np.array([self.pool.overlap(lead, n) for n in range(len(self.toll))])
-        return self._kin[lead]
-
-    def _fit(self, numbers: list[int]) -> Candidate | None:
-        # u_yy beside Laplace(u) is only u_xx in disguise, so it is no left side.
-        parts = {
-            part
-            for n in numbers
-            if not self.pool.lexicon.known.left
-            for part in self.pool.summands(n)
-        }
-        places = [
-            i for i, n in enumerate(numbers) if n in self.leads and self.pool.terms[n] not in parts
+        self.pool, self.numbers, self.fit, self.term_cost = pool, numbers, fit, term_cost
+        self._places = {number: place for place, number in enumerate(numbers)}
+        self._given = list(dict.fromkeys([0, *(self._places[n] for n in (*pool.fixed, *required))]))
+        # u_t cos(u) all but cancels u_t on any small field, and so does u_xxt on a single wave. So
+        # only the part of such a term that differs from the left side may explain it.
+        multiples, orders = (
+            pool.sharing(numbers[0])[list(numbers)],
+            np.array(pool.time_orders)[list(numbers)],
+        )
+        alike = (multiples | (orders >= max(orders[0], 1))) & (np.arange(len(numbers)) > 0)
+        self._units = []
+        for run in columns:
+            run = run.copy()
+            run[alike] -= np.outer(run[alike] @ run[0], run[0] / (run[0] @ run[0] + 1e-300))
+            self._units.append(run / (np.linalg.norm(run, axis=1, keepdims=True) + 1e-300))
+        self._costs = pool.costs[list(numbers)] + term_cost
+        self._free = np.all([run.any(1) for run in columns], 0) & (orders <= orders[0])
+        self._free[self._given] = False
+        # Edits add no multiple of the left side, or they would find multiples of an equation.
+        self._addable = self._free & (~multiples | pool.typed[list(numbers)])
+        self._cosines: dict[int, np.ndarray] = {}
+        # For each size: subset -> its fit less the costs of its terms, and its squared residuals.
+        self._tried: list[dict[_Subset, tuple[float, np.ndarray]]] = [
+            {} for _ in range(MAX_TERMS - len(self._given) + 1)
         ]
-        if not places or not 2 <= len(numbers) <= MAX_TERMS or self.pool.has_identity(numbers):
+
+    def assess(self, equations: Iterable[Iterable[int]]) -> None:
+        """Try these equations, with the left side and the required terms added to each."""
+        by_size: dict[int, list[_Subset]] = {}
+        for numbers in equations:
+            places = {self._places[n] for n in numbers if n in self._places}
+            subset = tuple(sorted(place for place in places if self._free[place]))
+            by_size.setdefault(len(subset), []).append(subset)
+        for size, subsets in by_size.items():
+            if size < len(self._tried):
+                self._keep(subsets)
+
+    def edit(self, passes: int = 2, longest: int = MAX_TERMS) -> None:
+        """Let the best equations grow term by term, and shrink again.
+
+        At most `longest` terms are added. Shrinking finds terms that are of use only together, as two fluxes that all but cancel.
+        """
+        self.assess([()])
+        commonest = [place for place in np.argsort(self._costs).tolist() if self._addable[place]]
+        for count in (3 * MAX_TERMS, 6 * MAX_TERMS) if longest >= MAX_TERMS else ():
+            self._eliminate(commonest[: min(count, self._units[0].shape[1] // 2)])
+        for _ in range(passes):
+            for size in range(min(len(self._tried) - 1, longest)):
+                self._grow(self._leaders(size, BEAM))
+            for size in range(len(self._tried) - 1, 0, -1):
+                self._shrink(self._leaders(size, BEAM))
+
+    def candidate(self, numbers: Iterable[int]) -> Candidate | None:
+        """Return one equation, or None if it is none or has a term that cannot be used."""
+        places = {self._places[n] for n in numbers} - set(self._given)
+        if len(places) >= len(self._tried) or not self._free[list(places)].all():
             return None
-        rows = [units[numbers] for units in self.units]
-        gram = np.array([each @ each.T for each in rows]) + _RIDGE * np.eye(len(numbers))
-        inverse = np.linalg.inv(gram)  # (runs, terms, terms)
-        squares = []
-        for i in places:
-            # u_t cos(u) and u_t u^2 all but cancel u_t on any field. So the misfit is a share of
-            # the part of the left side that its own multiples leave.
-            kin = np.flatnonzero(self._kindred(numbers[i])[numbers]).tolist()
-            own, j = np.ones(len(gram)), kin.index(i)
-            if kin[1:]:
-                own = np.linalg.inv(gram[:, kin][:, :, kin])[:, j, j]
-            squares.append(abs(own / inverse[:, i, i]).sum() / len(gram))
-        first = places[int(np.argmin(squares))]
-        order = [first, *(i for i in range(len(numbers)) if i != first)]
-        misfit = np.sqrt(min(squares))
-        score = self.gain(misfit) - self.pool.surprise(numbers) - self.toll[numbers].sum()
-        weights = (inverse[:, first, order] / inverse[:, first, [first]]).sum(0) / len(gram)
-        return Candidate(tuple(numbers[i] for i in order), weights, float(misfit), float(score))
+        self._keep([subset := tuple(sorted(places))])
+        return self._candidate(subset)
+
+    def best(self, each: int) -> list[Candidate]:
+        """Return the `each` best equations of every size, the highest score first."""
+        found = []
+        for size in range(len(self._tried)):
+            leaders = filter(None, map(self._candidate, self._leaders(size, 2 * each + 2)))
+            found += sorted(islice(leaders, each + 1), key=lambda c: -c.score)[:each]
+        return sorted(found, key=lambda c: -c.score)
+
+    def _candidate(self, subset: _Subset) -> Candidate | None:
+        numbers = tuple(self.numbers[place] for place in (*self._given, *subset))
+        if not self.pool.is_equation(numbers):
+            return None
+        squares = self._tried[len(subset)][subset][1]
+        cost = self.pool.surprise(numbers) + self.term_cost * len(numbers)
+        return Candidate(numbers, float(np.sqrt(squares.mean())), float(self.fit(squares)), cost)
+
+    def _leaders(self, size: int, count: int) -> list[_Subset]:
+        tried = self._tried[size]
+        return sorted(tried, key=lambda subset: -tried[subset][0])[:count]
+
+    def _keep(self, subsets: Sequence[_Subset]) -> None:
+        """Try these subsets, which are of one size."""
+        if new := [each for each in dict.fromkeys(subsets) if each not in self._tried[len(each)]]:
+            squares = abs(1 / self._inverse(new)[..., 0, 0])
+            scores = self.fit(squares) - self._costs[np.array(new, int)].sum(1)
+            found = zip(scores.tolist(), squares.T, strict=True)
+            self._tried[len(new[0])].update(zip(new, found, strict=True))
+
+    def _inverse(self, subsets: Sequence[_Subset], ridge: float = _RIDGE) -> np.ndarray:
+        """Return the inverse Gram matrices (runs, subsets, terms, terms), the left side first."""
+        chosen = np.array([[*self._given, *subset] for subset in subsets])
+        gram = np.array([(rows := units[chosen]) @ rows.mT for units in self._units])
+        return np.linalg.inv(gram + ridge * np.eye(chosen.shape[1]))
+
+    def _eliminate(self, places: list[int]) -> None:
+        """Start from many terms, and drop the least useful one again and again."""
+        inverse, first = self._inverse([tuple(places)], 1e-10)[:, 0], len(self._given)
+        while places:
+            if len(places) < len(self._tried):
+                self._keep([tuple(sorted(places))])
+            gone = int(np.argmax(self.fit(_without_each(inverse, first)) + self._costs[places]))
+            column = inverse[:, :, first + gone]
+            inverse = (
+                inverse - column[:, :, None] * column[:, None] / column[:, first + gone, None, None]
+            )
+            inverse = np.delete(np.delete(inverse, first + gone, 1), first + gone, 2)
+            del places[gone]
+
+    def _shrink(self, subsets: Sequence[_Subset]) -> None:
+        if not subsets:
+            return
+        squares = _without_each(self._inverse(subsets), len(self._given))
+        costs = self._costs[np.array(subsets)]
+        scores = self.fit(squares) + costs - costs.sum(1, keepdims=True)
+        self._keep([subsets[i][:j] + subsets[i][j + 1 :] for i, j in _highest(scores)])
+
+    def _grow(self, subsets: Sequence[_Subset]) -> None:
+        if not subsets:
+            return
+        chosen = np.array([[*self._given[1:], *subset] for subset in subsets], int)
+        for place in {0, *chosen.flat} - self._cosines.keys():
+            self._cosines[place] = np.array([units @ units[place] for units in self._units])
+        shape = (*chosen.shape, len(self._units), len(self.numbers))
+        rows = np.array([self._cosines[place] for place in chosen.flat]).reshape(shape)
+        rows = np.moveaxis(rows, 2, 0)  # (runs, subsets, their terms, all terms)
+        gram = np.take_along_axis(rows, chosen[None, :, None], axis=3)
+        shadow = np.linalg.inv(gram + _RIDGE * np.eye(chosen.shape[1])) @ rows
+        # What is left of each term, and of its cosine with the left side, after a subset's terms.
+        novel = 1 - np.einsum("rstn,rstn->rsn", shadow, rows)
+        along = self._cosines[0][:, None] - (rows[..., None, :, 0] @ shadow)[..., 0, :]
+        squares = abs(novel[..., :1] - along**2 / np.maximum(novel, 1e-11))
+        scores = self.fit(squares) - self._costs[chosen].sum(1)[:, None] - self._costs
+        scores[~self._addable | (novel.min(0) < 1e-10)] = -np.inf
+        self._keep([tuple(sorted((*subsets[i], added))) for i, added in _highest(scores)])
 
 
-def _left_over(cosines: np.ndarray, numbers: tuple[int, ...]) -> np.ndarray:
-    """The squared misfit with each term of the pool added. `cosines` is (numbers, pool)."""
-    rest = list(numbers[1:])
-    shadow = np.linalg.inv(cosines[1:, rest] + _RIDGE * np.eye(len(rest))) @ cosines[1:]
-    # What is left of each term, and of its cosine with the lead, once `rest` is taken out.
-    novel = 1 - (shadow * cosines[1:]).sum(0)
-    along = cosines[0] - cosines[1:, numbers[0]] @ shadow
-    return novel[numbers[0]] - along**2 / np.maximum(novel, 1e-10)
+def _without_each(inverse: np.ndarray, first: int) -> np.ndarray:
+    """Return the squared residual with each term from `first` on left out in turn."""
+    diagonal = np.diagonal(inverse, axis1=-2, axis2=-1)
+    return abs(
+        1 / (diagonal[..., :1] - inverse[..., 0, first:] ** 2 / diagonal[..., first:] + 1e-300)
+    )
 
 
-def _top(scores: np.ndarray, count: int) -> list[int]:
-    best = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
-    return [int(n) for n in best if scores[n] > -np.inf]
+def _highest(scores: np.ndarray) -> list[tuple[int, int]]:
+    """Return the rows and columns of a matrix's highest entries: enough to fill a beam."""
+    top = np.argpartition(-scores, min(3 * BEAM, scores.size - 1), axis=None)[: 3 * BEAM]
+    return [divmod(n, scores.shape[1]) for n in top.tolist() if scores.flat[n] > -np.inf]

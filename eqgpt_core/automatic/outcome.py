@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.special
 
+from ..common.frame import Frame
 from ..common.observations import Observations
 from ..records.record import Alternative, Diagnostics, FittedTerm, Record
-from .choice import Contender, averaged
-from .pipeline import BLOCKS, Finding, Pipeline
+from .choice import Fitted, averaged
+from .noise import KINDS
+from .pipeline import Finding, Pipeline
 from .verdict import pronounce
 
 _SHOWN, _DRAWN = 1500, 40_000  # samples, and nodes of the field, that are kept for plots
@@ -19,12 +21,12 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
     """`record` is stored in the result."""
     choice, data = finding.choice, pipeline.runs[0]
     verdict = pronounce(choice, data.frame)
-    # The jackknife's variance is itself an estimate, from few blocks.
-    quantile = scipy.special.stdtrit(1e9 if choice.basis == "evidence" else BLOCKS - 1, 0.975)
+    quantile = scipy.special.ndtri(0.975)
+    noise = choice.noise / np.sqrt(max(1 - choice.noise**2, 1e-4))
     several = verdict.chosen and len(choice.runs) > 1
     about = {
         "generator": finding.generator[:16],
-        "derivatives": finding.surveys[0].source,
+        "derivatives": "surrogate" if finding.runs[0].surrogate else "differences",
         "chosen_by": choice.basis,
     }
     return Record(
@@ -33,51 +35,78 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
         verdict=verdict.word,
         reason=verdict.reason,
         alternatives=tuple(
-            Alternative(_fitted(each, quantile), each.score - choice.contenders[0].score, rival)
+            Alternative(_fitted(each, quantile), each.score - choice.equations[0].score, rival)
             for each, rival in verdict.others
         ),
-        noise=choice.noise / np.sqrt(max(1 - choice.noise**2, 1e-4)),
+        noise=noise,
+        noise_model=_in_words(choice.parts, noise, data.frame),
         misfit=choice.misfit,
         settings=record | about,
         seconds=pipeline.seconds,
         diagnostics=_diagnostics(data, finding),
         dropped=sum(run.dropped for run in pipeline.runs),
-        notes=tuple(dict.fromkeys(note for run in pipeline.runs for note in run.notes)),
+        notes=(*dict.fromkeys(n for run in pipeline.runs for n in run.notes), *_set_aside(finding)),
         runs=tuple(_fitted(run, quantile) for run in choice.runs) if several else (),
     )
 
 
-def _fitted(contender: Contender, quantile: float) -> tuple[FittedTerm, ...]:
-    contender = contender.normalised()
-    intervals: list[tuple[float, float] | None] = [None] * len(contender.terms)
-    if contender.covariance is not None:
-        margins = quantile * np.sqrt(np.r_[0, np.diag(contender.covariance)])
-        intervals = [
-            (float(c - m), float(c + m))
-            for c, m in zip(contender.coefficients, margins, strict=True)
+def _in_words(parts: np.ndarray | None, noise: float, frame: Frame) -> str:
+    """Describe the noise's `parts` (fields, kinds). If there are none, it was taken to be white."""
+    texts = []
+    for name, shares in zip(
+        frame.fields, np.eye(1, len(KINDS)) * noise if parts is None else parts, strict=True
+    ):
+        # A part with under a fiftieth of the variance may be the field's own detail.
+        named = [
+            (s, kind)
+            for s, kind in zip(shares, KINDS, strict=True)
+            if s > max(shares.max() / 7, 1e-5)
         ]
-    return tuple(map(FittedTerm, contender.terms, contender.coefficients, intervals))
+        text = ", ".join(f"{float(f'{100 * s:.2g}'):g}% {kind}" for s, kind in named) or "none"
+        texts.append(f"{name}: {text}" if frame.fields[1:] else text)
+    return "; ".join(texts)
+
+
+def _set_aside(finding: Finding) -> list[str]:
+    grids = [run.grid for run in finding.runs]
+    counts = {
+        "glitches": sum(g.glitches for g in grids),
+        "saturated": sum(g.saturated for g in grids),
+    }
+    return [f"readings set aside as {what}: {count}" for what, count in counts.items() if count]
+
+
+def _fitted(fitted: Fitted, quantile: float) -> tuple[FittedTerm, ...]:
+    fitted = fitted.normalised()
+    intervals: list[tuple[float, float] | None] = [None] * len(fitted.terms)
+    if fitted.covariance is not None:
+        margins = quantile * np.sqrt(np.r_[0, np.diag(fitted.covariance)])
+        intervals = [
+            (float(c - m), float(c + m)) for c, m in zip(fitted.coefficients, margins, strict=True)
+        ]
+    return tuple(map(FittedTerm, fitted.terms, fitted.coefficients, intervals))
 
 
 def _diagnostics(data: Observations, finding: Finding) -> Diagnostics:
     """Of the first run."""
-    survey, found, choice = finding.surveys[0], finding.search, finding.choice
+    run, found, choice = finding.runs[0], finding.search, finding.choice
     pool, shown = found.pool, data.sample(_SHOWN, 0)
     left = right = np.zeros(0)
-    if choice.contenders:
+    if choice.equations:
         best = choice.runs[0].normalised()
-        rows = np.array(list(map(survey.columns(weighted=False), best.terms)))
+        rows = pool.matrix(pool.lookup(best.terms))
         left, right = rows[0], -best.coefficients[1:] @ rows[1:]
     front = [
-        (len(c.numbers), c.misfit, tuple(pool.terms[n] for n in c.numbers))
-        for c in found.front.best(1)
+        (len(c.numbers), c.misfit, tuple(pool.terms[n] for n in c.numbers)) for c in found.best(1)
     ]
-    field = survey.field if choice.field is None else choice.field + 0 * survey.field
+    field = np.where(
+        run.grid.known, run.smooth[0] if choice.field is None else choice.field, np.nan
+    )
     step = math.ceil((field.size / _DRAWN) ** (1 / field.ndim))
     return Diagnostics(
         points=shown.points,
         values=shown.values[:, 0],
-        grid_axes=tuple(axis[::step] for axis in survey.windows.axes),
+        grid_axes=tuple(axis[::step] for axis in run.grid.axes),
         field=field[(slice(None, None, step),) * field.ndim],
         left=left,
         right=right,

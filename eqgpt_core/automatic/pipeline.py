@@ -1,47 +1,39 @@
-"""Observations -> derivatives -> columns -> search -> choice."""
+"""The default method, stage by stage: samples -> grid -> proposals -> score -> refinement."""
 
 import copy
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from ..common.errors import InputError
 from ..common.observations import Observations
 from ..common.settings import Settings
 from ..common.stopwatch import timed
-from ..language.columns import jet_symbols
 from ..language.generator import Generator, Recipe, load_generator
 from ..language.knowledge import Knowledge
 from ..language.lexicon import Lexicon
 from ..language.notation import term_text
 from ..language.terms import Term
-from ..numerics.lattice import as_lattice
 from ..numerics.optimisers import one_thread, without_denormals
 from ..surrogate import Surrogate
 from .choice import Choice
+from .constants import LEAST_SURROGATE_ERROR, PRECISE, PURE_NOISE
 from .fitting import fit_surrogate
+from .grid import as_grid
 from .pool import Pool
+from .ranking import Ranking
+from .refinement.choosing import chosen_again, fitted_again
+from .run import Run
 from .search import Search, search
-from .selection import NO_EQUATION, SHARP, at_knee
-from .spline import DEGREE
-from .survey import Survey, by_differences, by_surrogate
-from .verdict import PURE_NOISE
-from .weighing import by_evidence
-
-BLOCKS = 16  # for the jackknife
+from .settling import choose, undifferentiated
+from .verdict import pronounce
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    surveys: Sequence[Survey]  # one for each run
+    runs: Sequence[Run]
     search: Search
     choice: Choice
     generator: str  # its fingerprint
-
-    @property
-    def merit(self) -> float:
-        return self.choice.contenders[0].score if self.choice.contenders else -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,40 +57,43 @@ class Pipeline:
             with timed(self.seconds, "generator"):
                 model = load_generator(corpus, hold_out, roles, recipe, self.device, self.progress)
                 lexicon = Lexicon.of(model, self.known, len(self.runs[0].frame.fields))
-            with timed(self.seconds, "columns"):
-                surveys = self._by_differences(lexicon)
-            exact = self._explore(surveys, lexicon, model) if surveys else None
-            # On more than two axes a surrogate is slow, and seldom does better than this.
-            if exact and exact.choice.misfit <= SHARP * (1 if len(roles) <= 2 else 3):
-                return exact
-            smooth = self._by_surrogate(lexicon, model, weigh=exact is None)
-        return max(filter(None, (smooth, exact)), key=lambda each: each.merit)
+            runs = list(map(self._prepared, self.runs))
+            found = self._proposals(runs, lexicon, model)
+            with timed(self.seconds, "selection"), without_denormals():
+                choice = choose(Ranking(runs, found, "edits" not in self.without))
+                choice = undifferentiated(self._refined(runs, found, choice) or choice, found.pool)
+        return Finding(runs, found, choice, model.fingerprint)
 
-    def _by_differences(self, lexicon: Lexicon) -> list[Survey]:
-        """Empty unless every run is a clean grid."""
-        surveys = []
-        for data in self.runs:
-            lattice = as_lattice(data) if self.settings.differences else None
-            if not (survey := lattice and by_differences(lattice, data, lexicon.symbols)):
-                return []
-            surveys.append(survey)
-        return surveys
+    def _refined(self, runs: Sequence[Run], found: Search, choice: Choice) -> Choice | None:
+        """Where the surrogate is a poor stand-in for the samples, fit a spline to them instead."""
+        frame = self.runs[0].frame
+        possible = (len(frame.axes), len(frame.fields)) == (2, 1) and "evidence" not in self.without
+        errors = [
+            run.surrogate.validation_error / len(data) ** 0.5
+            for run, data in zip(runs, self.runs, strict=True)
+            if run.surrogate
+        ]
+        if not (possible and errors) or choice.noise > PURE_NOISE:
+            return None
+        if max(errors) > PRECISE or pronounce(choice, frame).word != "identified":
+            return chosen_again(self.runs, runs, found, choice, self.progress)
+        imperfect = choice.model_error > LEAST_SURROGATE_ERROR
+        return fitted_again(self.runs, runs, found.pool, choice) if imperfect else None
 
-    def _by_surrogate(self, lexicon: Lexicon, generator: Generator, weigh: bool) -> Finding:
-        filtered = "filtering" not in self.without
-        surveys = []
-        for data in self.runs:
-            with timed(self.seconds, "surrogate"):
-                model = self.fit(data, self.settings, self.seed, self.device, self.progress)
-            with timed(self.seconds, "columns"):
-                surveys.append(by_surrogate(model, data, lexicon.symbols, filtered))
-        finding = self._explore(surveys, lexicon, generator)
-        with timed(self.seconds, "selection"), without_denormals():
-            return self._weighed(finding) if weigh and "evidence" not in self.without else finding
+    def _prepared(self, data: Observations) -> Run:
+        with timed(self.seconds, "columns"):
+            if self.settings.differences and (grid := as_grid(data)):
+                if (run := Run.of_grid(grid)).likelihood.rows:
+                    return run
+        with timed(self.seconds, "surrogate"):
+            model = self.fit(data, self.settings, self.seed, self.device, self.progress)
+        with timed(self.seconds, "columns"):
+            return Run.of_surrogate(model, data)
 
-    def _explore(self, surveys: list[Survey], lexicon: Lexicon, generator: Generator) -> Finding:
+    def _proposals(self, runs: list[Run], lexicon: Lexicon, generator: Generator) -> Search:
         with timed(self.seconds, "search"):
-            pool = Pool([survey.columns() for survey in surveys], lexicon)
+            filtered = "filtering" not in self.without
+            pool = Pool([run.columns(lexicon.symbols, filtered) for run in runs], lexicon)
             for typed, term in zip(self.known.fixed, lexicon.fixed, strict=True):
                 if pool.numbers[term] is None:
                     raise InputError(
@@ -107,33 +102,4 @@ class Pipeline:
                     )
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
             tuned, edits = copy.deepcopy(generator), "edits" not in self.without
-            found = search(pool, tuned, self.settings, self.seed, self.progress, edits)
-        with timed(self.seconds, "selection"):
-            noise = float(np.mean([survey.noise for survey in surveys]))
-            choice = at_knee(found, [each.windows.blocks(BLOCKS) for each in surveys], noise)
-        return Finding(surveys, found, choice, generator.fingerprint)
-
-    def _weighed(self, finding: Finding) -> Finding:
-        """Unless the misfit is small and the samples are all but exact, they have more to tell."""
-        knee = finding.choice
-        sharp = knee.misfit <= SHARP
-        settled = sharp and all(survey.exact for survey in finding.surveys)
-        if settled or not finding.search.pool.can_be_weighed or knee.noise > PURE_NOISE:
-            return finding
-        # The evidence cannot hear an equation with a derivative that its spline lacks.
-        if knee.misfit <= NO_EQUATION and _beyond_spline(knee, self.known.roles):
-            return finding
-        weighed = by_evidence(self.runs, finding.surveys, finding.search, self.progress)
-        # A term that only the evidence wants, past a sharp knee, is there for the spline's sake.
-        # Not so if several runs, each with its own spline, agree on it.
-        wary = sharp and len(self.runs) == 1
-        if weighed is None or (
-            wary and set(weighed.contenders[0].terms) > set(knee.contenders[0].terms)
-        ):
-            return finding
-        return replace(finding, choice=weighed)
-
-
-def _beyond_spline(choice: Choice, roles: str) -> bool:
-    names = jet_symbols(choice.contenders[0].terms, roles)
-    return any(name[2:].count(role) > DEGREE for name in names for role in roles)
+            return search(pool, tuned, self.settings, self.seed, self.progress, edits)

@@ -1,17 +1,22 @@
 """The terms that the generator has written so far, each with its column and its cost."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import pairwise, starmap
+from itertools import pairwise, product, starmap
 
 import numpy as np
+import sympy
 
 from ..common.frame import FIELD_ROLES
 from ..language.columns import Columns, generic_columns, symbols_of
+from ..language.expressions import evaluate
+from ..language.knowledge import MAX_TERMS
 from ..language.lexicon import Lexicon
 from ..language.terms import Term, derivative_axes, factor_expression, respelled
+from .constants import FUNCTION_COST, LOCAL_COST
 
-_LOCAL = 6.0  # nats, for each derivative in space that an equation lacks
+_FUNCTION = re.compile(r"(sin|cos|sinh|exp)\(")
 
 
 class Pool:
@@ -29,14 +34,14 @@ class Pool:
         self.units = np.zeros((0, ends[-1]))  # columns / sizes
         self.generic = np.zeros((0, 32))  # unit columns on random numbers
         self._generic = generic_columns(columns[0].values, self.roles)
+        self.time_orders: list[int] = []
+        self._symbols: list[frozenset[str]] = []
+        self._poles: dict[str, bool] = {}
         self._spellings: dict[bytes, int] = {}
         self.add(lexicon.first)
         self.fixed = self.lookup(lexicon.fixed)  # in every equation
-
-    @property
-    def can_be_weighed(self) -> bool:
-        """Whether a spline can hold the data, so that equations can be fitted to the samples."""
-        return (len(self.roles), len(self.lexicon.fields)) == (2, 1)
+        leads = [n for n in np.argsort(self.costs).tolist() if can_lead(self.terms[n], self.roles)]
+        self.leads = self.fixed[:1] if lexicon.known.left else leads  # the commonest first
 
     def add(self, terms: Iterable[Term]) -> None:
         columns, generic = [], []
@@ -44,6 +49,8 @@ class Pool:
             if term in self.numbers:
                 continue
             self.numbers[term] = None
+            if any(map(self._has_pole, (factor for factor, _ in term))):
+                continue
             parts = [part for each in self.columns if (part := each(term)) is not None]
             if len(parts) < len(self.runs) or (mark := self._generic(term)) is None:
                 continue
@@ -52,14 +59,31 @@ class Pool:
             self.numbers[term] = self.numbers[respelled(term, self.roles)] = number
             if number == len(self.terms):
                 self.terms.append(respelled(term, self.roles))
+                self._symbols.append(symbols := symbols_of(term, self.roles))
+                self.time_orders.append(max((s[2:].count("t") for s in symbols), default=0))
                 columns.append(np.concatenate(parts))
                 generic.append(mark)
         if columns:
             sizes = np.linalg.norm(columns, axis=1)
-            self.costs = np.r_[self.costs, self.lexicon.costs(self.terms[-len(columns) :])]
+            new = self.terms[-len(columns) :]
+            scaled = np.array([any(map(_FUNCTION.search, (f for f, _ in term))) for term in new])
+            self.costs = np.r_[self.costs, self.lexicon.costs(new) + FUNCTION_COST * scaled]
             self.sizes = np.r_[self.sizes, sizes]
             self.units = np.vstack([self.units, columns / sizes[:, None]])
             self.generic = np.vstack([self.generic, generic])
+
+    def _has_pole(self, factor: str) -> bool:
+        """Whether a denominator inside a factor, such as that of (1/u)_xx, changes sign."""
+        if factor not in self._poles:
+            powers = factor_expression(factor, self.roles).atoms(sympy.Pow)
+            bases = (
+                evaluate(power.base, run.values, np)
+                for power, run in product(powers, self.columns)
+                if power.exp < 0 and {s.name for s in power.free_symbols} <= run.values.keys()
+            )
+            with np.errstate(all="ignore"):
+                self._poles[factor] = any(np.min(base) <= 0 <= np.max(base) for base in bases)
+        return self._poles[factor]
 
     def lookup(self, terms: Iterable[Term]) -> list[int]:
         """The distinct numbers of the usable terms, in order."""
@@ -74,15 +98,21 @@ class Pool:
         An equation in one field with fewer derivatives in space than in time, or none along some
         axis, can follow almost any data point by point. Few real ones are so, and it costs more.
         """
-        terms = (self.terms[n] for n in (numbers if needed is None else needed))
-        names = {name for term in terms for name in symbols_of(term, self.roles)} | {"u"}
+        names = {"u"}.union(*(self._symbols[n] for n in (numbers if needed is None else needed)))
         taken = [name[2:] for name in names]
         in_time = max(axes.count("t") for axes in taken) * (self.roles != "t")
         in_space = max(len(axes.replace("t", "")) for axes in taken)
         lacking = max(len(set(self.roles) - set("".join(taken)) - {"t"}), in_time - in_space)
         alone = not any(name[0] in FIELD_ROLES[1:] for name in names)
         costs = {self.lexicon.orbit(self.terms[n]): float(self.costs[n]) for n in numbers}
-        return sum(costs.values()) + _LOCAL * lacking * alone
+        return sum(costs.values()) + LOCAL_COST * lacking * alone
+
+    def is_equation(self, numbers: Sequence[int]) -> bool:
+        """Whether the first term is a true left side, and no terms cancel on every field."""
+        # u_yy beside Laplace(u) is only u_xx in disguise.
+        hidden = any(self.terms[numbers[0]] in self.summands(n) for n in numbers)
+        disguised = hidden and not self.lexicon.known.left
+        return 2 <= len(numbers) <= MAX_TERMS and not disguised and not self.has_identity(numbers)
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
@@ -93,10 +123,21 @@ class Pool:
         """The derivatives that a factor of this term adds up, as Laplace(u) does."""
         return _summands(self.terms[number], self.roles)
 
-    def overlap(self, first: int, second: int) -> bool:
-        """Whether two terms rest on a common symbol."""
-        ours, theirs = (symbols_of(self.terms[n], self.roles) for n in (first, second))
-        return not ours.isdisjoint(theirs)
+    @property
+    def typed(self) -> np.ndarray:
+        """Mark the terms that the user gave."""
+        return np.isin(
+            range(len(self.terms)), self.lookup(self.lexicon.first[: len(self.lexicon.known.typed)])
+        )
+
+    def sharing(self, number: int) -> np.ndarray:
+        """Mark the terms that rest on one of this term's symbols."""
+        symbols = self._symbols[number]
+        return np.array([not symbols.isdisjoint(each) for each in self._symbols])
+
+    def by_run(self, numbers: Sequence[int]) -> list[np.ndarray]:
+        """Return `matrix` for each run."""
+        return [self.matrix(numbers, run) for run in range(len(self.runs))]
 
 
 def can_lead(term: Term, roles: str) -> bool:

@@ -1,37 +1,41 @@
-"""Generate equations, evaluate them, fine-tune the generator on the best; and again."""
+"""Proposals: generate equations, rank them by least squares, fine-tune on the best; and again."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import torch
 from tqdm import trange
 
 from ..common.settings import Settings
+from ..language.columns import highest_order
 from ..language.generator import Generator
 from ..language.notation import term_text
 from ..language.terms import Term, invert, mirror_images, multiply, parse_term
 from ..reward import reward
+from .constants import (
+    LEAST_MODEL_ERROR,
+    MOST_FACTORS,
+    PROPOSAL_READINGS,
+    TERM_COST,
+    USUAL_LEFT_SIDES,
+)
 from .front import Candidate, Front
 from .pool import Pool, can_lead
-
-# On filtered columns an equation scores -SHARPNESS log(misfit), less for each term its surprise
-# and TERM_COST. So a common term must cut the misfit about 2.5 times, and a rare one 7 times.
-SHARPNESS, TERM_COST = 8.0, 5.0
-_FLOOR = 0.002  # a smaller misfit is the surrogate's luck
-_MAX_FACTORS = 3
-_PAIRED = 300  # with several fields, the commonest terms are each tried with every other
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     pool: Pool
-    front: Front
+    candidates: list[Candidate]  # the highest score first
     elite: dict[tuple[int, ...], float]  # equation -> the paper's reward, the highest first
     rewards: np.ndarray  # (rounds, elite): the elite's rewards after each round
     leaders: list[tuple[int, ...]]  # the best equation after each round
+
+    def best(self, each: int, lead: int | None = None) -> list[Candidate]:
+        """Return the `each` best candidates of every size; with any left side, or with one."""
+        return _best([c for c in self.candidates if lead in (None, c.numbers[0])], each)
 
 
 def search(
@@ -43,68 +47,84 @@ def search(
     edits: bool = True,
 ) -> Search:
     """`generator` is fine-tuned in place. Without `edits`, only what it writes is tried."""
-    roles, lexicon = pool.roles, pool.lexicon
-    leads = [n for n, term in enumerate(pool.terms) if can_lead(term, roles)]
-    leads = pool.fixed[:1] if lexicon.known.left else leads
-    front = Front(pool, pool.units, np.full(len(pool.terms), TERM_COST), leads, _gain)
-    front.edits = edits
-    if len(lexicon.fields) > 1 and edits:
-        _try_pairs(front, leads[:2])
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
+    found: list[Candidate] = []
     elite: dict[tuple[int, ...], float] = {}
     history, leaders = [], []
-    for _ in trange(settings.rounds, desc="search", disable=not progress, leave=False):
-        sentences = list(dict.fromkeys(generator.sample(settings.samples, roles, rng)))
-        found = _improved(sentences, front, dice) if leads else []
-        rewards = elite | {each: _mean_reward(pool, each, settings.penalty) for each in found}
+    for done in trange(settings.rounds, desc="search", disable=not progress, leave=False):
+        sentences = list(dict.fromkeys(generator.sample(settings.samples, pool.roles, rng)))
+        found = _improved(sentences, found, pool, dice, edits) if pool.leads else []
+        new = [each.numbers for each in _best(found, 2) if each.numbers not in elite]
+        rewards = elite | {each: _mean_reward(pool, each, settings.penalty) for each in new}
         distinct: dict[frozenset[int], tuple[int, ...]] = {}
         for each in sorted(rewards, key=lambda each: -rewards[each]):
             distinct.setdefault(frozenset(each), each)
         elite = {each: rewards[each] for each in list(distinct.values())[: settings.elite]}
         history.append([*elite.values(), *[np.nan] * (settings.elite - len(elite))])
-        leaders.append(found[0] if found else next(iter(elite), ()))
-        lessons = [[lexicon.source(pool.terms[n]) for n in each] for each in elite]
-        generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
-    return Search(pool, front, elite, np.array(history), leaders)
+        leaders.append(found[0].numbers if found else ())
+        if done + 1 < settings.rounds:
+            lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
+            generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
+    return Search(pool, found, elite, np.array(history), leaders)
 
 
-def _try_pairs(front: Front, leads: Sequence[int]) -> None:
-    """Two fluxes may all but cancel, so that neither is any use alone. Build on such pairs."""
-    pool = front.pool
-    for lead, other in product(leads, np.argsort(pool.costs)[:_PAIRED].tolist()):
-        front.extend(tuple(dict.fromkeys([lead, *pool.fixed, other])))
+def rough_front(
+    pool: Pool, lead: int, numbers: Iterable[int], required: Sequence[int] = ()
+) -> Front:
+    """Return a front on the pool's own columns, where all of a residual counts as model error."""
 
-    def synergy(each: Candidate) -> float:
-        halves = (front.assess([n for n in each.numbers if n != gone]) for gone in each.numbers[1:])
-        return min((half.misfit for half in halves if half), default=0) / (each.misfit + _FLOOR)
+    def fit(squares: np.ndarray) -> np.ndarray:
+        return -PROPOSAL_READINGS / 2 * np.log(squares.mean(0) + LEAST_MODEL_ERROR**2)
 
-    for each in sorted(filter(None, list(front.seen.values())), key=synergy)[-_PAIRED // 10 :]:
-        front.extend(each.numbers)
+    numbers = list(dict.fromkeys([lead, *pool.fixed, *required, *numbers]))
+    return Front(pool, numbers, pool.by_run(numbers), fit, TERM_COST, required)
+
+
+def _best(candidates: Iterable[Candidate], each: int) -> list[Candidate]:
+    sizes: list[int] = []
+    return [c for c in candidates if sizes.append(len(c.numbers)) or sizes.count(sizes[-1]) <= each]
 
 
 def _mean_reward(pool: Pool, numbers: Sequence[int], penalty: float) -> float:
-    runs = range(len(pool.runs))
-    return sum(reward(pool.matrix(numbers, run), penalty) for run in runs) / len(runs)
-
-
-def _gain(misfit: np.ndarray) -> np.ndarray:
-    return -SHARPNESS * np.log(np.hypot(misfit, _FLOOR))
+    return float(np.mean([reward(columns, penalty) for columns in pool.by_run(numbers)]))
 
 
 def _improved(
-    sentences: Sequence[Sequence[Term]], front: Front, dice: np.random.Generator
-) -> list[tuple[int, ...]]:
-    pool, lexicon = front.pool, front.pool.lexicon
-    usual = lexicon.source(pool.terms[min(front.leads, key=lambda n: pool.costs[n])])
-    equations = [lexicon.drawn(_with_lead(terms, usual, pool.roles), dice) for terms in sentences]
+    sentences: Sequence[Sequence[Term]],
+    found: list[Candidate],
+    pool: Pool,
+    dice: np.random.Generator,
+    edits: bool,
+) -> list[Candidate]:
+    """Return the best of the earlier candidates, of these sentences, and of edits of both."""
+    lexicon, roles = pool.lexicon, pool.roles
+    usual = lexicon.source(pool.terms[pool.leads[0]])
+    equations = [lexicon.drawn(_with_lead(terms, usual, roles), dice) for terms in sentences]
     pool.add(term for terms in equations for term in terms)
-    best = [lexicon.source(pool.terms[n]) for each in front.best(2) for n in each.numbers]
-    pool.add(lexicon.variants(_neighbours(best, pool.roles)) if front.edits else [])
-    front.grow(pool.units, np.full(len(pool.terms), TERM_COST))
-    for terms in equations:
-        front.assess(pool.lookup(terms))
-    front.edit(each=4, passes=3)
-    return [candidate.numbers for candidate in front.best(4)]
+    leading = [lexicon.source(pool.terms[n]) for each in _best(found, 2)[:12] for n in each.numbers]
+    pool.add(lexicon.variants(_neighbours(leading, roles)) if edits else [])
+
+    # Of its possible left sides, an equation takes the one of highest order in time, or in space.
+    def precedence(lead: int) -> tuple[int, int]:
+        return pool.time_orders[lead], highest_order([pool.terms[lead]], roles) * ("t" not in roles)
+
+    leads = sorted(pool.leads, key=precedence, reverse=True)
+    edited = [*pool.leads[:USUAL_LEFT_SIDES], *(each.numbers[0] for each in found[:1])] * edits
+    by_lead: dict[int, list[Sequence[int]]] = {lead: [] for lead in edited}
+    for numbers in map(pool.lookup, equations):
+        if (lead := next((n for n in leads if n in numbers or n in pool.fixed), None)) is not None:
+            by_lead.setdefault(lead, []).append(numbers)
+    for each in found:
+        by_lead.setdefault(each.numbers[0], []).append(each.numbers)
+    improved = []
+    for lead, written in by_lead.items():
+        terms = range(len(pool.terms)) if lead in edited else (n for each in written for n in each)
+        front = rough_front(pool, lead, terms)
+        front.assess(written)
+        if lead in edited:
+            front.edit(passes=1)
+        improved += front.best(3) if lead in edited or not edits else front.best(1)[:2]
+    return sorted(improved, key=lambda each: -each.score)
 
 
 def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
@@ -117,7 +137,7 @@ def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
     ]
     divisor = invert(min(others, key=len, default=()))
     plain = [multiply(term, divisor) for term in terms] + ([] if others else [usual])
-    return [term for term in plain if len(term) <= _MAX_FACTORS]
+    return [term for term in plain if len(term) <= MOST_FACTORS]
 
 
 def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
@@ -128,4 +148,4 @@ def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
     images = (image for term in terms for image in mirror_images(term, roles)[1:])
     fluxes = (re.fullmatch(r"\((.+)\)_[xyz]", term_text(term)) for term in terms if len(term) == 1)
     inner = (parse_term(flux[1]) for flux in fluxes if flux)
-    return [term for term in (*near, *images, *inner) if len(term) <= _MAX_FACTORS]
+    return [term for term in (*near, *images, *inner) if len(term) <= MOST_FACTORS]

@@ -9,15 +9,9 @@ from ..common.frame import Frame
 from ..language.columns import highest_order, symbols_of
 from ..language.notation import equation_text
 from ..language.terms import Term, derivative_axes, structure
-from .choice import Choice, Contender
-from .search import SHARPNESS
-from .selection import NO_EQUATION, SHARP
+from . import constants
+from .choice import Choice, Fitted
 
-PURE_NOISE = 0.985  # the share of the samples' deviation from which nothing else is left
-_CREDIBLE = 0.7  # the share of the posterior that makes an equation identified
-_AS_GOOD = 3.0  # nats of fit within which two equations account for the data equally
-_PLAUSIBLE = 12.0  # nats of cost by which an unrelated rival may exceed the chosen equation
-_EXACT = 0.012  # a misfit that the surrogate's high derivatives may leave in a true equation
 _MOST_ALTERNATIVES = 5
 
 
@@ -25,62 +19,65 @@ _MOST_ALTERNATIVES = 5
 class Verdict:
     word: str
     reason: str
-    chosen: Contender | None
-    others: list[tuple[Contender, bool]]  # the runners-up, and whether each is a rival
+    chosen: Fitted | None
+    others: list[tuple[Fitted, bool]]  # the runners-up, and whether each is a rival
 
 
 def pronounce(choice: Choice, frame: Frame) -> Verdict:
-    if choice.noise > PURE_NOISE or not choice.contenders:
-        return Verdict(
-            "none", "No smooth field stands out from the scatter of the samples.", None, []
-        )
-    best = choice.contenders[0]
-    others = _distinct(choice.contenders, frame.roles)
-    limit = {"knee": NO_EQUATION, "evidence": np.inf}[choice.basis]
-    if choice.misfit > limit:
+    """An equation is identified if it explains the data, and no rival does."""
+    if choice.noise > constants.PURE_NOISE or not choice.equations:
+        reason = "No smooth field stands out from the scatter of the samples."
+        if choice.noise <= constants.PURE_NOISE:
+            reason = "No equation has a coefficient that the samples determine."
+        return Verdict("none", reason, None, [])
+    best, others = choice.equations[0], _distinct(choice.equations, frame.roles)
+    error = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
+    if choice.model_error > constants.LARGE_MODEL_ERROR:
         reason = (
-            f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
+            f"No short equation fits: the best leaves {choice.model_error:.0%} of the field "
             "unexplained, so a variable may be missing, or the samples too few or too noisy."
         )
-        return Verdict("none", reason, None, [(c, False) for c in [best, *others[:2]]])
+        return Verdict("none", reason, None, [(each, False) for each in [best, *others[:2]]])
 
-    odds = np.exp(np.array([each.score for each in others]) - best.score)
+    odds = np.exp(np.minimum(np.array([each.score for each in others]) - best.score, 0))
     credence = 1 / (1 + odds.sum())
-    rivals = [each for each in others if _unrelated_twin(each, best, choice.basis, frame.roles)]
-    if choice.basis == "knee":
-        rivals += [each for each in others if _root_of(each, best)]
-    if credence < _CREDIBLE:
-        rivals += [c for c, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
+    rivals = [each for each in others if _unrelated_twin(each, best, frame.roles)]
+    if credence < constants.CREDIBLE:
+        rivals += [each for each, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
     rivals = list(dict.fromkeys(rivals))[:3]
     listed = [*rivals, *(each for each in others if each not in rivals)][:_MOST_ALTERNATIVES]
     alternatives = [(each, each in rivals) for each in sorted(listed, key=lambda c: -c.score)]
-    if rivals:
+    if choice.integrated:
+        free = " or ".join(frame.names[r] for r in frame.roles if set(choice.integrated) != {r})
+        reason = (
+            f"The equation holds only up to an unknown function of {free}, such as a source or "
+            "an offset, which the data shows and no word describes."
+        )
+    elif rivals:
         shown = (each.normalised() for each in rivals)
         named = (dict(zip(c.terms, c.coefficients, strict=True)) for c in shown)
         reason = (
             f"The data does not rule out {' or '.join(equation_text(n, frame) for n in named)}; "
             f"{_remedy(best, rivals[0], choice, frame)} would separate them."
         )
-        return Verdict("ambiguous", reason, best, alternatives)
-    if choice.basis == "knee" and choice.misfit > 3 * SHARP:
+    elif choice.model_error > constants.SMALL_MODEL_ERROR:
         reason = (
-            f"The best equation leaves {choice.misfit:.0%} of its left side unexplained, which "
-            "could hide a further term; more samples, or less noise, would show it."
+            f"The best equation leaves {error}, which could hide a further term; a variable may "
+            "be missing, or a coefficient may vary."
         )
-        return Verdict("ambiguous", reason, best, alternatives)
-    reasons = {
-        "knee": f"The equation holds to {choice.misfit:.2%}, no shorter one comes near, and no "
-        "further term earns its place.",
-        "evidence": "Fitted to the raw samples, it holds "
-        f"{min(credence, 0.99):.0%} of the probability "
-        f"among the {len(others) + 1} equations tried.",
-    }
-    return Verdict("identified", reasons[choice.basis], best, alternatives)
+    else:
+        exact = choice.model_error < constants.LEAST_MODEL_ERROR
+        reason = (
+            f"It explains the samples {'down to their noise' if exact else f'but for {error}'}, "
+            f"and holds {min(credence, 0.99):.0%} of the probability among the equations tried."
+        )
+        return Verdict("identified", reason, best, alternatives)
+    return Verdict("ambiguous", reason, best, alternatives)
 
 
-def _distinct(contenders: list[Contender], roles: str) -> list[Contender]:
-    """The others, less those that respell an earlier one or merely differentiate the first."""
-    best, *rest = contenders
+def _distinct(equations: list[Fitted], roles: str) -> list[Fitted]:
+    """Return the others, less multiples of an earlier one and consequences of the first."""
+    best, *rest = equations
     seen, others = {structure(best.terms, roles)}, []
     for each in rest:
         form = structure(each.terms, roles)
@@ -90,7 +87,7 @@ def _distinct(contenders: list[Contender], roles: str) -> list[Contender]:
     return others
 
 
-def _follows(other: Contender, best: Contender) -> bool:
+def _follows(other: Fitted, best: Fitted) -> bool:
     """As u_tt = u_xx does from u_t = u_x: every left side that it offers is of higher order."""
     ours, theirs = (
         [axes for term in each.terms if (axes := derivative_axes(term)) and "t" in axes]
@@ -99,42 +96,29 @@ def _follows(other: Contender, best: Contender) -> bool:
     return bool(ours and theirs) and min(map(len, theirs)) > min(map(len, ours))
 
 
-def _unrelated_twin(other: Contender, best: Contender, basis: str, roles: str) -> bool:
-    """A right side of another order that fits as well: the mark of one mode or one wave."""
-    longer = len(other.terms) - len(best.terms)
-    enough = best.closeness - _AS_GOOD
-    if basis == "knee":
-        enough = min(enough, -SHARPNESS * np.log(_EXACT))
+def _unrelated_twin(other: Fitted, best: Fitted, roles: str) -> bool:
+    """Whether a right side of another order fits as well: the mark of one mode or one wave."""
     return (
         set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
         and highest_order(other.terms[1:], roles) != highest_order(best.terms[1:], roles)
-        and longer <= 1
-        and other.closeness > enough
-        and other.cost < best.cost + _PLAUSIBLE
+        and len(other.terms) <= len(best.terms) + 1
+        and other.closeness > best.closeness - constants.INSIGNIFICANT
+        and other.cost < best.cost + constants.OUT_OF_REACH
     )
 
 
-def _root_of(other: Contender, best: Contender) -> bool:
-    """A rough equation, applied twice, leaves its misfit squared. The best must do better."""
-    return (
-        _follows(best, other)
-        and len(other.terms) < len(best.terms)
-        and other.closeness > -SHARPNESS * np.log(NO_EQUATION)
-        and best.closeness < 2 * other.closeness + SHARPNESS
-    )
-
-
-def _remedy(best: Contender, rival: Contender, choice: Choice, frame: Frame) -> str:
+def _remedy(best: Fitted, rival: Fitted, choice: Choice, frame: Frame) -> str:
     def symbols(terms: Iterable[Term]) -> set[str]:
         return {name for term in terms for name in symbols_of(term, frame.roles)}
 
-    differing = symbols(set(best.terms) - set(rival.terms)) ^ symbols(
-        set(rival.terms) - set(best.terms)
-    )
+    ours, theirs = set(best.terms), set(rival.terms)
+    differing = symbols(ours - theirs) ^ symbols(theirs - ours)
     if axes := sorted(differing & set(frame.roles)):
         remedy = f"a wider range of {frame.names[axes[0]]}"
-    elif any("_" in name for name in differing):
-        remedy = "a run that mixes several wavelengths and amplitudes"
-    else:
+    elif not any("_" in name for name in differing):
         remedy = f"a wider range of values of {frame.fields[0]}"
+    elif frame.roles == "t":
+        remedy = "a run from other starting values"
+    else:
+        remedy = "a run that mixes several wavelengths and amplitudes"
     return remedy + (", more samples or less noise" if choice.noise > 0.02 else "")

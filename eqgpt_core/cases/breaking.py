@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..automatic.fitting import fit_surrogate
 from ..automatic.pool import Pool
-from ..automatic.search import Search, search
-from ..automatic.survey import Survey, by_surrogate
+from ..automatic.run import Run
+from ..automatic.search import Search, rough_front, search
 from ..common.observations import Observations
 from ..common.settings import Settings
-from ..language.columns import Columns
+from ..language.columns import Columns, jet_symbols
 from ..language.generator import load_generator
 from ..language.knowledge import Knowledge
 from ..language.lexicon import Lexicon
@@ -25,44 +25,47 @@ from ..reward import least_squares, reward
 from ..surrogate import Surrogate
 from .tank import FRAME, PAPER_EQUATION, TERMS
 
+_RANKED = 200  # equations, at most
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """A search with eta_t on the left, by a generator that never saw the paper's equation."""
 
     models: list[Surrogate]
-    surveys: list[Survey]
     search: Search
-    reached: bool  # whether the search tried the paper's equation by itself
+    reached: bool  # whether the search proposed the paper's equation by itself
 
     def ranking(self) -> pd.DataFrame:
-        """The paper's equation and every other four-term one tried, the lowest misfit first.
+        """The paper's equation and the best other four-term ones, the lowest misfit first.
 
-        `misfit` and `score` are the search's own, which discount windows where the surrogate is
-        poor. `R2` is the paper's reward before its penalty, with all windows alike.
+        `misfit` and `score` are those by which the search ranks proposals. `R2` is the paper's
+        reward before its penalty. All three are taken on filtered columns.
         """
-        pool = self.search.pool
-        tried = [each for each in self.search.front.seen.values() if each and len(each.key) == 4]
+        pool, theirs = self.search.pool, self.search.pool.lookup(TERMS)
+        front = rough_front(pool, theirs[0], range(len(pool.terms)))
+        front.edit(longest=3)
+        found = [*front.best(_RANKED), front.candidate(theirs)]
+        tried = [*{frozenset(c.numbers): c for c in found if c and len(c.numbers) == 4}.values()]
         terms = [[pool.terms[n] for n in each.numbers] for each in tried]
-        plain = [survey.columns(weighted=False) for survey in self.surveys]
         table = pd.DataFrame(
             {
                 "terms": [", ".join(term_text(term, FRAME) for term in each) for each in terms],
                 "misfit": [each.misfit for each in tried],
                 "score": [each.score for each in tried],
-                "R2": [np.mean([reward(_rows(c, each), 0) for c in plain]) for each in terms],
+                "R2": [np.mean([reward(run, 0) for run in pool.by_run(c.numbers)]) for c in tried],
                 "paper": [set(each) == set(TERMS) for each in terms],
             }
         )
         return table.sort_values("misfit", ignore_index=True)
 
     def coefficients(self, terms: Sequence[Term] = TERMS, run: int = 0) -> np.ndarray:
-        """By least squares on filtered columns, all windows alike."""
-        return least_squares(_rows(self.surveys[run].columns(weighted=False), terms))
+        """By least squares on filtered columns."""
+        return least_squares(_rows(self.search.pool.columns[run], terms))
 
     def sides(self, points: np.ndarray, run: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The left and the right side of the paper's equation with our coefficients, unfiltered."""
-        values = self.models[run](points, self.surveys[run].values)
+        values = self.models[run](points, jet_symbols(TERMS, FRAME.roles))
         rows = _rows(Columns(values, FRAME.roles), TERMS)
         return rows[0], -self.coefficients(run=run)[1:] @ rows[1:]
 
@@ -74,14 +77,11 @@ def study(runs: Sequence[Observations], seed: int = 0) -> Study:
         known = Knowledge(roles, left=TERMS[0])
         lexicon = Lexicon.of(generator, known)
         models = [fit_surrogate(run, settings, seed) for run in runs]
-        surveys = [
-            by_surrogate(m, run, lexicon.symbols) for m, run in zip(models, runs, strict=True)
-        ]
-        pool = Pool([survey.columns() for survey in surveys], lexicon)
+        prepared = map(Run.of_surrogate, models, runs)
+        pool = Pool([run.columns(lexicon.symbols) for run in prepared], lexicon)
         found = search(pool, copy.deepcopy(generator), settings, seed)
-    reached = frozenset(pool.lookup(TERMS)) in found.front.seen
-    found.front.assess(pool.lookup(TERMS))
-    return Study(models, surveys, found, reached)
+    reached = any(set(each.numbers) == set(pool.lookup(TERMS)) for each in found.candidates)
+    return Study(models, found, reached)
 
 
 def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float]) -> Result:

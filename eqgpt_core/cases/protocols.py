@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import InputError
-from ..common.settings import METHOD_VERSION, settings_for
+from ..common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 from ..discovery import discover
 from . import CASES, ablations, authors, bank, peers
 from .case import Case
@@ -161,11 +162,12 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
         raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
     folder = Path(folder)
     theirs = name in _PEERS
+    ours = PAPER_VERSION if PROTOCOLS[name][0]["method"] == "paper" else METHOD_VERSION
     return Sweep(
         PROTOCOLS[name],
         peers.run_cell if theirs else run_cell,
         peers.settings if theirs else _settings,
-        peers.VERSION if theirs else METHOD_VERSION,
+        peers.VERSION if theirs else ours,
         table=folder / f"{name}.csv",
         store=folder / ".cells",
         siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
@@ -175,21 +177,40 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
 def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
     """A row for every cell of a protocol, so that no share is taken over the finished ones only.
 
-    `status` is `ok`, `failed`, `pending`, or `stale` (run with other settings or an earlier
-    method, and so blanked). Only an `ok` row can be right.
+    `status` is `ok`, `failed`, `pending`, or `stale` (run with other settings, and so blanked).
+    Only an `ok` row can be right. A table from an earlier method is given as it was stored, with
+    `attrs["earlier"]` set.
     """
     today = sweep(name, folder)
-    stored = read_table(today.table, today).to_dict("records") if today.table.exists() else []
+    table = read_table(today.table, today) if today.table.exists() else pd.DataFrame()
+    stored, earlier = (
+        table.to_dict("records"),
+        table.attrs.get("method_version", today.version) < today.version,
+    )
     by_key = {row["key"]: row for row in stored}
+    # A cell's key holds the settings and the version under which the table was written.
+    then = [today]
+    for settings in table.attrs["settings"].values() if earlier else ():
+        then.append(
+            replace(
+                today, settings=partial(_given, settings), version=table.attrs["method_version"]
+            )
+        )
     missing = "stale" if any(row["stale"] for row in stored) else "pending"
-    rows = [
-        by_key.get(key := today.key(cell), {"key": key, "status": missing}) | dict(cell)
-        for cell in today.cells
-    ]
+    rows = []
+    for cell in today.cells:
+        found = (by_key[key] for each in then if (key := each.key(cell)) in by_key)
+        rows.append(next(found, {"key": today.key(cell), "status": missing}) | dict(cell))
     columns = [*today.cells[0], *_MEASURED, "equation", "status", "failure", "key"]
     table = pd.DataFrame(rows).reindex(columns=columns)
     numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
-    return table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
+    table = table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
+    table.attrs["earlier"] = earlier
+    return table
+
+
+def _given(settings: dict[str, Any], _: Cell) -> dict[str, Any]:
+    return settings
 
 
 def tables(
@@ -200,7 +221,10 @@ def tables(
     for name in names if profile == "full" else ():
         folder.mkdir(parents=True, exist_ok=True)
         sweep(name, folder).run(workers, scheduler=scheduler)
-    return {name: results(name, folder) for name in names}
+    found = {name: results(name, folder) for name in names}
+    if earlier := [name for name, table in found.items() if table.attrs["earlier"]]:
+        print(f"Stored tables from an earlier version of our default: {', '.join(earlier)}.")
+    return found
 
 
 def _options(cell: Cell) -> dict[str, Any] | None:

@@ -13,13 +13,19 @@ MIN_POINTS = 30
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows that hold a NaN are dropped and added to `dropped`. Repeated points are kept."""
+    """Rows that hold a NaN are dropped and added to `dropped`. Repeated points are kept.
+
+    If most rows lack some field, the fields were read at different points, and all rows are kept.
+    """
 
     frame: Frame
     points: np.ndarray  # (n, axes), in the order of frame.axes
     values: np.ndarray  # (n, fields), in the order of frame.fields
     dropped: int = 0
     notes: tuple[str, ...] = ()  # choices made in reading, which the user should be able to check
+    # (n, fields), if the fields were read at different points: False where `values` only repeats
+    # the field's nearest reading.
+    read: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         points = _table(self.points, self.frame.axes)
@@ -33,10 +39,15 @@ class Observations:
         ):
             if len(column) and np.isnan(column).all():
                 raise InputError(f"{name!r} is missing at every point; fill it in, or leave it out")
-        missing = np.isnan(points).any(axis=1) | np.isnan(values).any(axis=1)
-        dropped = int(missing.sum())
-        if dropped:
-            points, values = points[~missing], values[~missing]
+        placed, read = ~np.isnan(points).any(axis=1), ~np.isnan(values)
+        complete, partial = placed & read.all(axis=1), placed & read.any(axis=1)
+        apart = 2 * complete.sum() < partial.sum() and read[placed].sum(0).min() >= MIN_POINTS
+        kept = partial if apart else complete
+        if dropped := int((~kept).sum()):
+            points, values, read = points[kept], values[kept], read[kept]
+        if apart and np.isfinite(points).all():
+            values = _from_nearest(points, values)
+            object.__setattr__(self, "read", read)
         if len(points) < MIN_POINTS:
             note = f" ({dropped} more have missing values)" if dropped else ""
             raise InputError(f"only {len(points)} usable points{note}; give at least {MIN_POINTS}")
@@ -50,6 +61,11 @@ class Observations:
         return len(self.points)
 
     @property
+    def readings(self) -> np.ndarray:
+        """The values, with NaN where a field was not read."""
+        return self.values if self.read is None else np.where(self.read, self.values, np.nan)
+
+    @property
     def fingerprint(self) -> str:
         """Of the points, so that a result can tell the samples that it was fitted to."""
         return hashlib.sha256(self.points.data).hexdigest()[:16]
@@ -59,8 +75,8 @@ class Observations:
         fields = (field, *(name for name in self.frame.fields if name != field))
         if fields == self.frame.fields:
             return self
-        values = self.values[:, list(map(self.frame.fields.index, fields))]
-        return replace(self, frame=replace(self.frame, fields=fields), values=values)
+        values = self.readings[:, list(map(self.frame.fields.index, fields))]
+        return replace(self, frame=replace(self.frame, fields=fields), values=values, read=None)
 
     def sample(self, n: int, seed: int) -> "Observations":
         """`n` rows drawn without replacement, or all of them if there are no more than that."""
@@ -69,14 +85,16 @@ class Observations:
         if n >= len(self):
             return self
         rows = np.random.default_rng(seed).choice(len(self), n, replace=False)
-        return replace(self, points=self.points[rows], values=self.values[rows])
+        return replace(self, points=self.points[rows], values=self.readings[rows], read=None)
 
     def with_noise(self, level: float, seed: int) -> "Observations":
         """Add Gaussian noise whose deviation is `level` times that of each field."""
         if not 0 <= level < np.inf:
             raise InputError(f"the noise level is {level}; give a share of 0 or more, such as 0.1")
         noise = np.random.default_rng(seed).standard_normal(self.values.shape)
-        return replace(self, values=self.values + level * self.values.std(axis=0) * noise)
+        return replace(
+            self, values=self.readings + level * self.values.std(axis=0) * noise, read=None
+        )
 
 
 def of_arrays(points: np.ndarray, values: np.ndarray, axes: str) -> Observations:
@@ -86,6 +104,17 @@ def of_arrays(points: np.ndarray, values: np.ndarray, axes: str) -> Observations
     points, values = (np.c_[each] for each in (points, values))
     fields = tuple(FIELD_ROLES[: values.shape[1]])
     return Observations(Frame(tuple(axes), fields, "t" if "t" in axes else None), points, values)
+
+
+def _from_nearest(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return `values` with each NaN replaced by the nearest reading of the same field."""
+    from scipy.spatial import KDTree
+
+    places, values = points / (np.ptp(points, axis=0) + 1e-300), values.copy()
+    for column in values.T:
+        read = ~np.isnan(column)
+        column[~read] = column[read][KDTree(places[read]).query(places[~read])[1]]
+    return values
 
 
 def _table(array: np.ndarray, names: tuple[str, ...]) -> np.ndarray:

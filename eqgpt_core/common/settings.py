@@ -7,13 +7,14 @@ from typing import Any
 
 from .errors import InputError
 
-METHOD_VERSION = 2  # raise it with any change that moves results: stored sweeps then go stale
+# Raise these with any change that moves results: the default's, and those of the paper's method.
+METHOD_VERSION, PAPER_VERSION = 3, 2
 
 
 @dataclass(frozen=True)
 class Settings:
     method: str = "default"
-    differences: bool = True  # in place of the surrogate, for clean samples that fill a grid
+    differences: bool = True  # in place of the surrogate, for samples that fill a grid
     # Surrogate
     activation: str = "sin"
     layers: int = 5

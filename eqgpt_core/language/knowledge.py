@@ -13,7 +13,7 @@ from .terms import Term, expansion, parse_term
 
 Texts = str | Sequence[str] | None  # a list, or one text with commas
 
-MAX_TERMS = 7  # of an equation
+MAX_TERMS = 12  # of an equation
 _MOST_TEXTS = 50
 _HIGHEST = 6  # order of a derivative
 

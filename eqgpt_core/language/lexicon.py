@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from itertools import chain, combinations_with_replacement, islice, product
+from itertools import chain, combinations, combinations_with_replacement, islice, product
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Lexicon:
         self._words, self._surprise = words, surprise
         self._space = self.roles.replace("t", "")
         self._stands_for: dict[Term, Term] = {}  # a sum over axes -> its part along one
+        self._lifted: dict[Term, list[Term]] = {}
         ours = {factor for word in words for factor, _ in word}
         typed = {factor for term in known.typed for factor, _ in term}
         self._foreign = {f for f in typed if _FIELD.sub("u", f) not in ours}
@@ -56,13 +57,11 @@ class Lexicon:
 
     def variants(self, terms: Iterable[Term]) -> list[Term]:
         """Every way to put the fields into these terms of the generator's."""
-        lifted = (each for term in terms for each in _lifted(term, self.fields))
-        return [self._tied(term) for term in lifted if self._allows(term)]
+        return [each for term in terms for each in self._variants(term)]
 
     def drawn(self, terms: Iterable[Term], rng: np.random.Generator) -> list[Term]:
         """One variant of each term that has any."""
-        options = ([t for t in _lifted(term, self.fields) if self._allows(t)] for term in terms)
-        return [self._tied(each[rng.integers(len(each))]) for each in options if each]
+        return [each[rng.integers(len(each))] for each in map(self._variants, terms) if each]
 
     def completed(self, terms: Iterable[Term], rng: np.random.Generator) -> tuple[Term, ...]:
         """Return a sentence of the generator's as an equation of the problem at hand.
@@ -118,7 +117,20 @@ class Lexicon:
                 ):
                     self._stands_for[term := parse_term(text)] = parse_term(part)
                     terms += [] if self.known.forbids(term) else [term]
+        # A medium whose axes are not the grid's also has a flux across each gradient.
+        for (a, b), flux in product(combinations(self._space, 2), ("u*u_{}", "u^2*u_{}")):
+            if (
+                along := parse_term(f"({flux.format('x')})_x")
+            ) in terms and not self.known.symmetric:
+                self._stands_for[term := parse_term(f"({flux.format(a)})_{b}")] = along
+                terms += [] if self.known.forbids(term) else [term]
         return [*map(self._tied, self.known.typed), *terms]
+
+    def _variants(self, term: Term) -> list[Term]:
+        if term not in self._lifted:
+            allowed = filter(self._allows, _lifted(term, self.fields))
+            self._lifted[term] = list(map(self._tied, allowed))
+        return self._lifted[term]
 
     def _allows(self, term: Term) -> bool:
         if len(self.fields) > 1 or self.known.left:

@@ -86,9 +86,9 @@ def as_lattice(data: Observations) -> Lattice | None:
     return lattice if solid and lattice.noise < _SMOOTH else None
 
 
-def differences(x: np.ndarray, order: int) -> scipy.sparse.csr_array:
+def differences(x: np.ndarray, order: int, points: int = _STENCIL) -> scipy.sparse.csr_array:
     """The matrix of a derivative on the nodes `x`; NaN if they are too few for this order."""
-    width = min(_STENCIL, len(x))
+    width = min(points, len(x))
     first = np.clip(np.arange(len(x)) - width // 2, 0, len(x) - width)
     nodes = first[:, None] + np.arange(width)
     step = np.ptp(x[nodes], axis=1, keepdims=True) / width

@@ -106,7 +106,9 @@ def _within(values: np.ndarray, span: Sequence[float] | None, option: str) -> np
 
 def _used(data: Observations, fitted: Mapping[str, Any]) -> np.ndarray:
     """Which rows a discovery has seen, if it was given this very data."""
-    numbered = replace(data, values=np.arange(data.values.size).reshape(data.values.shape))
+    numbered = replace(
+        data, values=np.arange(data.values.size).reshape(data.values.shape), read=None
+    )
     drawn = numbered.sample(fitted.get("max_points") or len(data), fitted.get("seed", 0))
     used = np.zeros(len(data), bool)
     used[drawn.values[:, 0].astype(int) // data.values.shape[1]] = True

@@ -58,5 +58,5 @@ def _without_repeats(data: Observations) -> Observations:
         )
     notes = [f"left out {copies} duplicate rows"] if copies else []
     notes += [f"kept {conflicts} duplicate points with other values"] if conflicts else []
-    points, values = data.points[keep], data.values[keep]
-    return replace(data, points=points, values=values, notes=(*data.notes, *notes))
+    points, values = data.points[keep], data.readings[keep]
+    return replace(data, points=points, values=values, read=None, notes=(*data.notes, *notes))

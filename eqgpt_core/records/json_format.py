@@ -47,6 +47,7 @@ def to_dict(result: Record) -> dict[str, Any]:
         "dropped": result.dropped,
         "notes": result.notes,
         "noise": result.noise,
+        "noise_model": result.noise_model,
         "misfit": result.misfit,
         "settings": result.settings,
         "seconds": result.seconds,
@@ -127,6 +128,7 @@ def _load(record: dict[str, Any], kind: type[Kind]) -> Kind:
         notes=tuple(map(str, record.get("notes", ()))),
         runs=tuple(map(_load_terms, record.get("runs", ()))),
         coupled=tuple(_load(other, kind) for other in record.get("coupled", ())),
+        noise_model=str(record.get("noise_model", "")),
     )
 
 

@@ -64,6 +64,7 @@ class Record:
     notes: tuple[str, ...] = ()  # choices made in reading the input
     runs: tuple[tuple[FittedTerm, ...], ...] = ()  # of each of several; `terms` is then their mean
     coupled: tuple[Self, ...] = ()  # the equations of the other unknowns that were asked for
+    noise_model: str = ""  # the parts of the noise, such as "2% white, 9% between sensors"
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
@@ -128,6 +129,7 @@ class Record:
             facts += [(f"run {number}", equation_text(weights(run), frame))]
         facts += [("note", note) for note in self.notes]
         facts += [("fit", ", ".join(fit))] if fit else []
+        facts += [("noise", self.noise_model)] if self.noise_model else []
         facts += [("rival", other.equation) for other in self.alternatives if other.rival]
         return facts
 

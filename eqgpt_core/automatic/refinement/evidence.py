@@ -7,18 +7,16 @@ spline free to take any initial and boundary values; more would lock it.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 import scipy.sparse
-import sympy
 
-from ..language.columns import Columns, jet_symbols
-from ..language.expressions import evaluate, unfold
-from ..language.notation import term_expression
-from ..language.terms import Term
+from ...language.calculus import partials
+from ...language.columns import Columns, jet_symbols
+from ...language.expressions import evaluate
+from ...language.terms import Term
 from .smoother import Smoother
 from .spline import DEGREE, Cholesky
 
@@ -66,25 +64,25 @@ class _Linear:
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Model:
     smoother: Smoother
     roles: str  # of the spline's two axes
     mean: float
     deviation: float  # these two give the field its units
     area: np.ndarray  # each cell's share of the region; 0 in a hole
     tightness: float = 100.0  # how much more a relative residual weighs than a relative error
-    excused: tuple[int, ...] = ()  # indices into _EDGES, along which the equation need not hold
+    exempt: tuple[int, ...] = ()  # indices into _EDGES, along which the equation need not hold
 
-    def without_worst_edge(self, fit: Fit) -> "Judge":
+    def without_worst_edge(self, fit: Fit) -> "Model":
         """Data often breaks its equation at a wall, or where a solver imposed a boundary."""
         strain = (fit.foretold**2 * self.area).reshape(self.smoother.spline.cells)
-        edges = [i for i in range(len(_EDGES)) if i not in self.excused]
+        edges = [i for i in range(len(_EDGES)) if i not in self.exempt]
         worst = max(edges, key=lambda i: strain[_EDGES[i]].mean())
-        return replace(self, excused=(*self.excused, worst))
+        return replace(self, exempt=(*self.exempt, worst))
 
-    def without_walls(self, fit: Fit) -> list["Judge"]:
-        """Excusing the fit's worst edge, or both ends of either axis."""
-        ends = [replace(self, excused=pair) for pair in ((0, 1), (2, 3))]
+    def without_walls(self, fit: Fit) -> list["Model"]:
+        """Exempting the fit's worst edge, or both ends of either axis."""
+        ends = [replace(self, exempt=pair) for pair in ((0, 1), (2, 3))]
         return [self.without_worst_edge(fit), *ends]
 
     def fit(self, start: Fit, bar: float = -math.inf, cold: bool = False) -> Fit:
@@ -129,7 +127,7 @@ class Judge:
         """A column for each term, on which least squares foretells the objective near `fit`.
 
         That is the score test for every other equation with this left side at once. The column of
-        a term that cannot be judged is zero.
+        a term that cannot be fitted is zero.
         """
         linear = self._linearise(fit, [term for term in terms if self.reaches(term)])
         columns = np.zeros((len(terms), len(linear.root)))
@@ -176,12 +174,12 @@ class Judge:
         values = columns.values
         factors: dict[str, np.ndarray] = {}
         for term, coefficient in zip(fit.terms, fit.coefficients, strict=True):
-            for name, partial in _partials(term, self.roles).items():
+            for name, partial in partials(term, self.roles).items():
                 part = self.deviation * coefficient * evaluate(partial, values, np)
                 factors[name] = factors.get(name, np.zeros_like(values["u"])) + part
         rows = np.sum([spline.cell_rows(f, self.orders(name)) for name, f in factors.items()], 0)
         weight = self.tightness * len(smoother.values) * self.area / (self.area @ terms[0] ** 2)
-        for edge in self.excused:
+        for edge in self.exempt:
             weight.reshape(spline.cells)[_EDGES[edge]] = 0
         stiffness = np.einsum("abij,abij->ij", rows, rows).ravel()
         give = stiffness / _STIFFEST + fit.slack / smoother.noise**2
@@ -238,9 +236,3 @@ class Judge:
             foretold,
             fit.slack,
         )
-
-
-@cache
-def _partials(term: Term, roles: str) -> Mapping[str, sympy.Expr]:
-    expression = unfold(term_expression(term), roles)
-    return {name: expression.diff(sympy.Symbol(name)) for name in jet_symbols([term], roles)}

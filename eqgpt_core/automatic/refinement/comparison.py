@@ -8,14 +8,14 @@ from itertools import compress
 import numpy as np
 from tqdm import tqdm
 
-from ..language.columns import jet_symbols
-from ..language.terms import Term
-from .choice import Contender
-from .evidence import Fit, Judge
-from .front import Candidate, Front
-from .pool import Pool
+from ...language.columns import jet_symbols
+from ...language.terms import Term
+from ...reward import least_squares
+from ..choice import Fitted
+from ..front import Candidate, Front
+from ..pool import Pool
+from .evidence import Fit, Model
 from .resolution import Resolution, carried
-from .selection import misfit_of
 from .smoother import FLOOR
 
 _WORTHWHILE = 3.0  # nats that a finer spline or a looser equation must gain
@@ -27,19 +27,19 @@ _HOLDS = 0.15  # the largest misfit of an equation on the field that was fitted 
 _CAUTION = 1.4  # the least temperature: the smoothness prior is only roughly right
 
 
-class Court:
-    """A judge, whose resolution may change, and the equations that it has heard."""
+class Comparison:
+    """A model, whose resolution may change, and the equations that have been fitted under it."""
 
     def __init__(self, resolution: Resolution, pool: Pool, bar: tqdm) -> None:
         self.resolution, self.pool, self.bar = resolution, pool, bar
-        self.judge = resolution.first
-        self.second: Judge | None = None  # at another resolution, to gauge the spline's error
+        self.model = resolution.first
+        self.second: Model | None = None  # at another resolution, to gauge the spline's error
         self.fits: dict[frozenset[Term], Fit] = {}
         self.spent, self.limit = 0, 0.0
-        self._reopened: set[frozenset[Term]] = set()
+        self._searched: set[frozenset[Term]] = set()
         # Many precise samples would prove any term that mimics the spline's own errors. So the
         # evidence is tempered, until a term must move the field by about FLOOR to count.
-        smoother = self.judge.smoother
+        smoother = self.model.smoother
         self.temperature = _CAUTION + len(smoother.values) * (FLOOR / smoother.noise) ** 2 / 10
         self.common = [pool.terms[n] for n in np.argsort(pool.costs)[:_COMMON]]
 
@@ -48,9 +48,9 @@ class Court:
         if fit.covariance.size:
             clear = fit.coefficients[1:] ** 2 > 4 * np.diag(fit.covariance)
             needed = list(compress(numbers, [True, *clear]))
-        return self.pool.surprise(numbers, needed) + self.toll(fit)
+        return self.pool.surprise(numbers, needed) + self.penalty(fit)
 
-    def toll(self, fit: Fit) -> float:
+    def penalty(self, fit: Fit) -> float:
         """What tempering takes off the evidence's charge for the coefficients."""
         return _OCCAM * len(fit.terms) * (1 - 1 / self.temperature)
 
@@ -58,8 +58,8 @@ class Court:
         return fit.evidence / self.temperature - self.cost(fit)
 
     def ranked(self) -> list[Fit]:
-        heard = (fit for fit in self.fits.values() if fit.evidence > -math.inf)
-        return sorted(heard, key=lambda fit: -self.score(fit))
+        fitted = (fit for fit in self.fits.values() if fit.evidence > -math.inf)
+        return sorted(fitted, key=lambda fit: -self.score(fit))
 
     def leaders(self) -> list[Fit]:
         """The best fit, and the best of each smaller size."""
@@ -69,29 +69,27 @@ class Court:
                 leaders.append(fit)
         return leaders
 
-    def hear(
-        self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None
-    ) -> None:
+    def add(self, terms: Sequence[Term], coefficients: np.ndarray, near: Fit | None = None) -> None:
         """Fit an equation, starting from the field of `near` or else from the smoother's."""
-        start = Fit(tuple(terms), coefficients, self.judge.smoother.theta)
+        start = Fit(tuple(terms), coefficients, self.model.smoother.theta)
         if near:
             start = replace(start, theta=near.theta, smoothing=near.smoothing)
         best = max(map(self.score, self.fits.values()), default=-math.inf)
         bar = (best + self.cost(start) - _HOPELESS) * self.temperature
-        fit = self.judge.fit(start, bar, cold=near is None)
+        fit = self.model.fit(start, bar, cold=near is None)
         known = self.fits.get(frozenset(terms))
         self.fits[frozenset(terms)] = fit if not known or fit.evidence > known.evidence else known
         self.spent += len(fit.theta)
         self.bar.update()
 
     def allow(self, share: float) -> None:
-        """Hear no new equation once this share of the budget is spent."""
+        """Fit no new equation once this share of the budget is spent."""
         self.limit = share * _BUDGET
 
-    def hear_all(
-        self, candidates: Iterable[Candidate], sizes: np.ndarray, near: Fit | None = None
+    def add_all(
+        self, candidates: Iterable[Candidate], columns: np.ndarray, near: Fit | None = None
     ) -> None:
-        """`sizes` are the lengths of the columns that the candidates were fitted on."""
+        """Fit those that are new and short. `columns` (terms of the pool, rows) give their starts."""
         for each in candidates:
             terms = [self.pool.terms[n] for n in each.numbers]
             known = self.fits.get(frozenset(terms))
@@ -99,17 +97,16 @@ class Court:
             again = known and near and self.score(known) < self.score(near) - 3 * _HOPELESS
             short = len(terms) <= (len(near.terms) + 2 if near else 5)
             if (again or not known) and short and self.spent < self.limit:
-                coefficients = each.weights / sizes[list(each.numbers)]
-                self.hear(terms, coefficients / coefficients[0], near)
+                self.add(terms, least_squares(columns[list(each.numbers)]), near)
 
-    def reopen(self) -> None:
+    def search_again(self) -> None:
         """Search again about the leading fits, whose fields their equations have cleaned."""
         for _ in range(5):
             leading = self.leaders()[:2] + self._of_lower_order()
-            waiting = [fit for fit in leading if frozenset(fit.terms) not in self._reopened]
+            waiting = [fit for fit in leading if frozenset(fit.terms) not in self._searched]
             if not waiting or self.spent >= self.limit:
                 return
-            self._reopened.add(frozenset(waiting[0].terms))
+            self._searched.add(frozenset(waiting[0].terms))
             try:
                 self._search_about(waiting[0])
             except np.linalg.LinAlgError:
@@ -127,55 +124,58 @@ class Court:
     def _search_about(self, fit: Fit) -> None:
         pool = self.pool
         lead, *rest = numbers = pool.lookup(fit.terms)
-        front, (sizes,) = score_test([self], [fit])
-        if (here := front.assess(numbers)) is None:
+        front, (columns,) = score_test([self], [fit])
+        if (here := front.candidate(numbers)) is None:
             return
-        front.edit(each=4, passes=4)
+        front.edit(passes=1)
         foretold = [each for each in front.best(5) if each.score > here.score - 10][:8]
         # The score test is blind to the freedom that a term gives the field, or takes from it.
         # So it only screens the plainest edits: a term less, or a common one more or in exchange.
         bases = [numbers] + [[lead, *(m for m in rest if m != gone)] for gone in rest]
         extras = [[], *([m] for m in pool.lookup(self.common) if m not in numbers)]
-        edits = filter(None, (front.assess(base + extra) for base in bases for extra in extras))
+        edits = filter(None, (front.candidate(base + extra) for base in bases for extra in extras))
         plain = sorted(edits, key=lambda each: -each.score)[:8]
-        shorter = list(filter(None, map(front.assess, bases[1:])))
-        sound = (each for each in foretold + shorter + plain if each.score > -math.inf)
-        self.hear_all(dict.fromkeys(sound), sizes, fit)
+        shorter = list(filter(None, map(front.candidate, bases[1:])))
+        self.add_all(foretold + shorter + plain, columns, fit)
 
     def adapt(self) -> None:
-        """Refine the knots, excuse an edge, loosen the equation: while a leading fit gains."""
+        """Refine the knots, exempt an edge, loosen the equation: while a leading fit gains."""
         for _ in range(3):
-            finer = self.resolution.finer(self.judge, self.ranked()[0])
-            former = self.judge
+            finer = self.resolution.finer(self.model, self.ranked()[0])
+            former = self.model
             if finer is None:
                 break
-            if not self._appeal(finer):
+            if not self._switch_if_better(finer):
                 self.second = finer
                 break
             self.second = former
-        self._excuse_walls()
+        self._exempt_walls()
         for _ in range(2):
-            if not self._appeal(self.judge.without_worst_edge(self.ranked()[0]), strict=True):
+            if not self._switch_if_better(
+                self.model.without_worst_edge(self.ranked()[0]), strict=True
+            ):
                 break
-        self._appeal(replace(self.judge, tightness=self.judge.tightness / 30), strict=True)
+        self._switch_if_better(
+            replace(self.model, tightness=self.model.tightness / 30), strict=True
+        )
 
-    def _excuse_walls(self) -> None:
+    def _exempt_walls(self) -> None:
         """A term may be there only to mend a shorter equation at the walls."""
         best, *shorter = self.leaders()
         if not shorter:
             return
-        plain, former = shorter[0], self.judge
+        plain, former = shorter[0], self.model
         trials = {j: j.fit(carried(plain, former, j)) for j in former.without_walls(plain)}
-        judge = max(trials, key=lambda each: trials[each].evidence)
-        if self.score(trials[judge]) > max(self.score(plain), self.score(best) - _WORTHWHILE):
-            self._hand_over(judge, [trials[judge]])
+        model = max(trials, key=lambda each: trials[each].evidence)
+        if self.score(trials[model]) > max(self.score(plain), self.score(best) - _WORTHWHILE):
+            self._switch(model, [trials[model]])
 
-    def _appeal(self, judge: Judge, strict: bool = False) -> bool:
-        """Hand the case to another judge if a contender does much better there."""
-        ranked, former = self.ranked(), self.judge
+    def _switch_if_better(self, model: Model, strict: bool = False) -> bool:
+        """Change to another model if a leading equation does much better there."""
+        ranked, former = self.ranked(), self.model
         plainest = sorted(ranked[:20], key=lambda fit: self.cost(fit))[:1]
         tried = dict.fromkeys(self.leaders()[:2] + plainest)
-        fits = [judge.fit(carried(fit, former, judge)) for fit in tried]
+        fits = [model.fit(carried(fit, former, model)) for fit in tried]
         # Unless `strict`, it is enough that a simpler equation catches up.
         least = self.score(ranked[0]) - (0 if strict else _HOPELESS)
         gains = [
@@ -184,55 +184,60 @@ class Court:
         ]
         if not max(gains) > _WORTHWHILE:
             return False
-        self._hand_over(judge, fits)
+        self._switch(model, fits)
         return True
 
-    def _hand_over(self, judge: Judge, fits: Sequence[Fit]) -> None:
-        """`fits` are those that the new judge has made already."""
-        ranked, former = self.ranked(), self.judge
-        self.judge, self.fits = judge, {frozenset(fit.terms): fit for fit in fits}
-        self._reopened.clear()
+    def _switch(self, model: Model, fits: Sequence[Fit]) -> None:
+        """`fits` are those that the new model has made already."""
+        ranked, former = self.ranked(), self.model
+        self.model, self.fits = model, {frozenset(fit.terms): fit for fit in fits}
+        self._searched.clear()
         for fit in ranked[:6]:
             if frozenset(fit.terms) not in self.fits:
-                self.hear(fit.terms, fit.coefficients, carried(fit, former, judge))
+                self.add(fit.terms, fit.coefficients, carried(fit, former, model))
 
-    def upholds(self, fit: Fit) -> bool:
+    def holds(self, fit: Fit) -> bool:
         """Whether it beats having no equation, and holds on the very field that it has shaped."""
-        misfit = misfit_of(fit.coefficients, self.resolution.columns(self.judge, fit))
-        return self.contender(fit).fit >= -_WORTHWHILE and misfit < _HOLDS
+        misfit = self.resolution.misfit(self.model, fit)
+        return self.fitted(fit).fit >= -_WORTHWHILE and misfit < _HOLDS
 
-    def contender(self, fit: Fit) -> Contender:
-        smoother, pinned = self.judge.smoother, bool(self.pool.lexicon.known.left)
+    def fitted(self, fit: Fit) -> Fitted:
+        smoother, pinned = self.model.smoother, bool(self.pool.lexicon.known.left)
         gain = (fit.evidence - smoother.evidence) / self.temperature
         closeness = -len(smoother.values) / 2 / self.temperature * math.log(fit.variance)
-        return Contender(fit.terms, fit.coefficients, gain, self.cost(fit), closeness, None, pinned)
+        return Fitted(fit.terms, fit.coefficients, gain, self.cost(fit), closeness, None, pinned)
 
-    def settled(self, fit: Fit) -> Contender:
+    def settled(self, fit: Fit) -> Fitted:
         """With unbiased coefficients, and a covariance that allows for the spline's error."""
-        judge = self.judge
-        best = judge.unbiased(fit)
+        model = self.model
+        best = model.unbiased(fit)
         covariance = best.covariance
         if self.second:
-            second = replace(self.second, tightness=judge.tightness, excused=judge.excused)
-            other = second.fit(carried(fit, judge, second))
+            second = replace(self.second, tightness=model.tightness, exempt=model.exempt)
+            other = second.fit(carried(fit, model, second))
             if other.evidence > -math.inf:
                 other = second.unbiased(other)
                 shift = (other.coefficients - best.coefficients)[1:]
                 best = max(best, other, key=lambda each: len(each.theta))
                 covariance = best.covariance + np.outer(shift, shift) / 2
-        return replace(self.contender(fit), coefficients=best.coefficients, covariance=covariance)
+        return replace(self.fitted(fit), coefficients=best.coefficients, covariance=covariance)
 
     def noise(self, fit: Fit) -> float:
-        return math.sqrt(max(min(fit.variance, self.judge.smoother.noise**2) - FLOOR**2, 0))
+        return math.sqrt(max(min(fit.variance, self.model.smoother.noise**2) - FLOOR**2, 0))
 
 
-def score_test(courts: Sequence[Court], fits: Sequence[Fit]) -> tuple[Front, np.ndarray]:
-    """A front that foretells the evidence near one equation's fits, and its columns' lengths."""
-    pool = courts[0].pool
-    columns = [c.judge.whitened(fit, pool.terms) for c, fit in zip(courts, fits, strict=True)]
-    sizes = np.array([np.linalg.norm(each, axis=1) for each in columns])
-    units = [c / np.where(s > 0, s, 1)[:, None] for c, s in zip(columns, sizes, strict=True)]
-    nats = sum(len(court.judge.smoother.values) / court.temperature for court in courts)
-    toll = np.where(sizes.min(0) > 0, _OCCAM * len(courts), np.inf)
-    lead = pool.lookup(fits[0].terms)[:1]
-    return Front(pool, units, toll, lead, lambda misfit: -nats * np.log(misfit + 1e-300)), sizes
+def score_test(
+    comparisons: Sequence[Comparison], fits: Sequence[Fit]
+) -> tuple[Front, list[np.ndarray]]:
+    """Return a front that foretells the evidence near one equation's fits, and its columns."""
+    pool = comparisons[0].pool
+    columns = [c.model.whitened(fit, pool.terms) for c, fit in zip(comparisons, fits, strict=True)]
+    nats = sum(len(each.model.smoother.values) / each.temperature for each in comparisons)
+    numbers = list(dict.fromkeys([*pool.lookup(fits[0].terms), *range(len(pool.terms))]))
+
+    def fit(squares: np.ndarray) -> np.ndarray:
+        return -nats / 2 * np.log(squares.mean(0) + 1e-300)
+
+    return Front(
+        pool, numbers, [each[numbers] for each in columns], fit, _OCCAM * len(fits)
+    ), columns

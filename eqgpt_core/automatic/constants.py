@@ -1,0 +1,83 @@
+"""Every number on which the default's score and verdict depend, each with its reason."""
+
+# The score, in nats
+
+# A fitted coefficient lowers chi-square by chance. The best of a hundred idle terms gains this.
+TERM_COST = 3.0
+# Each derivative in time frees one more initial profile, and so makes an equation say less.
+ORDER_COST = 4.0
+# So does each derivative in space that an equation in one field lacks: it needs one along every
+# axis, and as many as in time, or it could follow any data point by point.
+LOCAL_COST = 6.0
+# The corpus has no units. In the user's, sin(u) or exp(x) needs a scale of exactly one.
+FUNCTION_COST = 2.0
+# Solvers and differences leave errors of about this share of a field, which are no physics.
+LEAST_MODEL_ERROR = 0.002
+# A surrogate leaves larger ones.
+LEAST_SURROGATE_ERROR = 0.006
+# The model error that is assumed until an equation has been fitted.
+FIRST_MODEL_ERROR = 0.01
+# A model's error is systematic, so however many rows it fills, it counts as this many readings.
+# On exact data a common term must then cut the misfit about 2.5 times.
+MODEL_ERROR_READINGS = 8.0
+# The gain rests on a rough estimate of the signal's spectrum, and is good to about a twentieth. So
+# it is scaled down to at most this, where a twentieth is less than a term costs.
+MOST_GAIN = 80.0
+# A difference in score beyond which an equation is no longer worth fitting or naming.
+OUT_OF_REACH = 12.0
+# A difference in log likelihood that chance alone can give.
+INSIGNIFICANT = 3.0
+
+# The verdict
+
+# The share of the probability, among the equations tried, that identifies one.
+CREDIBLE = 0.7
+# A model error above the first could hide a term, and above the second there is no equation.
+SMALL_MODEL_ERROR, LARGE_MODEL_ERROR = 0.05, 0.25
+# The share of the samples' deviation from which nothing but noise is left.
+PURE_NOISE = 0.985
+
+# The noise
+
+# Correlated noise is a sum over these lengths, in nodes. Anything smoother cannot be told from
+# the field itself, and counts as model error.
+CORRELATION_LENGTHS = (1.0, 2.0, 3.0)
+# An equation's residual may show this much more variance than was measured without an equation.
+NOISE_MARGIN = 1.3
+# Gaussian noise strays this many deviations less than once in a hundred million readings.
+GLITCH = 6.0
+# Noise below this share of a field's deviation is rounding.
+ROUNDING = 1e-7
+
+# The weak form
+
+# The test functions reach the wavenumbers that hold this share of a field's variance.
+BAND = 0.995
+# Each test function spans at least this many nodes per half wave, so that differences are exact.
+NODES_PER_TEST = 3
+# The cost of a patch grows with the cube of its rows, and that of a fit with their total.
+ROWS_PER_PATCH = {1: 160, 2: 450, 3: 650, 4: 650}  # by the number of axes, as are the next two
+MOST_ROWS = {1: 640, 2: 1800, 3: 650, 4: 650}
+# The smoothed field is thinned to this many nodes, or to a seventh if that loses nothing.
+MOST_NODES = {1: 4000, 2: 70_000, 3: 50_000, 4: 150_000}
+# Points in a stencil of finite differences. With four nodes to a half wave it errs by 0.02%.
+STENCIL = 9
+
+# The search
+
+# Proposals are ranked as if their residual were this many readings. That is lenient to rare terms,
+# since noise in the columns hides how much a true term explains.
+PROPOSAL_READINGS = 20.0
+# Equations of each size from which longer and shorter ones are made.
+BEAM = 10
+# The commonest left sides, which are always tried.
+USUAL_LEFT_SIDES = 3
+# A longer product is never proposed.
+MOST_FACTORS = 3
+# The commonest terms for each field, which are tried beside those that the search has found.
+COMMON_TERMS = 70
+# Equations that are fitted in full: in each round, and in all.
+FITS_PER_ROUND, MOST_FITS = 4, 40
+# A surrogate is precise if its error on held-out samples, over the root of the number of samples,
+# is below this: 0.5% with 10,000 samples. Otherwise the spline chooses again, where it can.
+PRECISE = 5e-5

@@ -1,0 +1,81 @@
+"""Dividing a grid into patches, with test functions as fine as the fields and the budget allow."""
+
+from itertools import product
+
+import numpy as np
+
+from .constants import LEAST_MODEL_ERROR, MOST_NODES, MOST_ROWS, NODES_PER_TEST, ROWS_PER_PATCH
+from .grid import Grid, taper
+from .noise import Noise
+from .patch import Axis, Patch
+from .smoothing import bandwidths
+
+
+def patches(grid: Grid, smooth: np.ndarray, noise: Noise) -> list[Patch]:
+    """Return those patches of a grid that hold any data. `smooth` is its smoothed fields."""
+    nodes = np.array(grid.known.shape)
+    fewest = {1: 80, 2: 14}.get(len(nodes), 7)
+    tests = np.maximum(
+        (2 if len(nodes) == 1 else 1.25) * bandwidths(smooth), fewest
+    )  # along each whole axis
+    tests = np.minimum(tests, _most_tests(nodes))
+    tests = tests * min(1, MOST_ROWS[len(nodes)] / tests.prod()) ** (1 / len(nodes))
+    strides = _strides(np.where(grid.known, smooth, np.nan), tests)
+    tests = np.clip(tests, 1, _most_tests(nodes // strides))
+    pieces = np.ones(len(nodes), int)
+    # The edges of patches waste readings. Precise data can spare them, and then an equation must
+    # hold in each third of the record, on the scale on which the fields vary there.
+    if (
+        "t" in grid.roles
+        and (
+            noise.variances.sum(1) < LEAST_MODEL_ERROR**2 * smooth.var(tuple(range(1, smooth.ndim)))
+        ).all()
+    ):
+        time = grid.roles.index("t")
+        pieces[time] = np.clip(nodes[time] // strides[time] // 40, 1, 3)
+    while (tests / pieces).prod() > ROWS_PER_PATCH[len(nodes)] + 1:
+        pieces[np.argmax(tests / pieces)] += 1
+    weights = None if grid.known.all() else taper(grid.known, np.maximum(nodes / tests, 4))
+
+    sides = []
+    for x, role, count, parts, stride in zip(
+        grid.axes, grid.roles, tests, pieces, strides, strict=True
+    ):
+        edges = np.linspace(0, len(x), parts + 1).round().astype(int)
+        spans = map(slice, edges[:-1], edges[1:])
+        sides.append([(span, Axis(x[span], role, round(count / parts), stride)) for span in spans])
+    found = []
+    for side in product(*sides):
+        box, axes = zip(*side, strict=True)
+        own = None if weights is None or weights[box].min() > 0.999 else weights[box]
+        found.append(Patch(grid.roles, axes, grid.values[:, *box], smooth[:, *box], noise, own))
+    return [patch for patch in found if patch.rows]
+
+
+def _most_tests(nodes: np.ndarray) -> np.ndarray:
+    """A few probes must do with fewer nodes for each test function."""
+    return np.maximum(nodes // NODES_PER_TEST, np.minimum(nodes - 4, 6))
+
+
+def _strides(smooth: np.ndarray, tests: np.ndarray) -> np.ndarray:
+    """Return by how much each axis is thinned: as far as does no harm, or as the budget demands."""
+    nodes, strides = np.array(smooth.shape[1:]), np.ones(smooth.ndim - 1, int)
+    scaled = smooth / np.nanstd(smooth, tuple(range(1, smooth.ndim)), keepdims=True)
+
+    def roughness(axis: int, stride: int) -> float:
+        """How much of a field a polynomial through its neighbours misses."""
+        if nodes[axis] // stride < 16:
+            return np.inf
+        steps = [stride if i == axis else each for i, each in enumerate(strides)]
+        sixth = np.diff(scaled[:, *(slice(None, None, step) for step in steps)], 6, axis + 1) / 20
+        return float(np.sqrt(np.nansum(sixth**2) / (np.isfinite(sixth).sum() + 1e-300)))
+
+    while (total := (nodes // strides).prod()) > MOST_NODES[len(nodes)] / 7:
+        longer = strides + 1 + strides // 4
+        harm = np.array([roughness(i, stride) for i, stride in enumerate(longer)])
+        harm += nodes // longer < (NODES_PER_TEST + 1) * tests
+        axis = np.argmin(harm)
+        if harm[axis] > (1e-3 if total <= MOST_NODES[len(nodes)] else 1e300):
+            break
+        strides[axis] = longer[axis]
+    return strides

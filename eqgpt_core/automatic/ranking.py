@@ -1,0 +1,226 @@
+"""The score of an equation, and the search for the highest among the generator's terms.
+
+    score = closeness + gain - cost
+
+Closeness is the log likelihood of chi-square, gain is what the equation would predict if it held,
+and cost is the generator's surprise and a charge for each term. All are in nats.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..language.calculus import integrated
+from ..language.terms import Term
+from ..reward import least_squares
+from . import constants
+from .constants import FITS_PER_ROUND, INSIGNIFICANT, OUT_OF_REACH, TERM_COST
+from .front import Front
+from .likelihood import Fit
+from .run import Run
+from .search import Search
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    numbers: tuple[int, ...]  # of its terms in the pool, the left side first
+    fits: Sequence[Fit]  # to each run
+    gain: float
+    cost: float
+
+    @property
+    def chi_squares(self) -> np.ndarray:
+        return np.array([fit.chi_square for fit in self.fits])
+
+
+class Ranking:
+    """Equations that have been fitted to every run, each run with its own coefficients.
+
+    All are weighed by the same errors, which are those that the most promising one leaves.
+    """
+
+    def __init__(self, runs: Sequence[Run], found: Search, edits: bool = True) -> None:
+        self.runs, self.found, self.pool, self.edits = runs, found, found.pool, edits
+        self.errors = [run.likelihood.assumed(constants.FIRST_MODEL_ERROR) for run in runs]
+        self._rows = np.array([run.likelihood.rows for run in runs])
+        self._unspent = np.zeros(len(runs))  # of chi-square, where the errors are at their least
+        self._scored: dict[frozenset[int], Scored | None] = {}
+        self._fits = 0
+        self._gain_weight = 1.0
+        # Each further run pays for its own coefficients, and for half of the structure. Were that
+        # paid for once, the runs' model errors, which are much alike, would add up to a term.
+        self._repeats = (1 + len(runs)) / 2
+        count = constants.COMMON_TERMS * len(self.pool.lexicon.fields)
+        proposed = [n for each in found.candidates if len(each.numbers) <= 8 for n in each.numbers]
+        self._terms = [*proposed, *self.pool.fixed, *np.argsort(self.pool.costs)[:count].tolist()]
+
+    # The score
+
+    @property
+    def _readings(self) -> np.ndarray:
+        """How many independent readings the rows of each run are worth."""
+        return self._rows / [errors.temperature for errors in self.errors]
+
+    def closeness(self, chi_squares: np.ndarray) -> np.ndarray:
+        """Return the log likelihood of chi-squares (runs, ...), whatever the scale of the errors."""
+        ratios = (chi_squares.T + self._unspent) / self._rows
+        return (np.log(ratios + 1e-300) @ self._readings).T / -2
+
+    def fit_of(self, each: Scored) -> float:
+        return float(self.closeness(each.chi_squares)) + self._gain_weight * each.gain
+
+    def cost(self, numbers: Sequence[int]) -> float:
+        order = max(self.pool.time_orders[n] for n in numbers)
+        structure = self.pool.surprise(numbers) + constants.ORDER_COST * order
+        return structure * self._repeats + TERM_COST * len(numbers) * len(self.runs)
+
+    def score(self, each: Scored) -> float:
+        return self.fit_of(each) - each.cost
+
+    def ranked(self) -> list[Scored]:
+        return sorted(filter(None, self._scored.values()), key=self.score, reverse=True)
+
+    # The search
+
+    def search(self) -> list[Scored]:
+        """Return the equations tried, the highest score first."""
+        usual = self.pool.leads[:2]
+        for lead in dict.fromkeys(
+            [*(each.numbers[0] for each in self.found.candidates[:1]), *usual]
+        ):
+            longest = dict(zip(usual, (5, 3), strict=False)).get(lead, 0)
+            for rank, each in enumerate(self.found.best(1, lead)):
+                if rank == 0 or len(each.numbers) <= longest:
+                    self._add(each.numbers)
+        explored: set[tuple[int, ...]] = set()
+        calibrated = np.full(len(self.runs), np.inf)  # the chi-squares that the errors came from
+        while self.ranked():
+            closest = max(self.ranked(), key=self._promise)
+            waiting = [each for each in (closest, *self._leaders()) if each.numbers not in explored]
+            waiting *= self._fits < constants.MOST_FITS
+            # The errors are loosened only when no better equation is in sight.
+            ready = not waiting or closest.chi_squares.sum() < 1.5 * self._rows.sum()
+            closer = self.closeness(closest.chi_squares) - self.closeness(calibrated)
+            if ready and closer > OUT_OF_REACH / self._leniency:
+                calibrated = self._calibrate(closest)
+            elif waiting:
+                explored.add(waiting[0].numbers)
+                self._explore(waiting[0])
+            else:
+                break
+        # One mode or one travelling wave also obeys equations that share no term with the best.
+        for best in self.ranked()[:1]:
+            self._explore(best, without=set(best.numbers[1:]) - set(self.pool.fixed))
+        return [each for each in self.ranked() if not self._is_implied(each)]
+
+    @property
+    def _leniency(self) -> float:
+        """The weight of closeness while searching, since a model error may be a missing term."""
+        return max(2 * constants.PROPOSAL_READINGS / self._readings.sum(), 1.5)
+
+    def _promise(self, each: Scored) -> float:
+        return self.score(each) + (self._leniency - 1) * float(self.closeness(each.chi_squares))
+
+    def _leaders(self) -> list[Scored]:
+        """Return the best equation with each left side, the highest score first."""
+        leaders: dict[int, Scored] = {}
+        for each in self.ranked():
+            leaders.setdefault(each.numbers[0], each)
+        return list(leaders.values())[: constants.USUAL_LEFT_SIDES]
+
+    def _add(self, numbers: Sequence[int], starts: Sequence[np.ndarray] = ()) -> None:
+        """Fit an equation, unless that has been done. `starts` has coefficients for each run."""
+        if (key := frozenset(numbers)) in self._scored:
+            return
+        self._scored[key] = None
+        if not self.pool.is_equation(numbers):
+            return
+        self._fits += 1
+        terms = [self.pool.terms[n] for n in numbers]
+        starts = starts or list(map(least_squares, self.pool.by_run(numbers)))
+        fits, gain, clearest = [], 0.0, 0.0
+        for run, start, errors in zip(self.runs, starts, self.errors, strict=True):
+            rows, temperature = run.likelihood.rows, errors.temperature
+            try:
+                fit = run.likelihood.fit(
+                    terms, start, errors, hopeless=1.3 * rows + 100 * temperature
+                )
+                gain += run.likelihood.gain(fit, errors) / temperature
+            except np.linalg.LinAlgError:
+                return
+            fits.append(fit)
+            variances = np.diag(fit.covariance) * (
+                1 + (temperature - 1) * min(fit.chi_square / rows, 1)
+            )
+            clearest += max(fit.coefficients[1:] ** 2 / variances) / 2
+        # If no coefficient is known, the other terms cancel by themselves and the left side is idle.
+        if clearest > INSIGNIFICANT * len(fits):
+            self._scored[key] = Scored(tuple(numbers), fits, gain, self.cost(numbers))
+            gains = (each.gain for each in self._scored.values() if each)
+            self._gain_weight = constants.MOST_GAIN / max(constants.MOST_GAIN, *gains)
+
+    def _calibrate(self, closest: Scored) -> np.ndarray:
+        """Take the errors from one equation's residual, and fit the leading equations again."""
+        kept = dict.fromkeys([closest, *self._leaders(), *self.ranked()[:3]])
+        fits = list(closest.fits)
+        for i, run in enumerate(self.runs):
+            fits[i], self.errors[i] = run.likelihood.calibrated(
+                fits[i], self.errors[i], run.least_error
+            )
+        chi_squares = np.array([fit.chi_square for fit in fits])
+        self._unspent = np.maximum(self._rows - chi_squares, 0)
+        self._scored, self._fits = {}, self._fits - len(kept)
+        for each in kept:
+            self._add(
+                each.numbers, [f.coefficients for f in (fits if each is closest else each.fits)]
+            )
+        return chi_squares
+
+    def _explore(self, about: Scored, without: Collection[int] = ()) -> None:
+        """Fit the equations with the same left side for which the score test foretells the most."""
+        for integral in self._integrals(about):
+            self._add(integral)
+        numbers = list(dict.fromkeys([*about.numbers, *self._terms]))
+        terms = [self.pool.terms[n] for n in numbers]
+        columns = [
+            run.likelihood.screening(fit, terms, errors) * ~np.isin(numbers, [*without])[:, None]
+            for run, fit, errors in zip(self.runs, about.fits, self.errors, strict=True)
+        ]
+        lefts = np.array([each[0] @ each[0] for each in columns])
+        weight = self._leniency / self._repeats
+
+        def fit(squares: np.ndarray) -> np.ndarray:
+            return weight * self.closeness((squares.T * lefts).T)
+
+        front = Front(self.pool, numbers, columns, fit, TERM_COST * len(self.runs) / self._repeats)
+        front.assess([about.numbers, *(each.numbers for each in self.found.best(3, numbers[0]))])
+        if self.edits:
+            front.edit()
+        # The most promising equation is fitted, and then those that may have the highest score.
+        before, candidates = self._fits, front.best(FITS_PER_ROUND)
+        rest = {c: self._gain_weight * about.gain - self.cost(c.numbers) for c in candidates}
+        scores = {c: c.fit / weight + rest[c] for c in candidates}
+        promised = max(map(self._promise, self.ranked()))
+        bold = [c for c in candidates[:1] if c.fit * self._repeats + rest[c] > promised]
+        reach = OUT_OF_REACH if without else OUT_OF_REACH / 2
+        for each in bold + sorted(candidates, key=lambda c: -scores[c]):
+            hopeful = each in bold or scores[each] > self.score(self.ranked()[0]) - reach
+            if hopeful and self._fits < before + FITS_PER_ROUND:
+                places = list(map(numbers.index, each.numbers))
+                self._add(each.numbers, [least_squares(run[places]) for run in columns])
+
+    def _integrals(self, each: Scored) -> list[list[int]]:
+        """Return the equations of which this one is a derivative, with a constant and without."""
+        pool, found = self.pool, []
+        terms: dict[Term, float] = dict.fromkeys(each.fits[0].terms, 1.0)
+        for integral in filter(None, (integrated(terms, axis, pool.roles) for axis in pool.roles)):
+            pool.add([*integral, ()])
+            found += [pool.lookup(integral), pool.lookup([*integral, ()])]
+        return [n for n in found if n and n[0] in pool.leads and set(pool.fixed) <= set(n)]
+
+    def _is_implied(self, each: Scored) -> bool:
+        """Whether an equation is the derivative of another that fits about as well."""
+        integrals = filter(None, (self._scored.get(frozenset(n)) for n in self._integrals(each)))
+        least = self.closeness(each.chi_squares) - OUT_OF_REACH
+        return any(self.closeness(integral.chi_squares) > least for integral in integrals)

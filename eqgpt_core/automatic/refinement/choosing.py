@@ -1,0 +1,201 @@
+"""Choosing by evidence on the raw samples, for one field on two axes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from ...common.observations import Observations
+from ...language.columns import jet_symbols
+from ...language.terms import Term, derivative_axes
+from ...reward import least_squares
+from ..choice import Choice, Fitted, misfit_of
+from ..constants import MODEL_ERROR_READINGS, PROPOSAL_READINGS, SMALL_MODEL_ERROR
+from ..front import Candidate
+from ..pool import Pool
+from ..run import Run
+from ..search import Search, rough_front
+from .comparison import Comparison, score_test
+from .evidence import Fit
+from .resolution import Resolution
+from .spline import DEGREE
+
+_MOST_POINTS = 50_000
+_SHARED = 5  # equations with which several runs begin, and end
+_FAMILIES = 7  # the commonest derivatives in space, each of which is tried as the highest
+
+
+def chosen_again(
+    samples: Sequence[Observations],
+    runs: Sequence[Run],
+    search: Search,
+    first: Choice,
+    progress: bool = False,
+) -> Choice | None:
+    """Choose again, starting from the `first` choice. Return None if no equation beats having none."""
+    pool, roles = search.pool, search.pool.roles
+    names = jet_symbols(first.equations[0].terms, roles) if first.equations else []
+    beyond = any(name[2:].count(role) > DEGREE for name in names for role in roles)
+    if beyond and first.model_error < SMALL_MODEL_ERROR:  # the spline lacks such a derivative
+        return None
+    with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
+        comparisons = _comparisons(samples, runs, pool, bar)
+        shortlist = _shortlist(search, first)
+        ranked = (
+            _together(comparisons, shortlist) if runs[1:] else _alone(comparisons[0], shortlist)
+        )
+        if not ranked or 2 * sum(map(Comparison.holds, comparisons, ranked[0])) <= len(runs):
+            return None
+        settled = tuple(map(Comparison.settled, comparisons, ranked[0]))
+    columns = pool.by_run(pool.lookup(settled[0].terms))
+    return Choice(
+        [_summed(comparisons, fits) for fits in ranked],
+        "evidence",
+        misfit=float(
+            np.mean(list(map(misfit_of, (each.coefficients for each in settled), columns)))
+        ),
+        noise=float(np.mean(list(map(Comparison.noise, comparisons, ranked[0])))),
+        runs=settled,
+        field=comparisons[0].resolution.field(comparisons[0].model, ranked[0][0]),
+    )
+
+
+def fitted_again(
+    samples: Sequence[Observations], runs: Sequence[Run], pool: Pool, first: Choice
+) -> Choice | None:
+    """Keep the `first` choice, and fit its coefficients to the samples. Return None if that fails."""
+    settled = []
+    for comparison, run in zip(
+        _comparisons(samples, runs, pool, tqdm(disable=True)), first.runs, strict=True
+    ):
+        comparison.add(run.terms, run.coefficients)
+        if not comparison.ranked():
+            return None
+        comparison.adapt()
+        settled.append(comparison.settled(comparison.ranked()[0]))
+    return replace(first, runs=tuple(settled))
+
+
+def _comparisons(
+    samples: Sequence[Observations], runs: Sequence[Run], pool: Pool, bar: tqdm
+) -> list[Comparison]:
+    return [
+        Comparison(
+            Resolution(data.sample(_MOST_POINTS, 0), run.grid, run.smooth[0], run.scatter),
+            pool,
+            bar,
+        )
+        for data, run in zip(samples, runs, strict=True)
+    ]
+
+
+def _shortlist(search: Search, first: Choice) -> list[Candidate]:
+    """Return the equations with the highest scores, and then the best proposals."""
+    scored = [
+        Candidate(tuple(search.pool.lookup(each.terms)), math.nan, each.fit, each.cost)
+        for each in first.equations[:_SHARED]
+    ]
+    return scored + sorted(search.best(3), key=_plainness)
+
+
+def _plainness(candidate: Candidate) -> float:
+    return candidate.cost - candidate.fit * MODEL_ERROR_READINGS / PROPOSAL_READINGS
+
+
+def _by_family(pool: Pool) -> list[Candidate]:
+    """For each common left side and highest derivative, return the best few equations with both.
+
+    Noise spoils a column the more the higher its order, so only within a family are the misfits
+    of noisy columns a fair guide.
+    """
+    derivatives = [[name[2:] for name in jet_symbols([term], pool.roles)] for term in pool.terms]
+    order = np.array([max(map(len, each), default=0) for each in derivatives])
+    bare = [n for n in np.argsort(pool.costs).tolist() if derivative_axes(pool.terms[n])]
+    chosen: list[Candidate] = []
+    for lead in pool.leads[:2]:
+        for principal in [n for n in bare if derivatives[n][0].strip("t")][:_FAMILIES]:
+            lower = np.flatnonzero((order < order[principal]) & (np.array(pool.time_orders) == 0))
+            family = rough_front(pool, lead, lower.tolist(), [principal])
+            family.edit(passes=1, longest=2)
+            chosen += sorted((c for c in family.best(2) if c.misfit < 0.9), key=_plainness)[:3]
+    return sorted(chosen, key=_plainness)
+
+
+def _alone(comparison: Comparison, shortlist: list[Candidate]) -> list[list[Fit]]:
+    """Return the fits in order of merit. The search goes on about the best, within a budget."""
+    pool = comparison.pool
+    columns = pool.matrix(range(len(pool.terms)))
+    comparison.allow(0.25)
+    comparison.add_all(shortlist, columns)
+    if not comparison.ranked():
+        return []
+    comparison.allow(0.5)
+    comparison.search_again()
+    comparison.allow(0.65)
+    comparison.add_all(_by_family(pool), columns)
+    comparison.allow(0.8)
+    comparison.search_again()
+    comparison.adapt()
+    comparison.allow(1.0)
+    comparison.search_again()
+    return [[fit] for fit in comparison.ranked()]
+
+
+def _together(comparisons: Sequence[Comparison], shortlist: list[Candidate]) -> list[list[Fit]]:
+    """For each equation in order of merit, return its fit to each run. All runs get the same ones."""
+    pool = comparisons[0].pool
+    equations: dict[frozenset[Term], tuple[list[Term], list[np.ndarray]]] = {}
+
+    def add(candidates: list[Candidate], all_columns: Sequence[np.ndarray]) -> list[list[Fit]]:
+        for each in candidates:
+            terms = [pool.terms[n] for n in each.numbers]
+            columns = (run[list(each.numbers)] for run in all_columns)
+            equations.setdefault(frozenset(terms), (terms, list(map(least_squares, columns))))
+        for run, comparison in enumerate(comparisons):
+            for key, (terms, starts) in equations.items():
+                if key not in comparison.fits:
+                    comparison.add(terms, starts[run], next(iter(comparison.ranked()), None))
+        ranked = [[comparison.fits[key] for comparison in comparisons] for key in equations]
+        sound = [fits for fits in ranked if all(fit.evidence > -math.inf for fit in fits)]
+        return sorted(sound, key=lambda fits: -_summed(comparisons, fits).score)
+
+    short = [each for each in shortlist if len(each.numbers) <= 5]
+    ranked = add(short[:_SHARED], pool.by_run(range(len(pool.terms))))
+    searched: set[frozenset[Term]] = set()
+    while ranked and (best := frozenset(ranked[0][0].terms)) not in searched and len(searched) < 4:
+        searched.add(best)
+        try:
+            front, columns = score_test(comparisons, ranked[0])
+        except np.linalg.LinAlgError:
+            break
+        if here := front.candidate(pool.lookup(best)):
+            front.edit(passes=1)
+            near = [each for each in front.best(2) if each.score > here.score - 10]
+            ranked = add([c for c in near if len(c.numbers) <= len(best) + 1][:3], columns)
+    if not ranked:
+        return []
+    equations = {key: equations[key] for key in (frozenset(f[0].terms) for f in ranked[:_SHARED])}
+    for comparison in comparisons:
+        comparison.adapt()
+    return add([], [])
+
+
+def _summed(comparisons: Sequence[Comparison], fits: Sequence[Fit]) -> Fitted:
+    """Every run pays for its coefficients, and each after the first for half of the structure.
+
+    Were that paid for once, the splines' errors, which are much alike, would add up to a term.
+    """
+    runs = list(map(Comparison.fitted, comparisons, fits))
+    if len(runs) == 1:
+        return runs[0]
+    surprise = comparisons[0].pool.surprise(comparisons[0].pool.lookup(fits[0].terms))
+    return replace(
+        runs[0],
+        coefficients=np.mean([run.coefficients for run in runs], axis=0),
+        fit=sum(run.fit for run in runs),
+        cost=surprise * (1 + len(runs)) / 2
+        + sum(comparison.penalty(fit) for comparison, fit in zip(comparisons, fits, strict=True)),
+        closeness=sum(run.closeness for run in runs),
+    )

@@ -1,0 +1,78 @@
+"""One run, made ready for the search: on a grid, smoothed, and with its noise measured."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..common.observations import Observations
+from ..language.columns import Columns
+from ..surrogate import Surrogate
+from .constants import LEAST_MODEL_ERROR, LEAST_SURROGATE_ERROR
+from .grid import Grid
+from .layout import patches
+from .likelihood import Likelihood
+from .noise import Noise, measured
+from .scattered import gridded
+from .smoothing import smoothed
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    grid: Grid
+    noise: Noise
+    smooth: np.ndarray  # (fields, *nodes)
+    surrogate: Surrogate | None = None  # of scattered samples
+    density: float = 1.0  # how many of those there are to a node
+
+    @classmethod
+    def of_grid(cls, grid: Grid) -> "Run":
+        noise = measured(grid, dense=True)
+        return cls(grid, noise, smoothed(grid.values, noise))
+
+    @classmethod
+    def of_surrogate(cls, model: Surrogate, data: Observations) -> "Run":
+        grid, smooth = gridded(model, data)
+        return cls(
+            grid, measured(grid), smooth, model, min(len(data), 1_000_000) / grid.known.sum()
+        )
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        variances = self.smooth[:, self.grid.known].var(1) + self.noise.variances.sum(1) / 100
+        return Likelihood(patches(self.grid, self.smooth, self.noise), self.noise, variances)
+
+    @property
+    def scatter(self) -> float:
+        """The noise of the first field as it was measured, as a share of the samples' deviation."""
+        ratio = self.shares(self.noise.variances)[0].sum()
+        return float(np.sqrt(ratio / (1 + ratio)))
+
+    @property
+    def least_error(self) -> float:
+        """The model error that says nothing against an equation."""
+        return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
+
+    def shares(self, variances: np.ndarray) -> np.ndarray:
+        """Return variances of the noise's parts by kind, (fields, kinds), over those of the signal."""
+        noise = replace(self.noise, variances=variances).by_kind() * self.density
+        signal = self.smooth[:, self.grid.known].var(1, keepdims=True)
+        return noise / (signal + 1e-4 * noise.sum(1, keepdims=True))
+
+    def columns(self, symbols: Iterable[str], filtered: bool = True) -> Columns:
+        """Return terms on the smoothed fields: as filtered rows, or else as values at the nodes."""
+        parts = self.likelihood.patches
+        names = {"u", *self.grid.roles, *symbols}
+        values = {n: np.concatenate([patch.symbol(n).ravel() for patch in parts]) for n in names}
+        ends = np.cumsum([patch.smooth[0].size for patch in parts])[:-1]
+        if not filtered:
+            inside = np.concatenate([(p.weights + 0 * p.smooth[0]).ravel() > 0.9 for p in parts])
+            some = np.flatnonzero(inside)[:: inside.sum() // 10_000 + 1]
+            return Columns({name: each[some] for name, each in values.items()}, self.grid.roles)
+
+        def rows(term: np.ndarray) -> np.ndarray:
+            pairs = zip(parts, np.split(term, ends), strict=True)
+            return np.concatenate([patch.filtered(each) for patch, each in pairs])
+
+        return Columns(values, self.grid.roles, rows)

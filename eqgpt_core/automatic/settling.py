@@ -1,0 +1,78 @@
+"""From the ranking to a choice: the best equation's own errors, coefficients and intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..language.calculus import integrated
+from .choice import Choice, Fitted, misfit_of
+from .constants import LEAST_MODEL_ERROR
+from .pool import Pool
+from .ranking import Ranking
+
+
+def choose(ranking: Ranking) -> Choice:
+    """Search, and then fit the best equation once more, under the errors that it leaves itself."""
+    ranked, pool = ranking.search(), ranking.pool
+    equations = [
+        Fitted(
+            each.fits[0].terms,
+            np.mean([fit.coefficients for fit in each.fits], axis=0),
+            ranking.fit_of(each),
+            each.cost,
+            float(ranking.closeness(each.chi_squares)),
+            pinned=bool(pool.lexicon.known.left),
+        )
+        for each in ranked
+    ]
+    errors, runs, misfits = list(ranking.errors), [], []
+    for i, fit in enumerate(ranked[0].fits if ranked else ()):
+        likelihood = ranking.runs[i].likelihood
+        fit, errors[i] = likelihood.calibrated(fit, errors[i], LEAST_MODEL_ERROR / 100)
+        scale = errors[i].temperature * max(fit.chi_square / likelihood.rows, 1)
+        runs.append(
+            replace(equations[0], coefficients=fit.coefficients, covariance=scale * fit.covariance)
+        )
+        misfits.append(misfit_of(fit.coefficients, pool.matrix(ranked[0].numbers, i)))
+    pairs = zip(ranking.runs, errors, strict=True)
+    variances = np.mean([run.shares(each.noise) for run, each in pairs], axis=0)
+    return Choice(
+        equations,
+        "score",
+        misfit=float(np.mean(misfits or 1.0)),
+        noise=float(np.sqrt(variances[0].sum() / (1 + variances[0].sum()))),
+        model_error=float(np.mean([each.size for each in errors])),
+        runs=tuple(runs),
+        parts=np.sqrt(variances),
+    )
+
+
+def undifferentiated(choice: Choice, pool: Pool) -> Choice:
+    """If the chosen equation is a derivative, return the law behind it.
+
+    Differentiating a law removes a source that does not vary along that axis. So the derivative
+    may fit where the law alone does not, and it is still the law that the user wants.
+    """
+    for axis in pool.roles if choice.equations and not pool.fixed else "":
+        best, *runs = (_integral(each, axis, pool) for each in (choice.equations[0], *choice.runs))
+        if best and len(pool.roles) > 1:
+            others = [each for each in choice.equations[1:] if set(each.terms) != set(best.terms)]
+            changed = {"runs": tuple(filter(None, runs)), "integrated": choice.integrated + axis}
+            return undifferentiated(replace(choice, equations=[best, *others], **changed), pool)
+    return choice
+
+
+def _integral(equation: Fitted, axis: str, pool: Pool) -> Fitted | None:
+    parts = [integrated({term: 1.0}, axis, pool.roles) or {} for term in equation.terms]
+    if any(len(part) != 1 for part in parts):
+        return None
+    terms, weights = zip(*(item for part in parts for item in part.items()), strict=True)
+    pool.add(terms)
+    if len(numbers := pool.lookup(terms)) < len(terms) or numbers[0] not in pool.leads:
+        return None
+    covariance = equation.covariance
+    if covariance is not None:
+        covariance = covariance * np.outer(weights[1:], weights[1:])
+    return replace(
+        equation, terms=terms, coefficients=equation.coefficients * weights, covariance=covariance
+    )

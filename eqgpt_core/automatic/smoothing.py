@@ -1,0 +1,42 @@
+"""A smooth estimate of each field, about which nonlinear terms are expanded."""
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from .constants import BAND
+from .noise import Noise
+
+_CHANCE = 3.0  # times the noise, which the mean power of a few neighbouring modes seldom reaches
+
+
+def smoothed(values: np.ndarray, noise: Noise) -> np.ndarray:
+    """Return the fields (fields, *nodes) with their noise filtered out.
+
+    Each cosine mode is kept as far as its neighbourhood stands above the noise, as by Wiener's
+    filter. Where the noise is negligible, the fields come back as they were.
+    """
+    fields = []
+    for number, field in enumerate(values):
+        modes, variance = scipy.fft.dctn(field, norm="ortho"), noise.total(number, field.shape)
+        fields.append(scipy.fft.idctn(modes * _gain(modes, variance), norm="ortho"))
+    return np.array(fields)
+
+
+def bandwidths(smooth: np.ndarray) -> np.ndarray:
+    """Return how many cosine modes along each axis hold nearly all the variance of every field."""
+    widths = []
+    for field in smooth:
+        power = scipy.fft.dctn(field - field.mean(), norm="ortho") ** 2
+        marginals = (
+            np.moveaxis(power, i, 0).reshape(n, -1).sum(1) for i, n in enumerate(power.shape)
+        )
+        widths.append([np.searchsorted(m.cumsum(), BAND * m.sum()) + 1 for m in marginals])
+    return np.max(widths, axis=0)
+
+
+def _gain(modes: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    ratio = scipy.ndimage.gaussian_filter(modes**2 / variance, {1: 3.0}.get(modes.ndim, 1.0))
+    gain = np.maximum(1 - (_CHANCE / (ratio + 1e-300)) ** 2, 0)
+    gain.flat[0] = 1  # the mean
+    return gain
