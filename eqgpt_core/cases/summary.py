@@ -93,7 +93,7 @@ def verdict_summary(*tables: pd.DataFrame) -> pd.DataFrame:
 
 
 def runs_summary(table: pd.DataFrame) -> pd.DataFrame:
-    """Single runs (the unseen cases, the paper's method) beside the truth and the paper's error."""
+    """Single runs beside the truth and the paper's error."""
     cases = [CASES[name] for name in table["case"]]
     return table[["case", "noise", "status", "right", "error", "verdict", "equation"]].assign(
         truth=[case.equation for case in cases],
