@@ -56,8 +56,8 @@ BAND = 0.995
 # Each test function spans at least this many nodes per half wave, so that differences are exact.
 NODES_PER_TEST = 3
 # The cost of a patch grows with the cube of its rows, and that of a fit with their total.
-ROWS_PER_PATCH = {1: 160, 2: 450, 3: 650, 4: 650}  # by the number of axes, as are the next two
-MOST_ROWS = {1: 640, 2: 1800, 3: 650, 4: 650}
+ROWS_PER_PATCH = {1: 160, 2: 450, 3: 500, 4: 300}  # by the number of axes, as are the next two
+MOST_ROWS = {1: 640, 2: 1800, 3: 500, 4: 300}
 # The smoothed field is thinned to this many nodes, or to a seventh if that loses nothing.
 MOST_NODES = {1: 4000, 2: 70_000, 3: 50_000, 4: 150_000}
 # Points in a stencil of finite differences. With four nodes to a half wave it errs by 0.02%.

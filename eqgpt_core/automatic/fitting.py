@@ -28,7 +28,7 @@ def fit_surrogate(
     # Small batches see too little of a large data set to average its noise away.
     plenty = min(len(data) // _PLENTY, 6) if len(model.roles) > 2 else 0
     batch = settings.batch * max(plenty, 1)
-    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)] + [(6, 0.0), (8, 0.0)] * (plenty > 1)
+    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)]
     before = math.inf
     for longer, good_enough in cycles:
         left, error = residuals(model, data), model.validation_error

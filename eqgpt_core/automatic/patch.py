@@ -158,7 +158,7 @@ class Patch:
                 slopes = {n: evaluate(p, values, np) for n, p in partials(term, self.roles).items()}
                 # The rim of a gap is finer than the modes, so there every term needs that detail.
                 for name, slope in (
-                    slopes.items() if self._outside_gaps is not None and not curved else ()
+                    slopes.items() if np.ndim(self.weights) and not curved else ()
                 ):
                     missed = self._detail[name[0]][0]
                     value = value + slope * self._differentiated(missed, self._parsed(name)[1])
@@ -188,13 +188,14 @@ class Patch:
         field, axes = split_jet(name) or ("u", "")
         return FIELD_ROLES.index(field), tuple(map(axes.count, self.roles))
 
-    def _combinations(self, weights: np.ndarray) -> np.ndarray:
-        """Return the combinations of test functions that lie mostly outside the gaps."""
+    def _combinations(self, weights: np.ndarray) -> np.ndarray | None:
+        """Return the combinations of test functions that lie outside the gaps, or None if all do."""
         modes: list[Mapping[int, np.ndarray]] = [{0: each.T} for each in self._tests]
         shares, vectors = np.linalg.eigh(
             galerkin(self._tests, {(0,) * weights.ndim: weights**2}, modes)
         )
-        return vectors[:, shares > max(0.1 * shares[-1], 1e-3)].T
+        outside = shares > max(0.1 * shares[-1], 1e-3)
+        return None if outside.all() else vectors[:, outside].T
 
     def _reduced(self, rows: np.ndarray) -> np.ndarray:
         return rows if self._outside_gaps is None else self._outside_gaps @ rows

@@ -24,7 +24,7 @@ class Run:
     noise: Noise
     smooth: np.ndarray  # (fields, *nodes)
     surrogate: Surrogate | None = None  # of scattered samples
-    density: float = 1.0  # how many of those there are to a node
+    residual: np.ndarray | None = None  # the variance that it leaves in each field
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "Run":
@@ -33,10 +33,8 @@ class Run:
 
     @classmethod
     def of_surrogate(cls, model: Surrogate, data: Observations) -> "Run":
-        grid, smooth = gridded(model, data)
-        return cls(
-            grid, measured(grid), smooth, model, min(len(data), 1_000_000) / grid.known.sum()
-        )
+        grid, smooth, residual = gridded(model, data)
+        return cls(grid, measured(grid), smooth, model, residual)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -56,7 +54,9 @@ class Run:
 
     def shares(self, variances: np.ndarray) -> np.ndarray:
         """Return variances of the noise's parts by kind, (fields, kinds), over those of the signal."""
-        noise = replace(self.noise, variances=variances).by_kind() * self.density
+        noise = replace(self.noise, variances=variances).by_kind()
+        if self.residual is not None:  # a node does not stand for one sample
+            noise *= self.residual[:, None] / (self.noise.variances.sum(1, keepdims=True) + 1e-300)
         signal = self.smooth[:, self.grid.known].var(1, keepdims=True)
         return noise / (signal + 1e-4 * noise.sum(1, keepdims=True))
 

@@ -13,8 +13,8 @@ from .grid import Grid
 _NODES = {1: 1000, 2: 14_000, 3: 60_000, 4: 150_000}  # of the grid, by the number of axes
 
 
-def gridded(model: Surrogate, data: Observations) -> tuple[Grid, np.ndarray]:
-    """Return a grid of readings, and the surrogate's fields (fields, *nodes) on it.
+def gridded(model: Surrogate, data: Observations) -> tuple[Grid, np.ndarray, np.ndarray]:
+    """Return a grid of readings, the surrogate's fields on it, and the variance that it leaves.
 
     A reading is the surrogate plus the residuals of the samples near that node. So the grid
     carries the samples' own noise, and what the surrogate has smoothed away is put back.
@@ -28,8 +28,8 @@ def gridded(model: Surrogate, data: Observations) -> tuple[Grid, np.ndarray]:
 
     smooth = fields(nodes_of(axes).reshape(-1, len(axes))).reshape(-1, *inside.shape)
     edges = [np.r_[-np.inf, (axis[1:] + axis[:-1]) / 2, np.inf] for axis in axes]
-    values = smooth.copy()
-    for field, left in zip(values, data.readings.T - fields(data.points), strict=True):
+    values, residuals = smooth.copy(), data.readings.T - fields(data.points)
+    for field, left in zip(values, residuals, strict=True):
         read = np.isfinite(left)
         sums, counts = (
             np.histogramdd(data.points[read], edges, weights=w)[0] for w in (left[read], None)
@@ -37,7 +37,7 @@ def gridded(model: Surrogate, data: Observations) -> tuple[Grid, np.ndarray]:
         reach = max((10 * inside.sum() / read.sum()) ** (1 / len(axes)), 2)  # holds many samples
         near, room = (scipy.ndimage.gaussian_filter(each, reach) for each in (counts, 1.0 * inside))
         field += sums * room / (near + 1e-300)
-    return Grid(data.frame.roles, axes, values, inside), smooth
+    return Grid(data.frame.roles, axes, values, inside), smooth, np.nanmean(residuals**2, axis=1)
 
 
 def _nodes(data: Observations) -> tuple[tuple[np.ndarray, ...], np.ndarray]:

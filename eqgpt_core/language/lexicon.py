@@ -22,6 +22,7 @@ _FIELD = re.compile(f"(?<![A-Za-z_])[{FIELD_ROLES}](?![A-Za-z])")
 _MOST_VARIANTS = 64  # of one term
 _TYPED = 2.5  # nats for a word of the user's: as little as for the commonest of ours
 _PARTNERS = 15  # the commonest terms, by which each of the user's words is multiplied
+_summed = cache(summed)
 
 
 class Lexicon:
@@ -57,11 +58,11 @@ class Lexicon:
 
     def variants(self, terms: Iterable[Term]) -> list[Term]:
         """Every way to put the fields into these terms of the generator's."""
-        return [each for term in terms for each in self._variants(term)]
+        return [self._tied(each) for term in terms for each in self._allowed(term)]
 
     def drawn(self, terms: Iterable[Term], rng: np.random.Generator) -> list[Term]:
         """One variant of each term that has any."""
-        return [each[rng.integers(len(each))] for each in map(self._variants, terms) if each]
+        return [self._tied(each[rng.integers(len(each))]) for each in map(self._allowed, terms) if each]
 
     def completed(self, terms: Iterable[Term], rng: np.random.Generator) -> tuple[Term, ...]:
         """Return a sentence of the generator's as an equation of the problem at hand.
@@ -126,10 +127,9 @@ class Lexicon:
                 terms += [] if self.known.forbids(term) else [term]
         return [*map(self._tied, self.known.typed), *terms]
 
-    def _variants(self, term: Term) -> list[Term]:
+    def _allowed(self, term: Term) -> list[Term]:
         if term not in self._lifted:
-            allowed = filter(self._allows, _lifted(term, self.fields))
-            self._lifted[term] = list(map(self._tied, allowed))
+            self._lifted[term] = list(filter(self._allows, _lifted(term, self.fields)))
         return self._lifted[term]
 
     def _allows(self, term: Term) -> bool:
@@ -148,7 +148,7 @@ class Lexicon:
     def _tied(self, term: Term) -> Term:
         if term in self._stands_for or len(images := mirror_images(term, self.known.symmetric)) < 2:
             return term
-        self._stands_for[tied := summed(images)] = term
+        self._stands_for[tied := _summed(images)] = term
         return tied
 
     def _single(self, term: Term) -> Term:
