@@ -52,14 +52,14 @@ class Front:
             pool.sharing(numbers[0])[list(numbers)],
             np.array(pool.time_orders)[list(numbers)],
         )
-        alike = (multiples | (orders >= max(orders[0], 1))) & (np.arange(len(numbers)) > 0)
+        alike = (multiples | ((orders == orders[0]) & (orders > 0))) & (np.arange(len(numbers)) > 0)
         self._units = []
         for run in columns:
             run = run.copy()
             run[alike] -= np.outer(run[alike] @ run[0], run[0] / (run[0] @ run[0] + 1e-300))
             self._units.append(run / (np.linalg.norm(run, axis=1, keepdims=True) + 1e-300))
         self._costs = pool.costs[list(numbers)] + term_cost
-        self._free = np.all([run.any(1) for run in columns], 0) & (orders <= orders[0])
+        self._free = np.all([run.any(1) for run in columns], 0) & ((orders <= orders[0]) | bool(pool.lexicon.known.left))
         self._free[self._given] = False
         # Edits add no multiple of the left side, or they would find multiples of an equation.
         self._addable = self._free & (~multiples | pool.typed[list(numbers)])

@@ -110,6 +110,11 @@ class Likelihood:
         assert best is not None
         return best
 
+    def misfit(self, fit: Fit) -> float:
+        """Return an equation's residual on the smoothed fields, as a share of its left side."""
+        residual, left = np.hstack([patch.sides(fit.terms, fit.coefficients) for patch in self.patches])
+        return float(np.linalg.norm(residual) / np.linalg.norm(left))
+
     def gain(self, fit: Fit, errors: Errors) -> float:
         """Return how many nats of the signal the equation would predict if it held exactly.
 

@@ -108,6 +108,11 @@ class Patch:
                 columns.append(self.weak(sum((s * change[n] for n, s in slopes.items()), value)))
         return np.array(columns)
 
+    def sides(self, terms: Sequence[Term], coefficients: np.ndarray) -> np.ndarray:
+        """Return the filtered rows (2, rows) of an equation's residual and of its left side."""
+        values = [self._expansion(term)[0] for term in terms]
+        return np.array([self.filtered(np.tensordot(coefficients, values, 1)), self.filtered(values[0])])
+
     def response(self, terms: Sequence[Term], coefficients: np.ndarray) -> dict[int, np.ndarray]:
         """Return, for each field in an equation, how its rows change with each mode of that field."""
         operators: dict[int, dict[tuple[int, ...], np.ndarray]] = {}

@@ -26,6 +26,7 @@ from .search import Search
 class Scored:
     numbers: tuple[int, ...]  # of its terms in the pool, the left side first
     fits: Sequence[Fit]  # to each run
+    misfits: np.ndarray  # in each run: the residual, as a share of the left side
     gain: float
     cost: float
 
@@ -67,8 +68,18 @@ class Ranking:
         ratios = (chi_squares.T + self._unspent) / self._rows
         return (np.log(ratios + 1e-300) @ self._readings).T / -2
 
+    def closeness_of(self, each: Scored) -> float:
+        """Return an equation's closeness, of which model error takes its share in two ways.
+
+        Nothing says whether that error lies in the field or in the equation, so both count alike.
+        """
+        share = sum(errors.readings for errors in self.errors) / self._rows.sum() / 2
+        ratios = each.misfits / [run.least_error for run in self.runs]
+        in_equation = -constants.MODEL_ERROR_READINGS / 2 * np.log1p(ratios**2).sum()
+        return float((1 - share) * self.closeness(each.chi_squares) + share * in_equation)
+
     def fit_of(self, each: Scored) -> float:
-        return float(self.closeness(each.chi_squares)) + self._gain_weight * each.gain
+        return self.closeness_of(each) + self._gain_weight * each.gain
 
     def cost(self, numbers: Sequence[int]) -> float:
         order = max(self.pool.time_orders[n] for n in numbers)
@@ -120,7 +131,7 @@ class Ranking:
         return max(2 * constants.PROPOSAL_READINGS / self._readings.sum(), 1.5)
 
     def _promise(self, each: Scored) -> float:
-        return self.score(each) + (self._leniency - 1) * float(self.closeness(each.chi_squares))
+        return self.score(each) + (self._leniency - 1) * self.closeness_of(each)
 
     def _leaders(self) -> list[Scored]:
         """Return the best equation with each left side, the highest score first."""
@@ -156,7 +167,8 @@ class Ranking:
             clearest += max(fit.coefficients[1:] ** 2 / variances) / 2
         # If no coefficient is known, the other terms cancel by themselves and the left side is idle.
         if clearest > INSIGNIFICANT * len(fits):
-            self._scored[key] = Scored(tuple(numbers), fits, gain, self.cost(numbers))
+            misfits = np.array([r.likelihood.misfit(f) for r, f in zip(self.runs, fits, strict=True)])
+            self._scored[key] = Scored(tuple(numbers), fits, misfits, gain, self.cost(numbers))
             gains = (each.gain for each in self._scored.values() if each)
             self._gain_weight = constants.MOST_GAIN / max(constants.MOST_GAIN, *gains)
 
@@ -199,9 +211,11 @@ class Ranking:
             front.edit()
         # The most promising equation is fitted, and then those that may have the highest score.
         before, candidates = self._fits, front.best(FITS_PER_ROUND)
-        rest = {c: self._gain_weight * about.gain - self.cost(c.numbers) for c in candidates}
+        unchanged = self.fit_of(about) - self.closeness(about.chi_squares)
+        rest = {c: unchanged - self.cost(c.numbers) for c in candidates}
         scores = {c: c.fit / weight + rest[c] for c in candidates}
-        promised = max(map(self._promise, self.ranked()))
+        offset = (self._leniency - 1) * (self.closeness_of(about) - self.closeness(about.chi_squares))
+        promised = max(map(self._promise, self.ranked())) - offset
         bold = [c for c in candidates[:1] if c.fit * self._repeats + rest[c] > promised]
         reach = OUT_OF_REACH if without else OUT_OF_REACH / 2
         for each in bold + sorted(candidates, key=lambda c: -scores[c]):
@@ -217,10 +231,10 @@ class Ranking:
         for integral in filter(None, (integrated(terms, axis, pool.roles) for axis in pool.roles)):
             pool.add([*integral, ()])
             found += [pool.lookup(integral), pool.lookup([*integral, ()])]
-        return [n for n in found if n and n[0] in pool.leads and set(pool.fixed) <= set(n)]
+        return list(filter(pool.allows, found))
 
     def _is_implied(self, each: Scored) -> bool:
         """Whether an equation is the derivative of another that fits about as well."""
         integrals = filter(None, (self._scored.get(frozenset(n)) for n in self._integrals(each)))
-        least = self.closeness(each.chi_squares) - OUT_OF_REACH
-        return any(self.closeness(integral.chi_squares) > least for integral in integrals)
+        least = self.closeness_of(each) - OUT_OF_REACH
+        return any(self.closeness_of(integral) > least for integral in integrals)

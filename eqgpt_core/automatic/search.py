@@ -11,6 +11,7 @@ from tqdm import trange
 from ..common.settings import Settings
 from ..language.columns import highest_order
 from ..language.generator import Generator
+from ..language.knowledge import MAX_TERMS
 from ..language.notation import term_text
 from ..language.terms import Term, invert, mirror_images, multiply, parse_term
 from ..reward import reward
@@ -111,6 +112,9 @@ def _improved(
     leads = sorted(pool.leads, key=precedence, reverse=True)
     edited = [*pool.leads[:USUAL_LEFT_SIDES], *(each.numbers[0] for each in found[:1])] * edits
     by_lead: dict[int, list[Sequence[int]]] = {lead: [] for lead in edited}
+    # At first, every left side is given a few terms.
+    started = [] if found or not edits else leads
+    by_lead |= {lead: [] for lead in started}
     for numbers in map(pool.lookup, equations):
         if (lead := next((n for n in leads if n in numbers or n in pool.fixed), None)) is not None:
             by_lead.setdefault(lead, []).append(numbers)
@@ -118,11 +122,11 @@ def _improved(
         by_lead.setdefault(each.numbers[0], []).append(each.numbers)
     improved = []
     for lead, written in by_lead.items():
-        terms = range(len(pool.terms)) if lead in edited else (n for each in written for n in each)
+        terms = range(len(pool.terms)) if lead in edited + started else (n for each in written for n in each)
         front = rough_front(pool, lead, terms)
         front.assess(written)
-        if lead in edited:
-            front.edit(passes=1)
+        if lead in edited + started:
+            front.edit(passes=1, longest=MAX_TERMS if lead in edited else 2)
         improved += front.best(3) if lead in edited or not edits else front.best(1)[:2]
     return sorted(improved, key=lambda each: -each.score)
 

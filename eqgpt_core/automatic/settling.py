@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..language.calculus import integrated
-from .choice import Choice, Fitted, misfit_of
+from .choice import Choice, Fitted
 from .constants import LEAST_MODEL_ERROR
 from .pool import Pool
 from .ranking import Ranking
@@ -20,7 +20,7 @@ def choose(ranking: Ranking) -> Choice:
             np.mean([fit.coefficients for fit in each.fits], axis=0),
             ranking.fit_of(each),
             each.cost,
-            float(ranking.closeness(each.chi_squares)),
+            ranking.closeness_of(each),
             pinned=bool(pool.lexicon.known.left),
         )
         for each in ranked
@@ -33,7 +33,7 @@ def choose(ranking: Ranking) -> Choice:
         runs.append(
             replace(equations[0], coefficients=fit.coefficients, covariance=scale * fit.covariance)
         )
-        misfits.append(misfit_of(fit.coefficients, pool.matrix(ranked[0].numbers, i)))
+        misfits.append(likelihood.misfit(fit))
     pairs = zip(ranking.runs, errors, strict=True)
     variances = np.mean([run.shares(each.noise) for run, each in pairs], axis=0)
     return Choice(
@@ -53,7 +53,7 @@ def undifferentiated(choice: Choice, pool: Pool) -> Choice:
     Differentiating a law removes a source that does not vary along that axis. So the derivative
     may fit where the law alone does not, and it is still the law that the user wants.
     """
-    for axis in pool.roles if choice.equations and not pool.fixed else "":
+    for axis in pool.roles if choice.equations else "":
         best, *runs = (_integral(each, axis, pool) for each in (choice.equations[0], *choice.runs))
         if best and len(pool.roles) > 1:
             others = [each for each in choice.equations[1:] if set(each.terms) != set(best.terms)]
@@ -68,7 +68,7 @@ def _integral(equation: Fitted, axis: str, pool: Pool) -> Fitted | None:
         return None
     terms, weights = zip(*(item for part in parts for item in part.items()), strict=True)
     pool.add(terms)
-    if len(numbers := pool.lookup(terms)) < len(terms) or numbers[0] not in pool.leads:
+    if len(numbers := pool.lookup(terms)) < len(terms) or not pool.allows(numbers):
         return None
     covariance = equation.covariance
     if covariance is not None:
