@@ -20,6 +20,9 @@ FIRST_MODEL_ERROR = 0.01
 # A model's error is systematic, so however many rows it fills, it counts as this many readings.
 # On exact data a common term must then cut the misfit about 2.5 times.
 MODEL_ERROR_READINGS = 8.0
+# Above a small model error, each factor e of it costs this much more, so that twelve terms can pay
+# for themselves where no fewer come near.
+LARGE_ERROR_COST = 24.0
 # The gain rests on a rough estimate of the signal's spectrum, and is good to about a twentieth. So
 # it is scaled down to at most this, where a twentieth is less than a term costs.
 MOST_GAIN = 80.0
@@ -33,7 +36,9 @@ INSIGNIFICANT = 3.0
 # The share of the probability, among the equations tried, that identifies one.
 CREDIBLE = 0.7
 # A model error above the first could hide a term, and above the second there is no equation.
-SMALL_MODEL_ERROR, LARGE_MODEL_ERROR = 0.05, 0.25
+SMALL_MODEL_ERROR, LARGE_MODEL_ERROR = 0.03, 0.25
+# Nor is there one if, with a model error, it leaves this share of its left side unexplained.
+LARGE_MISFIT = 0.5
 # The share of the samples' deviation from which nothing but noise is left.
 PURE_NOISE = 0.985
 

@@ -61,8 +61,9 @@ class Front:
         self._costs = pool.costs[list(numbers)] + term_cost
         self._free = np.all([run.any(1) for run in columns], 0) & ((orders <= orders[0]) | bool(pool.lexicon.known.left))
         self._free[self._given] = False
-        # Edits add no multiple of the left side, or they would find multiples of an equation.
-        self._addable = self._free & (~multiples | pool.typed[list(numbers)])
+        # A search that may add multiples of the left side finds little but multiples of an equation.
+        self._multiples = self._free & multiples & ~pool.typed[list(numbers)]
+        self._free &= ~self._multiples
         self._cosines: dict[int, np.ndarray] = {}
         # For each size: subset -> its fit less the costs of its terms, and its squared residuals.
         self._tried: list[dict[_Subset, tuple[float, np.ndarray]]] = [
@@ -86,7 +87,7 @@ class Front:
         At most `longest` terms are added. Shrinking finds terms that are of use only together, as two fluxes that all but cancel.
         """
         self.assess([()])
-        commonest = [place for place in np.argsort(self._costs).tolist() if self._addable[place]]
+        commonest = [place for place in np.argsort(self._costs).tolist() if self._free[place]]
         for count in (3 * MAX_TERMS, 6 * MAX_TERMS) if longest >= MAX_TERMS else ():
             self._eliminate(commonest[: min(count, self._units[0].shape[1] // 2)])
         for _ in range(passes):
@@ -94,6 +95,12 @@ class Front:
                 self._grow(self._leaders(size, BEAM))
             for size in range(len(self._tried) - 1, 0, -1):
                 self._shrink(self._leaders(size, BEAM))
+
+    def add_multiples(self, numbers: Iterable[int]) -> None:
+        """Try an equation with each multiple of its left side, such as u u_t, added in turn."""
+        places = [place for n in numbers if self._free[place := self._places[n]]]
+        if len(places) + 1 < len(self._tried):
+            self._keep([tuple(sorted([*places, n])) for n in np.flatnonzero(self._multiples).tolist()])
 
     def candidate(self, numbers: Iterable[int]) -> Candidate | None:
         """Return one equation, or None if it is none or has a term that cannot be used."""
@@ -175,7 +182,7 @@ class Front:
         along = self._cosines[0][:, None] - (rows[..., None, :, 0] @ shadow)[..., 0, :]
         squares = abs(novel[..., :1] - along**2 / np.maximum(novel, 1e-11))
         scores = self.fit(squares) - self._costs[chosen].sum(1)[:, None] - self._costs
-        scores[~self._addable | (novel.min(0) < 1e-10)] = -np.inf
+        scores[~self._free | (novel.min(0) < 1e-10)] = -np.inf
         self._keep([tuple(sorted((*subsets[i], added))) for i, added in _highest(scores)])
 
 

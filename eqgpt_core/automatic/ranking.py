@@ -66,7 +66,11 @@ class Ranking:
     def closeness(self, chi_squares: np.ndarray) -> np.ndarray:
         """Return the log likelihood of chi-squares (runs, ...), whatever the scale of the errors."""
         ratios = (chi_squares.T + self._unspent) / self._rows
-        return (np.log(ratios + 1e-300) @ self._readings).T / -2
+        # A large model error is unlikely too: beyond a few percent, the equation is no law.
+        shares = np.array([errors.readings for errors in self.errors]) / self._rows
+        sizes = ratios * [(errors.size / constants.SMALL_MODEL_ERROR) ** 2 for errors in self.errors]
+        unlikely = np.log1p(sizes) @ shares * constants.LARGE_ERROR_COST
+        return (np.log(ratios + 1e-300) @ self._readings + unlikely).T / -2
 
     def closeness_of(self, each: Scored) -> float:
         """Return an equation's closeness, of which model error takes its share in two ways.
@@ -100,12 +104,12 @@ class Ranking:
         for lead in dict.fromkeys(
             [*(each.numbers[0] for each in self.found.candidates[:1]), *usual]
         ):
-            longest = dict(zip(usual, (5, 3), strict=False)).get(lead, 0)
+            longest = dict(zip(usual, (5, 4), strict=False)).get(lead, 0)
             for rank, each in enumerate(self.found.best(1, lead)):
                 if rank == 0 or len(each.numbers) <= longest:
                     self._add(each.numbers)
         explored: set[tuple[int, ...]] = set()
-        calibrated = np.full(len(self.runs), np.inf)  # the chi-squares that the errors came from
+        calibrated = np.full(len(self.runs), 1e300)  # the chi-squares that the errors came from
         while self.ranked():
             closest = max(self.ranked(), key=self._promise)
             waiting = [each for each in (closest, *self._leaders()) if each.numbers not in explored]
@@ -128,7 +132,9 @@ class Ranking:
     @property
     def _leniency(self) -> float:
         """The weight of closeness while searching, since a model error may be a missing term."""
-        return max(2 * constants.PROPOSAL_READINGS / self._readings.sum(), 1.5)
+        imperfect = any(e.size > 2 * run.least_error for e, run in zip(self.errors, self.runs, strict=True))
+        readings = constants.MODEL_ERROR_READINGS if imperfect else self._readings.sum()
+        return max(2 * constants.PROPOSAL_READINGS / readings, 1.5)
 
     def _promise(self, each: Scored) -> float:
         return self.score(each) + (self._leniency - 1) * self.closeness_of(each)
@@ -209,6 +215,7 @@ class Ranking:
         front.assess([about.numbers, *(each.numbers for each in self.found.best(3, numbers[0]))])
         if self.edits:
             front.edit()
+            front.add_multiples(about.numbers)
         # The most promising equation is fitted, and then those that may have the highest score.
         before, candidates = self._fits, front.best(FITS_PER_ROUND)
         unchanged = self.fit_of(about) - self.closeness(about.chi_squares)

@@ -32,9 +32,10 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         return Verdict("none", reason, None, [])
     best, others = choice.equations[0], _distinct(choice.equations, frame.roles)
     error = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
-    if choice.model_error > constants.LARGE_MODEL_ERROR:
+    imperfect = choice.model_error > constants.SMALL_MODEL_ERROR
+    if choice.model_error > constants.LARGE_MODEL_ERROR or (imperfect and choice.misfit > constants.LARGE_MISFIT):
         reason = (
-            f"No short equation fits: the best leaves {choice.model_error:.0%} of the field "
+            f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
             "unexplained, so a variable may be missing, or the samples too few or too noisy."
         )
         return Verdict("none", reason, None, [(each, False) for each in [best, *others[:2]]])
@@ -60,7 +61,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
             f"The data does not rule out {' or '.join(equation_text(n, frame) for n in named)}; "
             f"{_remedy(best, rivals[0], choice, frame)} would separate them."
         )
-    elif choice.model_error > constants.SMALL_MODEL_ERROR:
+    elif imperfect:
         reason = (
             f"The best equation leaves {error}, which could hide a further term; a variable may "
             "be missing, or a coefficient may vary."
