@@ -86,3 +86,7 @@ FITS_PER_ROUND, MOST_FITS = 4, 40
 # A surrogate is precise if its error on held-out samples, over the root of the number of samples,
 # is below this: 0.5% with 10,000 samples. Otherwise the spline chooses again, where it can.
 PRECISE = 5e-5
+# The commonest derivatives in space, each of which is tried as an equation's highest.
+FAMILIES = 7
+# Few textbook equations cost more than this. If the best one does, more families are tried.
+UNLIKELY = 35.0

@@ -88,7 +88,7 @@ class Front:
         """
         self.assess([()])
         commonest = [place for place in np.argsort(self._costs).tolist() if self._free[place]]
-        for count in (3 * MAX_TERMS, 6 * MAX_TERMS) if longest >= MAX_TERMS else ():
+        for count in (3 * MAX_TERMS, 5 * MAX_TERMS) * (longest >= MAX_TERMS):
             self._eliminate(commonest[: min(count, self._units[0].shape[1] // 2)])
         for _ in range(passes):
             for size in range(min(len(self._tried) - 1, longest)):

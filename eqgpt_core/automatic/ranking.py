@@ -16,6 +16,7 @@ from ..language.terms import Term
 from ..reward import least_squares
 from . import constants
 from .constants import FITS_PER_ROUND, INSIGNIFICANT, OUT_OF_REACH, TERM_COST
+from .families import by_highest_derivative, polynomial
 from .front import Front
 from .likelihood import Fit
 from .run import Run
@@ -48,6 +49,8 @@ class Ranking:
         self._unspent = np.zeros(len(runs))  # of chi-square, where the errors are at their least
         self._scored: dict[frozenset[int], Scored | None] = {}
         self._fits = 0
+        self._explored: set[tuple[int, ...]] = set()
+        self._calibrated = np.full(len(runs), 1e200)  # the chi-squares that the errors came from
         self._gain_weight = 1.0
         # Each further run pays for its own coefficients, and for half of the structure. Were that
         # paid for once, the runs' model errors, which are much alike, would add up to a term.
@@ -108,32 +111,45 @@ class Ranking:
             for rank, each in enumerate(self.found.best(1, lead)):
                 if rank == 0 or len(each.numbers) <= longest:
                     self._add(each.numbers)
-        explored: set[tuple[int, ...]] = set()
-        calibrated = np.full(len(self.runs), 1e300)  # the chi-squares that the errors came from
-        while self.ranked():
-            closest = max(self.ranked(), key=self._promise)
-            waiting = [each for each in (closest, *self._leaders()) if each.numbers not in explored]
-            waiting *= self._fits < constants.MOST_FITS
-            # The errors are loosened only when no better equation is in sight.
-            ready = not waiting or closest.chi_squares.sum() < 1.5 * self._rows.sum()
-            closer = self.closeness(closest.chi_squares) - self.closeness(calibrated)
-            if ready and closer > OUT_OF_REACH / self._leniency:
-                calibrated = self._calibrate(closest)
-            elif waiting:
-                explored.add(waiting[0].numbers)
-                self._explore(waiting[0])
-            else:
-                break
+        self._improve()
+        # An imperfect or unlikely equation may stand in for one that was never proposed.
+        if not (best := self.ranked()[:1]) or self._imperfect or best[0].cost > constants.UNLIKELY * self._repeats:
+            for lead in usual[:1]:
+                families = by_highest_derivative(self.pool, lead)
+                for each in polynomial(self.pool, lead) + [f[0] for f in families if f]:
+                    self._add(each.numbers)
+            self._fits = constants.MOST_FITS // 2
+            self._improve()
         # One mode or one travelling wave also obeys equations that share no term with the best.
         for best in self.ranked()[:1]:
             self._explore(best, without=set(best.numbers[1:]) - set(self.pool.fixed))
         return [each for each in self.ranked() if not self._is_implied(each)]
 
+    def _improve(self) -> None:
+        """Search about the leading equations and fit the errors, in turn, until neither gains."""
+        while self.ranked():
+            closest = max(self.ranked(), key=self._promise)
+            waiting = [each for each in (closest, *self._leaders()) if each.numbers not in self._explored]
+            waiting *= self._fits < constants.MOST_FITS
+            # The errors are loosened only when no better equation is in sight.
+            ready = not waiting or closest.chi_squares.sum() < 1.5 * self._rows.sum()
+            closer = self.closeness(closest.chi_squares) - self.closeness(self._calibrated)
+            if ready and closer > OUT_OF_REACH / self._leniency:
+                self._calibrated = self._calibrate(closest)
+            elif waiting:
+                self._explored.add(waiting[0].numbers)
+                self._explore(waiting[0])
+            else:
+                break
+
+    @property
+    def _imperfect(self) -> bool:
+        return any(e.size > 2 * run.least_error for e, run in zip(self.errors, self.runs, strict=True))
+
     @property
     def _leniency(self) -> float:
         """The weight of closeness while searching, since a model error may be a missing term."""
-        imperfect = any(e.size > 2 * run.least_error for e, run in zip(self.errors, self.runs, strict=True))
-        readings = constants.MODEL_ERROR_READINGS if imperfect else self._readings.sum()
+        readings = constants.MODEL_ERROR_READINGS if self._imperfect else self._readings.sum()
         return max(2 * constants.PROPOSAL_READINGS / readings, 1.5)
 
     def _promise(self, each: Scored) -> float:

@@ -3,11 +3,10 @@
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+import scipy.special
 
 from .constants import BAND
 from .noise import Noise
-
-_CHANCE = 3.0  # times the noise, which the mean power of a few neighbouring modes seldom reaches
 
 
 def smoothed(values: np.ndarray, noise: Noise) -> np.ndarray:
@@ -36,7 +35,12 @@ def bandwidths(smooth: np.ndarray) -> np.ndarray:
 
 
 def _gain(modes: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    ratio = scipy.ndimage.gaussian_filter(modes**2 / variance, {1: 3.0}.get(modes.ndim, 1.0))
-    gain = np.maximum(1 - (_CHANCE / (ratio + 1e-300)) ** 2, 0)
+    """Return the share of each mode to keep, which is none where noise alone could be so strong."""
+    reach = 3.0 if modes.ndim == 1 else 1.0  # of a neighbourhood, in modes
+    ratio = scipy.ndimage.gaussian_filter(modes**2 / variance, reach)
+    # One short wave that noise slipped in would rule every high derivative.
+    count = (2 * np.pi**0.5 * reach) ** modes.ndim
+    chance = scipy.special.chdtri(count, 0.02 / modes.size) / count
+    gain = np.maximum(1 - (chance / (ratio + 1e-300)) ** 2, 0)
     gain.flat[0] = 1  # the mean
     return gain

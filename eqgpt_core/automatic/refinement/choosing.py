@@ -9,14 +9,15 @@ from tqdm import tqdm
 
 from ...common.observations import Observations
 from ...language.columns import jet_symbols
-from ...language.terms import Term, derivative_axes
+from ...language.terms import Term
 from ...reward import least_squares
 from ..choice import Choice, Fitted, misfit_of
-from ..constants import MODEL_ERROR_READINGS, PROPOSAL_READINGS, SMALL_MODEL_ERROR
+from ..constants import SMALL_MODEL_ERROR
+from ..families import by_highest_derivative, plainness
 from ..front import Candidate
 from ..pool import Pool
 from ..run import Run
-from ..search import Search, rough_front
+from ..search import Search
 from .comparison import Comparison, score_test
 from .evidence import Fit
 from .resolution import Resolution
@@ -24,7 +25,6 @@ from .spline import DEGREE
 
 _MOST_POINTS = 50_000
 _SHARED = 5  # equations with which several runs begin, and end
-_FAMILIES = 7  # the commonest derivatives in space, each of which is tried as the highest
 
 
 def chosen_again(
@@ -97,30 +97,13 @@ def _shortlist(search: Search, first: Choice) -> list[Candidate]:
         Candidate(tuple(search.pool.lookup(each.terms)), math.nan, each.fit, each.cost)
         for each in first.equations[:_SHARED]
     ]
-    return scored + sorted(search.best(3), key=_plainness)
-
-
-def _plainness(candidate: Candidate) -> float:
-    return candidate.cost - candidate.fit * MODEL_ERROR_READINGS / PROPOSAL_READINGS
+    return scored + sorted(search.best(3), key=plainness, reverse=True)
 
 
 def _by_family(pool: Pool) -> list[Candidate]:
-    """For each common left side and highest derivative, return the best few equations with both.
-
-    Noise spoils a column the more the higher its order, so only within a family are the misfits
-    of noisy columns a fair guide.
-    """
-    derivatives = [[name[2:] for name in jet_symbols([term], pool.roles)] for term in pool.terms]
-    order = np.array([max(map(len, each), default=0) for each in derivatives])
-    bare = [n for n in np.argsort(pool.costs).tolist() if derivative_axes(pool.terms[n])]
-    chosen: list[Candidate] = []
-    for lead in pool.leads[:2]:
-        for principal in [n for n in bare if derivatives[n][0].strip("t")][:_FAMILIES]:
-            lower = np.flatnonzero((order < order[principal]) & (np.array(pool.time_orders) == 0))
-            family = rough_front(pool, lead, lower.tolist(), [principal])
-            family.edit(passes=1, longest=2)
-            chosen += sorted((c for c in family.best(2) if c.misfit < 0.9), key=_plainness)[:3]
-    return sorted(chosen, key=_plainness)
+    families = (family for lead in pool.leads[:2] for family in by_highest_derivative(pool, lead))
+    best = (each for family in families for each in sorted(family, key=plainness)[-3:])
+    return sorted(best, key=plainness, reverse=True)
 
 
 def _alone(comparison: Comparison, shortlist: list[Candidate]) -> list[list[Fit]]:
