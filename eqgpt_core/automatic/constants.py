@@ -51,6 +51,8 @@ CORRELATION_LENGTHS = (1.0, 2.0, 3.0)
 NOISE_MARGIN = 1.3
 # Gaussian noise strays this many deviations less than once in a hundred million readings.
 GLITCH = 6.0
+# From this share of a field's deviation on, the square of the noise is a noise of its own.
+HEAVY_NOISE = 0.15
 # Noise below this share of a field's deviation is rounding.
 ROUNDING = 1e-7
 

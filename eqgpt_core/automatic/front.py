@@ -59,7 +59,9 @@ class Front:
             run[alike] -= np.outer(run[alike] @ run[0], run[0] / (run[0] @ run[0] + 1e-300))
             self._units.append(run / (np.linalg.norm(run, axis=1, keepdims=True) + 1e-300))
         self._costs = pool.costs[list(numbers)] + term_cost
-        self._free = np.all([run.any(1) for run in columns], 0) & ((orders <= orders[0]) | bool(pool.lexicon.known.left))
+        self._free = np.all([run.any(1) for run in columns], 0) & (
+            (orders <= orders[0]) | bool(pool.lexicon.known.left)
+        )
         self._free[self._given] = False
         # A search that may add multiples of the left side finds little but multiples of an equation.
         self._multiples = self._free & multiples & ~pool.typed[list(numbers)]
@@ -100,7 +102,9 @@ class Front:
         """Try an equation with each multiple of its left side, such as u u_t, added in turn."""
         places = [place for n in numbers if self._free[place := self._places[n]]]
         if len(places) + 1 < len(self._tried):
-            self._keep([tuple(sorted([*places, n])) for n in np.flatnonzero(self._multiples).tolist()])
+            self._keep(
+                [tuple(sorted([*places, n])) for n in np.flatnonzero(self._multiples).tolist()]
+            )
 
     def candidate(self, numbers: Iterable[int]) -> Candidate | None:
         """Return one equation, or None if it is none or has a term that cannot be used."""

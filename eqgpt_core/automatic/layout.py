@@ -4,10 +4,11 @@ from itertools import product
 
 import numpy as np
 
+from .basis import Axis, Basis
 from .constants import LEAST_MODEL_ERROR, MOST_NODES, MOST_ROWS, NODES_PER_TEST, ROWS_PER_PATCH
 from .grid import Grid, taper
 from .noise import Noise
-from .patch import Axis, Patch
+from .patch import Patch
 from .smoothing import bandwidths
 
 
@@ -48,8 +49,10 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise) -> list[Patch]:
     for side in product(*sides):
         box, axes = zip(*side, strict=True)
         own = None if weights is None or weights[box].min() > 0.999 else weights[box]
-        found.append(Patch(grid.roles, axes, grid.values[:, *box], smooth[:, *box], noise, own))
-    return [patch for patch in found if patch.rows]
+        found.append(
+            Patch(grid.roles, Basis(axes, own), grid.values[:, *box], smooth[:, *box], noise)
+        )
+    return [patch for patch in found if patch.basis.rows]
 
 
 def _most_tests(nodes: np.ndarray) -> np.ndarray:

@@ -110,7 +110,11 @@ class Pool:
     def allows(self, numbers: Sequence[int]) -> bool:
         """Whether these terms start with a left side, and respect what the user knows."""
         forbidden = any(self.lexicon.known.forbids(self.terms[n]) for n in numbers)
-        return any(n in self.leads for n in numbers[:1]) and set(self.fixed) <= set(numbers) and not forbidden
+        return (
+            any(n in self.leads for n in numbers[:1])
+            and set(self.fixed) <= set(numbers)
+            and not forbidden
+        )
 
     def is_equation(self, numbers: Sequence[int]) -> bool:
         """Whether the first term is a true left side, and no terms cancel on every field."""

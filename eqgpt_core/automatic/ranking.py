@@ -7,7 +7,7 @@ and cost is the generator's surprise and a charge for each term. All are in nats
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,13 +44,11 @@ class Ranking:
 
     def __init__(self, runs: Sequence[Run], found: Search, edits: bool = True) -> None:
         self.runs, self.found, self.pool, self.edits = runs, found, found.pool, edits
-        self.errors = [run.likelihood.assumed(constants.FIRST_MODEL_ERROR) for run in runs]
         self._rows = np.array([run.likelihood.rows for run in runs])
-        self._unspent = np.zeros(len(runs))  # of chi-square, where the errors are at their least
+        self._start()
         self._scored: dict[frozenset[int], Scored | None] = {}
         self._fits = 0
         self._explored: set[tuple[int, ...]] = set()
-        self._calibrated = np.full(len(runs), 1e200)  # the chi-squares that the errors came from
         self._gain_weight = 1.0
         # Each further run pays for its own coefficients, and for half of the structure. Were that
         # paid for once, the runs' model errors, which are much alike, would add up to a term.
@@ -58,6 +56,12 @@ class Ranking:
         count = constants.COMMON_TERMS * len(self.pool.lexicon.fields)
         proposed = [n for each in found.candidates if len(each.numbers) <= 8 for n in each.numbers]
         self._terms = [*proposed, *self.pool.fixed, *np.argsort(self.pool.costs)[:count].tolist()]
+
+    def _start(self) -> None:
+        """Take the noise as it was measured, and a small model error."""
+        self.errors = [run.likelihood.assumed(constants.FIRST_MODEL_ERROR) for run in self.runs]
+        self._calibrated = np.full(len(self.runs), 1e200)  # the chi-squares that they came from
+        self._unspent = np.zeros(len(self.runs))  # of chi-square, where they are at their least
 
     # The score
 
@@ -71,7 +75,9 @@ class Ranking:
         ratios = (chi_squares.T + self._unspent) / self._rows
         # A large model error is unlikely too: beyond a few percent, the equation is no law.
         shares = np.array([errors.readings for errors in self.errors]) / self._rows
-        sizes = ratios * [(errors.size / constants.SMALL_MODEL_ERROR) ** 2 for errors in self.errors]
+        sizes = ratios * [
+            (errors.size / constants.SMALL_MODEL_ERROR) ** 2 for errors in self.errors
+        ]
         unlikely = np.log1p(sizes) @ shares * constants.LARGE_ERROR_COST
         return (np.log(ratios + 1e-300) @ self._readings + unlikely).T / -2
 
@@ -113,7 +119,14 @@ class Ranking:
                     self._add(each.numbers)
         self._improve()
         # An imperfect or unlikely equation may stand in for one that was never proposed.
-        if not (best := self.ranked()[:1]) or self._imperfect or best[0].cost > constants.UNLIKELY * self._repeats:
+        if (
+            not (best := self.ranked()[:1])
+            or self._imperfect
+            or best[0].cost > constants.UNLIKELY * self._repeats
+        ):
+            if self._imperfect:  # under loose errors, the true equation would gain too little
+                self._start()
+                self._fit_again(self._leading())
             for lead in usual[:1]:
                 families = by_highest_derivative(self.pool, lead)
                 for each in polynomial(self.pool, lead) + [f[0] for f in families if f]:
@@ -129,13 +142,15 @@ class Ranking:
         """Search about the leading equations and fit the errors, in turn, until neither gains."""
         while self.ranked():
             closest = max(self.ranked(), key=self._promise)
-            waiting = [each for each in (closest, *self._leaders()) if each.numbers not in self._explored]
+            waiting = [
+                each for each in (closest, *self._leaders()) if each.numbers not in self._explored
+            ]
             waiting *= self._fits < constants.MOST_FITS
             # The errors are loosened only when no better equation is in sight.
             ready = not waiting or closest.chi_squares.sum() < 1.5 * self._rows.sum()
             closer = self.closeness(closest.chi_squares) - self.closeness(self._calibrated)
             if ready and closer > OUT_OF_REACH / self._leniency:
-                self._calibrated = self._calibrate(closest)
+                self._calibrate(closest)
             elif waiting:
                 self._explored.add(waiting[0].numbers)
                 self._explore(waiting[0])
@@ -144,7 +159,9 @@ class Ranking:
 
     @property
     def _imperfect(self) -> bool:
-        return any(e.size > 2 * run.least_error for e, run in zip(self.errors, self.runs, strict=True))
+        return any(
+            e.size > 2 * run.least_error for e, run in zip(self.errors, self.runs, strict=True)
+        )
 
     @property
     def _leniency(self) -> float:
@@ -189,27 +206,31 @@ class Ranking:
             clearest += max(fit.coefficients[1:] ** 2 / variances) / 2
         # If no coefficient is known, the other terms cancel by themselves and the left side is idle.
         if clearest > INSIGNIFICANT * len(fits):
-            misfits = np.array([r.likelihood.misfit(f) for r, f in zip(self.runs, fits, strict=True)])
+            misfits = np.array(
+                [r.likelihood.misfit(f) for r, f in zip(self.runs, fits, strict=True)]
+            )
             self._scored[key] = Scored(tuple(numbers), fits, misfits, gain, self.cost(numbers))
             gains = (each.gain for each in self._scored.values() if each)
             self._gain_weight = constants.MOST_GAIN / max(constants.MOST_GAIN, *gains)
 
-    def _calibrate(self, closest: Scored) -> np.ndarray:
-        """Take the errors from one equation's residual, and fit the leading equations again."""
-        kept = dict.fromkeys([closest, *self._leaders(), *self.ranked()[:3]])
-        fits = list(closest.fits)
-        for i, run in enumerate(self.runs):
-            fits[i], self.errors[i] = run.likelihood.calibrated(
-                fits[i], self.errors[i], run.least_error
-            )
-        chi_squares = np.array([fit.chi_square for fit in fits])
-        self._unspent = np.maximum(self._rows - chi_squares, 0)
-        self._scored, self._fits = {}, self._fits - len(kept)
+    def _leading(self) -> list[Scored]:
+        return [*self._leaders(), *self.ranked()[:3]]
+
+    def _calibrate(self, closest: Scored) -> None:
+        """Take the errors from one equation's residual."""
+        leading, fits = self._leading(), list(closest.fits)
+        for i, (run, errors) in enumerate(zip(self.runs, self.errors, strict=True)):
+            fits[i], self.errors[i] = run.likelihood.calibrated(fits[i], errors, run.least_error)
+        self._calibrated = np.array([fit.chi_square for fit in fits])
+        self._unspent = np.maximum(self._rows - self._calibrated, 0)
+        self._fit_again([replace(closest, fits=fits), *leading])
+
+    def _fit_again(self, kept: Sequence[Scored]) -> None:
+        """Fit these equations under the present errors, and forget the others."""
+        self._scored, spent = {}, self._fits
         for each in kept:
-            self._add(
-                each.numbers, [f.coefficients for f in (fits if each is closest else each.fits)]
-            )
-        return chi_squares
+            self._add(each.numbers, [fit.coefficients for fit in each.fits])
+        self._fits = spent
 
     def _explore(self, about: Scored, without: Collection[int] = ()) -> None:
         """Fit the equations with the same left side for which the score test foretells the most."""
@@ -237,7 +258,9 @@ class Ranking:
         unchanged = self.fit_of(about) - self.closeness(about.chi_squares)
         rest = {c: unchanged - self.cost(c.numbers) for c in candidates}
         scores = {c: c.fit / weight + rest[c] for c in candidates}
-        offset = (self._leniency - 1) * (self.closeness_of(about) - self.closeness(about.chi_squares))
+        offset = (self._leniency - 1) * (
+            self.closeness_of(about) - self.closeness(about.chi_squares)
+        )
         promised = max(map(self._promise, self.ranked())) - offset
         bold = [c for c in candidates[:1] if c.fit * self._repeats + rest[c] > promised]
         reach = OUT_OF_REACH if without else OUT_OF_REACH / 2

@@ -67,12 +67,14 @@ class Run:
         values = {n: np.concatenate([patch.symbol(n).ravel() for patch in parts]) for n in names}
         ends = np.cumsum([patch.smooth[0].size for patch in parts])[:-1]
         if not filtered:
-            inside = np.concatenate([(p.weights + 0 * p.smooth[0]).ravel() > 0.9 for p in parts])
+            inside = np.concatenate(
+                [(p.basis.weights + 0 * p.smooth[0]).ravel() > 0.9 for p in parts]
+            )
             some = np.flatnonzero(inside)[:: inside.sum() // 10_000 + 1]
             return Columns({name: each[some] for name, each in values.items()}, self.grid.roles)
 
         def rows(term: np.ndarray) -> np.ndarray:
             pairs = zip(parts, np.split(term, ends), strict=True)
-            return np.concatenate([patch.filtered(each) for patch, each in pairs])
+            return np.concatenate([patch.basis.filtered(each) for patch, each in pairs])
 
         return Columns(values, self.grid.roles, rows)

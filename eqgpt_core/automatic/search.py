@@ -122,7 +122,11 @@ def _improved(
         by_lead.setdefault(each.numbers[0], []).append(each.numbers)
     improved = []
     for lead, written in by_lead.items():
-        terms = range(len(pool.terms)) if lead in edited + started else (n for each in written for n in each)
+        terms = (
+            range(len(pool.terms))
+            if lead in edited + started
+            else (n for each in written for n in each)
+        )
         front = rough_front(pool, lead, terms)
         front.assess(written)
         if lead in edited + started:

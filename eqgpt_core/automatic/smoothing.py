@@ -36,11 +36,13 @@ def bandwidths(smooth: np.ndarray) -> np.ndarray:
 
 def _gain(modes: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Return the share of each mode to keep, which is none where noise alone could be so strong."""
-    reach = 3.0 if modes.ndim == 1 else 1.0  # of a neighbourhood, in modes
-    ratio = scipy.ndimage.gaussian_filter(modes**2 / variance, reach)
-    # One short wave that noise slipped in would rule every high derivative.
-    count = (2 * np.pi**0.5 * reach) ** modes.ndim
-    chance = scipy.special.chdtri(count, 0.02 / modes.size) / count
-    gain = np.maximum(1 - (chance / (ratio + 1e-300)) ** 2, 0)
+    near = 3.0 if modes.ndim == 1 else 1.0  # the reach of a neighbourhood, in modes
+    ratios = [scipy.ndimage.gaussian_filter(modes**2 / variance, n * near) for n in (1, 3)]
+    # One short wave that noise slipped in would rule every high derivative. A strong signal shows
+    # in a narrow neighbourhood, and a weak and broad one in a wide.
+    counts = (2 * np.pi**0.5 * near * np.array([1, 3])) ** modes.ndim
+    chances = scipy.special.chdtri(counts / 2, 0.02 / modes.size) / (counts / 2)
+    signal = (ratios[0] > chances[0]) | (ratios[1] > chances[1])
+    gain = signal * np.maximum(1 - 1.5 / (ratios[0] + 1e-300), 0)
     gain.flat[0] = 1  # the mean
     return gain

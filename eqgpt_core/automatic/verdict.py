@@ -33,7 +33,9 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     best, others = choice.equations[0], _distinct(choice.equations, frame.roles)
     error = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
     imperfect = choice.model_error > constants.SMALL_MODEL_ERROR
-    if choice.model_error > constants.LARGE_MODEL_ERROR or (imperfect and choice.misfit > constants.LARGE_MISFIT):
+    if choice.model_error > constants.LARGE_MODEL_ERROR or (
+        imperfect and choice.misfit > constants.LARGE_MISFIT
+    ):
         reason = (
             f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
             "unexplained, so a variable may be missing, or the samples too few or too noisy."

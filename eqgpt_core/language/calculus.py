@@ -57,6 +57,19 @@ def conservation_form(term: Term, roles: str) -> tuple[sympy.Expr, str]:
     return flux, taken
 
 
+@cache
+def flux_curvatures(term: Term, roles: str) -> Mapping[str, tuple[sympy.Expr, sympy.Expr]]:
+    """Return the first two derivatives of a term's flux, in each field in which it is curved.
+
+    A flux that itself holds a derivative has none.
+    """
+    flux = conservation_form(term, roles)[0]
+    jets = sorted((s for s in flux.free_symbols if split_jet(s.name)), key=str)
+    if any("_" in symbol.name for symbol in jets):
+        return {}
+    return {s.name: (flux.diff(s), flux.diff(s, 2)) for s in jets if flux.diff(s, 2) != 0}
+
+
 def integrated(terms: Mapping[Term, float], axis: str, roles: str) -> dict[Term, float] | None:
     """Return the equation whose derivative along `axis` this one is, or None if there is none."""
     total: dict[Term, float] = {}

@@ -62,7 +62,9 @@ class Lexicon:
 
     def drawn(self, terms: Iterable[Term], rng: np.random.Generator) -> list[Term]:
         """One variant of each term that has any."""
-        return [self._tied(each[rng.integers(len(each))]) for each in map(self._allowed, terms) if each]
+        return [
+            self._tied(each[rng.integers(len(each))]) for each in map(self._allowed, terms) if each
+        ]
 
     def completed(self, terms: Iterable[Term], rng: np.random.Generator) -> tuple[Term, ...]:
         """Return a sentence of the generator's as an equation of the problem at hand.
