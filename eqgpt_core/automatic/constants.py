@@ -33,8 +33,9 @@ INSIGNIFICANT = 3.0
 
 # The verdict
 
-# The share of the probability, among the equations tried, that identifies one.
-CREDIBLE = 0.7
+# The share of the probability, among the equations tried, that identifies one. The spline's
+# evidence needs less, because it is tempered throughout.
+CREDIBLE = {"score": 0.95, "evidence": 0.7}
 # A model error above the first could hide a term, and above the second there is no equation.
 SMALL_MODEL_ERROR, LARGE_MODEL_ERROR = 0.03, 0.25
 # Nor is there one if, with a model error, it leaves this share of its left side unexplained.

@@ -37,6 +37,7 @@ def by_highest_derivative(pool: Pool, lead: int) -> list[list[Candidate]]:
 def polynomial(pool: Pool, lead: int) -> list[Candidate]:
     """Return the best equation of each size among products of fields and bare derivatives."""
     family = rough_front(pool, lead, [n for n, term in enumerate(pool.terms) if _is_plain(term)])
+    family.thin_out()
     family.edit()
     return family.best(1)
 

@@ -89,14 +89,17 @@ class Front:
         At most `longest` terms are added. Shrinking finds terms that are of use only together, as two fluxes that all but cancel.
         """
         self.assess([()])
-        commonest = [place for place in np.argsort(self._costs).tolist() if self._free[place]]
-        for count in (3 * MAX_TERMS, 5 * MAX_TERMS) * (longest >= MAX_TERMS):
-            self._eliminate(commonest[: min(count, self._units[0].shape[1] // 2)])
         for _ in range(passes):
             for size in range(min(len(self._tried) - 1, longest)):
                 self._grow(self._leaders(size, BEAM))
             for size in range(len(self._tried) - 1, 0, -1):
                 self._shrink(self._leaders(size, BEAM))
+
+    def thin_out(self) -> None:
+        """Start from many common terms, and drop the least useful one again and again."""
+        commonest = [place for place in np.argsort(self._costs).tolist() if self._free[place]]
+        for count in (3 * MAX_TERMS, 5 * MAX_TERMS):
+            self._eliminate(commonest[: min(count, self._units[0].shape[1] // 2)])
 
     def add_multiples(self, numbers: Iterable[int]) -> None:
         """Try an equation with each multiple of its left side, such as u u_t, added in turn."""
@@ -149,7 +152,6 @@ class Front:
         return np.linalg.inv(gram + ridge * np.eye(chosen.shape[1]))
 
     def _eliminate(self, places: list[int]) -> None:
-        """Start from many terms, and drop the least useful one again and again."""
         inverse, first = self._inverse([tuple(places)], 1e-10)[:, 0], len(self._given)
         while places:
             if len(places) < len(self._tried):

@@ -102,4 +102,5 @@ class Pipeline:
                     )
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
             tuned, edits = copy.deepcopy(generator), "edits" not in self.without
-            return search(pool, tuned, self.settings, self.seed, self.progress, edits)
+            enough = min(run.scatter + 2 * run.least_error for run in runs)
+            return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)

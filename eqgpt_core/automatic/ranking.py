@@ -251,6 +251,7 @@ class Ranking:
         front = Front(self.pool, numbers, columns, fit, TERM_COST * len(self.runs) / self._repeats)
         front.assess([about.numbers, *(each.numbers for each in self.found.best(3, numbers[0]))])
         if self.edits:
+            front.thin_out()
             front.edit()
             front.add_multiples(about.numbers)
         # The most promising equation is fitted, and then those that may have the highest score.

@@ -46,8 +46,13 @@ def search(
     seed: int,
     progress: bool = False,
     edits: bool = True,
+    enough: float = 0.0,
 ) -> Search:
-    """`generator` is fine-tuned in place. Without `edits`, only what it writes is tried."""
+    """Return proposals. `generator` is fine-tuned in place.
+
+    Without `edits`, only what it writes is tried. The search ends early if a round brings no better
+    equation, and the best one's misfit is below `enough`.
+    """
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     found: list[Candidate] = []
     elite: dict[tuple[int, ...], float] = {}
@@ -63,9 +68,11 @@ def search(
         elite = {each: rewards[each] for each in list(distinct.values())[: settings.elite]}
         history.append([*elite.values(), *[np.nan] * (settings.elite - len(elite))])
         leaders.append(found[0].numbers if found else ())
-        if done + 1 < settings.rounds:
-            lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
-            generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
+        settled = found and found[0].misfit < enough and leaders[-2:] == [leaders[-1]] * 2
+        if settled or done + 1 == settings.rounds:
+            break
+        lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
+        generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
     return Search(pool, found, elite, np.array(history), leaders)
 
 
@@ -129,6 +136,8 @@ def _improved(
         )
         front = rough_front(pool, lead, terms)
         front.assess(written)
+        if lead in edited and not found:
+            front.thin_out()
         if lead in edited + started:
             front.edit(passes=1, longest=MAX_TERMS if lead in edited else 2)
         improved += front.best(3) if lead in edited or not edits else front.best(1)[:2]
