@@ -42,14 +42,12 @@ def test_a_sixth_derivative_survives_noise():
     u = sum(np.exp(-0.002 * k**6 * t) * np.sin(k * (x - t + 1)) for k in (1, 2, 3))
     u += 0.02 * u.std() * np.random.default_rng(1).normal(size=len(u))
     result = find({"x": x, "t": t, "u": u}, require="u_xxxxxx")
-    # At the knee, noise in so high a derivative shrinks its coefficient.
-    assert result.coefficients == approx({"u_t": 1, "u_x": 1, "u_xxxxxx": -0.002}, rel=0.25)
+    assert result.coefficients == approx({"u_t": 1, "u_x": 1, "u_xxxxxx": -0.002}, rel=0.05)
 
 
-def test_the_evidence_passes_over_what_its_spline_cannot_hold(monkeypatch):
-    monkeypatch.setattr("eqgpt_core.automatic.pipeline._beyond_spline", lambda *_: False)
+def test_the_evidence_passes_over_what_its_spline_cannot_hold():
     result = find(noisy(0.25, 1000), require="u_xxxxxx", options={"rounds": 1})
-    assert result.settings["chosen_by"] == "knee"
+    assert result.settings["chosen_by"] == "score"
 
 
 def test_pure_noise_has_no_equation():

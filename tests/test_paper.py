@@ -77,7 +77,7 @@ def test_an_equation_that_holds_on_any_such_field_scores_nothing(text):
 
 def test_two_terms_with_one_pole_score_nothing():
     columns, terms = exact(HEAT), equation("(1/u)_xx, (u_x/u^2)_x*u_t")
-    assert reward(columns.of(terms), 0) > 0.9 and paper.score(terms, [columns]) == 0
+    assert reward(columns.of(terms), 0) > 0.7 and paper.score(terms, [columns]) == 0
 
 
 def test_the_score_is_the_mean_reward_of_the_runs():

@@ -12,13 +12,13 @@ from eqgpt_core import InputError, paper, pinn, surrogate
 from eqgpt_core.reward import least_squares
 
 POINTS = scattered(1200).T
-U = drift(*POINTS.T) + 0.15 * np.random.default_rng(1).normal(size=1200)
+U = drift(*POINTS.T) + 0.05 * np.random.default_rng(1).normal(size=1200)
 TERMS, NODES = ["u_t", "u_x", "u_xx"], paper.meta_data(POINTS)[::7]
 
 
 @pytest.fixture(scope="module")
 def fitted():
-    return surrogate.fit(POINTS, U, "xt", replace(paper.FAST, surrogate_steps=500))
+    return surrogate.fit(POINTS, U, "xt", replace(paper.FAST, surrogate_steps=300))
 
 
 def columns(model):

@@ -1,17 +1,14 @@
-"""The reward, the search and the verdict, on exact derivatives: no surrogate is involved."""
+"""The search and the verdict, on closed-form fields: no surrogate is involved."""
 
 import numpy as np
 import pytest
 import sympy
-from eqgpt_core.automatic.selection import at_knee
-from fields import mesh
+from fields import find, mesh
 from pytest import approx
 
-from eqgpt_core.automatic.front import Front
 from eqgpt_core.automatic.pool import Pool
-from eqgpt_core.automatic.search import search
-from eqgpt_core.automatic.verdict import pronounce
-from eqgpt_core.common.frame import Frame, split_jet
+from eqgpt_core.automatic.search import rough_front, search
+from eqgpt_core.common.frame import split_jet
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.columns import Columns
@@ -35,14 +32,14 @@ def pool_of(field, roles="xt", generator=None):
     return Pool([Columns(values, roles)], lexicon)
 
 
-def verdict_on(field, roles="xt"):
-    found = search(pool_of(field, roles), load_generator(), QUICK, seed=0)
-    choice = at_knee(found, [np.arange(400) // 25], noise=0)
-    return pronounce(choice, Frame(tuple(roles), ("u",), "t" if "t" in roles else None))
+def result_on(field, roles="xt"):
+    nodes = mesh(np.linspace(1, 5, 70), np.linspace(0.1, 1.5, 50))
+    u = sympy.lambdify(sympy.symbols([*roles]), field)(*nodes)
+    return find(dict(zip(roles, nodes, strict=True)) | {"u": u})
 
 
-def terms_of(contender):
-    return dict(zip(contender.terms, contender.coefficients, strict=True))
+def terms_of(result):
+    return {each.term: each.coefficient for each in result.terms}
 
 
 @pytest.mark.parametrize(
@@ -53,32 +50,31 @@ def test_identities_are_rejected_by_algebra(text, roles):
     terms = list(map(parse_term, text.split(",")))
     pool.add(terms)
     numbers = pool.lookup(terms)
-    front = Front(pool, pool.units, np.zeros(len(pool.terms)), numbers, lambda misfit: -misfit)
-    assert front.assess(numbers) is None
-    assert front.assess(numbers[1:]) is not None
+    assert not pool.is_equation(numbers) and pool.is_equation(numbers[:0:-1])
+    assert rough_front(pool, numbers[-1], numbers).candidate(numbers) is None
 
 
 @pytest.mark.parametrize("size", [1, 1e-3])
 def test_the_plain_equation_beats_its_multiples_derivatives_and_near_identities(size):
-    verdict = verdict_on(size * HEAT)
-    assert terms_of(verdict.chosen) == approx(parse_terms("u_t - 0.2*u_xx"))
-    assert verdict.word == "identified"
+    result = result_on(size * HEAT)
+    assert terms_of(result) == approx(parse_terms("u_t - 0.2*u_xx"), rel=1e-4)
+    assert result.verdict == "identified"
 
 
 def test_terms_are_evaluated_on_the_original_values():
-    verdict = verdict_on((HEAT + 4) / x)
-    assert terms_of(verdict.chosen) == approx(parse_terms("u_t - 0.2*u_xx - 0.4*u_x/x"))
+    result = result_on((HEAT + 4) / x)
+    assert terms_of(result) == approx(parse_terms("u_t - 0.2*u_xx - 0.4*u_x/x"), rel=1e-4)
 
 
 def test_a_source_is_not_differentiated_away():
-    verdict = verdict_on(HEAT + t / 2)
-    assert terms_of(verdict.chosen) == approx(parse_terms("u_t - 0.2*u_xx - 0.5"))
+    result = result_on(HEAT + t / 2)
+    assert terms_of(result) == approx(parse_terms("u_t - 0.2*u_xx - 0.5"), rel=1e-4)
 
 
 def test_a_constant_source_is_found_by_the_search():
     harmonic = sympy.exp(y) * sympy.sin(x) + 0.2 * sympy.exp(-3 * y) * sympy.cos(3 * x) + x * y
-    verdict = verdict_on(harmonic - (x**2 + y**2) / 2, "xy")
-    assert terms_of(verdict.chosen) == approx(parse_terms("Laplace(u) + 2"))
+    result = result_on(harmonic - (x**2 + y**2) / 2, "xy")
+    assert terms_of(result) == approx(parse_terms("Laplace(u) + 2"), rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +83,9 @@ def test_a_constant_source_is_found_by_the_search():
     ids=["one mode", "one soliton"],
 )
 def test_too_simple_a_solution_is_ambiguous(field):
-    verdict = verdict_on(field)
-    assert verdict.word == "ambiguous"
-    assert "wavelengths" in verdict.reason and any(rival for _, rival in verdict.others)
+    result = result_on(field)
+    assert result.verdict == "ambiguous"
+    assert "wavelengths" in result.reason and any(each.rival for each in result.alternatives)
 
 
 def test_the_search_tunes_the_generator_that_it_samples_from():

@@ -110,9 +110,17 @@ def test_an_unfinished_sweep_meets_no_target(tmp_path):
     assert summary.scorecard(tmp_path)["met"].isna().all()
 
 
-def test_results_of_an_earlier_method_are_blanked(tmp_path, monkeypatch):
-    assert make_up(tmp_path, ["controls"])["right"].all()
+def test_a_table_of_an_earlier_method_is_shown_and_said_to_be(tmp_path, monkeypatch, capsys):
+    assert not make_up(tmp_path, ["controls"]).attrs["earlier"]
     monkeypatch.setattr(protocols, "METHOD_VERSION", protocols.METHOD_VERSION + 1)
+    monkeypatch.setattr(protocols, "RESULTS", tmp_path)
+    table = protocols.tables(["controls"], "quick", tmp_path, workers=1)["controls"]
+    assert table["right"].all() and "earlier version" in capsys.readouterr().out
+
+
+def test_results_of_other_settings_are_blanked(tmp_path, monkeypatch):
+    assert make_up(tmp_path, ["controls"])["right"].all()
+    monkeypatch.setattr(protocols, "_options", lambda cell: {"rounds": 2})
     table = results("controls", tmp_path)
     assert set(table["status"]) == {"stale"} and table["error"].isna().all()
     assert not table["right"].any() and not summary.controls_summary(table)["met"].any()

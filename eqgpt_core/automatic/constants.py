@@ -84,6 +84,14 @@ USUAL_LEFT_SIDES = 3
 MOST_FACTORS = 3
 # The commonest terms for each field, which are tried beside those that the search has found.
 COMMON_TERMS = 70
+# The terms of proposals up to this length are tried too; longer ones mostly fit noise.
+SHORT = 8
+# With the commonest left side, and with the next, the best proposal of every size up to these is
+# fitted first.
+FIRST_SIZES = (5, 4)
+# While searching, closeness counts at least this much more, so that a good equation is not passed
+# over for one term too many.
+LEAST_LENIENCY = 1.5
 # Equations that are fitted in full: in each round, and in all.
 FITS_PER_ROUND, MOST_FITS = 4, 40
 # A surrogate is precise if its error on held-out samples, over the root of the number of samples,

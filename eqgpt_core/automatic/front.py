@@ -63,7 +63,7 @@ class Front:
             (orders <= orders[0]) | bool(pool.lexicon.known.left)
         )
         self._free[self._given] = False
-        # A search that may add multiples of the left side finds little but multiples of an equation.
+        # If edits could add multiples of the left side, they would find multiples of equations.
         self._multiples = self._free & multiples & ~pool.typed[list(numbers)]
         self._free &= ~self._multiples
         self._cosines: dict[int, np.ndarray] = {}
@@ -86,7 +86,8 @@ class Front:
     def edit(self, passes: int = 2, longest: int = MAX_TERMS) -> None:
         """Let the best equations grow term by term, and shrink again.
 
-        At most `longest` terms are added. Shrinking finds terms that are of use only together, as two fluxes that all but cancel.
+        At most `longest` terms are added. Shrinking finds terms that are of use only together, as
+        two fluxes that all but cancel.
         """
         self.assess([()])
         for _ in range(passes):

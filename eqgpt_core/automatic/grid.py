@@ -35,7 +35,7 @@ def as_grid(data: Observations) -> Grid | None:
     shape = tuple(map(len, axes))
     if min(shape) < _LEAST_NODES or math.prod(shape) > 12 * len(data):
         return None
-    nodes = np.ravel_multi_index(tuple(map(np.searchsorted, axes, data.points.T)), shape)
+    nodes = np.asarray(np.ravel_multi_index([*map(np.searchsorted, axes, data.points.T)], shape))
     fields = np.array([_means(nodes, column, shape) for column in data.readings.T])
     present = np.isfinite(fields).any(0)
     # A random choice of a grid's nodes is as good as scattered.

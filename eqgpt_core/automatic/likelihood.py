@@ -43,7 +43,7 @@ class Fit:
 
 
 class Likelihood:
-    """The patches of one run, its noise as measured without an equation, and its fields' variances."""
+    """One run: its patches, its noise as measured with no equation, and its fields' variances."""
 
     def __init__(self, patches: Sequence[Patch], noise: Noise, variances: np.ndarray) -> None:
         self.patches, self.noise, self.variances = patches, noise, variances

@@ -7,6 +7,7 @@ cosine transform, whose modes are then independent, and only its size has to be 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import compress, product
 
 import numpy as np
@@ -37,13 +38,15 @@ class Noise:
     quiet: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]] = ()
 
     def shapes(self, nodes: Sequence[int], modes: Sequence[int]) -> np.ndarray:
-        """Return the spectrum of each part at unit variance, as (parts, *modes), on so many nodes."""
+        """Return each part's spectrum at unit variance on so many nodes, as (parts, *modes)."""
         return np.array([_shape(nodes, lengths, modes) for _, lengths in self.parts])
 
     def total(self, field: int, nodes: Sequence[int]) -> np.ndarray:
         """Return the variance of every mode of one field, on so many nodes."""
         pairs = zip(self.variances[field], self.parts, strict=True)
-        return sum(variance * _shape(nodes, lengths, nodes) for variance, (_, lengths) in pairs)
+        return reduce(
+            np.add, (size * _shape(nodes, lengths, nodes) for size, (_, lengths) in pairs)
+        )
 
     def by_kind(self) -> np.ndarray:
         """Return the variance of each of the `KINDS`, as (fields, kinds)."""
@@ -164,7 +167,7 @@ def _bands(nodes: int, count: int) -> np.ndarray:
 def _envelope(
     shapes: np.ndarray, power: np.ndarray, counts: np.ndarray, most: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return sizes whose shapes follow the lowest power and exceed it nowhere, and where they meet it."""
+    """Return the largest sizes that exceed the power nowhere, and the bands where they meet it."""
     chance = np.exp(3 * np.sqrt(2 / counts))  # by this factor a band's power may be off
     shares = shapes / (power * chance)
     most = np.minimum(1 / shares.max(1), most)  # of each part, were it alone

@@ -25,14 +25,14 @@ _Slopes = dict[tuple[int, Orders], np.ndarray]  # by a source of noise and its d
 
 
 class Patch:
-    """`values` and `smooth` are the fields on the box, as read and as smoothed: (fields, *nodes)."""
+    """`values` and `smooth` (fields, *nodes) are the box's fields, as read and as smoothed."""
 
     def __init__(
         self, roles: str, basis: Basis, values: np.ndarray, smooth: np.ndarray, noise: Noise
     ) -> None:
         self.roles, self.basis, self.smooth = roles, basis, smooth[:, *basis.kept]
         nodes, left = values.shape[1:], values - smooth
-        # By mode: what the smoother took out, and the variances of the noise's parts and the signal.
+        # By mode: what the smoother took out, and the variances of noise and of signal.
         removed = np.array([basis.analysed(each).ravel() for each in left])
         self.removed = np.vstack([removed, 0 * removed])  # (sources, modes)
         self.noise = noise.shapes(nodes, basis.modes).reshape(len(noise.parts), -1)

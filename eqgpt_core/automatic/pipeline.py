@@ -82,9 +82,9 @@ class Pipeline:
 
     def _prepared(self, data: Observations) -> Run:
         with timed(self.seconds, "columns"):
-            if self.settings.differences and (grid := as_grid(data)):
-                if (run := Run.of_grid(grid)).likelihood.rows:
-                    return run
+            grid = as_grid(data) if self.settings.differences else None
+            if grid and (run := Run.of_grid(grid)).likelihood.rows:
+                return run
         with timed(self.seconds, "surrogate"):
             model = self.fit(data, self.settings, self.seed, self.device, self.progress)
         with timed(self.seconds, "columns"):

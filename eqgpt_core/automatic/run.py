@@ -53,7 +53,7 @@ class Run:
         return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
 
     def shares(self, variances: np.ndarray) -> np.ndarray:
-        """Return variances of the noise's parts by kind, (fields, kinds), over those of the signal."""
+        """Return variances of the noise's parts as (fields, kinds), over those of the signal."""
         noise = replace(self.noise, variances=variances).by_kind()
         if self.residual is not None:  # a node does not stand for one sample
             noise *= self.residual[:, None] / (self.noise.variances.sum(1, keepdims=True) + 1e-300)

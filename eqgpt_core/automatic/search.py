@@ -1,6 +1,7 @@
 """Proposals: generate equations, rank them by least squares, fine-tune on the best; and again."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -89,8 +90,12 @@ def rough_front(
 
 
 def _best(candidates: Iterable[Candidate], each: int) -> list[Candidate]:
-    sizes: list[int] = []
-    return [c for c in candidates if sizes.append(len(c.numbers)) or sizes.count(sizes[-1]) <= each]
+    counts: Counter[int] = Counter()
+    best = []
+    for candidate in candidates:
+        counts[size := len(candidate.numbers)] += 1
+        best += [candidate] * (counts[size] <= each)
+    return best
 
 
 def _mean_reward(pool: Pool, numbers: Sequence[int], penalty: float) -> float:

@@ -13,19 +13,19 @@ from .ranking import Ranking
 
 def choose(ranking: Ranking) -> Choice:
     """Search, and then fit the best equation once more, under the errors that it leaves itself."""
-    ranked, pool = ranking.search(), ranking.pool
+    ranked, pool, score = ranking.search(), ranking.pool, ranking.score
     equations = [
         Fitted(
             each.fits[0].terms,
             np.mean([fit.coefficients for fit in each.fits], axis=0),
-            ranking.fit_of(each),
+            score.fit_of(each),
             each.cost,
-            ranking.closeness_of(each),
+            score.closeness_of(each),
             pinned=bool(pool.lexicon.known.left),
         )
         for each in ranked
     ]
-    errors, runs, misfits = list(ranking.errors), [], []
+    errors, runs, misfits = list(score.errors), [], []
     for i, fit in enumerate(ranked[0].fits if ranked else ()):
         likelihood = ranking.runs[i].likelihood
         fit, errors[i] = likelihood.calibrated(fit, errors[i], LEAST_MODEL_ERROR / 100)
@@ -57,8 +57,9 @@ def undifferentiated(choice: Choice, pool: Pool) -> Choice:
         best, *runs = (_integral(each, axis, pool) for each in (choice.equations[0], *choice.runs))
         if best and len(pool.roles) > 1:
             others = [each for each in choice.equations[1:] if set(each.terms) != set(best.terms)]
-            changed = {"runs": tuple(filter(None, runs)), "integrated": choice.integrated + axis}
-            return undifferentiated(replace(choice, equations=[best, *others], **changed), pool)
+            fitted, axes = tuple(filter(None, runs)), choice.integrated + axis
+            choice = replace(choice, equations=[best, *others], runs=fitted, integrated=axes)
+            return undifferentiated(choice, pool)
     return choice
 
 

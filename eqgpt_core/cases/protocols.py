@@ -68,7 +68,7 @@ def _ablated(
 
 
 def _by_paper(*arguments: Any, recipe: str = "fast", **more: Any) -> list[Cell]:
-    return [{**cell, "recipe": recipe} for cell in _cells(*arguments, method="paper", **more)]
+    return [{**cell, "method": "paper", "recipe": recipe} for cell in _cells(*arguments, **more)]
 
 
 _TEN = range(10)

@@ -34,7 +34,7 @@ def chosen_again(
     first: Choice,
     progress: bool = False,
 ) -> Choice | None:
-    """Choose again, starting from the `first` choice. Return None if no equation beats having none."""
+    """Choose again, from the `first` choice on. Return None if no equation beats having none."""
     pool, roles = search.pool, search.pool.roles
     names = jet_symbols(first.equations[0].terms, roles) if first.equations else []
     beyond = any(name[2:].count(role) > DEGREE for name in names for role in roles)
@@ -65,7 +65,7 @@ def chosen_again(
 def fitted_again(
     samples: Sequence[Observations], runs: Sequence[Run], pool: Pool, first: Choice
 ) -> Choice | None:
-    """Keep the `first` choice, and fit its coefficients to the samples. Return None if that fails."""
+    """Fit the coefficients of the `first` choice to the samples. Return None if that fails."""
     settled = []
     for comparison, run in zip(
         _comparisons(samples, runs, pool, tqdm(disable=True)), first.runs, strict=True
@@ -127,7 +127,7 @@ def _alone(comparison: Comparison, shortlist: list[Candidate]) -> list[list[Fit]
 
 
 def _together(comparisons: Sequence[Comparison], shortlist: list[Candidate]) -> list[list[Fit]]:
-    """For each equation in order of merit, return its fit to each run. All runs get the same ones."""
+    """For each equation in order of merit, return its fit to each run."""
     pool = comparisons[0].pool
     equations: dict[frozenset[Term], tuple[list[Term], list[np.ndarray]]] = {}
 

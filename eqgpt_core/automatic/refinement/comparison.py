@@ -89,7 +89,7 @@ class Comparison:
     def add_all(
         self, candidates: Iterable[Candidate], columns: np.ndarray, near: Fit | None = None
     ) -> None:
-        """Fit those that are new and short. `columns` (terms of the pool, rows) give their starts."""
+        """Fit those that are new and short, starting from `columns` (terms of the pool, rows)."""
         for each in candidates:
             terms = [self.pool.terms[n] for n in each.numbers]
             known = self.fits.get(frozenset(terms))

@@ -51,7 +51,7 @@ class Resolution:
         return self.deviation * field.transpose(self.order) + self.mean * (symbol == "u")
 
     def misfit(self, model: Model, fit: Fit) -> float:
-        """Return the blurred residual of an equation on its own field, as a share of its left side."""
+        """Return an equation's blurred residual on its own field, as a share of its left side."""
         roles, inside = self.whole.roles, self.whole.known
         values = dict(zip(roles, nodes_of(self.whole.axes)[inside].T, strict=True))
         for symbol in {"u", *jet_symbols(fit.terms, roles)}:
