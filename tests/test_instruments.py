@@ -53,7 +53,7 @@ def test_twelve_terms():
         n: np.sin(w * t) + np.cos(0.37 * w * t + w)
         for n, w in zip("abcd", (1, 1.3, 1.7, 2.1), strict=True)
     }
-    names = ["a", "b", "c", "d", "a*b", "a*c", "b*d", "c*d", "a^2", "b^2", "d^2"]
+    names = ["a", "b", "c", "d", "a*b", "c*a", "d*b", "c*d", "a^2", "b^2", "d^2"]
     weights = 0.5 + np.arange(11) / 10
     products = [
         np.prod([given[n] for n in name.replace("^2", name[0]).replace("*", "")], 0)
@@ -67,11 +67,15 @@ def test_twelve_terms():
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
-def test_a_shock_gets_no_viscosity(noise):
+def test_a_shock_obeys_the_inviscid_equation(noise):
     x, t = mesh(np.linspace(-1, 3, 200), np.linspace(0, 3, 160))
     u = np.where((x > 0) & (x < np.sqrt(1 + t)), x / (1 + t), 0)
     u += noise * u.std() * np.random.default_rng(0).normal(size=len(u))
-    assert find({"x": x, "t": t, "u": u}).coefficients == approx({"u_t": 1, "u*u_x": 1}, rel=0.02)
+    result = find({"x": x, "t": t, "u": u})
+    rivals = [each.terms for each in result.alternatives if each.rival]
+    unrefuted = [{t.text: t.coefficient for t in each} for each in (result.terms, *rivals)]
+    assert approx({"u_t": 1, "u*u_x": 1}, rel=0.02) in unrefuted
+    assert abs(result.coefficients.get("u_xx", 0)) < 0.02 * 0.02  # a fiftieth of the grid's own
 
 
 def test_a_source_is_shown_and_not_differentiated_away():

@@ -74,7 +74,7 @@ def test_a_source_is_not_differentiated_away():
 def test_a_constant_source_is_found_by_the_search():
     harmonic = sympy.exp(y) * sympy.sin(x) + 0.2 * sympy.exp(-3 * y) * sympy.cos(3 * x) + x * y
     result = result_on(harmonic - (x**2 + y**2) / 2, "xy")
-    assert terms_of(result) == approx(parse_terms("Laplace(u) + 2"), rel=1e-4)
+    assert result.compact == "Laplace(u) + 2 = 0"
 
 
 @pytest.mark.parametrize(

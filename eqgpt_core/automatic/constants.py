@@ -36,10 +36,11 @@ INSIGNIFICANT = 3.0
 # The share of the probability, among the equations tried, that identifies one. The spline's
 # evidence needs less, because it is tempered throughout.
 CREDIBLE = {"score": 0.95, "evidence": 0.7}
-# A model error above the first could hide a term, and above the second there is no equation.
-SMALL_MODEL_ERROR, LARGE_MODEL_ERROR = 0.03, 0.25
-# Nor is there one if, with a model error, it leaves this share of its left side unexplained.
-LARGE_MISFIT = 0.5
+# A model error above this could hide a term. An equation that costs more than UNLIKELY must do
+# better in proportion, since each term lets an approximation come closer.
+SMALL_MODEL_ERROR = 0.03
+# With a model error above the first and a misfit above the second, there is no equation.
+LARGE_MODEL_ERROR, LARGE_MISFIT = 0.08, 0.25
 # The share of the samples' deviation from which nothing but noise is left.
 PURE_NOISE = 0.985
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..language.calculus import integrated
+from ..language.columns import jet_symbols
 from ..reward import least_squares
 from . import constants
 from .constants import FITS_PER_ROUND, OUT_OF_REACH
@@ -53,7 +54,10 @@ class Ranking:
         # One mode or one travelling wave also obeys equations that share no term with the best.
         for best in self.ranked()[:1]:
             self._explore(best, without=set(best.numbers[1:]) - set(self.pool.fixed))
-        return [each for each in self.ranked() if not self._is_implied(each)]
+        ranked = [each for each in self.ranked() if not self._is_implied(each)]
+        # However long it is, an exact equation outranks one that does not explain the data.
+        exact = [each for each in ranked if each.misfits.max() < constants.LEAST_MODEL_ERROR]
+        return exact if exact and ranked[0].misfits.min() > constants.SMALL_MODEL_ERROR else ranked
 
     def _improve(self) -> None:
         """Search about the leading equations and fit the errors, in turn, until neither gains."""
@@ -165,7 +169,18 @@ class Ranking:
         return list(filter(pool.allows, found))
 
     def _is_implied(self, each: Scored) -> bool:
-        """Whether an equation is the derivative of another that fits about as well."""
-        integrals = filter(None, (self._scored.get(frozenset(n)) for n in self._integrals(each)))
+        """Whether an equation follows from another that fits about as well.
+
+        It may be that one's derivative. Or the other is plainer and couples the fields, and this
+        one of higher order is what is left when a field is eliminated.
+        """
+        orders = self.pool.time_orders
+        sources = [self._scored.get(frozenset(numbers)) for numbers in self._integrals(each)]
+        sources += [
+            other
+            for other in self._leaders()
+            if orders[other.numbers[0]] < orders[each.numbers[0]] and other.cost < each.cost
+            if any(name[0] != "u" for name in jet_symbols(other.fits[0].terms, self.pool.roles))
+        ]
         least = self.score.closeness_of(each) - OUT_OF_REACH
-        return any(self.score.closeness_of(integral) > least for integral in integrals)
+        return any(self.score.closeness_of(other) > least for other in sources if other)

@@ -32,10 +32,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         return Verdict("none", reason, None, [])
     best, others = choice.equations[0], _distinct(choice.equations, frame.roles)
     error = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
-    imperfect = choice.model_error > constants.SMALL_MODEL_ERROR
-    if choice.model_error > constants.LARGE_MODEL_ERROR or (
-        imperfect and choice.misfit > constants.LARGE_MISFIT
-    ):
+    if choice.model_error > constants.LARGE_MODEL_ERROR and choice.misfit > constants.LARGE_MISFIT:
         reason = (
             f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
             "unexplained, so a variable may be missing, or the samples too few or too noisy."
@@ -63,7 +60,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
             f"The data does not rule out {' or '.join(equation_text(n, frame) for n in named)}; "
             f"{_remedy(best, rivals[0], choice, frame)} would separate them."
         )
-    elif imperfect:
+    elif choice.model_error > _allowed_error(best, len(choice.runs)):
         reason = (
             f"The best equation leaves {error}, which could hide a further term; a variable may "
             "be missing, or a coefficient may vary."
@@ -76,6 +73,11 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
         )
         return Verdict("identified", reason, best, alternatives)
     return Verdict("ambiguous", reason, best, alternatives)
+
+
+def _allowed_error(equation: Fitted, runs: int) -> float:
+    excess = max(equation.cost / runs - constants.UNLIKELY, 0)
+    return constants.SMALL_MODEL_ERROR * float(np.exp(-excess / constants.MODEL_ERROR_READINGS))
 
 
 def _distinct(equations: list[Fitted], roles: str) -> list[Fitted]:
