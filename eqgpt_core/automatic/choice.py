@@ -51,6 +51,7 @@ class Choice:
     model_error: float = 0.0  # how far the field is from a solution, as a share of its deviation
     runs: tuple[Fitted, ...] = ()  # the chosen one, as fitted to each run
     parts: np.ndarray | None = None  # (fields, kinds): the noise, as shares of each deviation
+    tempered: bool = True  # whether model error, and not noise, limits the scores
     integrated: str = ""  # the axes along which only the chosen one's derivative holds
     field: np.ndarray | None = None  # on the first run's grid, if better than the smoothed one
 

@@ -33,9 +33,9 @@ INSIGNIFICANT = 3.0
 
 # The verdict
 
-# The share of the probability, among the equations tried, that identifies one. The spline's
-# evidence needs less, because it is tempered throughout.
-CREDIBLE = {"score": 0.95, "evidence": 0.7}
+# The share of the probability, among the equations tried, that identifies one. Scores that have
+# been tempered for a model's error are cautious already, and need less.
+CREDIBLE, CREDIBLE_IF_TEMPERED = 0.95, 0.7
 # A model error above this could hide a term. An equation that costs more than UNLIKELY must do
 # better in proportion, since each term lets an approximation come closer.
 SMALL_MODEL_ERROR = 0.03
@@ -69,6 +69,8 @@ ROWS_PER_PATCH = {1: 160, 2: 450, 3: 500, 4: 300}  # by the number of axes, as a
 MOST_ROWS = {1: 640, 2: 1800, 3: 500, 4: 300}
 # The smoothed field is thinned to this many nodes, or to a seventh if that loses nothing.
 MOST_NODES = {1: 4000, 2: 70_000, 3: 50_000, 4: 150_000}
+# The weights fall to zero at a gap smoothly enough for derivatives up to this order.
+HIGHEST_AT_GAPS = 5
 # Points in a stencil of finite differences. With four nodes to a half wave it errs by 0.02%.
 STENCIL = 9
 

@@ -13,12 +13,12 @@ import scipy.ndimage
 
 from ..common.frame import FIELD_ROLES, split_jet
 from ..language.calculus import conservation_form, flux_curvatures, partials
-from ..language.columns import Columns, jet_symbols
+from ..language.columns import Columns, highest_order, jet_symbols
 from ..language.expressions import evaluate
 from ..language.terms import Term
 from ..numerics.tensor import outer
 from .basis import Basis, Orders
-from .constants import HEAVY_NOISE
+from .constants import HEAVY_NOISE, HIGHEST_AT_GAPS
 from .noise import Noise
 
 _Slopes = dict[tuple[int, Orders], np.ndarray]  # by a source of noise and its derivative
@@ -97,6 +97,8 @@ class Patch:
         return self._terms[term]
 
     def _expanded(self, term: Term) -> tuple[np.ndarray, _Slopes]:
+        if self.basis.has_gaps and highest_order([term], self.roles) > HIGHEST_AT_GAPS:
+            return np.full(self.basis.nodes, np.nan), {}
         flux, taken = conservation_form(term, self.roles)  # which is right across a shock too
         names = {*jet_symbols([term], self.roles), *(s.name for s in flux.free_symbols)}
         values = self._values | {name: self.symbol(name) for name in names}

@@ -44,6 +44,7 @@ def choose(ranking: Ranking) -> Choice:
         model_error=float(np.mean([each.size for each in errors])),
         runs=tuple(runs),
         parts=np.sqrt(variances),
+        tempered=bool(score.readings.sum() < score.rows.sum() / 2),
     )
 
 

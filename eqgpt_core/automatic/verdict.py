@@ -42,7 +42,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     odds = np.exp(np.minimum(np.array([each.score for each in others]) - best.score, 0))
     credence = 1 / (1 + odds.sum())
     rivals = [each for each in others if _unrelated_twin(each, best, frame.roles)]
-    if credence < constants.CREDIBLE[choice.basis]:
+    if credence < (constants.CREDIBLE_IF_TEMPERED if choice.tempered else constants.CREDIBLE):
         rivals += [each for each, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
     rivals = list(dict.fromkeys(rivals))[:3]
     listed = [*rivals, *(each for each in others if each not in rivals)][:_MOST_ALTERNATIVES]

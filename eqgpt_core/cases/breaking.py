@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from ..reward import least_squares, reward
 from ..surrogate import Surrogate
 from .tank import FRAME, PAPER_EQUATION, TERMS
 
-_RANKED = 200  # equations, at most
+_COMMON = 35  # terms, beside the paper's
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +38,16 @@ class Study:
     reached: bool  # whether the search proposed the paper's equation by itself
 
     def ranking(self) -> pd.DataFrame:
-        """The paper's equation and the best other four-term ones, the lowest misfit first.
+        """Advection with any two of the commonest terms or the paper's, the lowest misfit first.
 
         `misfit` and `score` are those by which the search ranks proposals. `R2` is the paper's
         reward before its penalty. All three are taken on filtered columns.
         """
         pool, theirs = self.search.pool, self.search.pool.lookup(TERMS)
         front = rough_front(pool, theirs[0], range(len(pool.terms)))
-        front.edit(longest=3)
-        found = [*front.best(_RANKED), front.candidate(theirs)]
-        tried = [*{frozenset(c.numbers): c for c in found if c and len(c.numbers) == 4}.values()]
+        common = [n for n in np.argsort(pool.costs).tolist() if n not in theirs][:_COMMON]
+        pairs = combinations([*theirs[2:], *common], 2)
+        tried = list(filter(None, (front.candidate([*theirs[:2], *pair]) for pair in pairs)))
         terms = [[pool.terms[n] for n in each.numbers] for each in tried]
         table = pd.DataFrame(
             {
