@@ -3,7 +3,8 @@
     python benchmarks/discovery.py [GROUP...]
 
 Each stage shows its time, and the peak memory by its end. The group `line` also gives the ratios
-to the paper's method and to PySINDy. The targets are for two idle cores. Exits 1 if a run fails or
+to the paper's method and to PySINDy. The group `grids` times `discover` itself, after the imports,
+against PySINDy, against ten times the nodes and, in a git clone, against the first release. The targets are for two idle cores. Exits 1 if a run fails or
 misses one. Linux and macOS.
 """
 
@@ -183,15 +184,20 @@ def without_torch() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("groups", nargs="*", default=list(GROUPS), help=", ".join(GROUPS))
+    known = [*GROUPS, "grids"]
+    parser.add_argument("groups", nargs="*", default=known, help=", ".join(known))
     names = parser.parse_args().groups
-    if unknown := [name for name in names if name not in GROUPS]:
-        parser.error(f"unknown group {unknown[0]!r}; choose from {', '.join(GROUPS)}")
+    if unknown := [name for name in names if name not in known]:
+        parser.error(f"unknown group {unknown[0]!r}; choose from {', '.join(known)}")
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}", flush=True)
     met: list[bool] = []
     try:
         with tempfile.TemporaryDirectory() as folder:
             for name in names:
+                if name == "grids":
+                    script = Path(__file__).with_name("grids.py")
+                    met += [not subprocess.run([sys.executable, script], check=False).returncode]
+                    continue
                 runs = [benchmark(job, Path(folder) / "data.csv") for job in GROUPS[name]()]
                 seconds, checks = zip(*runs, strict=True)
                 met += checks

@@ -76,11 +76,12 @@ def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, mo
     monkeypatch.setattr(ablations, "fit_surrogate", lambda *a: fits.append(1) or fit(*a))
 
     def run(without):
-        return ablations.run_cell(cell("example", corpus="with_target", without=without))
+        noisy = {"noise": 0.1}
+        return ablations.run_cell(cell("example", corpus="with_target", without=without) | noisy)
 
     whole = run("")
     assert whole["right"] and whole["round"] == 1 and run("") == whole
-    assert run("filtering evidence")["error"] != whole["error"]
+    assert run("evidence")["error"] != whole["error"]
     assert not run(f"pretraining {ablations.ALONE}")["right"]
     assert len(fits) == 1
 

@@ -16,12 +16,12 @@ from ..language.terms import Term
 from ..numerics.optimisers import one_thread, without_denormals
 from ..surrogate import Surrogate
 from .choice import Choice
-from .constants import LEAST_SURROGATE_ERROR, PRECISE, PURE_NOISE
+from .constants import PRECISE, PURE_NOISE
 from .fitting import fit_surrogate
 from .grid import as_grid
 from .pool import Pool
 from .ranking import Ranking
-from .refinement.choosing import chosen_again, fitted_again
+from .refinement.choosing import chosen_again
 from .run import Run
 from .search import Search, search
 from .settling import choose, undifferentiated
@@ -75,10 +75,9 @@ class Pipeline:
         ]
         if not (possible and errors) or choice.noise > PURE_NOISE:
             return None
-        if max(errors) > PRECISE or pronounce(choice, frame).word != "identified":
-            return chosen_again(self.runs, runs, found, choice, self.progress)
-        imperfect = choice.model_error > LEAST_SURROGATE_ERROR
-        return fitted_again(self.runs, runs, found.pool, choice) if imperfect else None
+        if max(errors) <= PRECISE and pronounce(choice, frame).word == "identified":
+            return None
+        return chosen_again(self.runs, runs, found, choice, self.progress)
 
     def _prepared(self, data: Observations) -> Run:
         with timed(self.seconds, "columns"):

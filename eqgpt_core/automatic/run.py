@@ -25,6 +25,7 @@ class Run:
     smooth: np.ndarray  # (fields, *nodes)
     surrogate: Surrogate | None = None  # of scattered samples
     residual: np.ndarray | None = None  # the variance that it leaves in each field
+    overfit: float = 0.0  # its error between the samples, beyond that, as a share of the deviation
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "Run":
@@ -34,7 +35,12 @@ class Run:
     @classmethod
     def of_surrogate(cls, model: Surrogate, data: Observations) -> "Run":
         grid, smooth, residual = gridded(model, data)
-        return cls(grid, measured(grid), smooth, model, residual)
+        # A tenth of the samples was held out, and their error may be higher by chance.
+        chance = (1 + 4 * np.sqrt(2 / min(len(data) / 10, 2000))) * np.mean(
+            residual / data.values.var(0)
+        )
+        overfit = np.sqrt(max(model.validation_error**2 - chance, 0))
+        return cls(grid, measured(grid), smooth, model, residual, float(overfit))
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -51,6 +57,19 @@ class Run:
     def least_error(self) -> float:
         """The model error that says nothing against an equation."""
         return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
+
+    def interior(self) -> "Run":
+        """Return the run without a tenth of each axis of space at either end."""
+        cuts = [
+            n // 10 * (r != "t")
+            for n, r in zip(self.grid.known.shape, self.grid.roles, strict=True)
+        ]
+        box = tuple(slice(cut, -cut or None) for cut in cuts)
+        axes = tuple(x[span] for x, span in zip(self.grid.axes, box, strict=True))
+        grid = replace(
+            self.grid, axes=axes, values=self.grid.values[:, *box], known=self.grid.known[box]
+        )
+        return replace(self, grid=grid, smooth=self.smooth[:, *box])
 
     def shares(self, variances: np.ndarray) -> np.ndarray:
         """Return variances of the noise's parts as (fields, kinds), over those of the signal."""

@@ -1,5 +1,6 @@
 """From the ranking to a choice: the best equation's own errors, coefficients and intervals."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,13 @@ import numpy as np
 from ..language.calculus import integrated
 from .choice import Choice, Fitted
 from .constants import LEAST_MODEL_ERROR
+from .errors import Errors
+from .likelihood import Fit
 from .pool import Pool
 from .ranking import Ranking
+from .run import Run
+
+_LEAST = LEAST_MODEL_ERROR / 100  # with the choice made, exact data may give narrow intervals
 
 
 def choose(ranking: Ranking) -> Choice:
@@ -27,13 +33,11 @@ def choose(ranking: Ranking) -> Choice:
     ]
     errors, runs, misfits = list(score.errors), [], []
     for i, fit in enumerate(ranked[0].fits if ranked else ()):
-        likelihood = ranking.runs[i].likelihood
-        fit, errors[i] = likelihood.calibrated(fit, errors[i], LEAST_MODEL_ERROR / 100)
-        scale = errors[i].temperature * max(fit.chi_square / likelihood.rows, 1)
-        runs.append(
-            replace(equations[0], coefficients=fit.coefficients, covariance=scale * fit.covariance)
-        )
-        misfits.append(likelihood.misfit(fit))
+        run = ranking.runs[i]
+        fit, errors[i] = run.likelihood.calibrated(fit, errors[i], _LEAST)
+        misfits.append(run.likelihood.misfit(fit))
+        coefficients, covariance = _coefficients(run, fit, errors[i])
+        runs.append(replace(equations[0], coefficients=coefficients, covariance=covariance))
     pairs = zip(ranking.runs, errors, strict=True)
     variances = np.mean([run.shares(each.noise) for run, each in pairs], axis=0)
     return Choice(
@@ -41,11 +45,28 @@ def choose(ranking: Ranking) -> Choice:
         "score",
         misfit=float(np.mean(misfits or 1.0)),
         noise=float(np.sqrt(variances[0].sum() / (1 + variances[0].sum()))),
-        model_error=float(np.mean([each.size for each in errors])),
+        model_error=float(
+            np.mean([max(e.size, r.overfit) for e, r in zip(errors, ranking.runs, strict=True)])
+        ),
         runs=tuple(runs),
         parts=np.sqrt(variances),
         tempered=bool(score.readings.sum() < score.rows.sum() / 2),
     )
+
+
+def _coefficients(run: Run, fit: Fit, errors: Errors) -> tuple[np.ndarray, np.ndarray]:
+    """Return coefficients and their covariance.
+
+    Data often breaks its equation at a wall. If most of a model error lies there, they come from
+    the interior.
+    """
+    rows = run.likelihood.rows
+    if errors.size > run.least_error and (inner := run.interior().likelihood).rows:
+        with suppress(np.linalg.LinAlgError):
+            start = inner.fit(fit.terms, fit.coefficients, errors)
+            if (found := inner.calibrated(start, errors, _LEAST))[1].size < errors.size / 2:
+                (fit, errors), rows = found, inner.rows
+    return fit.coefficients, fit.covariance * errors.temperature * max(fit.chi_square / rows, 1)
 
 
 def undifferentiated(choice: Choice, pool: Pool) -> Choice:

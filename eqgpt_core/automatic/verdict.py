@@ -63,7 +63,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     elif choice.model_error > _allowed_error(best, len(choice.runs)):
         reason = (
             f"The best equation leaves {error}, which could hide a further term; a variable may "
-            "be missing, or a coefficient may vary."
+            "be missing, a coefficient may vary, or the samples may be too few."
         )
     else:
         exact = choice.model_error < constants.LEAST_MODEL_ERROR

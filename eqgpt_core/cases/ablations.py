@@ -116,9 +116,11 @@ def _fit(data: Observations, settings: Settings, seed: int, device: str, _: bool
         model = fit_surrogate(data, settings, seed, device)
         parts = ((each.name, getattr(model, each.name)) for each in fields(model))
         stored = {name: part for name, part in parts if isinstance(part, torch.Tensor)}
+        stored["validation_error"] = torch.tensor(model.validation_error, dtype=torch.float64)
         with atomic(path) as scratch:
             safetensors.torch.save_file(stored, scratch)
-    return Surrogate(data.frame.roles, rational=None, validation_error=math.nan, **stored)
+    error = float(stored.pop("validation_error"))
+    return Surrogate(data.frame.roles, rational=None, validation_error=error, **stored)
 
 
 def _cached(folder: str, content: bytes, suffix: str) -> Path:

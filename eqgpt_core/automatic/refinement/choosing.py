@@ -62,22 +62,6 @@ def chosen_again(
     )
 
 
-def fitted_again(
-    samples: Sequence[Observations], runs: Sequence[Run], pool: Pool, first: Choice
-) -> Choice | None:
-    """Fit the coefficients of the `first` choice to the samples. Return None if that fails."""
-    settled = []
-    for comparison, run in zip(
-        _comparisons(samples, runs, pool, tqdm(disable=True)), first.runs, strict=True
-    ):
-        comparison.add(run.terms, run.coefficients)
-        if not comparison.ranked():
-            return None
-        comparison.adapt()
-        settled.append(comparison.settled(comparison.ranked()[0]))
-    return replace(first, runs=tuple(settled))
-
-
 def _comparisons(
     samples: Sequence[Observations], runs: Sequence[Run], pool: Pool, bar: tqdm
 ) -> list[Comparison]:
@@ -123,6 +107,7 @@ def _alone(comparison: Comparison, shortlist: list[Candidate]) -> list[list[Fit]
     comparison.adapt()
     comparison.allow(1.0)
     comparison.search_again()
+    comparison.exempt_walls()
     return [[fit] for fit in comparison.ranked()]
 
 

@@ -149,7 +149,7 @@ class Comparison:
                 self.second = finer
                 break
             self.second = former
-        self._exempt_walls()
+        self.exempt_walls()
         for _ in range(2):
             if not self._switch_if_better(
                 self.model.without_worst_edge(self.ranked()[0]), strict=True
@@ -159,7 +159,7 @@ class Comparison:
             replace(self.model, tightness=self.model.tightness / 30), strict=True
         )
 
-    def _exempt_walls(self) -> None:
+    def exempt_walls(self) -> None:
         """A term may be there only to mend a shorter equation at the walls."""
         best, *shorter = self.leaders()
         if not shorter:
