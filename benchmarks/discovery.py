@@ -3,9 +3,8 @@
     python benchmarks/discovery.py [GROUP...]
 
 Each stage shows its time, and the peak memory by its end. The group `line` also gives the ratios
-to the paper's method and to PySINDy. The group `grids` times `discover` itself, after the imports,
-against PySINDy, against ten times the nodes and, in a git clone, against the first release. The targets are for two idle cores. Exits 1 if a run fails or
-misses one. Linux and macOS.
+to the paper's method and to PySINDy. The group `grids` runs grids.py. The targets are for two
+idle cores. Exits 1 if a run fails or misses one. Linux and macOS.
 """
 
 import argparse

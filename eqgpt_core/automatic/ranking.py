@@ -126,7 +126,7 @@ class Ranking:
 
     def _explore(self, about: Scored, without: Collection[int] = ()) -> None:
         """Fit the equations with the same left side for which the score test foretells the most."""
-        for integral in self._integrals(about):
+        for integral in self._integrals(about) * self.edits:
             self._add(integral)
         score, numbers = self.score, list(dict.fromkeys([*about.numbers, *self._terms]))
         terms, usable = [self.pool.terms[n] for n in numbers], ~np.isin(numbers, [*without])

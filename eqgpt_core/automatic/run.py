@@ -58,19 +58,6 @@ class Run:
         """The model error that says nothing against an equation."""
         return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
 
-    def interior(self) -> "Run":
-        """Return the run without a tenth of each axis of space at either end."""
-        cuts = [
-            n // 10 * (r != "t")
-            for n, r in zip(self.grid.known.shape, self.grid.roles, strict=True)
-        ]
-        box = tuple(slice(cut, -cut or None) for cut in cuts)
-        axes = tuple(x[span] for x, span in zip(self.grid.axes, box, strict=True))
-        grid = replace(
-            self.grid, axes=axes, values=self.grid.values[:, *box], known=self.grid.known[box]
-        )
-        return replace(self, grid=grid, smooth=self.smooth[:, *box])
-
     def shares(self, variances: np.ndarray) -> np.ndarray:
         """Return variances of the noise's parts as (fields, kinds), over those of the signal."""
         noise = replace(self.noise, variances=variances).by_kind()

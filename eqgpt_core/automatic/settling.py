@@ -1,6 +1,5 @@
 """From the ranking to a choice: the best equation's own errors, coefficients and intervals."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,8 @@ import numpy as np
 from ..language.calculus import integrated
 from .choice import Choice, Fitted
 from .constants import LEAST_MODEL_ERROR
-from .errors import Errors
-from .likelihood import Fit
 from .pool import Pool
 from .ranking import Ranking
-from .run import Run
 
 _LEAST = LEAST_MODEL_ERROR / 100  # with the choice made, exact data may give narrow intervals
 
@@ -36,8 +32,9 @@ def choose(ranking: Ranking) -> Choice:
         run = ranking.runs[i]
         fit, errors[i] = run.likelihood.calibrated(fit, errors[i], _LEAST)
         misfits.append(run.likelihood.misfit(fit))
-        coefficients, covariance = _coefficients(run, fit, errors[i])
-        runs.append(replace(equations[0], coefficients=coefficients, covariance=covariance))
+        scale = errors[i].temperature * max(fit.chi_square / run.likelihood.rows, 1)
+        covariance = scale * fit.covariance
+        runs.append(replace(equations[0], coefficients=fit.coefficients, covariance=covariance))
     pairs = zip(ranking.runs, errors, strict=True)
     variances = np.mean([run.shares(each.noise) for run, each in pairs], axis=0)
     return Choice(
@@ -52,21 +49,6 @@ def choose(ranking: Ranking) -> Choice:
         parts=np.sqrt(variances),
         tempered=bool(score.readings.sum() < score.rows.sum() / 2),
     )
-
-
-def _coefficients(run: Run, fit: Fit, errors: Errors) -> tuple[np.ndarray, np.ndarray]:
-    """Return coefficients and their covariance.
-
-    Data often breaks its equation at a wall. If most of a model error lies there, they come from
-    the interior.
-    """
-    rows = run.likelihood.rows
-    if errors.size > run.least_error and (inner := run.interior().likelihood).rows:
-        with suppress(np.linalg.LinAlgError):
-            start = inner.fit(fit.terms, fit.coefficients, errors)
-            if (found := inner.calibrated(start, errors, _LEAST))[1].size < errors.size / 2:
-                (fit, errors), rows = found, inner.rows
-    return fit.coefficients, fit.covariance * errors.temperature * max(fit.chi_square / rows, 1)
 
 
 def undifferentiated(choice: Choice, pool: Pool) -> Choice:
