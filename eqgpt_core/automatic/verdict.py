@@ -66,7 +66,7 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
             "be missing, a coefficient may vary, or the samples may be too few."
         )
     else:
-        exact = choice.model_error < constants.LEAST_MODEL_ERROR
+        exact = choice.model_error < max(choice.noise, constants.LEAST_MODEL_ERROR) / 10
         reason = (
             f"It explains the samples {'down to their noise' if exact else f'but for {error}'}, "
             f"and holds {min(credence, 0.99):.0%} of the probability among the equations tried."
