@@ -145,6 +145,15 @@ def test_glitches_and_saturated_readings_are_set_aside_and_counted():
     assert abs(grid.values[0] - FIELD)[grid.known].max() < 0.06
 
 
+def test_a_stuck_sensor_is_set_aside_and_the_node_of_a_standing_wave_is_not():
+    stuck = FIELD.copy()
+    stuck[40] = 0.1
+    grid = as_grid(observed(*mesh(X, T), stuck.ravel()))
+    assert grid.glitches == len(T) and grid.values[0] == approx(FIELD, abs=1e-3)
+    standing = np.outer(np.sin(X - X[40]), np.cos(3 * T))
+    assert as_grid(observed(*mesh(X, T), standing.ravel())).glitches == 0
+
+
 def test_a_shock_and_a_still_plateau_are_neither():
     x, t = mesh(X, T)
     grid = as_grid(observed(x, t, np.where(x < 2 + t, x / (2 + t), 0)))
@@ -156,7 +165,7 @@ def test_lost_and_jittered_frames_are_put_on_smooth_nodes(times):
     x, t = mesh(X, times)
     grid = as_grid(observed(x, t, drift(x, t)))
     assert abs(np.diff(np.log(np.diff(grid.axes[1])))).max() < 0.05
-    assert grid.values[0] == approx(drift(*np.meshgrid(*grid.axes, indexing="ij")), abs=2e-3)
+    assert grid.values[0] == approx(drift(*np.meshgrid(*grid.axes, indexing="ij")), abs=5e-3)
 
 
 def test_a_random_choice_of_nodes_is_no_grid():

@@ -41,7 +41,10 @@ def as_grid(data: Observations) -> Grid | None:
     # A random choice of a grid's nodes is as good as scattered.
     if scipy.ndimage.binary_erosion(present, border_value=1).sum() < present.sum() / 3:
         return None
-    counts = np.sum([_set_aside(field) for field in fields], axis=0)
+    stuck = sum(_without_stuck(field, data.frame.roles) for field in fields)
+    counts = np.sum([(stuck, 0), *map(_set_aside, fields)], axis=0)
+    if not all(np.nanmin(field) < np.nanmax(field) for field in fields):  # only glitches varied
+        return None
     # The channels of a time series may each have only a share of the instants.
     share = np.isfinite(fields).mean(1).min() if len(axes) == 1 else 1.0
     even = tuple(_smooth_nodes(x, share) for x in axes)
@@ -64,6 +67,24 @@ def _means(nodes: np.ndarray, readings: np.ndarray, shape: tuple[int, ...]) -> n
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(shape)
 
 
+def _without_stuck(field: np.ndarray, roles: str) -> int:
+    """Put NaN in place of each sensor that never moves while all its neighbours do; count those."""
+    if "t" not in roles or roles == "t":
+        return 0
+    series = np.moveaxis(field, roles.index("t"), -1)
+    still = (series == series[..., :1]).all(-1)
+    # A wall is still too, but it lies at an edge or beside other still nodes.
+    lone = (
+        scipy.ndimage.correlate(still.astype(int), np.ones((3,) * still.ndim), mode="nearest") == 1
+    )
+    # So is the node of a standing wave, but that lies between its neighbours.
+    for axis in range(still.ndim):
+        between = (np.roll(series, 1, axis) + np.roll(series, -1, axis)) / 2
+        lone &= (between - series).std(-1) > np.roll(series, 1, axis).std(-1) / 2
+    series[still & lone] = np.nan
+    return int((still & lone).sum()) * series.shape[-1]
+
+
 def _set_aside(field: np.ndarray) -> tuple[int, int]:
     """Put NaN in place of glitches and of saturated readings, and return how many each are."""
     if field.ndim == 1 and np.isnan(field).any():  # a channel with instants of its own
@@ -73,7 +94,7 @@ def _set_aside(field: np.ndarray) -> tuple[int, int]:
         return counts
     # How far each reading lies from a polynomial through its neighbours, along each axis.
     jumps = [
-        abs(scipy.ndimage.correlate1d(field, _SIXTH_DIFFERENCE, axis, mode="mirror"))
+        abs(scipy.ndimage.correlate1d(field, _SIXTH_DIFFERENCE, axis, mode="constant", cval=np.nan))
         for axis in range(field.ndim)
     ]
     jump = np.fmin.reduce(jumps)
@@ -103,7 +124,8 @@ def _set_aside(field: np.ndarray) -> tuple[int, int]:
 def _from_median(field: np.ndarray, nodes: np.ndarray, axis: int) -> np.ndarray:
     """Return how far the readings at `nodes` lie from the median of five along an axis."""
     near = np.repeat(nodes.T[:, :, None], 5, axis=2)
-    near[axis] = (near[axis] + np.arange(-2, 3)).clip(0, field.shape[axis] - 1)
+    places, last = near[axis] + np.arange(-2, 3), field.shape[axis] - 1
+    near[axis] = last - abs(last - abs(places))  # mirrored at the ends
     readings = field[tuple(near)]
     return abs(readings[:, 2] - np.nanmedian(readings, axis=1)) if len(nodes) else np.zeros(0)
 

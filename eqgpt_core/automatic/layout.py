@@ -63,7 +63,7 @@ def _most_tests(nodes: np.ndarray) -> np.ndarray:
 def _strides(smooth: np.ndarray, tests: np.ndarray) -> np.ndarray:
     """Return by how much each axis is thinned: as far as does no harm, or as the budget demands."""
     nodes, strides = np.array(smooth.shape[1:]), np.ones(smooth.ndim - 1, int)
-    scaled = smooth / np.nanstd(smooth, tuple(range(1, smooth.ndim)), keepdims=True)
+    scaled = smooth / (np.nanstd(smooth, tuple(range(1, smooth.ndim)), keepdims=True) + 1e-100)
 
     def roughness(axis: int, stride: int) -> float:
         """How much of a field a polynomial through its neighbours misses."""

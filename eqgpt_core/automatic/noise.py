@@ -26,6 +26,7 @@ KINDS = WHITE, SENSORS, FRAMES, CORRELATED = (
     "correlated",
 )
 _WIDE = 20  # independent modes, from which a band's power is worth more than a bound
+_SHORTEST = 12  # correlation lengths that an axis must span
 Part = tuple[str, tuple[float, ...]]  # its kind, and its correlation length along each axis
 
 
@@ -65,7 +66,7 @@ def _shape(nodes: Sequence[int], lengths: Sequence[float], modes: Sequence[int])
     return outer([spectrum(n, each)[:m] for n, each, m in zip(nodes, lengths, modes, strict=True)])
 
 
-def parts_for(roles: str) -> list[Part]:
+def parts_for(roles: str, nodes: Sequence[int]) -> list[Part]:
     """Return the parts that an instrument on these axes may have."""
 
     def lengths(space: float, time: float) -> tuple[float, ...]:
@@ -77,7 +78,8 @@ def parts_for(roles: str) -> list[Part]:
         parts += [(SENSORS, lengths(0, math.inf)), (FRAMES, lengths(math.inf, 0))]
         parts += [(CORRELATED, lengths(0, each)) for each in CORRELATION_LENGTHS]
         parts += [(CORRELATED, lengths(each, 0)) for each in CORRELATION_LENGTHS]
-    return parts
+    # On a short axis, correlated noise would be as smooth as any field.
+    return [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
 
 
 def measured(grid: Grid, dense: bool = False) -> Noise:
@@ -86,7 +88,7 @@ def measured(grid: Grid, dense: bool = False) -> Noise:
     A smooth field fills few modes, so this is close to the true noise, and never much below it.
     In a `dense` grid each node is a reading, so a typical node's roughness bounds the noise too.
     """
-    nodes, parts = grid.known.shape, parts_for(grid.roles)
+    nodes, parts = grid.known.shape, parts_for(grid.roles, grid.known.shape)
     window = outer([np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in nodes])
     # A gap is filled smoothly near its edge, and carries no noise.
     if not (smooth := scipy.ndimage.maximum_filter(grid.known, FILLED)).all():
