@@ -51,6 +51,8 @@ PURE_NOISE = 0.985
 CORRELATION_LENGTHS = (1.0, 2.0, 3.0)
 # An equation's residual may show this much more variance than was measured without an equation.
 NOISE_MARGIN = 1.3
+# Noise between sensors or frames fills few modes, and so is measured less well.
+FEW_MODES_MARGIN = 4.0
 # Gaussian noise strays this many deviations less than once in a hundred million readings.
 GLITCH = 6.0
 # From this share of a field's deviation on, the square of the noise is a noise of its own.

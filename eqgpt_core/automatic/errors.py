@@ -1,12 +1,13 @@
 """The sizes of noise and of model error, fitted to what an equation leaves."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .constants import INSIGNIFICANT, MODEL_ERROR_READINGS, NOISE_MARGIN, ROUNDING
+from .constants import FEW_MODES_MARGIN, INSIGNIFICANT, MODEL_ERROR_READINGS, NOISE_MARGIN, ROUNDING
 from .noise import Noise, fitted_sizes
 
 
@@ -49,12 +50,13 @@ def fitted_errors(
     quiet = (Spectrum(f, s, np.zeros((2, len(p))), p, c) for f, (s, p, c) in enumerate(noise.quiet))
     quiet_shapes, quiet_power, quiet_counts = _joined(quiet, len(measured))
     # Without an equation, some of the signal may have been taken for noise, but not the reverse.
+    margins = [FEW_MODES_MARGIN if math.inf in each else NOISE_MARGIN for _, each in noise.parts]
     low = np.r_[np.zeros(measured.size), least**2, ROUNDING**2]
     first = np.r_[measured.ravel(), start.smooth + 1e-4, start.rough + 1e-6]
 
     def fit(scale: float, most_model: np.ndarray) -> tuple[np.ndarray, float]:
         both = np.hstack([shapes, quiet_shapes]), np.r_[power, scale * quiet_power]
-        high = np.r_[measured.ravel() * NOISE_MARGIN, most_model]
+        high = np.r_[(measured * margins).ravel(), most_model]
         return fitted_sizes(*both, np.r_[counts, quiet_counts], first, (low, high))
 
     # Noise from beyond the modes raises all the parts alike. And if the residual holds next to

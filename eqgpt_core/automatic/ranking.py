@@ -4,7 +4,8 @@ A full fit is dear. So one fit is used to foretell the chi-square of all its nei
 the score test, and only the best of those are fitted in turn.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from itertools import islice, product
 
 import numpy as np
 
@@ -32,7 +33,9 @@ class Ranking:
         count = constants.COMMON_TERMS * len(self.pool.lexicon.fields)
         short = (each for each in found.candidates if len(each.numbers) <= constants.SHORT)
         self._terms = [n for each in short for n in each.numbers]
-        self._terms += [*self.pool.fixed, *np.argsort(self.pool.costs)[:count].tolist()]
+        common = np.argsort(self.pool.costs)[:count].tolist()
+        self._terms += [*self.pool.fixed, *common]
+        self._plain = [n for n in common if not self.pool.time_orders[n]]
 
     def ranked(self) -> list[Scored]:
         return sorted(filter(None, self._scored.values()), key=self.score, reverse=True)
@@ -51,9 +54,10 @@ class Ranking:
         cost = min((each.cost for each in self.ranked()[:1]), default=np.inf) / self.score.repeats
         if usual and self.edits and (self.score.imperfect or cost > constants.UNLIKELY):
             self._start_again(usual[0])
-        # One mode or one travelling wave also obeys equations that share no term with the best.
-        for best in self.ranked()[:1]:
-            self._explore(best, without=set(best.numbers[1:]) - set(self.pool.fixed))
+        tried = None
+        for _ in range(2 * self.edits):
+            if (best := next(iter(self.ranked()), None)) and best is not tried:
+                self._try_rivals(tried := best)
         ranked = [each for each in self.ranked() if not self._is_implied(each)]
         # However long it is, an exact equation outranks one that does not explain the data.
         exact = [each for each in ranked if each.misfits.max() < constants.LEAST_MODEL_ERROR]
@@ -66,9 +70,12 @@ class Ranking:
             if (closest := max(self.ranked(), key=self._promise, default=None)) is None:
                 return
             waiting = [e for e in (closest, *self._leaders()) if e.numbers not in self._explored]
+            near = closest.chi_squares.sum() < constants.NOISE_MARGIN**2 * self.score.rows.sum()
+            if near and not self.score.imperfect and closest.cost < constants.UNLIKELY:
+                order = self.pool.time_orders  # no equation of higher order can then do better
+                waiting = [e for e in waiting if order[e.numbers[0]] <= order[closest.numbers[0]]]
             waiting *= self._fits < constants.MOST_FITS
             # The errors are loosened only when no better equation is in sight.
-            near = closest.chi_squares.sum() < constants.NOISE_MARGIN**2 * self.score.rows.sum()
             closer = self.score.closeness(closest.chi_squares) - self.score.closeness(calibrated)
             if (near or not waiting) and closer > OUT_OF_REACH / self._leniency:
                 leading, closest = self._leading(), self.score.calibrate(closest)
@@ -124,24 +131,13 @@ class Ranking:
             self._add(each.numbers, [fit.coefficients for fit in each.fits])
         self._fits = spent
 
-    def _explore(self, about: Scored, without: Collection[int] = ()) -> None:
+    def _explore(self, about: Scored) -> None:
         """Fit the equations with the same left side for which the score test foretells the most."""
         for integral in self._integrals(about) * self.edits:
             self._add(integral)
         score, numbers = self.score, list(dict.fromkeys([*about.numbers, *self._terms]))
-        terms, usable = [self.pool.terms[n] for n in numbers], ~np.isin(numbers, [*without])
-        columns = [
-            run.likelihood.screening(fit, terms, errors) * usable[:, None]
-            for run, fit, errors in zip(self.runs, about.fits, score.errors, strict=True)
-        ]
-        lefts = np.array([each[0] @ each[0] for each in columns])
-        weight = self._leniency / score.repeats  # a front pays for the structure only once
-
-        def fit(squares: np.ndarray) -> np.ndarray:
-            return weight * score.closeness((squares.T * lefts).T)
-
-        term_cost = constants.TERM_COST * len(self.runs) / score.repeats
-        front = Front(self.pool, numbers, columns, fit, term_cost)
+        columns = self._screening(about, numbers)
+        front = self._front(numbers, columns, self._leniency)
         front.assess([about.numbers, *(each.numbers for each in self.found.best(3, numbers[0]))])
         if self.edits:
             front.thin_out()
@@ -149,23 +145,67 @@ class Ranking:
             front.add_multiples(about.numbers)
         # The most promising equation is fitted, and then those that may have the highest score.
         candidates, here = front.best(FITS_PER_ROUND), score.closeness(about.chi_squares)
-        closer = {c: c.fit / weight - here for c in candidates}
+        closer = {c: c.fit * score.repeats / self._leniency - here for c in candidates}
         dearer = {c: score.cost(c.numbers) - about.cost for c in candidates}
         behind = max(map(self._promise, self.ranked())) - self._promise(about)
         bold = [c for c in candidates[:1] if self._leniency * closer[c] - dearer[c] > behind]
-        reach, before = OUT_OF_REACH if without else OUT_OF_REACH / 2, self._fits
+        before = self._fits
         for each in bold + sorted(candidates, key=lambda c: dearer[c] - closer[c]):
-            hopeful = score(about) + closer[each] - dearer[each] > score(self.ranked()[0]) - reach
-            if (hopeful or each in bold) and self._fits < before + FITS_PER_ROUND:
+            hope = score(about) + closer[each] - dearer[each] - score(self.ranked()[0])
+            if (hope > -OUT_OF_REACH / 2 or each in bold) and self._fits < before + FITS_PER_ROUND:
                 places = list(map(numbers.index, each.numbers))
                 self._add(each.numbers, [least_squares(run[places]) for run in columns])
 
+    def _try_rivals(self, best: Scored) -> None:
+        """Fit the best rivals of common terms: any, and those without each or all of its own.
+
+        The score test misjudges so long a step. One mode or one travelling wave obeys several
+        equations that share no term.
+        """
+        numbers = list(dict.fromkeys([*best.numbers, *self._plain]))
+        columns = self._screening(best, numbers)
+        free = [n for n in best.numbers[1:] if n not in self.pool.fixed]
+        for gone in dict.fromkeys([(), *((n,) for n in free), tuple(free)]):
+            usable = ~np.isin(numbers, gone)[:, None]
+            front = self._front(numbers, [each * usable for each in columns], 1.0)
+            front.assess([best.numbers])
+            front.edit(passes=1, longest=len(free) + 1)
+            plain = (
+                c for c in front.best(3) if self.score.cost(c.numbers) < best.cost + OUT_OF_REACH
+            )
+            for each in islice(plain, 2 if gone else FITS_PER_ROUND):
+                places = list(map(numbers.index, each.numbers))
+                self._add(each.numbers, [least_squares(run[places]) for run in columns])
+
+    def _screening(self, about: Scored, numbers: Sequence[int]) -> list[np.ndarray]:
+        terms, triples = (
+            [self.pool.terms[n] for n in numbers],
+            zip(self.runs, about.fits, self.score.errors, strict=True),
+        )
+        return [run.likelihood.screening(fit, terms, errors) for run, fit, errors in triples]
+
+    def _front(
+        self, numbers: Sequence[int], columns: Sequence[np.ndarray], leniency: float
+    ) -> Front:
+        """Return a front that foretells scores. It pays for an equation's structure only once."""
+        score, lefts = self.score, np.array([each[0] @ each[0] for each in columns])
+
+        def fit(squares: np.ndarray) -> np.ndarray:
+            return leniency / score.repeats * score.closeness((squares.T * lefts).T)
+
+        term_cost = constants.TERM_COST * len(self.runs) / score.repeats
+        return Front(self.pool, numbers, columns, fit, term_cost)
+
     def _integrals(self, each: Scored) -> list[list[int]]:
-        """Return the equations of which this one is a derivative, with a constant and without."""
-        pool, terms, found = self.pool, dict.fromkeys(each.fits[0].terms, 1.0), []
-        for integral in filter(None, (integrated(terms, axis, pool.roles) for axis in pool.roles)):
-            pool.add([*integral, ()])
-            found += [pool.lookup(integral), pool.lookup([*integral, ()])]
+        """Return the equations of which this one is a derivative, but for one term at most.
+
+        Each comes with a constant and without.
+        """
+        pool, terms, found = self.pool, each.fits[0].terms, []
+        for idle, axis in product([None, *terms[1:]], pool.roles):
+            if integral := integrated({t: 1.0 for t in terms if t != idle}, axis, pool.roles):
+                pool.add([*integral, ()])
+                found += [pool.lookup(integral), pool.lookup([*integral, ()])] * (len(integral) > 1)
         return list(filter(pool.allows, found))
 
     def _is_implied(self, each: Scored) -> bool:

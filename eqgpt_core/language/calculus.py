@@ -74,8 +74,14 @@ def integrated(terms: Mapping[Term, float], axis: str, roles: str) -> dict[Term,
     """Return the equation whose derivative along `axis` this one is, or None if there is none."""
     total: dict[Term, float] = {}
     for term, coefficient in terms.items():
-        if (inner := antiderivative(written_out(term, roles), axis)) is None:
+        if (parts := _integral(term, axis, roles)) is None:
             return None
-        for part, weight in parse_terms(expression_text(inner)).items():
+        for part, weight in parts.items():
             total[part] = total.get(part, 0.0) + weight * coefficient
     return total
+
+
+@cache
+def _integral(term: Term, axis: str, roles: str) -> Mapping[Term, float] | None:
+    inner = antiderivative(written_out(term, roles), axis)
+    return None if inner is None else parse_terms(expression_text(inner))
