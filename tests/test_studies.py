@@ -82,7 +82,7 @@ def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, mo
     whole = run("")
     assert whole["right"] and whole["round"] == 1 and run("") == whole
     assert run("evidence")["error"] != whole["error"]
-    assert not run(f"pretraining {ablations.ALONE}")["right"]
+    assert run(f"pretraining {ablations.ALONE}")["round"] is None  # never the best proposal
     assert len(fits) == 1
 
 

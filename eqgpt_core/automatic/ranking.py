@@ -33,9 +33,8 @@ class Ranking:
         count = constants.COMMON_TERMS * len(self.pool.lexicon.fields)
         short = (each for each in found.candidates if len(each.numbers) <= constants.SHORT)
         self._terms = [n for each in short for n in each.numbers]
-        common = np.argsort(self.pool.costs)[:count].tolist()
-        self._terms += [*self.pool.fixed, *common]
-        self._plain = [n for n in common if not self.pool.time_orders[n]]
+        self._common = np.argsort(self.pool.costs)[:count].tolist()
+        self._terms += [*self.pool.fixed, *self._common]
 
     def ranked(self) -> list[Scored]:
         return sorted(filter(None, self._scored.values()), key=self.score, reverse=True)
@@ -162,7 +161,9 @@ class Ranking:
         The score test misjudges so long a step. One mode or one travelling wave obeys several
         equations that share no term.
         """
-        numbers = list(dict.fromkeys([*best.numbers, *self._plain]))
+        orders = self.pool.time_orders
+        lower = (n for n in self._common if orders[n] < max(orders[best.numbers[0]], 1))
+        numbers = list(dict.fromkeys([*best.numbers, *lower]))
         columns = self._screening(best, numbers)
         free = [n for n in best.numbers[1:] if n not in self.pool.fixed]
         for gone in dict.fromkeys([(), *((n,) for n in free), tuple(free)]):
