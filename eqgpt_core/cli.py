@@ -37,21 +37,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def parse_grid(entries: Sequence[str] | None) -> dict[str, tuple[float, float] | Path]:
-    """`x=0:1` and `t=t.npy` -> the `grid` argument of `discover`."""
-    grid: dict[str, tuple[float, float] | Path] = {}
-    for entry in entries or ():
+def parse_grid(entries: Sequence[str] | None) -> dict[str, tuple[float, ...] | Path]:
+    """`x=0:1`, `x=3,8,13` and `t=t.npy` -> the `grid` argument of `discover`."""
+    joined: list[str] = []
+    for entry in entries or ():  # a notebook's parameter has been split at every comma
+        joined.append(entry if "=" in entry or not joined else f"{joined.pop()},{entry}")
+    grid: dict[str, tuple[float, ...] | Path] = {}
+    for entry in joined:
         name, _, source = (part.strip() for part in entry.partition("="))
         if name in grid:
             raise InputError(f"--grid gives {name!r} twice; give each axis once")
         try:
             if source.lower().endswith(".npy"):
                 grid[name] = Path(source).expanduser()
+            elif source.count(",") > 1:  # with one comma, it may be a decimal one
+                grid[name] = tuple(map(float, source.split(",")))
             else:
                 first, last = map(float, source.split(":"))
                 grid[name] = (first, last)
         except ValueError:
-            raise InputError(f"cannot read --grid {entry!r}; write x=0:1 or x=x.npy") from None
+            remedy = "write x=0:1 or x=x.npy, or list three or more positions, as in x=3,8,13"
+            raise InputError(f"cannot read --grid {entry!r}; {remedy}") from None
     return grid
 
 
@@ -71,10 +77,11 @@ def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
 def _inspect(args: argparse.Namespace) -> None:
     from .readers import describe
 
+    grid = parse_grid(args.grid)
     for file in args.files:
         if args.files[1:]:
             print(f"file: {file}")
-        for line in describe(file, args.coords, args.fields, args.time, parse_grid(args.grid)):
+        for line in describe(file, args.coords, args.fields, args.time, grid, args.runs):
             print(line, flush=True)
 
 
@@ -94,6 +101,8 @@ def _discover(args: argparse.Namespace) -> None:
         fields=args.fields,
         time=args.time,
         grid=grid or None,
+        runs=args.runs,
+        pooled=args.pooled and args.pooled == "yes",
         unknowns=args.unknowns,
         left=args.left,
         require=args.require,
@@ -159,14 +168,25 @@ def _parser() -> argparse.ArgumentParser:
         add = command.add_argument_group("data").add_argument
         add("files", nargs="+", type=_path, metavar="FILE", help=_FORMATS)
         add("--coords", metavar="x,t", help="the axes; for a square array, in the array's order")
-        add("--fields", metavar="u", help="the fields, the unknown first; u=usol renames one")
+        add(
+            "--fields",
+            metavar="u",
+            help="the fields, the unknown first; u=usol renames one, and 'T=probe_*' gathers "
+            "columns, which are probes if --grid places them and otherwise replicates",
+        )
         add("--time", metavar="NAME", help="the time axis (default: t, tt, tau, time, or dates)")
         add(
             "--grid",
             action="append",
             metavar="x=0:1",
-            help="an axis that the file lacks: its first and last value, or x=x.npy; repeatable",
+            help="an axis that the file lacks: its two ends, x=3,8,13 or x=x.npy; repeatable",
         )
+        add("--runs", metavar="NAME", help="the column that names the run")
+    add(
+        "--pooled",
+        choices=("yes", "no"),
+        help="whether the runs share their coefficients (default: the data decides)",
+    )
     add("--unknowns", metavar="u,v", help="find an equation for each (default: the first field)")
     add = command.add_argument_group("what you know already").add_argument
     add("--left", metavar="TERM", help="the term on the left side, such as u_t")

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 from . import __version__
 from .common.errors import InputError
 from .common.frame import FIELD_ROLES, Frame
-from .common.observations import Observations
+from .common.observations import MIN_POINTS, Observations
 from .common.settings import METHOD_VERSION, PAPER_VERSION, PaperSettings, Settings, settings_for
 from .common.stopwatch import timed
 from .language.expressions import identifiers
 from .language.knowledge import Knowledge, Texts, knowledge_of, listed
 from .language.terms import Term, parse_terms, renamed
-from .readers import Grid, read
+from .readers import read_runs
 from .records.record import Record
 from .result import Result
-
-MAX_RUNS = 100
 
 
 def discover(
@@ -29,6 +27,8 @@ def discover(
     fields: str | Sequence[str] | None = None,
     time: str | None = None,
     grid: Mapping[str, Any] | None = None,
+    runs: str | None = None,
+    pooled: bool | None = None,
     unknowns: Texts = None,
     left: str | None = None,
     require: Texts = None,
@@ -51,8 +51,11 @@ def discover(
             or a list of them, for several runs that share one structure.
         coords: the names of the axes.
         fields: the names of the fields; the first is the unknown, and the others are given.
+            A pattern such as "T=probe_*" gathers columns: probes, or else replicates.
         time: which axis is time, if its name does not say.
         grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
+        runs: the column that names the run, if the data holds several.
+        pooled: whether all runs share one set of coefficients; by default the data decides.
         unknowns: the fields to find an equation for; those after the first are in `coupled`.
         left: the term on the left side, such as "u_t".
         require: terms that the equation has.
@@ -77,16 +80,23 @@ def discover(
     if max_points is not None and not isinstance(max_points, Integral):
         raise InputError(f"max_points is {max_points!r}; give a whole number")
     seed, max_points = int(seed), None if max_points is None else int(max_points)
+    if not (pooled is None or isinstance(pooled, bool)):
+        raise InputError(f"pooled is {pooled!r}; give True, False or None")
     sources = list(data) if isinstance(data, list | tuple) else [data]
-    runs = _read_runs(sources, coords, fields, time, grid)
+    observed = read_runs(sources, coords, fields, time, grid, runs)
     if max_points is not None:
-        runs = [run.sample(max_points, seed) for run in runs]
-    wanted = _unknowns(unknowns, runs[0].frame)
+        observed = [run.sample(max_points, seed) for run in observed]
+    if method == "paper" and observed[1:] and (pooled or min(map(len, observed)) < MIN_POINTS):
+        raise InputError(
+            f"the paper's method fits each run alone, from {MIN_POINTS} points or more; "
+            "use the default method for pooled or short runs"
+        )
+    wanted = _unknowns(unknowns, observed[0].frame)
     if wanted[1:] and (left or require):
         raise InputError("left and require describe one equation; ask for one unknown at a time")
     problems = []
     for name in wanted:
-        ordered = [run.led_by(name) for run in runs]
+        ordered = [run.led_by(name) for run in observed]
         frame = ordered[0].frame
         known = knowledge_of(frame, left, require, forbid, words, symmetric)
         problems.append((ordered, known, _unseen(hold_out, frame)))
@@ -98,8 +108,11 @@ def discover(
         "method_version": PAPER_VERSION if method == "paper" else METHOD_VERSION,
         "file": files if files[1:] else files[0],
         "grid": None if grid is None else dict(grid),
-        "points": sum(map(len, runs)),
-        "fingerprints": [run.fingerprint for run in runs],
+        "runs": runs,
+        "run_names": [run.name for run in observed] if runs else None,
+        "pooled": pooled,
+        "points": sum(map(len, observed)),
+        "fingerprints": [run.fingerprint for run in observed],
         "left": left,
         **{option: listed(texts, option) for option, texts in told.items()},
         "seed": seed,
@@ -120,7 +133,7 @@ def discover(
             if isinstance(settings, PaperSettings):
                 found = _by_paper(problem, settings, record)
             else:
-                found = _by_default(problem, settings, record)
+                found = _by_default(problem, settings, record, pooled)
         results.append(Result(**vars(found)))
     return replace(results[0], coupled=tuple(results[1:]))
 
@@ -137,12 +150,14 @@ class Problem(NamedTuple):
     progress: bool
 
 
-def _by_default(problem: Problem, settings: Settings, record: dict[str, Any]) -> Record:
+def _by_default(
+    problem: Problem, settings: Settings, record: dict[str, Any], pooled: bool | None
+) -> Record:
     from .automatic.outcome import result_of
     from .automatic.pipeline import Pipeline
 
     runs, known, corpus, hold_out, seed, device, progress = problem
-    pipeline = Pipeline(runs, known, settings, seed, device, progress)
+    pipeline = Pipeline(runs, known, settings, seed, device, progress, pooled=pooled)
     return result_of(pipeline, pipeline.find(corpus, hold_out), record)
 
 
@@ -162,21 +177,6 @@ def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any])
     solution = paper.solve(runs, generator, lexicon, settings, seed, device, progress)
     found = result_of(runs, solution, record | {"generator": generator.fingerprint[:16]})
     return replace(found, seconds=seconds | found.seconds)
-
-
-def _read_runs(
-    sources: list[Any], coords: Texts, fields: Texts, time: str | None, grid: Grid
-) -> list[Observations]:
-    if not 1 <= len(sources) <= MAX_RUNS:
-        raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
-    first, *others = (read(source, coords, fields, time, grid) for source in sources)
-    for number, run in enumerate(others, 1):
-        if run.frame != first.frame:
-            ours, theirs = (", ".join(r.frame.axes + r.frame.fields) for r in (first, run))
-            raise InputError(
-                f"run 0 has {ours} but run {number} has {theirs}; name the same coords and fields"
-            )
-    return [first, *others]
 
 
 def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:

@@ -50,6 +50,7 @@ class Pipeline:
     # For ablations: which of filtering, edits and evidence to omit, and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
+    pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
 
     def find(self, corpus: str | None = None, hold_out: list[Term] | None = None) -> Finding:
         roles, recipe = self.known.roles, Recipe().sized(self.settings)

@@ -9,6 +9,7 @@ from .errors import InputError
 from .frame import FIELD_ROLES, SPACE_ROLES, Frame
 
 MIN_POINTS = 30
+MIN_POINTS_IN_A_RUN = 3  # if it is one of several
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Observations:
     # (n, fields), if the fields were read at different points: False where `values` only repeats
     # the field's nearest reading.
     read: np.ndarray | None = None
+    name: str = ""  # if this is one of several runs; it may then be short
 
     def __post_init__(self) -> None:
         points = _table(self.points, self.frame.axes)
@@ -39,18 +41,15 @@ class Observations:
         ):
             if len(column) and np.isnan(column).all():
                 raise InputError(f"{name!r} is missing at every point; fill it in, or leave it out")
-        placed, read = ~np.isnan(points).any(axis=1), ~np.isnan(values)
-        complete, partial = placed & read.all(axis=1), placed & read.any(axis=1)
-        apart = 2 * complete.sum() < partial.sum() and read[placed].sum(0).min() >= MIN_POINTS
-        kept = partial if apart else complete
+        kept, apart = usable_rows(points, values)
         if dropped := int((~kept).sum()):
-            points, values, read = points[kept], values[kept], read[kept]
+            points, values = points[kept], values[kept]
         if apart and np.isfinite(points).all():
+            object.__setattr__(self, "read", ~np.isnan(values))
             values = _from_nearest(points, values)
-            object.__setattr__(self, "read", read)
-        if len(points) < MIN_POINTS:
+        if len(points) < self.fewest:
             note = f" ({dropped} more have missing values)" if dropped else ""
-            raise InputError(f"only {len(points)} usable points{note}; give at least {MIN_POINTS}")
+            raise InputError(f"only {len(points)} usable points{note}; give at least {self.fewest}")
         _check_columns(points, self.frame.axes, "axis", "coords")
         _check_columns(values, self.frame.fields, "field", "fields")
         object.__setattr__(self, "points", points)
@@ -59,6 +58,11 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def fewest(self) -> int:
+        """The number of points that are needed."""
+        return MIN_POINTS_IN_A_RUN if self.name else MIN_POINTS
 
     @property
     def readings(self) -> np.ndarray:
@@ -95,6 +99,14 @@ class Observations:
         return replace(
             self, values=self.readings + level * self.values.std(axis=0) * noise, read=None
         )
+
+
+def usable_rows(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return which rows are kept, and whether the fields were read at different points."""
+    placed, read = ~np.isnan(points).any(axis=1), ~np.isnan(values)
+    complete, partial = placed & read.all(axis=1), placed & read.any(axis=1)
+    apart = 2 * complete.sum() < partial.sum() and read[placed].sum(0).min() >= MIN_POINTS
+    return partial if apart else complete, bool(apart)
 
 
 def of_arrays(points: np.ndarray, values: np.ndarray, axes: str) -> Observations:

@@ -8,8 +8,8 @@ until `unfold` writes them out. Typed text is parsed here and never evaluated as
 import math
 import operator
 import re
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy
@@ -77,18 +77,27 @@ def _is_scalar(expression: sympy.Expr) -> bool:
 
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any], library: Any) -> Any:
     """Evaluate an unfolded expression on arrays; `library` is numpy or torch."""
+    return as_function(expression, library)(values)
+
+
+@lru_cache(maxsize=20_000)
+def as_function(expression: sympy.Expr, library: Any) -> Callable[[Mapping[str, Any]], Any]:
+    """Return a function of the symbols' values. It is made of closures, and no text is run."""
     if expression.is_number:
-        return float(expression)
+        number = float(expression)
+        return lambda _: number
     if expression.is_Symbol:
-        return values[expression.name]
-    arguments = [evaluate(argument, values, library) for argument in expression.args]
-    if expression.is_Add or expression.is_Mul:
-        return reduce(operator.add if expression.is_Add else operator.mul, arguments)
+        return operator.itemgetter(expression.name)
+    first, *rest = (as_function(argument, library) for argument in expression.args)
     if expression.is_Pow and expression.exp.is_Integer:
-        return integer_power(arguments[0], int(expression.exp))
-    if expression.is_Pow:
-        return arguments[0] ** arguments[1]
-    return getattr(library, expression.func.__name__)(*arguments)
+        power = int(expression.exp)
+        return lambda values: integer_power(first(values), power)
+    if not rest:
+        function = getattr(library, expression.func.__name__)
+        return lambda values: function(first(values))
+    join = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
+    operation = join[expression.func]
+    return lambda values: reduce(operation, [each(values) for each in rest], first(values))
 
 
 def integer_power(base: Any, power: int) -> Any:

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError
-from ..common.observations import Observations
+from ..common.observations import MIN_POINTS, Observations
 from . import binary
-from .checks import checked
-from .layout import Axis, arrange
+from .layout import arrange
 from .names import Request
 from .objects import to_variables
+from .probes import Axis
+from .runs import MAX_RUNS
 from .text import read_text
 from .variables import Variables, listing, numbers, stored
 
@@ -38,49 +39,80 @@ def read(
     `grid` gives axes that the data lacks: name -> (first, last), a vector, or a .npy file's path.
     An array's axes are told apart by their names, their lengths, or else the order of `coords`.
     """
-    request, axes = _request(coords, fields, time, grid)
-    if isinstance(data, Observations):
-        frame = data.frame
-        asked = (request.coords or frame.axes, request.fields or frame.fields, time or frame.time)
-        if grid or asked != (frame.axes, frame.fields, frame.time):
+    return read_runs([data], coords, fields, time, grid)[0]
+
+
+def read_runs(
+    sources: Sequence[Any],
+    coords: Names = None,
+    fields: Names = None,
+    time: str | None = None,
+    grid: Grid = None,
+    runs: str | None = None,
+) -> list[Observations]:
+    """Read each source as `read` does. `runs` is a column that divides a source into runs."""
+    if not 1 <= len(sources) <= MAX_RUNS:
+        raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
+    found: list[Observations] = []
+    for number, source in enumerate(sources):
+        request, axes = _request(coords, fields, time, grid, runs)
+        found += _read(source, request, axes, str(number) if sources[1:] else "")
+    for number, run in enumerate(found):
+        if run.frame != found[0].frame:
+            ours, theirs = (", ".join(r.frame.axes + r.frame.fields) for r in (found[0], run))
+            raise InputError(
+                f"run 0 has {ours} but run {number} has {theirs}; name the same coords and fields"
+            )
+    if (total := sum(map(len, found))) < MIN_POINTS:
+        raise InputError(f"only {total} usable points in all the runs; give at least {MIN_POINTS}")
+    return found
+
+
+def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> list[Observations]:
+    if isinstance(source, Observations):
+        named = (source.frame.axes, source.frame.fields, source.frame.time)
+        asked = (request.coords or named[0], request.fields or named[1], request.time or named[2])
+        if axes or request.runs or asked != named:
             raise InputError("observations are named already; omit coords, fields, time and grid")
-        return data
-    with _opened(data, request) as variables:
-        return checked(arrange(variables, axes, request))
+        return [source]
+    with _opened(source, request) as variables:
+        return arrange(variables, axes, request, name)
 
 
 def describe(
-    path: Path, coords: Names, fields: Names, time: str | None, grid: Grid
+    path: Path, coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None = None
 ) -> Iterator[str]:
     """Lines that say what a file holds, and then how `read` takes it, or fails to."""
-    request, axes = _request(coords, fields, time, grid)
+    request, axes = _request(coords, fields, time, grid, runs)
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
-        data = checked(arrange(variables, axes, request))
-    frame = data.frame
-    yield f"points: {len(data)}" + (
-        f"; dropped {data.dropped} with missing values" * bool(data.dropped)
-    )
-    for name, column in zip(
-        frame.axes + frame.fields, [*data.points.T, *data.values.T], strict=True
-    ):
+        found = arrange(variables, axes, request)
+    frame, dropped, sizes = found[0].frame, found[0].dropped, list(map(len, found))
+    yield f"points: {sum(sizes)}" + f"; dropped {dropped} with missing values" * bool(dropped)
+    if runs:
+        yield f"runs: {len(found)}, of {min(sizes)} to {max(sizes)} points"
+    table = np.vstack([np.hstack([run.points, run.values]) for run in found])
+    for name, column in zip(frame.axes + frame.fields, table.T, strict=True):
         kind = "field" if name in frame.fields else "time" if name == frame.time else "space"
         distinct = f", {len(np.unique(column))} distinct values" if name in frame.axes else ""
         yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{distinct}"
     if frame.time is None:
         yield "time: none; if one of the axes is time, name it with --time"
-    yield from (f"note: {note}" for note in data.notes)
+    yield from (f"note: {note}" for note in dict.fromkeys(n for run in found for n in run.notes))
 
 
 def _request(
-    coords: Names, fields: Names, time: str | None, grid: Grid
+    coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None
 ) -> tuple[Request, dict[str, Axis]]:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
     if time is not None and not (isinstance(time, str) and time):
         raise InputError(f"time is {time!r}; give the name of the time axis")
+    if runs is not None and not (isinstance(runs, str) and runs):
+        raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
-    return Request(_names(coords, "coords"), _names(fields, "fields"), time, tuple(axes)), axes
+    names = _names(coords, "coords"), _names(fields, "fields")
+    return Request(*names, time, tuple(axes), runs), axes
 
 
 def _names(names: Names, option: str) -> tuple[str, ...]:

@@ -1,18 +1,24 @@
 """Long columns, meshgrids, and grids with axis vectors -> one row for each sample."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
 from ..common.errors import InputError
-from ..common.observations import Observations
+from ..common.observations import Observations, usable_rows
+from .checks import checked
 from .names import Request, choose, resolve
-from .variables import Variables, dims_of, listing, numbers, shape_of
+from .probes import Axis, gathered
+from .runs import numbered, split
+from .variables import Stored, Variables, dims_of, listing, numbers, shape_of, stored
 
-Axis = np.ndarray | slice  # a slice holds the two ends of an evenly spaced axis of any length
 
-
-def arrange(variables: Variables, grid: dict[str, Axis], request: Request) -> Observations:
+def arrange(
+    variables: Variables, grid: dict[str, Axis], request: Request, source: str = ""
+) -> list[Observations]:
+    """Return the observations of each run. `source` names the data, if it is one of several."""
+    variables, grid, request = gathered(variables, grid, request)
     variables, request = resolve(variables, request)
     if both := [name for name in grid if name in variables]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
@@ -28,6 +34,10 @@ def arrange(variables: Variables, grid: dict[str, Axis], request: Request) -> Ob
         )
     names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
     axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
+    if request.runs:  # it is laid out as one more axis
+        codes, run_names = numbered(_run_column(variables, request.runs, unknown))
+        variables = variables | {request.runs: codes}
+        axes = {request.runs: codes.load()} | axes
     fields = {name: numbers(name, variables[name]).squeeze() for name in frame.fields}
     shape = shape_of(unknown)
     if unknown.dims:
@@ -45,8 +55,20 @@ def arrange(variables: Variables, grid: dict[str, Axis], request: Request) -> Ob
     table = table.reshape(-1, len(columns))
     clocks = {name: variables[name].clock for name in names if name not in grid}
     notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
-    points, values = np.hsplit(table, [len(frame.axes)])
-    return Observations(frame, points, values, notes=tuple(notes))
+    runs, points, values = np.hsplit(table, [len(axes) - len(frame.axes), len(axes)])
+    found = [Observations(frame, points, values, notes=tuple(notes), name=source)]
+    if request.runs:
+        found = split(found[0], runs[usable_rows(points, values)[0], 0], run_names)
+    return [checked(run, request.replicates) for run in found]
+
+
+def _run_column(variables: Variables, name: str, unknown: Stored) -> Stored:
+    """Return the names of the runs. A dimension with no values of its own is counted from 0."""
+    if name in variables:
+        return variables[name]
+    if name not in unknown.dims:
+        raise InputError(f"the field does not vary along {name!r}; name the runs' own dimension")
+    return replace(stored(np.arange(unknown.shape[unknown.dims.index(name)])), dims=(name,))
 
 
 def _by_name(arrays: dict[str, Axis], variables: Variables, field: str) -> list[np.ndarray]:

@@ -19,20 +19,28 @@ class Request:
     fields: tuple[str, ...] = ()
     time: str | None = None
     grid: tuple[str, ...] = ()
+    runs: str | None = None  # the column or dimension that names the run
+    replicates: int = 1  # how many times each point is known to have been read
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def gathers(self) -> bool:
+        """Whether a field is given as a pattern, which may match several columns."""
+        return any(set(asked) & set("*?") for asked in self.fields)
+
     def mentions(self, name: str) -> bool:
-        return any(refers(asked, name) for asked in (*self.coords, *self.fields, self.time or ""))
+        named = (*self.coords, *self.fields, self.time or "", self.runs or "")
+        return any(refers(asked, name) for asked in named)
 
     def is_axis(self, name: str) -> bool:
-        spatial = _without_unit(name).lower() in ("x", "y", "z", "xx", "yy", "zz")
+        spatial = without_unit(name).lower() in ("x", "y", "z", "xx", "yy", "zz")
         named = spatial or is_time(name) or self.mentions(name)
         return named and not any(refers(asked, name) for asked in self.fields)
 
 
 def refers(asked: str, name: str) -> bool:
     """`t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
-    return bool({asked, asked.partition("=")[2].strip()} & {name, _without_unit(name)} - {""})
+    return bool({asked, asked.partition("=")[2].strip()} & {name, without_unit(name)} - {""})
 
 
 def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]:
@@ -57,16 +65,20 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
     time = request.time
     if time is not None and time not in coords:
         time = next((new for new, old in renamed.items() if old == time), None) or find(time)
-    sources = [renamed.get(name, name) for name in coords + fields]
+    runs = request.runs
+    if runs and not any(runs in dims_of(value) for value in variables.values()):
+        runs = find(runs)
+    sources = [renamed.get(name, name) for name in (*coords, *fields, runs) if name]
     if twice := [name for name in sources if sources.count(name) > 1]:
         raise InputError(f"{twice[0]!r} is named twice; give each axis and field once")
     kept = {name: value for name, value in variables.items() if name not in renamed.values()}
     kept |= {new: variables[old] for new, old in renamed.items()}
-    return kept, replace(request, coords=coords, fields=fields, time=time)
+    return kept, replace(request, coords=coords, fields=fields, time=time, runs=runs)
 
 
 def choose(variables: Variables, request: Request) -> Frame:
     """Infer the names that were not given, if there is only one way to."""
+    variables = {name: value for name, value in variables.items() if name != request.runs}
     arrays = {name: value for name, value in variables.items() if shape_of(value)}
     clocks = [name for name, value in variables.items() if value.clock]
     axes = [name for name in arrays if request.is_axis(name) or name in clocks]
@@ -87,7 +99,7 @@ def choose(variables: Variables, request: Request) -> Frame:
             "name them with --coords, and give any that are not in the data with --grid"
         )
     times = [request.time] if request.time else [n for n in coords if is_time(n) or n in clocks]
-    times = times or [name for name in coords if _without_unit(name) == "T"]
+    times = times or [name for name in coords if without_unit(name) == "T"]
     if len(times) > 1:
         raise InputError(f"both {times[0]!r} and {times[1]!r} could be time; give --time")
     if not request.coords:  # so that the order of a file's columns does not matter
@@ -110,7 +122,7 @@ def _field(variables: Variables, candidates: list[str]) -> tuple[str, ...]:
 def _named_axes(others: Variables, axes: list[str], unknown: Stored, request: Request) -> list[str]:
     """Each dimension's own values, or else the axes that vary along it: sensors, moving meshes."""
     coords, whole = [], dims_of(unknown)
-    for dim in whole:
+    for dim in (dim for dim in whole if dim != request.runs):
         along = [n for n in axes if dim in dims_of(others[n]) and set(others[n].dims) <= set(whole)]
         if dim in axes or dim in request.grid or not along:
             coords.append(dim)
@@ -128,7 +140,7 @@ def _grid_axes(
     meshes = [name for name in others if shape_of(others[name]) == shape]
     named = [name for name in vectors + meshes if name in axes]
     # A name such as x counts for more than a matching length: an initial condition has one too.
-    if len(request.grid) + len(named) == len(shape):
+    if len(request.grid) + len(named) == len(shape) - bool(request.runs):
         return [*request.grid, *named]
     if len(request.grid) + len(vectors) == len(shape) and set(named) <= set(vectors):
         return [*request.grid, *vectors]
@@ -148,11 +160,11 @@ def is_monotonic(vector: np.ndarray) -> bool:
     return bool((vector[1:] > vector[:-1]).all() or (vector[1:] < vector[:-1]).all())
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return re.split(r"\s*[(（\[/]", name)[0].strip()
 
 
 def is_time(name: str) -> bool:
     # A capital T is usually a temperature, so it is time only when named among the coords.
-    bare = "t" if re.fullmatch(r"[\w/]+/(t|time)", name) else _without_unit(name)  # in a group
+    bare = "t" if re.fullmatch(r"[\w/]+/(t|time)", name) else without_unit(name)  # in a group
     return bare in ("t", "tt", "tau") or bool(re.fullmatch(r"time(_\w{1,7}|stamp)?", bare.lower()))

@@ -1,7 +1,7 @@
 """Rows of cells, from text or a spreadsheet: a long table, a labelled matrix or a bare one."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -38,11 +38,11 @@ def read_rows(rows: Iterator[Row], comments: list[Row], request: Request) -> Var
         raise InputError("it has no rows of numbers; give a table with a header such as x,t,u")
     start = below[0][0]
     above = [row for row in sample if row[0] < start and not _is_data(row[1])]
-    comments = [row for row in comments if row[0] < start and not request.grid]
+    comments = [row for row in comments if row[0] < start and (request.gathers or not request.grid)]
     comma = any(has_decimal_comma(cell) for _, cells in below for cell in cells)
     rows = chain((row for row in head if row[0] >= start), rows)
     if names := _header(above, comments, below[0], request):
-        return _table(names, _columns(_body(rows, names, request), len(names), comma))
+        return _table(names, rows, comma, request)
     body = list(rows)
     if len(below) > 1 and len(below[0][1]) == len(below[1][1]) - 1 and not request.grid:
         body[0] = (start, ["", *body[0][1]])  # spaces cannot show an empty corner
@@ -101,12 +101,15 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
-def _body(rows: Iterable[Row], names: list[str], request: Request) -> Iterator[Row]:
-    """Without empty rows, repeats of the header, and words below the last row of numbers."""
+def _body(rows: Iterable[Row], names: list[str], request: Request, named: bool) -> Iterator[Row]:
+    """Without empty rows, repeats of the header, and words below the last row of numbers.
+
+    If the rows are `named`, the first column may hold words, and the second is looked at.
+    """
     words: list[Row] = []
     numeric = False  # whether the first column holds numbers
     for row in rows:
-        first = row[1][0]
+        first = row[1][named and len(row[1]) > 1] or row[1][0]
         if numeric and first[:1].isalpha() and not is_value(first):
             words += [row] if _trimmed(row[1]) != names else []
         elif any(row[1]) and (numeric or set(row[1]) - {"", "-"}):  # a dash stands for no unit
@@ -120,7 +123,11 @@ def _body(rows: Iterable[Row], names: list[str], request: Request) -> Iterator[R
         request.notes.append(f"left out the footer from line {words[0][0]}, {words[0][1][0]!r}")
 
 
-def _columns(rows: Iterator[Row], width: int, comma: bool) -> list[Stored]:
+def _columns(
+    rows: Iterator[Row], width: int, comma: bool, words: Sequence[int] = ()
+) -> list[Stored]:
+    """Return each column as numbers or dates. Those whose index is among `words` stay text."""
+    texts: dict[int, list[str | None]] = {index: [] for index in words}
     numbers: list[list[np.ndarray]] = [[] for _ in range(width)]
     moments: dict[int, list[str]] = {}  # dates are read at the end: one may settle all the others
     faults: dict[int, tuple[str, bool]] = {}
@@ -135,6 +142,9 @@ def _columns(rows: Iterator[Row], width: int, comma: bool) -> list[Stored]:
         lines = [line for line, _ in chunk]
         for index in set(range(width)) - faults.keys():
             column = [cells[index] for _, cells in chunk]
+            if index in texts:
+                texts[index] += [cell or None for cell in column]
+                continue
             if not every_line and is_moment(next((c for c in column if not is_missing(c)), "")):
                 moments[index] = []
             if index in moments:
@@ -147,6 +157,8 @@ def _columns(rows: Iterator[Row], width: int, comma: bool) -> list[Stored]:
                 faults[index] = (str(error), wordy and not every_line)
         every_line += lines
     columns = [stored(np.concatenate(part or [np.empty(0)])) for part in numbers]
+    for index, labels in texts.items():
+        columns[index] = stored(np.array(labels, object))
     for index, (reason, wordy) in faults.items():
         columns[index] = unreadable(reason, (len(every_line),), label=wordy)
     for index, cells in sorted(moments.items()):
@@ -158,7 +170,9 @@ def _columns(rows: Iterator[Row], width: int, comma: bool) -> list[Stored]:
     return columns
 
 
-def _table(names: list[str], columns: list[Stored]) -> Variables:
+def _table(names: list[str], rows: Iterable[Row], comma: bool, request: Request) -> Variables:
+    words = [i for i, name in enumerate(names) if refers(request.runs or "", name)]
+    columns = _columns(_body(rows, names, request, 0 in words), len(names), comma, words)
     return {
         name or f"column {index}": column
         for index, (name, column) in enumerate(zip(names, columns, strict=True), start=1)
@@ -194,7 +208,7 @@ def _unnamed(rows: list[Row], comma: bool, request: Request) -> Variables:
             "(--coords x=1,t=2 --fields u=3); if it is a matrix, give its axes "
             "(--coords t,x --grid t=0:1 --grid x=x.npy)"
         )
-    return _table(names, _columns(_body(rows, names, request), width, comma))
+    return _table(names, rows, comma, request)
 
 
 def _labelled(rows: list[Row], comma: bool, request: Request) -> Variables:

@@ -1,0 +1,100 @@
+"""Tables with one column to a probe or to a replicate, as loggers write them -> long tables."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..common.errors import InputError
+from .names import Request, is_time, without_unit
+from .variables import Stored, Variables, listing, numbers, shape_of
+
+Axis = np.ndarray | slice  # a slice holds the two ends of an evenly spaced axis of any length
+
+
+def gathered(
+    variables: Variables, grid: dict[str, Axis], request: Request
+) -> tuple[Variables, dict[str, Axis], Request]:
+    """Stack the columns that a field such as `T=probe_*` matches, and repeat the other columns.
+
+    The `grid` gives the columns' positions. If it gives none, they are replicates.
+    """
+    matched = {
+        asked: _matches(asked, variables, request)
+        for asked in request.fields
+        if set(asked) & set("*?") and not {asked, asked.partition("=")[2].strip()} & {*variables}
+    }
+    if not matched:
+        return variables, grid, request
+    first = next(iter(matched.values()))
+    count, rows = len(first), shape_of(variables[first[0]])[0]
+    if odd := [asked for asked, names in matched.items() if len(names) != count]:
+        raise InputError(
+            f"{odd[0]!r} matches {len(matched[odd[0]])} columns where {count} are expected; "
+            "give each field the same probes"
+        )
+    used = {name for names in matched.values() for name in names}
+    long = {
+        name: replace(value, shape=(count * rows,), dims=(), load=partial(_tiled, value, count))
+        for name, value in variables.items()
+        if shape_of(value) == (rows,) and name not in used
+        if request.is_axis(name) or request.mentions(name) or value.clock
+    }
+    timed = any(is_time(name) or value.clock for name, value in long.items())
+    placed = False
+    for name, axis in grid.items():
+        if name in variables:
+            raise InputError(f"{name!r} is both in the data and in --grid; take it out of --grid")
+        is_clock = name == request.time or is_time(name)
+        # Time runs down the rows if no column holds it, and the columns stand for something else.
+        down = is_clock and not timed and (len(grid) > 1 or not long)
+        nodes = _nodes(name, axis, rows if down else count, "rows" if down else "matched columns")
+        column = np.tile(nodes, count) if down else np.repeat(nodes, rows)
+        long[name], placed = Stored(column.shape, column.copy), placed or not down
+    for asked, names in matched.items():
+        column = np.concatenate([numbers(name, variables[name]).ravel() for name in names])
+        long[_name(asked)] = Stored(column.shape, column.copy)
+        taken = "probes" if placed else "replicates"
+        request.notes.append(f"{count} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
+    fields = tuple(_name(asked) if asked in matched else asked for asked in request.fields)
+    coords = request.coords and (*request.coords, *(n for n in grid if n not in request.coords))
+    request = replace(request, coords=coords, fields=fields, replicates=1 if placed else count)
+    return long, {}, replace(request, grid=())
+
+
+def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
+    """Return the columns that a pattern names, in the file's order. A unit may be left off."""
+    wildcards = {"*": ".*", "?": "."}
+    pattern = "".join(wildcards.get(c) or re.escape(c) for c in asked.split("=", 1)[-1].strip())
+    names = [
+        name
+        for name, value in variables.items()
+        if re.fullmatch(pattern, name) or re.fullmatch(pattern, without_unit(name))
+        if not (request.mentions(name) or is_time(name) or value.clock)
+    ]
+    shapes = {shape_of(variables[name]) for name in names}
+    if len(shapes) != 1 or len(shapes.pop()) != 1:
+        cause = "variables that are not columns of one table" if names else "no column"
+        raise InputError(f"{asked!r} matches {cause}: the data has {listing(variables)}; mend it")
+    return names
+
+
+def _name(asked: str) -> str:
+    """Return the field's name: that before `=`, or else the pattern without its wildcards."""
+    new, _, pattern = asked.partition("=")
+    return new.strip() if pattern else re.sub(r"[*?]", "", asked).strip("_-. ") or "u"
+
+
+def _tiled(value: Stored, count: int) -> np.ndarray:
+    return np.tile(np.asanyarray(value.load()).ravel(), count)
+
+
+def _nodes(name: str, axis: Axis, count: int, what: str) -> np.ndarray:
+    if isinstance(axis, slice):
+        return np.linspace(axis.start, axis.stop, count)
+    if len(axis) != count:
+        raise InputError(
+            f"--grid gives {len(axis)} values of {name!r} for {count} {what}; give one for each"
+        )
+    return axis
