@@ -10,12 +10,11 @@ _FOLDERS = {
     "cases": "cluster sweep",
     "common": "errors frame observations settings storage",
     "language": "compact corpus expressions generator knowledge lexicon notation vocabulary",
-    "numerics": "lattice optimisers",
+    "numerics": "optimisers",
     "plots": "report",
-    "prediction": "simulation",
 }
 MOVED = {name: f"{folder}.{name}" for folder, names in _FOLDERS.items() for name in names.split()}
-MOVED["derivatives"] = "numerics.taylor"
+MOVED |= {"derivatives": "numerics.taylor", "lattice": "numerics.differences"}
 
 
 class _Importer:

@@ -113,6 +113,7 @@ def discover(
         "pooled": pooled,
         "points": sum(map(len, observed)),
         "fingerprints": [run.fingerprint for run in observed],
+        "checksums": [run.checksum for run in observed],
         "left": left,
         **{option: listed(texts, option) for option, texts in told.items()},
         "seed": seed,

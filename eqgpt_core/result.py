@@ -3,18 +3,21 @@
 Plotting and simulation are imported when they are first used, so that a saved result opens fast.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .common.errors import InputError
+from .common.frame import FIELD_ROLES
 from .common.storage import write_text
+from .language.terms import renamed
 from .records import json_format
 from .records.record import Alternative, Diagnostics, FittedTerm, Record, weights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .prediction.simulation import Simulation
+    from .simulation import Simulation
 
 __all__ = ["Alternative", "Diagnostics", "FittedTerm", "Result"]
 
@@ -51,31 +54,49 @@ class Result(Record):
         self,
         data: Any,
         *,
-        space: tuple[float, float] | None = None,
+        space: Sequence[Any] | None = None,
         time: tuple[float, float] | None = None,
         run: int | None = None,
         **reading: Any,
     ) -> "Simulation":
         """March the equation forward from the initial and boundary values of `data`.
 
+        Coupled equations are marched together, and any other fields are taken from the data.
+
         Args:
-            data: as for `discover`. Samples that the discovery used are left out of the error.
-            space, time: the part of the data to predict; by default all of it.
-            run: whose coefficients to use, counted from 0, if there were several runs.
-            reading: `coords`, `fields` and `grid`, if the result's own names do not find them.
+            data: one run, as for `discover`. Samples that the discovery used are left out of the
+                error, if there are others.
+            space, time: the range to predict; by default all. Two space axes take a pair of ranges.
+            run: whose coefficients to use, counted from 0, if there were several runs. If a column
+                divides `data` into runs, this also picks the run.
+            reading: `coords`, `fields`, `grid` and `runs`, if the result's own names do not serve.
         """
-        from .prediction.simulation import simulate
-        from .readers import read
+        from .readers import read_runs
+        from .simulation import simulate
 
         if not self.terms:
             raise InputError("no equation was found, so there is nothing to simulate")
-        if run is not None and run not in range(len(self.runs) or 1):
-            raise InputError(f"run is {run!r}; give a number from 0 to {(len(self.runs) or 1) - 1}")
-        if unknown := reading.keys() - {"coords", "fields", "grid"}:
+        if unknown := reading.keys() - {"coords", "fields", "grid", "runs"}:
             raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
         names = {"coords": self.frame.axes, "fields": self.frame.fields} | reading
-        observations = read(
-            data, names["coords"], names["fields"], self.frame.time, reading.get("grid")
-        )
-        terms = self.terms if run is None or not self.runs else self.runs[run]
-        return simulate(weights(terms), observations, self.settings, space, time)
+        observed = read_runs([data], time=self.frame.time, **names)
+        count = len(observed) if observed[1:] else len(self.runs) or 1
+        if run not in range(count) and (run is not None or observed[1:]):
+            raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
+        chosen = observed[run or 0] if observed[1:] else observed[0]
+        results = [each for each in (self, *self.coupled) if each.terms]
+        unknowns = [self.frame.fields.index(each.frame.fields[0]) for each in results]
+        order = [*unknowns, *(n for n in range(len(self.frame.fields)) if n not in unknowns)]
+        order = order[: len(chosen.frame.fields)]
+        for name in [chosen.frame.fields[n] for n in order][::-1]:
+            chosen = chosen.led_by(name)
+        place = {self.frame.fields[n]: role for n, role in zip(order, FIELD_ROLES, strict=False)}
+        equations = []
+        for each in results:
+            own = each.runs[run] if run is not None and run < len(each.runs) else each.terms
+            roles = {
+                r: place.get(name, r)
+                for r, name in zip(FIELD_ROLES, each.frame.fields, strict=False)
+            }
+            equations.append({renamed(term, roles): c for term, c in weights(own).items()})
+        return simulate(equations, chosen, self.settings, space, time)

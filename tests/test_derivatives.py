@@ -14,7 +14,7 @@ from pytest import approx
 from eqgpt_core.automatic.fitting import fit_surrogate
 from eqgpt_core.automatic.refinement.spline import Axis, Cholesky, Spline
 from eqgpt_core.common.settings import Settings
-from eqgpt_core.numerics.lattice import as_lattice, differences
+from eqgpt_core.numerics.differences import differences, interpolation
 from eqgpt_core.numerics.taylor import Taylor
 from eqgpt_core.surrogate import residuals, wavenumbers
 
@@ -73,13 +73,12 @@ def test_differences_converge_at_sixth_order():
     assert np.log2(coarse / fine) == approx(6, abs=0.2)
 
 
-def test_only_a_clean_grid_is_a_lattice():
-    x, t = mesh(np.linspace(0, 6, 80), np.linspace(0, 2, 40))
-    grid = observed(x, t, drift(x, t))
-    assert as_lattice(grid).fields.shape == (80, 40, 1)
-    assert as_lattice(grid.with_noise(0.01, seed=0)) is None
-    assert as_lattice(grid.sample(1000, seed=0)) is None
-    assert as_lattice(observed(*scattered(3000), drift(*scattered(3000)))) is None
+def test_interpolation_is_exact_for_cubics_on_uneven_nodes():
+    rng = np.random.default_rng(0)
+    axes, points = np.sort(rng.random((2, 9))), rng.uniform(0.3, 0.7, (20, 2))
+    x, t = mesh(*axes)
+    found = interpolation(axes, points) @ (x**3 * t**2 - t**3).ravel()
+    assert found == approx(points[:, 0] ** 3 * points[:, 1] ** 2 - points[:, 1] ** 3)
 
 
 def test_a_spline_reproduces_a_polynomial_and_its_derivatives():

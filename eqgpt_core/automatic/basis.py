@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import scipy.ndimage
 
-from ..numerics.lattice import differences
+from ..numerics.differences import differences
 from ..numerics.tensor import along_each, cosines, galerkin
 from .constants import STENCIL
 

@@ -17,6 +17,7 @@ class Fitted:
     closeness: float  # in nats: like `fit`, but with no charge for the freedom that it leaves
     covariance: np.ndarray | None = None  # of the coefficients after the first
     pinned: bool = False  # the user chose the left side
+    error: float = np.nan  # of its predictions of held-out samples, if it made any
 
     @property
     def score(self) -> float:
@@ -43,9 +44,19 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
+class HeldOut:
+    """How the equations predicted. Errors are shares of the deviation of the samples."""
+
+    parts: str  # what was held out
+    persistence: float  # the error of keeping the first instant unchanged
+    simpler: Fitted | None  # the best of the next shorter equations
+    rivals: tuple[Fitted, ...]  # that the predictions do not rule out, the plainest first
+
+
+@dataclass(frozen=True, eq=False)
 class Choice:
     equations: list[Fitted]  # the chosen one first
-    basis: str  # "score" or "evidence"
+    basis: str  # "score", "evidence" or "prediction"
     misfit: float  # of the chosen one, on filtered columns, as a share of its left side
     noise: float  # as a share of the deviation of the samples
     model_error: float = 0.0  # how far the field is from a solution, as a share of its deviation
@@ -54,6 +65,11 @@ class Choice:
     tempered: bool = True  # whether model error, and not noise, limits the scores
     integrated: str = ""  # the axes along which only the chosen one's derivative holds
     field: np.ndarray | None = None  # on the first run's grid, if better than the smoothed one
+    pooled: bool = False  # whether all the runs have one set of coefficients
+    pooling: str = ""  # how the data decided that
+    held_out: HeldOut | None = None
+    delay: float = 0.0  # with which the given fields act in its predictions
+    doubts: tuple[str, ...] = ()  # sentences that say why the chosen one may be no law
 
 
 def averaged(runs: Sequence[Fitted]) -> Fitted:

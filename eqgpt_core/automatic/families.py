@@ -36,13 +36,14 @@ def by_highest_derivative(pool: Pool, lead: int) -> list[list[Candidate]]:
 
 def polynomial(pool: Pool, lead: int) -> list[Candidate]:
     """Return the best equation of each size among products of fields and bare derivatives."""
-    family = rough_front(pool, lead, [n for n, term in enumerate(pool.terms) if _is_plain(term)])
+    family = rough_front(pool, lead, [n for n, term in enumerate(pool.terms) if is_plain(term)])
     family.thin_out()
     family.edit()
     return family.best(1)
 
 
-def _is_plain(term: Term) -> bool:
+def is_plain(term: Term) -> bool:
+    """Return whether a term is a product of up to three fields, or a bare derivative in space."""
     jets = [(split_jet(factor), power) for factor, power in term]
     axes = [parts[1] if parts and power > 0 else "t" for parts, power in jets]
     degree = sum(power for _, power in term)

@@ -1,20 +1,22 @@
-"""Samples as arrays on a grid, with glitches and saturated readings set aside and gaps filled."""
+"""Samples as arrays on a grid, with faulty readings set aside and gaps filled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.ndimage
 import scipy.sparse
 import scipy.sparse.linalg
-from scipy.interpolate import BSpline, CubicSpline
+from scipy.interpolate import Akima1DInterpolator, BSpline, CubicSpline
 
 from ..common.observations import Observations
-from .constants import GLITCH
+from .faults import set_aside
 
 FILLED = 9  # nodes into a gap, up to which it is filled smoothly
 _LEAST_NODES = 5  # along an axis
-_SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / -20
+_LINE = 100  # samples in a frame, from which it can be interpolated on its own
+# The axes, each sample's node, the fields (fields, *nodes) with NaN in gaps, and `Grid.scatter`.
+_Placed = tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +29,48 @@ class Grid:
     known: np.ndarray  # (*nodes,): False in a gap that is too wide for its filling to be trusted
     glitches: int = 0  # readings that were set aside
     saturated: int = 0
+    trusted: np.ndarray | bool = True  # for each sample: False if it was set aside
+    # From replicates, for each field: the variance of one reading, and that of a node's mean.
+    scatter: np.ndarray | None = None
 
 
 def as_grid(data: Observations) -> Grid | None:
     """Return None if the samples are scattered. Repeated readings of a node are averaged."""
+    if (placed := _on_nodes(data) or _frame_by_frame(data)) is None:
+        return None
+    axes, nodes, fields, scatter = placed
+    counts = np.sum([set_aside(field, data.frame.roles) for field in fields], axis=0)
+    if not all(np.nanmin(field) < np.nanmax(field) for field in fields):  # only glitches varied
+        return None
+    trusted = np.isfinite(fields[0].ravel()[nodes])
+    # The channels of a time series may each have only a share of the instants.
+    share = np.isfinite(fields).mean(1).min() if len(axes) == 1 else 1.0
+    even = tuple(_smooth_nodes(x, share) for x in axes)
+    values, known = zip(*(_regular(field, axes, even) for field in fields), strict=True)
+    found = data.frame.roles, even, np.array(values), np.all(known, 0)
+    return Grid(*found, int(counts[0]), int(counts[1]), trusted, scatter)
+
+
+def through_few(data: Observations) -> Grid:
+    """Return a few readings of a time series on even nodes."""
+    times, nodes = np.unique(data.points, return_inverse=True)
+    means = np.array([_means(nodes.ravel(), column, times.shape) for column in data.values.T])
+    scatter = _scatter(nodes.ravel(), data.values, means)
+    return between_frames(Grid("t", (times,), means, np.ones(len(times), bool), scatter=scatter))
+
+
+def between_frames(grid: Grid) -> Grid:
+    """Return a grid of few instants on more and even ones, by curves that do not overshoot."""
+    axis = grid.roles.index("t")
+    times = grid.axes[axis]
+    t = np.linspace(times[0], times[-1], max(3 * len(times), 24))
+    values = Akima1DInterpolator(times, grid.values, axis=axis + 1, method="makima")(t)
+    nearest = np.interp(t, times, range(len(times))).round().astype(int)
+    axes = (*grid.axes[:axis], t, *grid.axes[axis + 1 :])
+    return replace(grid, axes=axes, values=values, known=grid.known.take(nearest, axis))
+
+
+def _on_nodes(data: Observations) -> _Placed | None:
     axes = tuple(_completed(np.unique(x)) for x in data.points.T)
     shape = tuple(map(len, axes))
     if min(shape) < _LEAST_NODES or math.prod(shape) > 12 * len(data):
@@ -41,15 +81,42 @@ def as_grid(data: Observations) -> Grid | None:
     # A random choice of a grid's nodes is as good as scattered.
     if scipy.ndimage.binary_erosion(present, border_value=1).sum() < present.sum() / 3:
         return None
-    stuck = sum(_without_stuck(field, data.frame.roles) for field in fields)
-    counts = np.sum([(stuck, 0), *map(_set_aside, fields)], axis=0)
-    if not all(np.nanmin(field) < np.nanmax(field) for field in fields):  # only glitches varied
+    return axes, nodes, fields, _scatter(nodes, data.readings, fields)
+
+
+def _scatter(nodes: np.ndarray, readings: np.ndarray, means: np.ndarray) -> np.ndarray | None:
+    """Return the variances (2, fields) of a reading and of a mean, if most nodes are replicated."""
+    count, filled = np.isfinite(readings).sum(0), np.isfinite(means.reshape(len(means), -1)).sum(1)
+    if (count < 1.5 * filled).any():
         return None
-    # The channels of a time series may each have only a share of the instants.
-    share = np.isfinite(fields).mean(1).min() if len(axes) == 1 else 1.0
-    even = tuple(_smooth_nodes(x, share) for x in axes)
-    values, known = zip(*(_regular(field, axes, even) for field in fields), strict=True)
-    return Grid(data.frame.roles, even, np.array(values), np.all(known, 0), *map(int, counts))
+    squares = np.nansum((readings - means.reshape(len(means), -1)[:, nodes].T) ** 2, axis=0)
+    return squares / (count - filled) * np.array([np.ones(len(count)), filled / count])
+
+
+def _frame_by_frame(data: Observations) -> _Placed | None:
+    """Interpolate frames that each have their own evenly spaced positions, as a camera's may."""
+    if sorted(roles := data.frame.roles) != ["t", "x"] or data.read is not None:
+        return None
+    x, t = (data.points[:, roles.index(role)] for role in "xt")
+    times, order = np.unique(t), np.lexsort((x, t))
+    steps = np.diff(x[order])[np.diff(t[order]) == 0]
+    if not _LEAST_NODES <= len(times) <= len(data) / _LINE or steps.min() <= 0:
+        return None
+    if np.quantile(abs(np.diff(np.log(steps))), 0.9) > 0.1:
+        return None
+    step, times = np.quantile(steps, 0.9), _completed(times)
+    places, frames = np.arange(x.min() + step, x.max() - step, step), np.searchsorted(times, t)
+    fields = np.full((len(data.frame.fields), len(places), len(times)), np.nan)
+    for rows in np.split(order, np.flatnonzero(np.diff(t[order])) + 1):
+        nearest = np.interp(places, x[rows], range(len(rows))).round().astype(int)
+        near = abs(x[rows][nearest] - places) < step
+        if len(rows) > 3:
+            curve = CubicSpline(x[rows], data.values[rows])
+            fields[:, near, frames[rows[0]]] = curve(places[near]).T
+    index = [np.interp(x, places, range(len(places))).round().astype(int), frames]
+    if roles == "tx":
+        return (times, places), index[1] * len(places) + index[0], fields.mT.copy(), None
+    return (places, times), index[0] * len(times) + index[1], fields, None
 
 
 def _completed(x: np.ndarray) -> np.ndarray:
@@ -65,69 +132,6 @@ def _means(nodes: np.ndarray, readings: np.ndarray, shape: tuple[int, ...]) -> n
     read = np.isfinite(readings)
     sums, counts = (np.bincount(nodes[read], w, math.prod(shape)) for w in (readings[read], None))
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(shape)
-
-
-def _without_stuck(field: np.ndarray, roles: str) -> int:
-    """Put NaN in place of each sensor that never moves while all its neighbours do; count those."""
-    if "t" not in roles or roles == "t":
-        return 0
-    series = np.moveaxis(field, roles.index("t"), -1)
-    still = (series == series[..., :1]).all(-1)
-    # A wall is still too, but it lies at an edge or beside other still nodes.
-    lone = (
-        scipy.ndimage.correlate(still.astype(int), np.ones((3,) * still.ndim), mode="nearest") == 1
-    )
-    # So is the node of a standing wave, but that lies between its neighbours.
-    for axis in range(still.ndim):
-        between = (np.roll(series, 1, axis) + np.roll(series, -1, axis)) / 2
-        lone &= (between - series).std(-1) > np.roll(series, 1, axis).std(-1) / 2
-    series[still & lone] = np.nan
-    return int((still & lone).sum()) * series.shape[-1]
-
-
-def _set_aside(field: np.ndarray) -> tuple[int, int]:
-    """Put NaN in place of glitches and of saturated readings, and return how many each are."""
-    if field.ndim == 1 and np.isnan(field).any():  # a channel with instants of its own
-        own = field[read := np.isfinite(field)]
-        counts = _set_aside(own)
-        field[read] = own
-        return counts
-    # How far each reading lies from a polynomial through its neighbours, along each axis.
-    jumps = [
-        abs(scipy.ndimage.correlate1d(field, _SIXTH_DIFFERENCE, axis, mode="constant", cval=np.nan))
-        for axis in range(field.ndim)
-    ]
-    jump = np.fmin.reduce(jumps)
-    if not np.isfinite(jump).any():
-        return 0, 0
-    usual = [np.median(each[np.isfinite(each)]) for each in jumps if np.isfinite(each).any()]
-    scatter, deviation = min(usual) / 0.6745, np.nanstd(field)
-
-    # A saturated sensor repeats its limit exactly, while its other readings scatter.
-    saturated = np.zeros(field.shape, bool)
-    for limit, nearest in ((np.nanmax(field), np.nanmax), (np.nanmin(field), np.nanmin)):
-        at_limit = field == limit
-        repeats = np.sum(field == nearest(field[~at_limit]))
-        if scatter > 1e-4 * deviation and 5 * repeats < at_limit.sum() < field.size / 3:
-            saturated |= at_limit
-
-    # A glitch is as far from its neighbours' median. A front is not, and a true peak is smooth.
-    least = max(GLITCH * scatter, 0.05 * deviation)
-    suspects = np.argwhere(jump > least)
-    offsets = np.array([_from_median(field, suspects, axis) for axis in range(field.ndim)])
-    apart, jump = offsets.min(0), jump[tuple(suspects.T)]
-    glitches = suspects[(apart > least) & (apart < 2 * jump) & (jump < 2 * apart)]
-    field[saturated] = field[tuple(glitches.T)] = np.nan
-    return len(glitches), int(saturated.sum())
-
-
-def _from_median(field: np.ndarray, nodes: np.ndarray, axis: int) -> np.ndarray:
-    """Return how far the readings at `nodes` lie from the median of five along an axis."""
-    near = np.repeat(nodes.T[:, :, None], 5, axis=2)
-    places, last = near[axis] + np.arange(-2, 3), field.shape[axis] - 1
-    near[axis] = last - abs(last - abs(places))  # mirrored at the ends
-    readings = field[tuple(near)]
-    return abs(readings[:, 2] - np.nanmedian(readings, axis=1)) if len(nodes) else np.zeros(0)
 
 
 def _smooth_nodes(x: np.ndarray, share: float) -> np.ndarray:

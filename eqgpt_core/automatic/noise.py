@@ -16,7 +16,7 @@ import scipy.ndimage
 import scipy.optimize
 
 from ..numerics.tensor import along_each, outer
-from .constants import CORRELATION_LENGTHS, ROUNDING
+from .constants import CORRELATION_LENGTHS, ROUNDING, STENCIL
 from .grid import FILLED, Grid, taper
 
 KINDS = WHITE, SENSORS, FRAMES, CORRELATED = (
@@ -78,6 +78,8 @@ def parts_for(roles: str, nodes: Sequence[int]) -> list[Part]:
         parts += [(SENSORS, lengths(0, math.inf)), (FRAMES, lengths(math.inf, 0))]
         parts += [(CORRELATED, lengths(0, each)) for each in CORRELATION_LENGTHS]
         parts += [(CORRELATED, lengths(each, 0)) for each in CORRELATION_LENGTHS]
+        # A field may differ as much between a few frames as noise does.
+        parts = parts if nodes[roles.index("t")] >= STENCIL else parts[:1]
     # On a short axis, correlated noise would be as smooth as any field.
     return [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
 
@@ -103,12 +105,15 @@ def measured(grid: Grid, dense: bool = False) -> Noise:
     # The window makes neighbouring modes alike, so a band has fewer independent ones.
     counts = outer([np.maximum((b > 0).sum(1) / 2, 1) for b in bands]).ravel()
     variances, quiet = [], []
-    for field in grid.values:
+    for number, field in enumerate(grid.values):
         modes = scipy.fft.dctn((field - field.mean()) * window, norm="ortho")
         power = along_each(bands, modes**2).ravel() / np.mean(window**2 * grid.known)
         power += (least := ROUNDING**2 * field.var())
         most = _from_roughness(np.where(grid.known, field, np.nan), parts) if dense else np.inf
         sizes, only_noise = _envelope(shapes, power, counts, most + least)
+        if grid.scatter is not None:  # replicates share their sensors, but no other noise
+            own = np.array([kind != SENSORS for kind, _ in parts])
+            sizes[own] *= min((grid.scatter[1, number] + least) / sizes[own].sum(), 1)
         variances.append(sizes)
         wide = only_noise & (counts >= _WIDE)
         quiet.append((shapes[:, wide], power[wide], counts[wide]))

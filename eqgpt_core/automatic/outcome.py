@@ -8,8 +8,9 @@ import scipy.special
 
 from ..common.frame import Frame
 from ..common.observations import Observations
-from ..records.record import Alternative, Diagnostics, FittedTerm, Record
-from .choice import Fitted, averaged
+from ..language.notation import equation_text
+from ..records.record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record
+from .choice import Choice, Fitted, averaged
 from .noise import KINDS
 from .pipeline import Finding, Pipeline
 from .verdict import pronounce
@@ -31,21 +32,34 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
     }
     return Record(
         frame=data.frame,
-        terms=_fitted(averaged(choice.runs), quantile) if verdict.chosen else (),
+        terms=_fitted(choice.runs[0] if choice.pooled else averaged(choice.runs), quantile)
+        if verdict.chosen
+        else (),
         verdict=verdict.word,
         reason=verdict.reason,
         alternatives=tuple(
-            Alternative(_fitted(each, quantile), each.score - choice.equations[0].score, rival)
+            Alternative(
+                _fitted(each, quantile),
+                each.score - choice.equations[0].score,
+                rival,
+                error=each.error,
+            )
             for each, rival in verdict.others
         ),
         noise=noise,
-        noise_model=_in_words(choice.parts, noise, data.frame),
+        noise_model=_in_words(choice.parts, noise, data.frame) + _replicates(finding),
         misfit=choice.misfit,
         settings=record | about,
         seconds=pipeline.seconds,
         diagnostics=_diagnostics(data, finding),
         dropped=sum(run.dropped for run in pipeline.runs),
-        notes=(*dict.fromkeys(n for run in pipeline.runs for n in run.notes), *_set_aside(finding)),
+        notes=(
+            *dict.fromkeys(n for run in pipeline.runs for n in run.notes),
+            *_set_aside(finding),
+            *_pooling(choice, pipeline.pooled),
+        ),
+        pooled=bool(several and choice.pooled),
+        held_out=_held_out(choice, data.frame),
         runs=tuple(_fitted(run, quantile) for run in choice.runs) if several else (),
     )
 
@@ -53,9 +67,8 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
 def _in_words(parts: np.ndarray | None, noise: float, frame: Frame) -> str:
     """Describe the noise's `parts` (fields, kinds). If there are none, it was taken to be white."""
     texts = []
-    for name, shares in zip(
-        frame.fields, np.eye(1, len(KINDS)) * noise if parts is None else parts, strict=True
-    ):
+    parts = np.eye(1, len(KINDS)) * noise if parts is None else parts
+    for name, shares in zip(frame.fields, parts, strict=False):
         # A part with under a fiftieth of the variance may be the field's own detail.
         named = [
             (s, kind)
@@ -65,6 +78,35 @@ def _in_words(parts: np.ndarray | None, noise: float, frame: Frame) -> str:
         text = ", ".join(f"{float(f'{100 * s:.2g}'):g}% {kind}" for s, kind in named) or "none"
         texts.append(f"{name}: {text}" if frame.fields[1:] else text)
     return "; ".join(texts)
+
+
+def _replicates(finding: Finding) -> str:
+    """Return the scatter of the first field's single readings, if replicates have measured it."""
+    grids = [run.grid for run in finding.runs]
+    scatter = [grid.scatter[0, 0] for grid in grids if grid.scatter is not None]
+    return f"; replicates scatter by {np.sqrt(np.mean(scatter)):.2g}" if scatter else ""
+
+
+def _pooling(choice: Choice, asked: bool | None) -> list[str]:
+    if asked is not None or not choice.pooling:
+        return []
+    what = (
+        "the runs share their coefficients"
+        if choice.pooled
+        else "each run has its own coefficients"
+    )
+    return [f"{what}: {choice.pooling}"]
+
+
+def _held_out(choice: Choice, frame: Frame) -> HeldOutError | None:
+    if not (held := choice.held_out):
+        return None
+    text, error = "", math.nan
+    if held.simpler:
+        simpler = held.simpler.normalised()
+        text = equation_text(dict(zip(simpler.terms, simpler.coefficients, strict=True)), frame)
+        error = simpler.error
+    return HeldOutError(held.parts, choice.equations[0].error, held.persistence, text, error)
 
 
 def _set_aside(finding: Finding) -> list[str]:

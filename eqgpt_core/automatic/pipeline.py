@@ -2,7 +2,10 @@
 
 import copy
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..common.errors import InputError
 from ..common.observations import Observations
@@ -16,16 +19,20 @@ from ..language.terms import Term
 from ..numerics.optimisers import one_thread, without_denormals
 from ..surrogate import Surrogate
 from .choice import Choice
-from .constants import PRECISE, PURE_NOISE
+from .constants import PRECISE, PURE_NOISE, SAMPLED_RUNS, SOLVER_ERROR
+from .delay import may_hide_delay
+from .doubts import doubted
 from .fitting import fit_surrogate
 from .grid import as_grid
+from .holdout import by_prediction
 from .pool import Pool
+from .pooling import decided
 from .ranking import Ranking
 from .refinement.choosing import chosen_again
-from .run import Run
+from .run import Run, is_short
 from .search import Search, search
 from .settling import choose, undifferentiated
-from .verdict import pronounce
+from .verdict import is_inexact, pronounce
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +54,7 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
-    # For ablations: which of filtering, edits and evidence to omit, and a fit to reuse.
+    # For ablations: which of filtering, edits, evidence and prediction to omit, and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
     pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
@@ -59,29 +66,80 @@ class Pipeline:
                 model = load_generator(corpus, hold_out, roles, recipe, self.device, self.progress)
                 lexicon = Lexicon.of(model, self.known, len(self.runs[0].frame.fields))
             runs = list(map(self._prepared, self.runs))
-            found = self._proposals(runs, lexicon, model)
-            with timed(self.seconds, "selection"), without_denormals():
-                choice = choose(Ranking(runs, found, "edits" not in self.without))
-                choice = undifferentiated(self._refined(runs, found, choice) or choice, found.pool)
+            found, choice = self._chosen(runs, lexicon, model)
         return Finding(runs, found, choice, model.fingerprint)
+
+    def _chosen(self, runs: list[Run], lexicon: Lexicon, model: Generator) -> tuple[Search, Choice]:
+        """Choose by the score if an equation is exact, and otherwise by prediction."""
+        roles = lexicon.roles
+        if "prediction" in self.without or "t" not in roles or len(roles) > 3:
+            return self._scored(runs, lexicon, model)
+        if any(run.few_frames for run in runs):
+            return self._predicted(runs, lexicon, model, None)
+        # Where there are many runs, one is enough to show that no equation is exact.
+        for count in [1] * (len(runs) > 2) + [len(runs)]:
+            scored = _, choice = self._scored(runs[:count], lexicon, model)
+            if is_inexact(choice, runs[0].least_error):
+                predicted = self._predicted(runs, lexicon, model, scored)
+                if predicted[1].equations:
+                    return predicted
+                return scored if count == len(runs) else self._scored(runs, lexicon, model)
+        # Runs that each obey a relation of their own may all obey one law. And a higher derivative
+        # in time may stand for a delay.
+        settled = pronounce(choice, self.runs[0].frame).word != "ambiguous"
+        apart = runs[1:] and self.pooled is not False and (choice.doubts or not choice.pooled)
+        lagging = roles == "t" and any(may_hide_delay(e.terms, roles) for e in choice.runs)
+        if (apart and not settled) or lagging:
+            _, other = predicted = self._predicted(runs, lexicon, model, scored)
+            one_law = apart and other.pooled and other.model_error < 3 * SOLVER_ERROR
+            if other.delay or (one_law and not settled):
+                return predicted
+        return scored
+
+    def _scored(self, runs: list[Run], lexicon: Lexicon, model: Generator) -> tuple[Search, Choice]:
+        found = self._proposals(runs, lexicon, model)
+        with timed(self.seconds, "selection"), without_denormals():
+            choice = choose(Ranking(runs, found, "edits" not in self.without))
+            choice = self._refined(runs, found, choice) or choice
+            choice = decided(undifferentiated(choice, found.pool), self.pooled)
+            return found, doubted(choice, runs)
+
+    def _predicted(
+        self,
+        runs: list[Run],
+        lexicon: Lexicon,
+        model: Generator,
+        scored: tuple[Search, Choice] | None,
+    ) -> tuple[Search, Choice]:
+        if scored and not runs[1:]:
+            found = scored[0]
+        else:
+            step = 1 if runs[0].short else -(-len(runs) // SAMPLED_RUNS)
+            found = self._proposals(runs[::step], lexicon, model, joined=True)
+        with timed(self.seconds, "prediction"), without_denormals():
+            earlier = scored[1].equations[:2] if scored else []
+            choice = by_prediction(runs, self.runs, found.pool, earlier, self.pooled)
+            return found, doubted(choice or Choice([], "prediction", 1.0, 0.0), runs)
 
     def _refined(self, runs: Sequence[Run], found: Search, choice: Choice) -> Choice | None:
         """Where the surrogate is a poor stand-in for the samples, fit a spline to them instead."""
-        frame = self.runs[0].frame
+        frame, data = self.runs[0].frame, self.runs[: len(runs)]
         possible = (len(frame.axes), len(frame.fields)) == (2, 1) and "evidence" not in self.without
         errors = [
-            run.surrogate.validation_error / len(data) ** 0.5
-            for run, data in zip(runs, self.runs, strict=True)
+            run.surrogate.validation_error / len(each) ** 0.5
+            for run, each in zip(runs, data, strict=True)
             if run.surrogate
         ]
         if not (possible and errors) or choice.noise > PURE_NOISE:
             return None
         if max(errors) <= PRECISE and pronounce(choice, frame).word == "identified":
             return None
-        return chosen_again(self.runs, runs, found, choice, self.progress)
+        return chosen_again(data, runs, found, choice, self.progress)
 
     def _prepared(self, data: Observations) -> Run:
         with timed(self.seconds, "columns"):
+            if is_short(data):
+                return Run.of_few(data)
             grid = as_grid(data) if self.settings.differences else None
             if grid and (run := Run.of_grid(grid)).likelihood.rows:
                 return run
@@ -90,7 +148,9 @@ class Pipeline:
         with timed(self.seconds, "columns"):
             return Run.of_surrogate(model, data)
 
-    def _proposals(self, runs: list[Run], lexicon: Lexicon, generator: Generator) -> Search:
+    def _proposals(
+        self, runs: Sequence[Run], lexicon: Lexicon, generator: Generator, joined: bool = False
+    ) -> Search:
         with timed(self.seconds, "search"):
             filtered = "filtering" not in self.without
             pool = Pool([run.columns(lexicon.symbols, filtered) for run in runs], lexicon)
@@ -103,4 +163,5 @@ class Pipeline:
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
             tuned, edits = copy.deepcopy(generator), "edits" not in self.without
             enough = min(run.scatter + 2 * run.least_error for run in runs)
-            return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)
+            with pool.joined() if joined else nullcontext():
+                return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)

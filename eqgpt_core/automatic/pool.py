@@ -1,7 +1,8 @@
 """The terms that the generator has written so far, each with its column and its cost."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise, product, starmap
 
@@ -52,7 +53,7 @@ class Pool:
             if any(map(self._has_pole, (factor for factor, _ in term))):
                 continue
             parts = [part for each in self.columns if (part := each(term)) is not None]
-            if len(parts) < len(self.runs) or (mark := self._generic(term)) is None:
+            if len(parts) < len(self.columns) or (mark := self._generic(term)) is None:
                 continue
             mark = mark / np.linalg.norm(mark)
             number = self._spellings.setdefault(mark.round(9).tobytes(), len(self.terms))
@@ -143,6 +144,15 @@ class Pool:
         """Mark the terms that rest on one of this term's symbols."""
         symbols = self._symbols[number]
         return np.array([not symbols.isdisjoint(each) for each in self._symbols])
+
+    @contextmanager
+    def joined(self) -> Iterator[None]:
+        """Treat all the runs as one for a while, so that they share their coefficients."""
+        apart, self.runs = self.runs, [slice(0, self.runs[-1].stop)]
+        try:
+            yield
+        finally:
+            self.runs = apart
 
     def by_run(self, numbers: Sequence[int]) -> list[np.ndarray]:
         """Return `matrix` for each run."""

@@ -6,16 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.observations import Observations
+from ..common.observations import MIN_POINTS, Observations
+from ..common.settings import Settings
 from ..language.columns import Columns
+from ..numerics.optimisers import one_thread
+from ..prediction.course import Fields
 from ..surrogate import Surrogate
-from .constants import LEAST_MODEL_ERROR, LEAST_SURROGATE_ERROR
-from .grid import Grid
+from .constants import LEAST_MODEL_ERROR, LEAST_SURROGATE_ERROR, ROUNDING, STENCIL
+from .fitting import fit_surrogate
+from .grid import Grid, as_grid, between_frames, through_few
 from .layout import patches
 from .likelihood import Likelihood
-from .noise import Noise, measured
+from .noise import KINDS, SENSORS, WHITE, Noise, measured
 from .scattered import gridded
-from .smoothing import smoothed
+from .smoothing import levelled, smoothed
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +30,19 @@ class Run:
     surrogate: Surrogate | None = None  # of scattered samples
     residual: np.ndarray | None = None  # the variance that it leaves in each field
     overfit: float = 0.0  # its error between the samples, beyond that, as a share of the deviation
+    short: bool = False  # too few readings to tell the noise from the field
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "Run":
         noise = measured(grid, dense=True)
         return cls(grid, noise, smoothed(grid.values, noise))
+
+    @classmethod
+    def of_few(cls, data: Observations) -> "Run":
+        """Return a short time series, whose noise only an equation can show."""
+        grid = through_few(data)
+        noise = Noise([(WHITE, (0,))], ROUNDING**2 * grid.values.var(1, keepdims=True))
+        return cls(grid, noise, grid.values, short=True)
 
     @classmethod
     def of_surrogate(cls, model: Surrogate, data: Observations) -> "Run":
@@ -42,10 +54,34 @@ class Run:
         overfit = np.sqrt(max(model.validation_error**2 - chance, 0))
         return cls(grid, measured(grid), smooth, model, residual, float(overfit))
 
+    @property
+    def few_frames(self) -> bool:
+        """Whether there are too few instants to take a derivative in time."""
+        roles = self.grid.roles
+        return self.short or ("t" in roles and len(self.grid.axes[roles.index("t")]) < STENCIL)
+
     @cached_property
     def likelihood(self) -> Likelihood:
-        variances = self.smooth[:, self.grid.known].var(1) + self.noise.variances.sum(1) / 100
-        return Likelihood(patches(self.grid, self.smooth, self.noise), self.noise, variances)
+        grid, smooth = self.grid, self.smooth
+        variances = smooth[:, grid.known].var(1) + self.noise.variances.sum(1) / 100
+        if self.few_frames and not self.short:  # such rows serve only to propose equations
+            grid = between_frames(replace(grid, values=smooth))
+            smooth = grid.values
+        return Likelihood(patches(grid, smooth, self.noise), self.noise, variances)
+
+    @cached_property
+    def fields(self) -> Fields:
+        """The smoothed fields, from which predictions take their start and their edges."""
+        grid, noise = self.grid, np.sqrt(self.shares(self.noise.variances)[0].sum())
+        fields = Fields.of(grid.roles, grid.axes, self.smooth, grid.known, float(noise))
+        return replace(fields, values=np.array(list(map(levelled, fields.values, self.offsets))))
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """For each field, the variance between its sensors if that is most of its noise, or 0."""
+        noise = self.noise.by_kind()
+        sensors = noise[:, KINDS.index(SENSORS)]
+        return sensors * (sensors > noise.sum(1) / 2)
 
     @property
     def scatter(self) -> float:
@@ -84,3 +120,18 @@ class Run:
             return np.concatenate([patch.basis.filtered(each) for patch, each in pairs])
 
         return Columns(values, self.grid.roles, rows)
+
+
+def is_short(data: Observations) -> bool:
+    """Return whether a run is a time series with too few instants for the weak form."""
+    return data.frame.roles == "t" and len(np.unique(data.points)) < MIN_POINTS
+
+
+def prepared(data: Observations) -> Run:
+    """Return a run by the default settings."""
+    if is_short(data):
+        return Run.of_few(data)
+    if grid := as_grid(data):
+        return Run.of_grid(grid)
+    with one_thread():
+        return Run.of_surrogate(fit_surrogate(data, Settings(), seed=0), data)

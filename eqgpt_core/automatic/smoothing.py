@@ -4,8 +4,10 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 import scipy.special
+from numpy.polynomial.chebyshev import chebvander
 
-from .constants import BAND
+from ..numerics.tensor import along_each
+from .constants import BAND, NOISE_MARGIN
 from .noise import Noise
 
 
@@ -20,6 +22,20 @@ def smoothed(values: np.ndarray, noise: Noise) -> np.ndarray:
         modes, variance = scipy.fft.dctn(field, norm="ortho"), noise.total(number, field.shape)
         fields.append(scipy.fft.idctn(modes * _gain(modes, variance), norm="ortho"))
     return np.array(fields)
+
+
+def levelled(field: np.ndarray, variance: float) -> np.ndarray:
+    """Return a field (*space, t) less the offsets of its sensors, which have this variance.
+
+    The mean over time becomes the polynomial of lowest degree that leaves no more than they would.
+    """
+    mean = field.mean(-1)
+    for degree in range(1, min(mean.shape) - 2) if variance else ():
+        bases = [np.linalg.qr(chebvander(np.linspace(-1, 1, n), degree))[0] for n in mean.shape]
+        smooth = along_each([basis @ basis.T for basis in bases], mean)
+        if np.mean((mean - smooth) ** 2) < NOISE_MARGIN * variance:
+            return field + (smooth - mean)[..., None]
+    return field
 
 
 def bandwidths(smooth: np.ndarray) -> np.ndarray:

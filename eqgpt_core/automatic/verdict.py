@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.frame import Frame
-from ..language.columns import highest_order, symbols_of
+from ..language.columns import highest_order, jet_symbols, symbols_of
 from ..language.notation import equation_text
 from ..language.terms import Term, derivative_axes, structure
 from . import constants
 from .choice import Choice, Fitted
 
-_MOST_ALTERNATIVES = 5
+_MOST_ALTERNATIVES, _MOST_RIVALS, _NAMED = 5, 8, 3
 
 
 @dataclass(frozen=True)
@@ -24,59 +24,104 @@ class Verdict:
 
 
 def pronounce(choice: Choice, frame: Frame) -> Verdict:
-    """An equation is identified if it explains the data, and no rival does."""
+    """An equation is identified if it explains the data, no rival does, and nothing casts doubt."""
     if choice.noise > constants.PURE_NOISE or not choice.equations:
         reason = "No smooth field stands out from the scatter of the samples."
         if choice.noise <= constants.PURE_NOISE:
             reason = "No equation has a coefficient that the samples determine."
         return Verdict("none", reason, None, [])
     best, others = choice.equations[0], _distinct(choice.equations, frame.roles)
-    error = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
-    if choice.model_error > constants.LARGE_MODEL_ERROR and choice.misfit > constants.LARGE_MISFIT:
-        reason = (
-            f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side "
-            "unexplained, so a variable may be missing, or the samples too few or too noisy."
-        )
+    if failure := _failure(choice):
+        reason = f"{failure}, so a variable may be missing, or the samples too few or too noisy."
         return Verdict("none", reason, None, [(each, False) for each in [best, *others[:2]]])
 
     odds = np.exp(np.minimum(np.array([each.score for each in others]) - best.score, 0))
     credence = 1 / (1 + odds.sum())
-    rivals = [each for each in others if _unrelated_twin(each, best, frame.roles)]
-    if credence < (constants.CREDIBLE_IF_TEMPERED if choice.tempered else constants.CREDIBLE):
-        rivals += [each for each, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
-    rivals = list(dict.fromkeys(rivals))[:3]
-    listed = [*rivals, *(each for each in others if each not in rivals)][:_MOST_ALTERNATIVES]
+    if choice.held_out:
+        rivals = [each for each in choice.held_out.rivals if each in others][:_MOST_RIVALS]
+    else:
+        rivals = [each for each in others if _unrelated_twin(each, best, frame.roles)]
+        if credence < (constants.CREDIBLE_IF_TEMPERED if choice.tempered else constants.CREDIBLE):
+            rivals += [each for each, o in zip(others, odds, strict=True) if o >= odds.max() / 3]
+        rivals = list(dict.fromkeys(rivals))[:_NAMED]
+    spare = [each for each in others if each not in rivals]
+    listed = rivals + spare[: max(_MOST_ALTERNATIVES - len(rivals), 0)]
     alternatives = [(each, each in rivals) for each in sorted(listed, key=lambda c: -c.score)]
+    if doubts := _doubts(choice, rivals, frame):
+        return Verdict("ambiguous", " ".join(doubts), best, alternatives)
+    exact = choice.model_error < max(choice.noise, constants.LEAST_MODEL_ERROR) / 10
+    reason = (
+        f"It explains the samples {'down to their noise' if exact else f'but for {_left(choice)}'}, "
+        f"and holds {min(credence, 0.99):.0%} of the probability among the equations tried."
+    )
+    return Verdict("identified", reason, best, alternatives)
+
+
+def is_inexact(choice: Choice, least: float) -> bool:
+    """Return whether the best equation leaves a model error that could hide or mimic a term.
+
+    `least` is the model error that says nothing against an equation.
+    """
+    if choice.noise > constants.PURE_NOISE or not choice.equations:
+        return False
+    return choice.model_error > min(_allowed_error(choice), 2 * least if choice.doubts else np.inf)
+
+
+def _failure(choice: Choice) -> str:
+    """Return what shows that there is no equation, if anything does."""
+    if held := choice.held_out:
+        error = choice.equations[0].error
+        if choice.model_error > constants.USEFUL_ERROR or error >= held.persistence:
+            return (
+                f"No short equation predicts held-out {held.parts}: the best errs by {error:.0%} "
+                f"of the deviation, and no change at all by {held.persistence:.0%}"
+            )
+    elif (
+        choice.model_error > constants.LARGE_MODEL_ERROR and choice.misfit > constants.LARGE_MISFIT
+    ):
+        return f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side unexplained"
+    return ""
+
+
+def _doubts(choice: Choice, rivals: list[Fitted], frame: Frame) -> list[str]:
+    """Return a sentence for each reason why the best equation is not identified."""
+    best, found = choice.equations[0], []
     if choice.integrated:
         free = " or ".join(frame.names[r] for r in frame.roles if set(choice.integrated) != {r})
-        reason = (
+        found.append(
             f"The equation holds only up to an unknown function of {free}, such as a source or "
             "an offset, which the data shows and no word describes."
         )
-    elif rivals:
-        shown = (each.normalised() for each in rivals)
+    if choice.delay:
+        given = sorted({name[0] for name in jet_symbols(best.terms, frame.roles)} - {"u"})
+        found.append(
+            f"The equation holds with a delay of about {choice.delay:.2g} in "
+            f"{' and '.join(frame.names[each] for each in given)}, or an unmeasured field that "
+            "lags as much; its coefficients are those with the delay."
+        )
+    if rivals and not choice.integrated:
+        shown = (each.normalised() for each in rivals[:_NAMED])
         named = (dict(zip(c.terms, c.coefficients, strict=True)) for c in shown)
-        reason = (
+        found.append(
             f"The data does not rule out {' or '.join(equation_text(n, frame) for n in named)}; "
             f"{_remedy(best, rivals[0], choice, frame)} would separate them."
         )
-    elif choice.model_error > _allowed_error(best, len(choice.runs)):
-        reason = (
-            f"The best equation leaves {error}, which could hide a further term; a variable may "
-            "be missing, a coefficient may vary, or the samples may be too few."
+    found += choice.doubts
+    if choice.model_error > _allowed_error(choice) and not choice.integrated:
+        found.append(
+            f"The best equation leaves {_left(choice)}, which could hide a further term; a field "
+            "may be unmeasured, a coefficient may vary, or the samples may be too few."
         )
-    else:
-        exact = choice.model_error < max(choice.noise, constants.LEAST_MODEL_ERROR) / 10
-        reason = (
-            f"It explains the samples {'down to their noise' if exact else f'but for {error}'}, "
-            f"and holds {min(credence, 0.99):.0%} of the probability among the equations tried."
-        )
-        return Verdict("identified", reason, best, alternatives)
-    return Verdict("ambiguous", reason, best, alternatives)
+    return found
 
 
-def _allowed_error(equation: Fitted, runs: int) -> float:
-    excess = max(equation.cost / runs - constants.UNLIKELY, 0)
+def _left(choice: Choice) -> str:
+    return f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
+
+
+def _allowed_error(choice: Choice) -> float:
+    repeats = 1 if choice.held_out else len(choice.runs)  # each run has paid for its own terms
+    excess = max(choice.equations[0].cost / repeats - constants.UNLIKELY, 0)
     return constants.SMALL_MODEL_ERROR * float(np.exp(-excess / constants.MODEL_ERROR_READINGS))
 
 

@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import urllib.request
 import zipfile
+from http.client import HTTPException
 from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.storage import atomic, cache_dir
+from . import laboratory_hashes
 
 REQUIREMENT = "sail-kd==0.9.0"
 WHEEL = "sail_kd-0.9.0-py3-none-any.whl"
@@ -49,7 +52,16 @@ SHA256 = {
     "burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",
     "kuramoto_sivishinky.mat": "0e3607e2fe46297e7651d883cecfd3dec587f6555aaaa11e496b320e17ca4528",
+} | laboratory_hashes.SHA256
+
+# Each laboratory experiment's folder here, and its repository, commit and folder on GitHub.
+GITHUB = "https://raw.githubusercontent.com"
+LABORATORIES = {
+    "solitons": "MathBioCU/Scattering/1ac117e/experimental_data/Processed_mat",
+    "rod": "yashpincha/nonlinear-heat/5d71932/data",
+    "scratch": "DanielVandH/EquationLearning.jl/0a9cf0d/VandenHeuvel2022_PaperCode/data",
 }
+_LARGEST = 20_000_000  # bytes; no laboratory file is a tenth of that
 
 
 class MissingDataError(InputError):
@@ -82,6 +94,33 @@ def supplied_file(name: str) -> Path:
     raise MissingDataError(
         f"{name} was not found; get it as data/README.md says, and set EQGPT_DATA to its folder"
     )
+
+
+def laboratory_file(experiment: str, name: str, server: str | None = GITHUB) -> Path:
+    """Return a measured file: from `EQGPT_DATA`, `shared/data`, the cache or else the `server`.
+
+    With no server, nothing is downloaded.
+    """
+    for folder in filter(None, (_local_folder(), BESIDE_CHECKOUT)):
+        for path in (folder / experiment / name, folder / name):
+            if path.is_file():
+                return _checked(path)
+    if _intact(cached := cache_dir("data") / name):
+        return cached
+    address = f"{server or GITHUB}/{LABORATORIES[experiment]}/{name}"
+    remedy = f"get {address}, and set EQGPT_DATA to the folder that holds it"
+    if server is None:
+        raise MissingDataError(f"{name} was not found; {remedy}")
+    try:
+        with urllib.request.urlopen(address, timeout=20) as response:
+            content = response.read(_LARGEST)
+    except (OSError, HTTPException) as error:
+        raise MissingDataError(f"{name} could not be downloaded ({error}); {remedy}") from None
+    if hashlib.sha256(content).hexdigest() != SHA256[name]:
+        raise MissingDataError(f"the download of {name} has the wrong sha256; {remedy}")
+    with atomic(cached) as scratch:
+        scratch.write_bytes(content)
+    return cached
 
 
 def _local_folder() -> Path | None:

@@ -74,6 +74,13 @@ class Observations:
         """Of the points, so that a result can tell the samples that it was fitted to."""
         return hashlib.sha256(self.points.data).hexdigest()[:16]
 
+    @property
+    def checksum(self) -> str:
+        """Of the points and the values, in whatever order the fields stand."""
+        digest = hashlib.sha256(self.points.data)
+        digest.update(np.sort(self.values, axis=1).tobytes())
+        return digest.hexdigest()[:16]
+
     def led_by(self, field: str) -> "Observations":
         """With this field first, as the unknown."""
         fields = (field, *(name for name in self.frame.fields if name != field))

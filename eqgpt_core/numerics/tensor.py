@@ -37,16 +37,24 @@ def galerkin(
     """
     if len(tests) == 1:
         return tests[0] @ sum(f[:, None] * modes[0][order] for (order,), f in factors.items())
+    # Summing along the longest axis first leaves the least to do.
+    axes = sorted(range(len(tests)), key=lambda axis: -tests[axis].shape[1])
+    factors = {tuple(key[i] for i in axes): f.transpose(axes) for key, f in factors.items()}
     shape: list[int] = []
-    for test, derivatives in zip(tests, modes, strict=True):
+    for test, derivatives in ((tests[i], modes[i]) for i in axes):
         sums: dict[tuple[int, ...], np.ndarray] = {}
         for (order, *rest), factor in factors.items():
-            pairs = test.T[:, :, None] * derivatives[order][:, None]  # (nodes, tests, modes)
-            part = factor.reshape(len(pairs), -1).T @ pairs.reshape(len(pairs), -1)
+            lines, slopes = factor.reshape(test.shape[1], -1).T, derivatives[order]
+            if len(lines) < slopes.shape[1]:  # the same sums, by way of a smaller array
+                part = (lines[:, None] * test).reshape(-1, len(slopes)) @ slopes
+            else:
+                part = lines @ (test.T[:, :, None] * slopes[:, None]).reshape(len(slopes), -1)
+            part = part.reshape(len(lines), -1)
             if tuple(rest) in sums:
                 sums[tuple(rest)] += part
             else:
                 sums[tuple(rest)] = part
-        factors, shape = sums, [*shape, *pairs.shape[1:]]
-    rows_first = [*range(0, len(shape), 2), *range(1, len(shape), 2)]
-    return factors[()].reshape(shape).transpose(rows_first).reshape(np.prod(shape[::2]), -1)
+        factors, shape = sums, [*shape, len(test), slopes.shape[1]]
+    places = 2 * np.argsort(axes)
+    matrix = factors[()].reshape(shape).transpose([*places, *places + 1])
+    return matrix.reshape(np.prod(shape[::2]), -1)

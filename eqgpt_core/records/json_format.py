@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from ..common.frame import Frame
 from ..common.storage import write_text
 from ..language.notation import Term, equation_expanded, term_text
-from .record import Alternative, Diagnostics, FittedTerm, Record, weights
+from .record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record, weights
 
 FORMAT = 1
 Kind = TypeVar("Kind", bound=Record)
@@ -25,6 +25,7 @@ def to_dict(result: Record) -> dict[str, Any]:
             "expanded": equation_expanded(weights(other.terms), result.frame),
             "score": other.score,
             "rival": other.rival,
+            "held_out_error": other.error,
             "terms": _dump_terms(other.terms),
         }
         for other in result.alternatives
@@ -40,6 +41,8 @@ def to_dict(result: Record) -> dict[str, Any]:
         "reason": result.reason,
         "alternatives": alternatives,
         "runs": [_dump_terms(run) for run in result.runs],
+        "pooled": result.pooled,
+        "held_out": result.held_out,
         "coupled": [to_dict(other) for other in result.coupled],
         "coords": result.frame.axes,
         "fields": result.frame.fields,
@@ -108,7 +111,12 @@ def _dump_terms(terms: tuple[FittedTerm, ...]) -> list[dict[str, Any]]:
 
 def _load(record: dict[str, Any], kind: type[Kind]) -> Kind:
     alternatives = tuple(
-        Alternative(_load_terms(a["terms"]), _number(a["score"], -math.inf), bool(a["rival"]))
+        Alternative(
+            _load_terms(a["terms"]),
+            _number(a["score"], -math.inf),
+            bool(a["rival"]),
+            error=_number(a.get("held_out_error")),
+        )
         for a in record["alternatives"]
     )
     frame = Frame(tuple(record["coords"]), tuple(record["fields"]), record["time"])
@@ -129,7 +137,16 @@ def _load(record: dict[str, Any], kind: type[Kind]) -> Kind:
         runs=tuple(map(_load_terms, record.get("runs", ()))),
         coupled=tuple(_load(other, kind) for other in record.get("coupled", ())),
         noise_model=str(record.get("noise_model", "")),
+        pooled=bool(record.get("pooled")),
+        held_out=_load_held_out(held) if (held := record.get("held_out")) else None,
     )
+
+
+def _load_held_out(held: dict[str, Any]) -> HeldOutError:
+    error, persistence, other = (
+        _number(held[key]) for key in ("error", "persistence", "simpler_error")
+    )
+    return HeldOutError(str(held["parts"]), error, persistence, str(held["simpler"]), other)
 
 
 def _number(value: Any, missing: float = math.nan) -> float:

@@ -30,6 +30,25 @@ class Alternative:
     score: float  # higher is better
     rival: bool  # the data cannot rule it out
     equation: str = field(default="", compare=False)  # the Record fills it in
+    error: float = field(
+        default=math.nan, compare=False
+    )  # of held-out samples, if it predicted any
+
+
+@dataclass(frozen=True)
+class HeldOutError:
+    """Errors of predicting samples that were not fitted, as shares of the samples' deviation."""
+
+    parts: str  # what was held out: "runs" or "stretches of time"
+    error: float  # of the best equation
+    persistence: float  # of no change at all
+    simpler: str  # the best of the next shorter equations; empty if there is none
+    simpler_error: float
+
+    def __str__(self) -> str:
+        simpler = f"; {self.simpler_error:.1%} for {self.simpler}" if self.simpler else ""
+        unchanged = f"{self.persistence:.1%} for no change at all"
+        return f"{self.error:.1%} of the deviation on held-out {self.parts}{simpler}; {unchanged}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +84,8 @@ class Record:
     runs: tuple[tuple[FittedTerm, ...], ...] = ()  # of each of several; `terms` is then their mean
     coupled: tuple[Self, ...] = ()  # the equations of the other unknowns that were asked for
     noise_model: str = ""  # the parts of the noise, such as "2% white, 9% between sensors"
+    pooled: bool = False  # whether several runs share one set of coefficients
+    held_out: HeldOutError | None = None  # if the equation was chosen by what it predicts
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
@@ -124,11 +145,15 @@ class Record:
         fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
         facts = [(self.verdict, self.reason), ("data", data)]
         facts += [("compact", self.compact)] if self.compact != self.equation else []
-        facts += [("runs", f"{len(self.runs)}; the coefficients are their mean")] * bool(self.runs)
-        for number, run in enumerate(self.runs):
+        shared = (
+            "with one set of coefficients" if self.pooled else "the coefficients are their mean"
+        )
+        facts += [("runs", f"{len(self.runs)}; {shared}")] * bool(self.runs)
+        for number, run in enumerate(() if self.pooled else self.runs):
             facts += [(f"run {number}", equation_text(weights(run), frame))]
         facts += [("note", note) for note in self.notes]
         facts += [("fit", ", ".join(fit))] if fit else []
+        facts += [("prediction", str(self.held_out))] if self.held_out else []
         facts += [("noise", self.noise_model)] if self.noise_model else []
         facts += [("rival", other.equation) for other in self.alternatives if other.rival]
         return facts

@@ -1,0 +1,147 @@
+"""Equations compared by how well each predicts samples that it was not fitted to.
+
+With a model error, every further term lowers the misfit, and significantly so. It is kept only if
+it lowers the error of prediction by more than that gain differs from one held-out fold to another.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from ..language.columns import symbols_of
+from ..language.terms import Term
+from ..reward import least_squares
+from . import constants
+from .constants import AMPLE_GAIN, LEAST_GAIN, ONE_TERM, TERM_COST
+from .families import is_plain
+from .front import Front
+from .pool import Pool
+from .trials import Guess, Trial, Trials
+
+
+class Contest:
+    """The equations that have been tried."""
+
+    def __init__(self, trials: Trials, pool: Pool) -> None:
+        self.trials, self.pool = trials, pool
+        self._tried: dict[frozenset[Term], Trial | None] = {}
+        self._explored: set[Trial] = set()
+        self.cost, self.gain = cache(self._cost), cache(self._gain)
+        self._least_gain = cache(self._chance_gain)
+        # A gain that is no more than its standard error is worth a term at this weight.
+        self.lenient = (trials.samples > 0).sum(1).max() ** 0.5
+
+    @property
+    def fitted(self) -> list[Trial]:
+        """The equations that gave a prediction."""
+        return list(filter(None, self._tried.values()))
+
+    def advantage(self, trial: Trial, over: Trial, weight: float = 1.0) -> float:
+        """Return by how many nats one equation is to be preferred to another."""
+        return weight * self.gain(trial, over) - self.cost(trial) + self.cost(over)
+
+    def best(self, weight: float = 1.0) -> Trial | None:
+        """Return the equation over which no other has an advantage, or any other the least."""
+        all_ = self.fitted
+        worst = {e: max(self.advantage(other, e, weight) for other in all_) for e in all_}
+        return min(all_, key=worst.__getitem__, default=None)
+
+    def enter(self, guesses: Iterable[Guess]) -> None:
+        """Take a step from each guess, and go on with those that may come near the best."""
+        waiting: dict[frozenset[Term], Trial | None] = {}
+        for guess in guesses:
+            if not (self._tried.get(key := frozenset(guess.terms)) or waiting.get(key)):
+                waiting[key] = self.trials.started(guess)
+        for each in sorted(filter(None, waiting.values()), key=self._promise):
+            best, steps = self.best(), constants.MOST_PREDICTION_STEPS
+            # A step that saves much shows that the guess was poor, and may foretell too little.
+            rough = each.foretold < each.seen / 2 and best and self.cost(each) < self.cost(best)
+            near = not best or self.advantage(each, best, self.lenient) > -constants.OUT_OF_REACH
+            improved = self.trials.improved(each, 0.02, steps if near or rough else 0)
+            self._tried[frozenset(each.terms)] = improved
+
+    def search(self) -> Trial | None:
+        """Edit the best equation, and the best at the lenient weight, until both stay the best."""
+        while len(self._explored) < constants.MOST_EDITS:
+            leaders = (self.best(weight) for weight in (1.0, self.lenient))
+            if not (about := next((e for e in leaders if e and e not in self._explored), None)):
+                break
+            self._explored.add(about)
+            self.enter(list(self._neighbours(about)))
+        return self.best()
+
+    def _has(self, numbers: Sequence[int]) -> bool:
+        return bool(self._tried.get(frozenset(self.pool.terms[n] for n in numbers)))
+
+    def _cost(self, trial: Trial) -> float:
+        numbers = self.pool.lookup(trial.terms)
+        order = max(self.pool.time_orders[n] for n in numbers)
+        cost = self.pool.surprise(numbers) + self._charges(numbers).sum()
+        return float(cost + constants.ORDER_COST * order)
+
+    def _charges(self, numbers: Sequence[int]) -> np.ndarray:
+        """Return what each term costs beyond the generator's surprise."""
+        roles = self.pool.roles
+        placed = [not symbols_of(self.pool.terms[n], roles).isdisjoint(roles) for n in numbers]
+        return TERM_COST + constants.ORIGIN_COST * np.array(placed)
+
+    def _gain(self, trial: Trial, over: Trial) -> float:
+        """Return how much better one equation predicts than another, in nats.
+
+        A gain as large as its own spread among the folds is worth one common term.
+        """
+        floor = constants.SOLVER_ERROR**2 * self.trials.samples + 1e-100
+        ours, theirs = trial.squares + floor, over.squares + floor
+        gains, shares = np.log(theirs / ours) / 2, np.sqrt(ours * theirs)
+        shares /= shares.sum(1, keepdims=True)
+        gains -= (shares * gains).sum(1, keepdims=True)
+        variance = max((shares * gains**2).sum(1) / np.maximum(1 - (shares**2).sum(1), 1e-3))
+        least = self._least_gain(min(trial, over, key=lambda each: each.error))
+        spread = np.clip(np.sqrt(variance), least, AMPLE_GAIN)
+        ratio = theirs.sum() / over.count / (ours.sum() / trial.count)
+        return float(ONE_TERM * np.log(ratio) / 2 / spread)
+
+    def _chance_gain(self, trial: Trial) -> float:
+        """Return the gain that chance can give, or an instrument's fault that all folds share."""
+        systematic = 1 - self.trials.blocks.roughness(trial.residual)
+        return min(max(LEAST_GAIN * systematic, ONE_TERM / trial.count), AMPLE_GAIN)
+
+    def _promise(self, trial: Trial) -> float:
+        return np.log(trial.error + constants.SOLVER_ERROR) * ONE_TERM / AMPLE_GAIN + self.cost(
+            trial
+        )
+
+    def _neighbours(self, about: Trial) -> Iterator[Guess]:
+        """Yield those nearby equations that the slopes of the prediction show to be the best."""
+        pool, own = self.pool, self.pool.lookup(about.terms)
+        count, orders = constants.PROBED_TERMS * len(pool.lexicon.fields), pool.time_orders
+        costs = pool.costs + self._charges(range(len(pool.terms)))
+        common = [n for n in np.argsort(costs).tolist() if orders[n] <= orders[own[0]]]
+        typed = np.flatnonzero(pool.typed).tolist()
+        numbers = list(dict.fromkeys([*own, *pool.fixed, *typed[:count], *common[:count]]))
+        columns = self.trials.screening(about.fitted, [pool.terms[n] for n in numbers])
+        if columns is None:
+            return
+        lefts = np.array([each[0] @ each[0] for each in columns])
+        weight = ONE_TERM / max(self._least_gain(about), LEAST_GAIN)
+
+        def fit(squares: np.ndarray) -> np.ndarray:
+            return -weight / 2 * np.log(squares.T @ lefts + 1e-300).T
+
+        near: list[tuple[int, ...]] = []
+        # A rare term can mimic several plain ones, so those are also tried among themselves.
+        plain = np.array([n in own or is_plain(pool.terms[n]) for n in numbers])[:, None]
+        for usable in (columns, [each * plain for each in columns]):
+            front = Front(pool, numbers, usable, fit, TERM_COST)
+            front.assess([own])
+            front.edit(passes=1, longest=len(own) + 1)
+            found = (c.numbers for c in front.best(3) if len(c.numbers) <= len(own) + 2)
+            new = (each for each in found if not self._has(each) and each not in near)
+            near += list(islice(new, constants.TRIALS_PER_EDIT))
+        near += [tuple(m for m in own if m != n) for n in own[1:] if n not in pool.fixed]
+        for each in filter(pool.is_equation, near):
+            rows = list(map(numbers.index, each))
+            coefficients = np.array([least_squares(run[rows]) for run in columns])
+            yield Guess(tuple(pool.terms[n] for n in each), coefficients, lag=about.fitted.lag)
