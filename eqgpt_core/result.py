@@ -78,13 +78,13 @@ class Result(Record):
             raise InputError("no equation was found, so there is nothing to simulate")
         if unknown := reading.keys() - {"coords", "fields", "grid", "runs"}:
             raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
-        names = {"coords": self.frame.axes, "fields": self.frame.fields} | reading
+        names: dict[str, Any] = {"coords": self.frame.axes, "fields": self.frame.fields, **reading}
         observed = read_runs([data], time=self.frame.time, **names)
         count = len(observed) if observed[1:] else len(self.runs) or 1
         if run not in range(count) and (run is not None or observed[1:]):
             raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
         chosen = observed[run or 0] if observed[1:] else observed[0]
-        results = [each for each in (self, *self.coupled) if each.terms]
+        results: list[Record] = [self, *(each for each in self.coupled if each.terms)]
         unknowns = [self.frame.fields.index(each.frame.fields[0]) for each in results]
         order = [*unknowns, *(n for n in range(len(self.frame.fields)) if n not in unknowns)]
         order = order[: len(chosen.frame.fields)]

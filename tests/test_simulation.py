@@ -5,7 +5,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from fields import drift, find, mesh, scattered
+from fields import drift, find, mesh, observed, scattered
 from pytest import approx
 from test_result import made_up
 
@@ -13,6 +13,7 @@ from eqgpt_core import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.language import parse_terms
 from eqgpt_core.result import FittedTerm
+from eqgpt_core.simulation import simulate
 
 X, T = mesh(np.linspace(0, 6, 150), np.linspace(0, 2, 80))
 
@@ -21,9 +22,10 @@ def waves(frequency):
     return sum(np.exp(1j * (k * X - frequency(k) * T)).real / k for k in (1, 2, 3.5))
 
 
-def stating(text):
+def stating(text, axes="xt", fields="u"):
+    """A result with this equation, in which u stands for the first of the fields."""
     terms = tuple(FittedTerm(term, c) for term, c in parse_terms(text).items())
-    frame = Frame(("x", "t"), ("u",), "t")
+    frame = Frame(tuple(axes), tuple(fields), "t")
     return replace(made_up(), frame=frame, terms=terms, alternatives=(), settings={})
 
 
@@ -96,3 +98,59 @@ def test_samples_that_the_fit_used_are_left_out_of_the_error():
 def test_refusals(equation, arguments, cause):
     with pytest.raises(InputError, match=cause):
         stating(equation).simulate({"x": X, "t": T, "u": drift(X, T)}, **arguments)
+
+
+def test_a_prediction_worse_than_no_change_is_not_ok():
+    simulation = stating("u_t - 2*u_x").simulate({"x": X, "t": T / 4, "u": drift(X, T / 4)})
+    assert simulation.status == "no-skill" and simulation.error > simulation.persistence
+
+
+def test_the_error_falls_at_second_order():
+    data, equation = observed(X, T, waves(lambda k: 3 * k)), parse_terms("u_t + 3*u_x")
+    coarse, fine = (simulate([equation], data, {}, refine=each).error for each in (0.25, 0.5))
+    assert 3.5 < coarse / fine < 20
+
+
+def test_samples_away_from_the_start_and_the_edges_are_not_looked_at():
+    spoilt = drift(X, T) + 0.5 * np.exp(-((X - 3) ** 2) / 0.3 - (T - 1.2) ** 2 / 0.05)
+    result = stating("u_t + u_x - 0.1*u_xx")
+    simulation = result.simulate({"x": X, "t": T, "u": spoilt})
+    assert abs(simulation.predicted - drift(*simulation.observed.T[:2])).max() < 0.01
+
+
+def test_uneven_and_lost_frames_and_a_few_probes():
+    rng = np.random.default_rng(0)
+    times = np.delete(np.linspace(0, 6, 120) + rng.uniform(-0.01, 0.01, 120), [17, 50, 51])
+    x, t = mesh(np.array([0, 0.5, 1, 1.5, 2, 2.5, 3.5]), times)
+    u = np.exp(-x / 2) * np.cos(2 * t - x / 2)
+    simulation = stating("u_t - 4*u_xx").simulate({"x": x, "t": t, "u": u + 9 * (t == times[80])})
+    assert simulation.status == "ok" and simulation.error < 0.01
+
+
+def test_an_ode_with_a_given_field():
+    t = np.linspace(0, 20, 300)
+    data = {"t": t, "u": np.sin(2 * t) + np.cos(t), "v": np.cos(t)}
+    simulation = stating("u_tt + 4*u - 3*v", "t", "uv").simulate(data)
+    assert simulation.status == "ok" and simulation.error < 1e-3
+    plt.close(simulation.plot())
+
+
+def test_coupled_fields_are_marched_together():
+    right, left = waves(lambda k: k), waves(lambda k: -k)
+    data = {"x": X, "t": T, "u": right + left, "v": right - left}
+    second = stating("u_t + v_x", "xt", "vu")
+    simulation = replace(stating("u_t + v_x", "xt", "uv"), coupled=(second,)).simulate(data)
+    assert simulation.error < 0.003 and simulation.coupled[0].error < 0.003
+    plt.close(simulation.plot())
+    # A wrong second equation spoils the first field, so that is not taken from the data.
+    wrong = replace(stating("u_t + v_x", "xt", "uv"), coupled=(stating("u_t + 2*v_x", "xt", "vu"),))
+    assert wrong.simulate(data).error > 0.1
+
+
+def test_two_space_axes():
+    x, y, t = mesh(np.linspace(0, 3, 24), np.linspace(0, 2, 20), np.linspace(0, 1, 16))
+    u = np.exp(-0.5 * t) * np.sin(x - t) * np.cos(2 * y)
+    result = stating("u_t + u_x - 0.1*u_xx - 0.1*u_yy", "xyt")
+    simulation = result.simulate({"x": x, "y": y, "t": t, "u": u})
+    assert simulation.status == "ok" and simulation.error < 0.003
+    plt.close(simulation.plot())

@@ -87,7 +87,7 @@ class Blocks:
         for axis in range(self._points.shape[1]):
             lines = np.column_stack([np.delete(self._points, axis, 1), self.run_of_sample])
             order = np.lexsort((self._points[:, axis], *lines.T))
-            found.append((order, ~np.diff(lines[order], axis=0).any(1)))
+            found.append((order, np.flatnonzero(~np.diff(lines[order], axis=0).any(1))))
         return found
 
 

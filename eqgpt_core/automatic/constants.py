@@ -41,7 +41,7 @@ CREDIBLE, CREDIBLE_IF_TEMPERED = 0.95, 0.7
 SMALL_MODEL_ERROR = 0.03
 # With a model error above the first and a misfit above the second, there is no equation.
 LARGE_MODEL_ERROR, LARGE_MISFIT = 0.08, 0.25
-# A run is one mode or one wave if that leaves less than this share of its rate of change.
+# Runs are one wave, or one mode, if their rates of change agree to this share.
 ONE_SHAPE = 0.2
 # The share of the samples' deviation from which nothing but noise is left.
 PURE_NOISE = 0.985
@@ -123,8 +123,8 @@ ORIGIN_COST = 7.0
 # An equation that is behind the chosen one by less than this is its rival.
 CLOSE = 4.0
 FEWEST_FOLDS, MOST_FOLDS = 4, 6
-# The longest blocks that are tried, for ODEs and for PDEs, in times in which the data changes by its
-# deviation. The shorter serve if no equation predicts the longer to this share of the deviation.
+# The longest blocks that are tried, for ODEs and for PDEs, in times in which the data changes by
+# its deviation. The shorter serve if no equation predicts the longer to this share of it.
 HORIZONS, USEFUL_ERROR = ((40.0, 8.0), (10.0, 4.0)), 0.5
 # By the number of space axes: nodes or steps to each of the data's own scales, the fewest and most.
 TRIAL_NODES = {1: (5, 24, 160), 2: (3, 14, 24)}
@@ -132,7 +132,7 @@ TRIAL_STEPS = {0: (14, 80, 600), 1: (10, 40, 250), 2: (6, 20, 60)}
 # The nodes times the steps of all blocks, and the samples at which each is judged.
 TRIAL_WORK, SAMPLES_PER_BLOCK = 250_000, 2000
 # Gauss-Newton steps for one equation; rounds of edits; the equations fitted in each.
-MOST_PREDICTION_STEPS, MOST_EDITS, TRIALS_PER_EDIT = 5, 4, 4
+MOST_PREDICTION_STEPS, MOST_EDITS, TRIALS_PER_EDIT = 5, 5, 4
 # The commonest terms for each field, whose effect on a prediction is worked out.
 PROBED_TERMS = 30
 # The coarse solver errs by about this share of the deviation, so smaller errors count alike.

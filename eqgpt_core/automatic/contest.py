@@ -10,6 +10,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..language.calculus import integrated
 from ..language.columns import symbols_of
 from ..language.terms import Term
 from ..reward import least_squares
@@ -26,7 +27,7 @@ class Contest:
 
     def __init__(self, trials: Trials, pool: Pool) -> None:
         self.trials, self.pool = trials, pool
-        self._tried: dict[frozenset[Term], Trial | None] = {}
+        self._tried: dict[frozenset[Term], Trial] = {}
         self._explored: set[Trial] = set()
         self.cost, self.gain = cache(self._cost), cache(self._gain)
         self._least_gain = cache(self._chance_gain)
@@ -36,7 +37,7 @@ class Contest:
     @property
     def fitted(self) -> list[Trial]:
         """The equations that gave a prediction."""
-        return list(filter(None, self._tried.values()))
+        return list(self._tried.values())
 
     def advantage(self, trial: Trial, over: Trial, weight: float = 1.0) -> float:
         """Return by how many nats one equation is to be preferred to another."""
@@ -52,7 +53,7 @@ class Contest:
         """Take a step from each guess, and go on with those that may come near the best."""
         waiting: dict[frozenset[Term], Trial | None] = {}
         for guess in guesses:
-            if not (self._tried.get(key := frozenset(guess.terms)) or waiting.get(key)):
+            if not (self._is_settled(guess.terms) or waiting.get(key := frozenset(guess.terms))):
                 waiting[key] = self.trials.started(guess)
         for each in sorted(filter(None, waiting.values()), key=self._promise):
             best, steps = self.best(), constants.MOST_PREDICTION_STEPS
@@ -60,20 +61,37 @@ class Contest:
             rough = each.foretold < each.seen / 2 and best and self.cost(each) < self.cost(best)
             near = not best or self.advantage(each, best, self.lenient) > -constants.OUT_OF_REACH
             improved = self.trials.improved(each, 0.02, steps if near or rough else 0)
-            self._tried[frozenset(each.terms)] = improved
+            earlier = self._tried.get(key := frozenset(each.terms), improved)
+            self._tried[key] = min(earlier, improved, key=lambda trial: trial.error)
 
     def search(self) -> Trial | None:
-        """Edit the best equation, and the best at the lenient weight, until both stay the best."""
-        while len(self._explored) < constants.MOST_EDITS:
-            leaders = (self.best(weight) for weight in (1.0, self.lenient))
+        """Edit the best equation, a bolder one and the plainest rival, until none of them is new."""
+        while (best := self.best()) and len(self._explored) < constants.MOST_EDITS:
+            leaders = (best, self.best(self.lenient), *self.rivals(best, True)[:1])
             if not (about := next((e for e in leaders if e and e not in self._explored), None)):
                 break
             self._explored.add(about)
-            self.enter(list(self._neighbours(about)))
+            self.enter([*self._integrals(about), *self._neighbours(about)])
         return self.best()
 
-    def _has(self, numbers: Sequence[int]) -> bool:
-        return bool(self._tried.get(frozenset(self.pool.terms[n] for n in numbers)))
+    def rivals(self, best: Trial, inexact: bool) -> list[Trial]:
+        """Return the equations that the predictions do not rule out, the plainest first.
+
+        Such a one is nearly as good, or the best at the lenient weight. If the best is `inexact`,
+        it is enough to predict as well, within the standard error, at the cost of one more term.
+        """
+
+        def is_rival(each: Trial) -> bool:
+            behind = -self.advantage(each, best)
+            alike = inexact and self.gain(each, best) > -ONE_TERM / self.lenient
+            return behind < constants.CLOSE + alike * ONE_TERM or each is bolder
+
+        bolder = self.best(self.lenient)
+        found = (each for each in self.fitted if each is not best and is_rival(each))
+        return sorted(found, key=lambda e: (not all(map(is_plain, e.terms[1:])), self.cost(e)))
+
+    def _is_settled(self, terms: Iterable[Term]) -> bool:
+        return bool((trial := self._tried.get(frozenset(terms))) and trial.settled)
 
     def _cost(self, trial: Trial) -> float:
         numbers = self.pool.lookup(trial.terms)
@@ -113,6 +131,16 @@ class Contest:
             trial
         )
 
+    def _integrals(self, about: Trial) -> Iterator[Guess]:
+        """Yield the equations of which this one is a derivative."""
+        pool, coefficients = self.pool, about.fitted.coefficients.mean(0).tolist()
+        for axis in pool.roles:
+            law = integrated(dict(zip(about.terms, coefficients, strict=True)), axis, pool.roles)
+            pool.add(law or ())
+            if law and len(numbers := pool.lookup(law)) == len(law) and pool.allows(numbers):
+                terms, weights = tuple(pool.terms[n] for n in numbers), np.array([*law.values()])
+                yield Guess(terms, weights / weights[0], lag=about.fitted.lag)
+
     def _neighbours(self, about: Trial) -> Iterator[Guess]:
         """Yield those nearby equations that the slopes of the prediction show to be the best."""
         pool, own = self.pool, self.pool.lookup(about.terms)
@@ -133,15 +161,24 @@ class Contest:
         near: list[tuple[int, ...]] = []
         # A rare term can mimic several plain ones, so those are also tried among themselves.
         plain = np.array([n in own or is_plain(pool.terms[n]) for n in numbers])[:, None]
-        for usable in (columns, [each * plain for each in columns]):
+        for usable, more in ((columns, 2), ([each * plain for each in columns], 1)):
             front = Front(pool, numbers, usable, fit, TERM_COST)
             front.assess([own])
             front.edit(passes=1, longest=len(own) + 1)
-            found = (c.numbers for c in front.best(3) if len(c.numbers) <= len(own) + 2)
-            new = (each for each in found if not self._has(each) and each not in near)
+            found = (
+                c.numbers
+                for c in front.best(constants.TRIALS_PER_EDIT)
+                if len(c.numbers) <= len(own) + more
+            )
+            fresh = (each for each in found if each not in near)
+            new = (each for each in fresh if not self._is_settled(pool.terms[n] for n in each))
             near += list(islice(new, constants.TRIALS_PER_EDIT))
         near += [tuple(m for m in own if m != n) for n in own[1:] if n not in pool.fixed]
         for each in filter(pool.is_equation, near):
-            rows = list(map(numbers.index, each))
+            rows, terms = list(map(numbers.index, each)), tuple(pool.terms[n] for n in each)
             coefficients = np.array([least_squares(run[rows]) for run in columns])
-            yield Guess(tuple(pool.terms[n] for n in each), coefficients, lag=about.fitted.lag)
+            yield Guess(terms, coefficients, lag=about.fitted.lag)
+            if set(own) < set(each):  # if that long step fails, the new terms start from zero
+                padded = np.pad(about.fitted.coefficients, [(0, 0), (0, 1)])
+                places = [own.index(n) if n in own else -1 for n in each]
+                yield Guess(terms, padded[:, places], lag=about.fitted.lag)

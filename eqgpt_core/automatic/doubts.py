@@ -4,19 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..language.columns import jet_symbols
 from ..language.terms import derivative_axes
 from ..prediction.course import Fields
 from ..prediction.system import System, parts_of
 from .choice import Choice, Fitted
-from .constants import ONE_SHAPE
+from .constants import LEAST_MODEL_ERROR, ONE_SHAPE
 from .run import Run
 
 ILL_POSED = (
     "The best equation is ill posed: ever shorter waves grow ever faster under it. It may describe "
     "these samples, but it is no law of evolution."
 )
+FEW_PROBES = "The best equation has a higher derivative than so few positions can tell."
 ONE_MODE = (
     "The data holds a single mode, which obeys many equations; a run that mixes several "
     "wavelengths or frequencies would separate them."
@@ -30,18 +32,22 @@ ONE_WAVE = (
 def doubted(choice: Choice, runs: Sequence[Run]) -> Choice:
     """Return the choice with a sentence for each reason to doubt it."""
     roles = runs[0].grid.roles
-    if not choice.runs or "t" not in roles or roles == "t":
+    if not choice.runs or "t" not in roles or not 1 < len(roles) < 4:
         return choice
     fields, best = [run.fields for run in runs], choice.runs[0]
     # Runs that share their coefficients test them together, and any others each by itself.
     groups = [fields] if choice.pooled else [[each] for each in fields]
     alone = all(name[0] == "u" for name in jet_symbols(best.terms, roles))
+    system = System([dict.fromkeys(best.terms, 1.0)], fields[0].roles)
     if any(map(_is_ill_posed, choice.runs, fields)):
         found = [ILL_POSED]
+    elif not all(each.resolves(system) for each in fields):
+        found = [FEW_PROBES]
     elif alone and _is_drift(best) and all(map(_is_one_wave, groups)):
         found = [ONE_WAVE]
     else:
-        found = [ONE_MODE] if alone and all(map(_is_one_mode, groups)) else []
+        one_mode = (_is_one_mode(each, choice.model_error) for each in groups)
+        found = [ONE_MODE] if alone and system.linear and all(one_mode) else []
     return replace(choice, doubts=(*found, *choice.doubts))
 
 
@@ -73,28 +79,30 @@ def _is_one_wave(runs: Sequence[Fields]) -> bool:
     return bool(np.linalg.norm(rate - mean[level]) < ONE_SHAPE * np.linalg.norm(rate))
 
 
-def _is_one_mode(runs: Sequence[Fields]) -> bool:
+def _is_one_mode(runs: Sequence[Fields], model_error: float) -> bool:
     """Return whether all the runs only decay at one rate, or only oscillate at one frequency."""
-    rates = np.array(list(map(_rate_of_one_mode, runs)))
+    rates = np.array([_rate_of_one_mode(each, model_error) for each in runs])
     return bool(np.all(abs(rates - rates[0]) <= ONE_SHAPE * abs(rates[0])))
 
 
-def _rate_of_one_mode(fields: Fields) -> complex:
-    """Return s if the field is a steady one plus a shape times exp(s t), and otherwise NaN."""
-    t, series = fields.axes[-1], fields.values[0].reshape(-1, len(fields.axes[-1]))
-    series = series[fields.known.reshape(series.shape).mean(1) > 0.5]
-    series = series[:: len(series) // 200 + 1]
-    _, sizes, courses = np.linalg.svd(series - series.mean(1, keepdims=True), full_matrices=False)
-    beyond = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / (np.sum(sizes**2) + 1e-300))
-    for count in (1, 2) if len(sizes) > 2 else ():
-        if beyond[count] < max(fields.noise / 3, 0.01):
-            # One shape that oscillates needs its own rate of change as a second variable.
-            for state in (courses[:count], np.vstack([courses[0], np.gradient(courses[0], t)])):
-                known, change = np.vstack([state, t**0]).T, np.gradient(state, t, axis=1).T
-                matrix = np.linalg.lstsq(known[2:-2], change[2:-2])[0]
-                left = np.linalg.norm((known @ matrix - change)[2:-2], axis=0)
-                rates = np.linalg.eigvals(matrix[:-1])
-                one = len(rates) == 1 or rates.imag.any()
-                if one and (left < ONE_SHAPE * np.linalg.norm(change, axis=0)).all():
-                    return complex(rates[np.argmax(rates.imag)])
+def _rate_of_one_mode(fields: Fields, model_error: float) -> complex:
+    """Return s if the field is a shape times exp(s t) as far as its errors tell, or else NaN.
+
+    Then u_t = s u + c, or for an oscillation a like equation of second order, holds at every point.
+    Those are integrated over time, so that no derivative is needed.
+    """
+    t, u = fields.axes[-1], fields.values[0].reshape(-1, len(fields.axes[-1]))
+    u = u[fields.known.reshape(u.shape).mean(1) > 0.5] - u.mean()
+    u = u[:: len(u) // 300 + 1]
+    once = CubicSpline(t, u, axis=1).antiderivative()
+    errors = max(2 * model_error, fields.noise / 5, 2 * LEAST_MODEL_ERROR)
+    for order, others in enumerate([(once(t), t + 0 * u), (once(t), once.antiderivative()(t))], 1):
+        # Each point has constants of integration of its own.
+        basis = np.linalg.qr(np.vander(t - t.mean(), 2 * order - 1))[0]
+        left, *right = ((each - each @ basis @ basis.T).ravel() for each in (u, *others))
+        weights = np.linalg.lstsq(np.transpose(right), left)[0]
+        rate = complex(max(np.roots([1, *-weights[:order]]), key=np.imag))
+        fits = np.linalg.norm(left - weights @ right) < errors * np.linalg.norm(left)
+        if fits and (order == 1 or rate.imag * np.ptp(t) > np.pi):
+            return rate
     return np.nan

@@ -96,14 +96,12 @@ def _choice(contest: Contest, best: Trial) -> Choice:
     equations = {each: fitted(each) for each in (best, *others)}
     shorter = (each for each in others if len(each.terms) < len(best.terms))
     simpler = min(shorter, key=lambda each: (-len(each.terms), each.error), default=None)
-    # A rival is nearly as good, or predicts better by more than the standard error of its gain.
-    near = [each for each in others if contest.advantage(each, best) > -constants.CLOSE]
-    bolder = contest.best(contest.lenient)
-    rivals = sorted({*near, bolder or best} - {best}, key=lambda e: (contest.cost(e), e.error))
 
     final = trials.improved(best, 1e-4, constants.MOST_PREDICTION_STEPS)
     chosen = replace(equations[best], error=final.error)
     noise = final.error * np.sqrt(blocks.roughness(final.residual))
+    model_error = float(np.sqrt(max(final.error**2 - noise**2, 0)))
+    rivals = contest.rivals(best, model_error > constants.SMALL_MODEL_ERROR)
     columns = pool.matrix(pool.lookup(best.terms))
     pairs = zip(final.fitted.coefficients, final.covariances, strict=True)
     return Choice(
@@ -111,14 +109,14 @@ def _choice(contest: Contest, best: Trial) -> Choice:
         "prediction",
         misfit=misfit_of(final.fitted.coefficients[0], columns),
         noise=float(min(noise, 0.98)),
-        model_error=float(np.sqrt(max(final.error**2 - noise**2, 0))),
+        model_error=model_error,
         runs=tuple(replace(chosen, coefficients=c, covariance=v) for c, v in pairs),
         tempered=False,
         pooled=trials.pooled,
         held_out=HeldOut(
             "runs" if trials.by_run else "stretches of time",
             blocks.persistence(),
-            simpler and equations[simpler],
+            equations[simpler] if simpler else None,
             tuple(equations[each] for each in rivals),
         ),
     )

@@ -5,8 +5,6 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..common.errors import InputError
 from ..common.observations import Observations
 from ..common.settings import Settings
@@ -79,7 +77,7 @@ class Pipeline:
         # Where there are many runs, one is enough to show that no equation is exact.
         for count in [1] * (len(runs) > 2) + [len(runs)]:
             scored = _, choice = self._scored(runs[:count], lexicon, model)
-            if is_inexact(choice, runs[0].least_error):
+            if is_inexact(choice, self.runs[0].frame, runs[0].least_error):
                 predicted = self._predicted(runs, lexicon, model, scored)
                 if predicted[1].equations:
                     return predicted

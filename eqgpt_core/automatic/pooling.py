@@ -10,7 +10,7 @@ from .constants import LEAST_MODEL_ERROR, NOISE_MARGIN
 
 
 def decided(choice: Choice, pooled: bool | None) -> Choice:
-    """Return the choice with one set of coefficients, if `pooled` or else if the runs' own agree."""
+    """Return the choice with one set of coefficients, if `pooled` or if the runs' own agree."""
     known = [run.covariance for run in choice.runs if run.covariance is not None]
     if pooled is False or len(known) < max(len(choice.runs), 2):
         return choice

@@ -48,6 +48,7 @@ class Trial:
     squares: np.ndarray  # (ways to divide, folds): the sum of squared errors when each is held out
     covariances: np.ndarray  # (runs, terms - 1, terms - 1), by the jackknife
     count: float  # of samples, less the values that were fitted to each block
+    settled: bool = True  # False if further steps would still have saved much
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -64,7 +65,7 @@ class Trial:
 
 
 class Trials:
-    """Fits to all the blocks, with one set of coefficients if `pooled` and else one for each run."""
+    """Fits to all the blocks, with one set of coefficients if `pooled`, or one for each run."""
 
     def __init__(self, blocks: Blocks, pooled: bool) -> None:
         self.blocks, self.pooled, runs = blocks, pooled, blocks.run_of_sample
@@ -84,13 +85,10 @@ class Trials:
         """Take the first step. Return None if the equation is ill posed or breaks down."""
         course, run = self.blocks.course, self.blocks.runs[0]
         system = System([dict.fromkeys(guess.terms, 1.0)], course.roles)
-        if not system.unknown:
-            return None
-        # A few frames give no starting slope, and a few probes cannot tell a high derivative.
-        highest = np.max([(*space, n) for _, space, n in system.unknown.values()], axis=0)
-        told = [(len(x) - 1) // 2 for x in run.fields.axes[:-1]]
-        told += [1 if course.dimensions and run.few_frames else np.inf]
-        if not (order := system.orders[0]) or (highest > told).any():
+        # A few frames give no derivative in time but the first.
+        in_time = {name for name, (_, _, n) in system.unknown.items() if n}
+        too_few = course.dimensions and run.few_frames and in_time != {"u_t"}
+        if not (order := system.orders[0]) or too_few or not run.fields.resolves(system):
             return None
         shape = len(self.blocks.runs), len(guess.terms)
         guess = replace(guess, coefficients=np.broadcast_to(guess.coefficients, shape))
@@ -108,7 +106,9 @@ class Trials:
             trial, share = (again, 1.0) if again and better else (trial, share / 3)
         # The steps have not settled, so only what has been seen counts.
         squares = trial.squares * trial.seen / trial.foretold
-        return replace(trial, squares=squares, fitted=trial.tried, foretold=trial.seen)
+        return replace(
+            trial, squares=squares, fitted=trial.tried, foretold=trial.seen, settled=False
+        )
 
     def screening(self, guess: Guess, terms: Sequence[Term]) -> list[np.ndarray] | None:
         """Return columns (terms, samples) on which least squares foretells any nearby equation.

@@ -50,21 +50,25 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     if doubts := _doubts(choice, rivals, frame):
         return Verdict("ambiguous", " ".join(doubts), best, alternatives)
     exact = choice.model_error < max(choice.noise, constants.LEAST_MODEL_ERROR) / 10
+    how = "down to their noise" if exact else f"but for {_left(choice)}"
     reason = (
-        f"It explains the samples {'down to their noise' if exact else f'but for {_left(choice)}'}, "
+        f"It explains the samples {how}, "
         f"and holds {min(credence, 0.99):.0%} of the probability among the equations tried."
     )
     return Verdict("identified", reason, best, alternatives)
 
 
-def is_inexact(choice: Choice, least: float) -> bool:
+def is_inexact(choice: Choice, frame: Frame, least: float) -> bool:
     """Return whether the best equation leaves a model error that could hide or mimic a term.
 
-    `least` is the model error that says nothing against an equation.
+    `least` is the model error that says nothing against an equation. A little more is let pass
+    only in a likely equation that is identified.
     """
     if choice.noise > constants.PURE_NOISE or not choice.equations:
         return False
-    return choice.model_error > min(_allowed_error(choice), 2 * least if choice.doubts else np.inf)
+    likely = choice.equations[0].cost / len(choice.runs) < constants.UNLIKELY
+    sound = likely and (choice.integrated or pronounce(choice, frame).word == "identified")
+    return choice.model_error > (_allowed_error(choice) if sound else 2 * least)
 
 
 def _failure(choice: Choice) -> str:
@@ -79,7 +83,8 @@ def _failure(choice: Choice) -> str:
     elif (
         choice.model_error > constants.LARGE_MODEL_ERROR and choice.misfit > constants.LARGE_MISFIT
     ):
-        return f"No short equation fits: the best leaves {choice.misfit:.0%} of its left side unexplained"
+        left = f"{choice.misfit:.0%} of its left side"
+        return f"No short equation fits: the best leaves {left} unexplained"
     return ""
 
 

@@ -3,23 +3,26 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
+from ..automatic.blocks import Blocks
+from ..automatic.constants import HORIZONS
 from ..automatic.fitting import fit_surrogate
 from ..automatic.pool import Pool
-from ..automatic.run import Run
+from ..automatic.run import Run, prepared
 from ..automatic.search import Search, rough_front, search
+from ..automatic.trials import Guess, Trials
 from ..common.observations import Observations
 from ..common.settings import Settings
 from ..language.columns import Columns, jet_symbols
 from ..language.generator import load_generator
 from ..language.knowledge import Knowledge
 from ..language.lexicon import Lexicon
-from ..language.notation import term_text
-from ..language.terms import Term, parse_terms
+from ..language.notation import equation_text, term_text
+from ..language.terms import Term, parse_term, parse_terms
 from ..numerics.optimisers import one_thread
 from ..result import FittedTerm, Result
 from ..reward import least_squares, reward
@@ -27,6 +30,8 @@ from ..surrogate import Surrogate
 from .tank import FRAME, PAPER_EQUATION, TERMS
 
 _COMMON = 35  # terms, beside the paper's
+_DISPERSION = tuple(map(parse_term, ("u_xxx", "u_xxt")))
+_OTHERS = tuple(map(parse_term, ("(u*u_x)_xx", "u*u_x", "u^2*u_x", "u", "u_xx", "u_xxxxx")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +90,50 @@ def study(runs: Sequence[Observations], seed: int = 0) -> Study:
     return Study(models, found, reached)
 
 
+def held_out_ranking(runs: Sequence[Observations]) -> pd.DataFrame:
+    """Return advection with each kind of dispersion and one more term, the best predictor first.
+
+    Errors are those by which the default chooses, as shares of the deviation. An equation that is
+    ill posed or breaks down has none.
+    """
+    prepared_runs = list(map(prepared, runs))
+    trials = Trials(Blocks(prepared_runs, runs, HORIZONS[1][0]), pooled=not runs[1:])
+    columns = prepared_runs[0].columns(jet_symbols([*TERMS, *_DISPERSION, *_OTHERS], FRAME.roles))
+    rows = []
+    for dispersion, other in product([None, *_DISPERSION], [None, *_OTHERS]):
+        terms = (*TERMS[:2], *filter(None, (dispersion, other)))
+        start = least_squares(_rows(columns, terms))
+        # Least squares may make the last term so large that the equation is ill posed.
+        guesses = (Guess(terms, np.r_[start[:-1], share * start[-1]]) for share in (1, 0.3, 0))
+        trial = next(filter(None, map(trials.started, guesses)), None)
+        trial = trial and trials.improved(trial, 0.005, 8)
+        weights = dict(zip(terms, trial.fitted.coefficients[0] if trial else start, strict=True))
+        rows.append(
+            (
+                equation_text(weights, FRAME),
+                trial.error if trial else np.nan,
+                terms == TERMS,
+                [*weights.values()],
+            )
+        )
+    table = pd.DataFrame(rows, columns=["equation", "error", "paper", "coefficients"])
+    return table.sort_values("error", ignore_index=True)
+
+
+def frames(run: Observations, first: float, last: float) -> Observations:
+    """Return the frames of a run between two shares of its duration."""
+    t = run.points[:, 1]
+    share = (t - t.min()) / np.ptp(t)
+    kept = (first <= share) & (share <= last)
+    return replace(run, points=run.points[kept], values=run.values[kept])
+
+
 def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float]) -> Result:
     """Another equation for the same samples, so that it can be simulated in the same way."""
     fitted = tuple(map(FittedTerm, terms, coefficients))
-    return replace(result, terms=fitted, verdict="ambiguous", reason="Given.", runs=())
+    return replace(
+        result, terms=fitted, verdict="ambiguous", reason="Given.", runs=(), held_out=None
+    )
 
 
 def pattern_speed(run: Observations, window: tuple[float, float]) -> float:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
@@ -89,6 +90,11 @@ class Fields:
         ]
         return np.array([values[..., 0], *slopes])
 
+    def resolves(self, system: System) -> bool:
+        """Return whether there are enough positions to tell the equations' derivatives in space."""
+        highest = [max(len(x) // 2 - 1, 2) for x in self.axes[:-1]]
+        return all(np.less_equal(space, highest).all() for _, space, _ in system.unknown.values())
+
     def rejects(self, system: System) -> bool:
         """Return whether the equations are ill posed about these fields."""
         if self.roles == "t":
@@ -155,7 +161,8 @@ class Course:
 
     def inner(self, values: np.ndarray) -> np.ndarray:
         """Return values without their ghost nodes."""
-        return values[..., *[slice(GHOSTS, -GHOSTS)] * self.dimensions]
+        index: list[Any] = [..., *[slice(GHOSTS, -GHOSTS)] * self.dimensions]
+        return values[tuple(index)]
 
     def is_free(self, block: int, points: np.ndarray) -> np.ndarray:
         """Return which points (n, axes) lie where the field is not drawn towards the data."""

@@ -75,7 +75,9 @@ class March:
         yield state[:, 0], change[0, 0]
         for j in range(1, course.counts[-1]):
             rate, *weights = (w / course.steps[-1] for w in _BACKWARD[len(states) - 1])
-            past, past_change = (sum(map(np.multiply, weights, each)) for each in (states, changes))
+            past, past_change = (
+                reduce(np.add, map(np.multiply, weights, each)) for each in (states, changes)
+            )
             guess = 2 * states[0][:, 0] - states[min(j - 1, 1)][:, 0]
             if course.dimensions:
                 held = np.array([[level[j] for level in field] for field in edges])
