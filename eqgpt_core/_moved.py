@@ -10,11 +10,11 @@ _FOLDERS = {
     "cases": "cluster sweep",
     "common": "errors frame observations settings storage",
     "language": "compact corpus expressions generator knowledge lexicon notation vocabulary",
-    "numerics": "optimisers",
+    "numerics": "lattice optimisers",
     "plots": "report",
 }
 MOVED = {name: f"{folder}.{name}" for folder, names in _FOLDERS.items() for name in names.split()}
-MOVED |= {"derivatives": "numerics.taylor", "lattice": "numerics.differences"}
+MOVED["derivatives"] = "numerics.taylor"
 
 
 class _Importer:

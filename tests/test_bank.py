@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from eqgpt_core.numerics.lattice import Lattice
 from pytest import approx
 
 from eqgpt_core import InputError
@@ -15,6 +14,7 @@ from eqgpt_core.cases.protocols import PROTOCOLS, run_cell
 from eqgpt_core.cases.solver import solve_system
 from eqgpt_core.language import parse_terms
 from eqgpt_core.language.columns import Columns, jet_symbols
+from eqgpt_core.numerics.lattice import Lattice
 from eqgpt_core.reward import least_squares
 
 FIELDS = np.random.default_rng(5).normal(size=(2, 300, 200)) * [[[1]], [[50]]]

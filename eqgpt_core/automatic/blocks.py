@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,13 +19,17 @@ class Blocks:
     """Each block is predicted from its first instant and its edges.
 
     `horizon` is the longest block, in units of the time in which the data changes. Samples are
-    divided by their run's deviation, and stand block after block in order of time.
+    divided by their run's deviation, and stand block after block in order of time. `finer`
+    multiplies the numbers of nodes and of steps.
     """
 
-    def __init__(self, runs: Sequence[Run], data: Sequence[Observations], horizon: float) -> None:
-        self.runs = runs
+    def __init__(
+        self, runs: Sequence[Run], data: Sequence[Observations], horizon: float, finer: int = 1
+    ) -> None:
+        self.runs, self.refined = runs, partial(Blocks, runs, data, horizon, 3)
         blocks, self.run_of, counts = _cut(runs, horizon)
-        self.course = Course(blocks, counts)
+        self.course = Course(blocks, [finer * (n - 1) + 1 for n in counts])
+        self.solver_error = constants.SOLVER_ERRORS[self.course.dimensions > 0]
         tables, rng = list(map(_samples, runs, data)), np.random.default_rng(0)
         deviations = np.array([table[:, -1].std() for table in tables])
         # A run that is nearly flat, or too short to tell, is measured against the others.

@@ -128,14 +128,15 @@ FEWEST_FOLDS, MOST_FOLDS = 4, 6
 HORIZONS, USEFUL_ERROR = ((40.0, 8.0), (10.0, 4.0)), 0.5
 # By the number of space axes: nodes or steps to each of the data's own scales, the fewest and most.
 TRIAL_NODES = {1: (5, 24, 160), 2: (3, 14, 24)}
-TRIAL_STEPS = {0: (14, 80, 600), 1: (10, 40, 250), 2: (6, 20, 60)}
+TRIAL_STEPS = {0: (14, 80, 600), 1: (10, 60, 250), 2: (6, 20, 60)}
 # The nodes times the steps of all blocks, and the samples at which each is judged.
 TRIAL_WORK, SAMPLES_PER_BLOCK = 250_000, 2000
 # Gauss-Newton steps for one equation; rounds of edits; the equations fitted in each.
 MOST_PREDICTION_STEPS, MOST_EDITS, TRIALS_PER_EDIT = 5, 5, 4
 # The commonest terms for each field, whose effect on a prediction is worked out.
 PROBED_TERMS = 30
-# The coarse solver errs by about this share of the deviation, so smaller errors count alike.
-SOLVER_ERROR = 0.005
+# The coarse solver errs by about this share of the deviation, for ODEs and for PDEs. Smaller errors
+# count alike, or a term would earn its place by correcting the solver.
+SOLVER_ERRORS = (0.003, 0.015)
 # Proposals for a choice by prediction come from at most so many long runs.
 SAMPLED_RUNS = 6

@@ -65,14 +65,16 @@ class Contest:
             self._tried[key] = min(earlier, improved, key=lambda trial: trial.error)
 
     def search(self) -> Trial | None:
-        """Edit the best equation, a bolder one and the plainest rival, until none of them is new."""
+        """Edit the best equation, a bolder one and the plainest rival, until none is new."""
         while (best := self.best()) and len(self._explored) < constants.MOST_EDITS:
             leaders = (best, self.best(self.lenient), *self.rivals(best, True)[:1])
             if not (about := next((e for e in leaders if e and e not in self._explored), None)):
                 break
             self._explored.add(about)
             self.enter([*self._integrals(about), *self._neighbours(about)])
-        return self.best()
+        while (best := self.best()) and not self.trials.converges(best):
+            del self._tried[frozenset(best.terms)]
+        return best
 
     def rivals(self, best: Trial, inexact: bool) -> list[Trial]:
         """Return the equations that the predictions do not rule out, the plainest first.
@@ -110,7 +112,7 @@ class Contest:
 
         A gain as large as its own spread among the folds is worth one common term.
         """
-        floor = constants.SOLVER_ERROR**2 * self.trials.samples + 1e-100
+        floor = self.trials.blocks.solver_error**2 * self.trials.samples + 1e-100
         ours, theirs = trial.squares + floor, over.squares + floor
         gains, shares = np.log(theirs / ours) / 2, np.sqrt(ours * theirs)
         shares /= shares.sum(1, keepdims=True)
@@ -127,9 +129,9 @@ class Contest:
         return min(max(LEAST_GAIN * systematic, ONE_TERM / trial.count), AMPLE_GAIN)
 
     def _promise(self, trial: Trial) -> float:
-        return np.log(trial.error + constants.SOLVER_ERROR) * ONE_TERM / AMPLE_GAIN + self.cost(
-            trial
-        )
+        return np.log(
+            trial.error + self.trials.blocks.solver_error
+        ) * ONE_TERM / AMPLE_GAIN + self.cost(trial)
 
     def _integrals(self, about: Trial) -> Iterator[Guess]:
         """Yield the equations of which this one is a derivative."""

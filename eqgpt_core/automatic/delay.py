@@ -9,7 +9,7 @@ from ..language.columns import jet_symbols
 from ..language.terms import Term
 from .constants import INSIGNIFICANT, MOST_PREDICTION_STEPS, ONE_TERM
 from .contest import Contest
-from .trials import Trial
+from .trials import Guess, Trial
 
 
 def may_hide_delay(terms: Sequence[Term], roles: str) -> bool:
@@ -22,13 +22,18 @@ def may_hide_delay(terms: Sequence[Term], roles: str) -> bool:
 def delay_in(contest: Contest, best: Trial) -> float:
     """Return a delay with which an equation of first order predicts as well as `best`, or 0."""
     roles, trials = contest.pool.roles, contest.trials
-    plain = [
-        each
-        for each in contest.fitted
-        if any(name[0] != "u" for name in jet_symbols(each.terms, roles))
-        if not may_hide_delay(each.terms, roles)
+    if all(name[0] == "u" for name in jet_symbols(best.terms, roles)):
+        return 0.0
+    # The equation of first order is what is left without the other derivatives in time.
+    first = (("u_t", 1),)
+    still = [
+        term for term in best.terms if not any("t" in n[2:] for n in jet_symbols([term], roles))
     ]
-    if not (start := max(plain, key=lambda each: contest.advantage(each, best), default=None)):
+    if first not in best.terms or not still:
+        return 0.0
+    kept = best.fitted.coefficients[:, list(map(best.terms.index, [first, *still]))]
+    contest.enter([Guess((first, *still), kept / kept[:, :1])])
+    if not (start := next((e for e in contest.fitted if set(e.terms) == {first, *still}), None)):
         return 0.0
     tried = {0.0: start}
 

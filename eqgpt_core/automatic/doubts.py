@@ -95,14 +95,16 @@ def _rate_of_one_mode(fields: Fields, model_error: float) -> complex:
     u = u[fields.known.reshape(u.shape).mean(1) > 0.5] - u.mean()
     u = u[:: len(u) // 300 + 1]
     once = CubicSpline(t, u, axis=1).antiderivative()
-    errors = max(2 * model_error, fields.noise / 5, 2 * LEAST_MODEL_ERROR)
+    errors = (2 * (model_error + LEAST_MODEL_ERROR) + fields.noise / 4) * np.linalg.norm(u)
     for order, others in enumerate([(once(t), t + 0 * u), (once(t), once.antiderivative()(t))], 1):
         # Each point has constants of integration of its own.
         basis = np.linalg.qr(np.vander(t - t.mean(), 2 * order - 1))[0]
         left, *right = ((each - each @ basis @ basis.T).ravel() for each in (u, *others))
         weights = np.linalg.lstsq(np.transpose(right), left)[0]
         rate = complex(max(np.roots([1, *-weights[:order]]), key=np.imag))
-        fits = np.linalg.norm(left - weights @ right) < errors * np.linalg.norm(left)
+        fits = np.linalg.norm(left - weights @ right) < min(
+            errors, ONE_SHAPE / 2 * np.linalg.norm(left)
+        )
         if fits and (order == 1 or rate.imag * np.ptp(t) > np.pi):
             return rate
     return np.nan

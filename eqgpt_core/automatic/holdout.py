@@ -29,7 +29,8 @@ def by_prediction(
     """Choose among `earlier` equations and plain proposals. Return None if none predicts."""
     pool.add(term for each in earlier for term in each.terms)
     usable = [each for each in earlier if len(pool.lookup(each.terms)) == len(each.terms)]
-    shortlist = [Guess(each.terms, each.coefficients) for each in usable] + _proposals(pool)
+    scored = [Guess(each.terms, each.coefficients) for each in usable]
+    shortlist = scored + _proposals(pool)
     # Chaos defeats every equation over long blocks, so those are shortened until one holds.
     for horizon in constants.HORIZONS[len(data[0].frame.axes) > 1]:
         blocks = Blocks(runs, data, horizon)
@@ -42,10 +43,10 @@ def by_prediction(
     how = ""
     if pooled is None and runs[1:]:
         own = Contest(Trials(blocks, False), pool)
-        own.enter([best.fitted, *shortlist[:1]])
+        own.enter([best.fitted, *scored[:1]])
         rival = min(own.fitted, key=lambda each: each.error, default=None)
         # Each run's own coefficients must gain as much as pays for any further term.
-        errors = np.hypot([best.error, rival.error if rival else np.inf], constants.SOLVER_ERROR)
+        errors = np.hypot([best.error, rival.error if rival else np.inf], blocks.solver_error)
         how = f"the held-out error is {best.error:.1%} with one set"
         how += f", and {rival.error:.1%} with each run's own" if rival else ""
         if np.log(errors[0] / errors[1]) > constants.AMPLE_GAIN:
@@ -54,7 +55,7 @@ def by_prediction(
     if lag := delay_in(contest, best):
         roles, delayed = pool.roles, Contest(contest.trials, pool)
         plain = (each for each in contest.fitted if not may_hide_delay(each.terms, roles))
-        leading = sorted(plain, key=lambda each: -contest.advantage(each, best))
+        leading = sorted(plain, key=lambda each: (-len({*each.terms} & {*best.terms}), each.error))
         delayed.enter(
             replace(each.fitted, lag=lag) for each in leading[: constants.TRIALS_PER_EDIT]
         )
@@ -100,6 +101,8 @@ def _choice(contest: Contest, best: Trial) -> Choice:
     final = trials.improved(best, 1e-4, constants.MOST_PREDICTION_STEPS)
     chosen = replace(equations[best], error=final.error)
     noise = final.error * np.sqrt(blocks.roughness(final.residual))
+    if not blocks.runs[0].short:  # an error at a front is rough too, but it is no noise
+        noise = min(noise, constants.NOISE_MARGIN * np.mean([run.scatter for run in blocks.runs]))
     model_error = float(np.sqrt(max(final.error**2 - noise**2, 0)))
     rivals = contest.rivals(best, model_error > constants.SMALL_MODEL_ERROR)
     columns = pool.matrix(pool.lookup(best.terms))

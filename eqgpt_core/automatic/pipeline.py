@@ -17,7 +17,7 @@ from ..language.terms import Term
 from ..numerics.optimisers import one_thread, without_denormals
 from ..surrogate import Surrogate
 from .choice import Choice
-from .constants import PRECISE, PURE_NOISE, SAMPLED_RUNS, SOLVER_ERROR
+from .constants import PRECISE, PURE_NOISE, SAMPLED_RUNS, SMALL_MODEL_ERROR
 from .delay import may_hide_delay
 from .doubts import doubted
 from .fitting import fit_surrogate
@@ -30,7 +30,7 @@ from .refinement.choosing import chosen_again
 from .run import Run, is_short
 from .search import Search, search
 from .settling import choose, undifferentiated
-from .verdict import is_inexact, pronounce
+from .verdict import is_inexact, is_sound, pronounce
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +77,9 @@ class Pipeline:
         # Where there are many runs, one is enough to show that no equation is exact.
         for count in [1] * (len(runs) > 2) + [len(runs)]:
             scored = _, choice = self._scored(runs[:count], lexicon, model)
-            if is_inexact(choice, self.runs[0].frame, runs[0].least_error):
-                predicted = self._predicted(runs, lexicon, model, scored)
-                if predicted[1].equations:
+            if is_inexact(choice, runs[0].least_error):
+                _, other = predicted = self._predicted(runs, lexicon, model, scored)
+                if other.equations and not (is_sound(choice) and _defeats_solver(choice, other)):
                     return predicted
                 return scored if count == len(runs) else self._scored(runs, lexicon, model)
         # Runs that each obey a relation of their own may all obey one law. And a higher derivative
@@ -89,8 +89,9 @@ class Pipeline:
         lagging = roles == "t" and any(may_hide_delay(e.terms, roles) for e in choice.runs)
         if (apart and not settled) or lagging:
             _, other = predicted = self._predicted(runs, lexicon, model, scored)
-            one_law = apart and other.pooled and other.model_error < 3 * SOLVER_ERROR
-            if other.delay or (one_law and not settled):
+            close = other.pooled and other.model_error < SMALL_MODEL_ERROR
+            useful = choice.doubts and pronounce(other, self.runs[0].frame).chosen
+            if other.delay or (apart and not settled and not other.doubts and (close or useful)):
                 return predicted
         return scored
 
@@ -115,7 +116,7 @@ class Pipeline:
             step = 1 if runs[0].short else -(-len(runs) // SAMPLED_RUNS)
             found = self._proposals(runs[::step], lexicon, model, joined=True)
         with timed(self.seconds, "prediction"), without_denormals():
-            earlier = scored[1].equations[:2] if scored else []
+            earlier = scored[1].equations[:2] if scored and not scored[1].doubts else []
             choice = by_prediction(runs, self.runs, found.pool, earlier, self.pooled)
             return found, doubted(choice or Choice([], "prediction", 1.0, 0.0), runs)
 
@@ -163,3 +164,13 @@ class Pipeline:
             enough = min(run.scatter + 2 * run.least_error for run in runs)
             with pool.joined() if joined else nullcontext():
                 return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)
+
+
+def _defeats_solver(scored: Choice, predicted: Choice) -> bool:
+    """Return whether the score's equation could be marched only with a further term, if at all.
+
+    That term then serves the solver, as a viscosity does across a shock.
+    """
+    terms = set(scored.equations[0].terms)
+    marched = any(set(each.terms) == terms for each in predicted.equations)
+    return not marched and terms < set(predicted.equations[0].terms)

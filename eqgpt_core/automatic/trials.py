@@ -8,6 +8,7 @@ their difference.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.special
@@ -109,6 +110,23 @@ class Trials:
         return replace(
             trial, squares=squares, fitted=trial.tried, foretold=trial.seen, settled=False
         )
+
+    def converges(self, trial: Trial) -> bool:
+        """Return whether an equation predicts about as well on a finer grid.
+
+        One that forms corners or shocks may owe its success to the coarse solver's damping.
+        """
+        course = self.blocks.course
+        if course.dimensions != 1 or System([dict.fromkeys(trial.terms, 1.0)], course.roles).linear:
+            return True
+        found = self._finer._predicted(trial.fitted, ())
+        return found is not None and np.mean(found[0] ** 2) < 2 * (
+            trial.error**2 + self.blocks.solver_error**2
+        )
+
+    @cached_property
+    def _finer(self) -> "Trials":
+        return Trials(self.blocks.refined(), self.pooled)
 
     def screening(self, guess: Guess, terms: Sequence[Term]) -> list[np.ndarray] | None:
         """Return columns (terms, samples) on which least squares foretells any nearby equation.

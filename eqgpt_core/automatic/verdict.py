@@ -58,17 +58,20 @@ def pronounce(choice: Choice, frame: Frame) -> Verdict:
     return Verdict("identified", reason, best, alternatives)
 
 
-def is_inexact(choice: Choice, frame: Frame, least: float) -> bool:
+def is_sound(choice: Choice) -> bool:
+    """Return whether the score's best equation is a likely one, on which there is no doubt."""
+    return not choice.doubts and choice.equations[0].cost / len(choice.runs) < constants.UNLIKELY
+
+
+def is_inexact(choice: Choice, least: float) -> bool:
     """Return whether the best equation leaves a model error that could hide or mimic a term.
 
     `least` is the model error that says nothing against an equation. A little more is let pass
-    only in a likely equation that is identified.
+    only in a sound one.
     """
     if choice.noise > constants.PURE_NOISE or not choice.equations:
         return False
-    likely = choice.equations[0].cost / len(choice.runs) < constants.UNLIKELY
-    sound = likely and (choice.integrated or pronounce(choice, frame).word == "identified")
-    return choice.model_error > (_allowed_error(choice) if sound else 2 * least)
+    return choice.model_error > (_allowed_error(choice) if is_sound(choice) else 2 * least)
 
 
 def _failure(choice: Choice) -> str:

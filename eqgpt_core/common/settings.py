@@ -8,7 +8,7 @@ from typing import Any
 from .errors import InputError
 
 # Raise these with any change that moves results: the default's, and those of the paper's method.
-METHOD_VERSION, PAPER_VERSION = 3, 2
+METHOD_VERSION, PAPER_VERSION = 4, 2
 
 
 @dataclass(frozen=True)
