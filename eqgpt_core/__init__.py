@@ -8,12 +8,13 @@ from .common.errors import InputError
 
 if TYPE_CHECKING:
     from .discovery import discover
+    from .estimation import fit
     from .result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "__version__", "discover"]
+__all__ = ["InputError", "Result", "__version__", "discover", "fit"]
 
-_HOMES = {"discover": ".discovery", "Result": ".result"}
+_HOMES = {"discover": ".discovery", "fit": ".estimation", "Result": ".result"}
 _moved.install()
 
 

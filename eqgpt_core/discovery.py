@@ -1,4 +1,4 @@
-"""The one public call. Input is checked before torch is imported, so that mistakes cost no wait."""
+"""The search for an equation. Input is checked before torch is imported, to spare a wait."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -75,17 +75,10 @@ def discover(
         InputError: with the cause and the remedy, if the input cannot be used.
     """
     settings = settings_for(method, options)
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
-        raise InputError(f"seed is {seed!r}; give a whole number from 0 to 2^63 - 1")
-    if max_points is not None and not isinstance(max_points, Integral):
-        raise InputError(f"max_points is {max_points!r}; give a whole number")
-    seed, max_points = int(seed), None if max_points is None else int(max_points)
-    if not (pooled is None or isinstance(pooled, bool)):
-        raise InputError(f"pooled is {pooled!r}; give True, False or None")
-    sources = list(data) if isinstance(data, list | tuple) else [data]
-    observed = read_runs(sources, coords, fields, time, grid, runs)
-    if max_points is not None:
-        observed = [run.sample(max_points, seed) for run in observed]
+    observed, record = observed_runs(
+        data, coords, fields, time, grid, runs, pooled, seed, max_points
+    )
+    seed = record["seed"]
     if method == "paper" and observed[1:] and (pooled or min(map(len, observed)) < MIN_POINTS):
         raise InputError(
             f"the paper's method fits each run alone, from {MIN_POINTS} points or more; "
@@ -101,23 +94,11 @@ def discover(
         known = knowledge_of(frame, left, require, forbid, words, symmetric)
         problems.append((ordered, known, _unseen(hold_out, frame)))
     corpus = None if corpus is None else str(corpus)
-    files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
     told = {"require": require, "forbid": forbid, "words": words, "symmetric": symmetric}
-    record = {
-        "version": __version__,
+    record |= {
         "method_version": PAPER_VERSION if method == "paper" else METHOD_VERSION,
-        "file": files if files[1:] else files[0],
-        "grid": None if grid is None else dict(grid),
-        "runs": runs,
-        "run_names": [run.name for run in observed] if runs else None,
-        "pooled": pooled,
-        "points": sum(map(len, observed)),
-        "fingerprints": [run.fingerprint for run in observed],
-        "checksums": [run.checksum for run in observed],
         "left": left,
         **{option: listed(texts, option) for option, texts in told.items()},
-        "seed": seed,
-        "max_points": max_points,
         "corpus": corpus,
         "hold_out": hold_out,
         "device": device,
@@ -137,6 +118,45 @@ def discover(
                 found = _by_default(problem, settings, record, pooled)
         results.append(Result(**vars(found)))
     return replace(results[0], coupled=tuple(results[1:]))
+
+
+def observed_runs(
+    data: Any,
+    coords: str | Sequence[str] | None,
+    fields: str | Sequence[str] | None,
+    time: str | None,
+    grid: Mapping[str, Any] | None,
+    runs: str | None,
+    pooled: bool | None,
+    seed: int,
+    max_points: int | None,
+) -> tuple[list[Observations], dict[str, Any]]:
+    """Check the arguments that concern the data. Return its runs, and what a result keeps of it."""
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"seed is {seed!r}; give a whole number from 0 to 2^63 - 1")
+    if max_points is not None and not isinstance(max_points, Integral):
+        raise InputError(f"max_points is {max_points!r}; give a whole number")
+    seed, max_points = int(seed), None if max_points is None else int(max_points)
+    if not (pooled is None or isinstance(pooled, bool)):
+        raise InputError(f"pooled is {pooled!r}; give True, False or None")
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    observed = read_runs(sources, coords, fields, time, grid, runs)
+    if max_points is not None:
+        observed = [run.sample(max_points, seed) for run in observed]
+    files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
+    return observed, {
+        "version": __version__,
+        "file": files if files[1:] else files[0],
+        "grid": None if grid is None else dict(grid),
+        "runs": runs,
+        "run_names": [run.name for run in observed] if runs else None,
+        "pooled": pooled,
+        "points": sum(map(len, observed)),
+        "fingerprints": [run.fingerprint for run in observed],
+        "checksums": [run.checksum for run in observed],
+        "seed": seed,
+        "max_points": max_points,
+    }
 
 
 class Problem(NamedTuple):

@@ -3,19 +3,18 @@
 Plotting and simulation are imported when they are first used, so that a saved result opens fast.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .common.errors import InputError
-from .common.frame import FIELD_ROLES
 from .common.storage import write_text
-from .language.terms import renamed
 from .records import json_format
-from .records.record import Alternative, Diagnostics, FittedTerm, Record, weights
+from .records.record import Alternative, Diagnostics, FittedTerm, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from sympy import Eq
 
     from .simulation import Simulation
 
@@ -50,6 +49,25 @@ class Result(Record):
 
         return plot_result(self)
 
+    def to_sympy(self) -> "Eq":
+        """Return the equation in the user's names, with each field a function of the axes."""
+        from .exports import as_sympy
+
+        return as_sympy(self)
+
+    def right_side(
+        self, given: Mapping[str, Callable[[float], Any]] | None = None, run: int | None = None
+    ) -> Callable[[float, Any], Any]:
+        """Return f(t, y) of ordinary differential equations, for `scipy.integrate.solve_ivp`.
+
+        `y` holds each unknown in turn, followed by its rate if its equation is of second order.
+        `given` has a function of time for each field without an equation. `run` picks whose
+        coefficients to use.
+        """
+        from .exports import as_right_side
+
+        return as_right_side(self, given or {}, run)
+
     def simulate(
         self,
         data: Any,
@@ -71,11 +89,11 @@ class Result(Record):
                 divides `data` into runs, this also picks the run.
             reading: `coords`, `fields`, `grid` and `runs`, if the result's own names do not serve.
         """
+        from .exports import equations_of
         from .readers import read_runs
         from .simulation import simulate
 
-        if not self.terms:
-            raise InputError("no equation was found, so there is nothing to simulate")
+        equations, order = equations_of(self, run if isinstance(run, int) and run >= 0 else None)
         if unknown := reading.keys() - {"coords", "fields", "grid", "runs"}:
             raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
         names: dict[str, Any] = {"coords": self.frame.axes, "fields": self.frame.fields, **reading}
@@ -84,19 +102,7 @@ class Result(Record):
         if run not in range(count) and (run is not None or observed[1:]):
             raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
         chosen = observed[run or 0] if observed[1:] else observed[0]
-        results: list[Record] = [self, *(each for each in self.coupled if each.terms)]
-        unknowns = [self.frame.fields.index(each.frame.fields[0]) for each in results]
-        order = [*unknowns, *(n for n in range(len(self.frame.fields)) if n not in unknowns)]
-        order = order[: len(chosen.frame.fields)]
-        for name in [chosen.frame.fields[n] for n in order][::-1]:
+        places = [n for n in map(self.frame.fields.index, order) if n < len(chosen.frame.fields)]
+        for name in [chosen.frame.fields[n] for n in places][::-1]:
             chosen = chosen.led_by(name)
-        place = {self.frame.fields[n]: role for n, role in zip(order, FIELD_ROLES, strict=False)}
-        equations = []
-        for each in results:
-            own = each.runs[run] if run is not None and run < len(each.runs) else each.terms
-            roles = {
-                r: place.get(name, r)
-                for r, name in zip(FIELD_ROLES, each.frame.fields, strict=False)
-            }
-            equations.append({renamed(term, roles): c for term, c in weights(own).items()})
         return simulate(equations, chosen, self.settings, space, time)

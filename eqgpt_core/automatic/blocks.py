@@ -78,6 +78,13 @@ class Blocks:
         held = np.broadcast_to(first, (self.course.counts[-1], *first.shape))
         return float(np.sqrt(np.mean(self.residuals(held)[0] ** 2)))
 
+    def noise(self, residual: np.ndarray, error: float) -> float:
+        """Return the part of a prediction's `error` that is noise, given its residual."""
+        noise = min(error * np.sqrt(self.roughness(residual)), 0.98)
+        # An error at a front is rough too, so the noise that was measured sets a limit.
+        measured = constants.NOISE_MARGIN * np.mean([run.scatter for run in self.runs])
+        return float(noise if self.runs[0].short else min(noise, measured))
+
     def roughness(self, residual: np.ndarray) -> float:
         """Return the share of a residual's square that is new at each sample, as noise is."""
         steps = (np.diff(residual[order])[near] for order, near in self._neighbours)

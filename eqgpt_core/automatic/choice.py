@@ -1,7 +1,9 @@
 """Fitted equations in order of merit, as they are handed to the verdict."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +70,9 @@ class Choice:
     pooled: bool = False  # whether all the runs have one set of coefficients
     pooling: str = ""  # how the data decided that
     held_out: HeldOut | None = None
+    parameters: dict[str, dict[str, Any]] = dataclasses.field(
+        default_factory=dict
+    )  # as in a result
     delay: float = 0.0  # with which the given fields act in its predictions
     doubts: tuple[str, ...] = ()  # sentences that say why the chosen one may be no law
 

@@ -13,6 +13,8 @@ LOCAL_COST = 6.0
 FUNCTION_COST = 2.0
 # Solvers and differences leave errors of about this share of a field, which are no physics.
 LEAST_MODEL_ERROR = 0.002
+# Once an equation is chosen, exact data may show a smaller one, and give narrow intervals.
+LEAST_SETTLED_ERROR = LEAST_MODEL_ERROR / 100
 # A surrogate leaves larger ones.
 LEAST_SURROGATE_ERROR = 0.006
 # The model error that is assumed until an equation has been fitted.
@@ -108,6 +110,11 @@ PRECISE = 5e-5
 FAMILIES = 7
 # Few textbook equations cost more than this. If the best one does, more families are tried.
 UNLIKELY = 35.0
+
+# Numbers inside terms, and free functions
+
+# The numbers of weights that a free function may have, and what each must gain, in nats.
+CURVE_SIZES, WEIGHT_COST = (5, 7, 10, 14, 19, 26, 36), 1.0
 
 # Prediction, where no equation is exact
 

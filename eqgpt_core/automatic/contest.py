@@ -108,20 +108,8 @@ class Contest:
         return TERM_COST + constants.ORIGIN_COST * np.array(placed)
 
     def _gain(self, trial: Trial, over: Trial) -> float:
-        """Return how much better one equation predicts than another, in nats.
-
-        A gain as large as its own spread among the folds is worth one common term.
-        """
-        floor = self.trials.blocks.solver_error**2 * self.trials.samples + 1e-100
-        ours, theirs = trial.squares + floor, over.squares + floor
-        gains, shares = np.log(theirs / ours) / 2, np.sqrt(ours * theirs)
-        shares /= shares.sum(1, keepdims=True)
-        gains -= (shares * gains).sum(1, keepdims=True)
-        variance = max((shares * gains**2).sum(1) / np.maximum(1 - (shares**2).sum(1), 1e-3))
         least = self._least_gain(min(trial, over, key=lambda each: each.error))
-        spread = np.clip(np.sqrt(variance), least, AMPLE_GAIN)
-        ratio = theirs.sum() / over.count / (ours.sum() / trial.count)
-        return float(ONE_TERM * np.log(ratio) / 2 / spread)
+        return self.trials.gain(trial.squares * over.count / trial.count, over.squares, least)
 
     def _chance_gain(self, trial: Trial) -> float:
         """Return the gain that chance can give, or an instrument's fault that all folds share."""

@@ -100,9 +100,7 @@ def _choice(contest: Contest, best: Trial) -> Choice:
 
     final = trials.improved(best, 1e-4, constants.MOST_PREDICTION_STEPS)
     chosen = replace(equations[best], error=final.error)
-    noise = final.error * np.sqrt(blocks.roughness(final.residual))
-    if not blocks.runs[0].short:  # an error at a front is rough too, but it is no noise
-        noise = min(noise, constants.NOISE_MARGIN * np.mean([run.scatter for run in blocks.runs]))
+    noise = blocks.noise(final.residual, final.error)
     model_error = float(np.sqrt(max(final.error**2 - noise**2, 0)))
     rivals = contest.rivals(best, model_error > constants.SMALL_MODEL_ERROR)
     columns = pool.matrix(pool.lookup(best.terms))
@@ -111,13 +109,13 @@ def _choice(contest: Contest, best: Trial) -> Choice:
         [chosen, *(equations[each] for each in others)],
         "prediction",
         misfit=misfit_of(final.fitted.coefficients[0], columns),
-        noise=float(min(noise, 0.98)),
+        noise=noise,
         model_error=model_error,
         runs=tuple(replace(chosen, coefficients=c, covariance=v) for c, v in pairs),
         tempered=False,
         pooled=trials.pooled,
         held_out=HeldOut(
-            "runs" if trials.by_run else "stretches of time",
+            trials.held,
             blocks.persistence(),
             equations[simpler] if simpler else None,
             tuple(equations[each] for each in rivals),

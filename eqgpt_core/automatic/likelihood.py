@@ -94,6 +94,33 @@ class Likelihood:
         assert best is not None
         return best
 
+    def linearised(
+        self,
+        terms: Sequence[Term],
+        coefficients: np.ndarray,
+        others: Sequence[Term],
+        errors: Errors,
+    ) -> tuple[Fit, np.ndarray]:
+        """Return an equation as it stands, and whitened rows: its residual and then the `others`.
+
+        Raises LinAlgError as `fit` does.
+        """
+        rows, parts = [], []
+        for patch in self.patches:
+            residual = coefficients @ patch.columns(terms, patch.removed)
+            rows.append(each := self._rows(patch, terms, coefficients, residual, errors))
+            clean = [each.whitened(patch.columns(others, each.adjusted))] if others else []
+            parts.append(np.vstack([each.residual, *clean]))
+        columns = np.hstack(parts)
+        fit = Fit(
+            tuple(terms), coefficients, np.zeros((0, 0)), float(columns[0] @ columns[0]), rows
+        )
+        return fit, columns
+
+    def errors_left(self, fit: Fit, errors: Errors, least: float) -> Errors:
+        """Return the likeliest errors, given what a fit under `errors` has left."""
+        return fitted_errors(self._residual(fit, errors), self.noise, errors, least)
+
     def misfit(self, fit: Fit) -> float:
         """Return an equation's residual on the smoothed fields, as a share of its left side."""
         residual, left = np.hstack(
@@ -115,10 +142,7 @@ class Likelihood:
     def calibrated(self, fit: Fit, errors: Errors, least: float) -> tuple[Fit, Errors]:
         """Fit the errors to the residual and the equation under those errors, until they agree."""
         for _ in range(4):
-            before, errors = (
-                errors,
-                fitted_errors(self._residual(fit, errors), self.noise, errors, least),
-            )
+            before, errors = errors, self.errors_left(fit, errors, least)
             try:
                 again = self.fit(fit.terms, fit.coefficients, errors, steps=2)
             except np.linalg.LinAlgError:

@@ -1,6 +1,8 @@
 """What the pipeline found, as a result: the verdict, the intervals and what the plots show."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,31 +10,57 @@ import scipy.special
 
 from ..common.frame import Frame
 from ..common.observations import Observations
+from ..language.columns import jet_symbols
 from ..language.notation import equation_text
 from ..records.record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record
 from .choice import Choice, Fitted, averaged
 from .noise import KINDS
 from .pipeline import Finding, Pipeline
-from .verdict import pronounce
+from .run import Run
+from .verdict import Verdict, pronounce
 
 _SHOWN, _DRAWN = 1500, 40_000  # samples, and nodes of the field, that are kept for plots
 
 
 def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> Record:
     """`record` is stored in the result."""
-    choice, data = finding.choice, pipeline.runs[0]
-    verdict = pronounce(choice, data.frame)
-    quantile = scipy.special.ndtri(0.975)
+    choice, found = finding.choice, finding.search
+    verdict = pronounce(choice, pipeline.runs[0].frame)
+    record = record | {"generator": finding.generator[:16]}
+    result = record_of(pipeline.runs, finding.runs, choice, verdict, record, pipeline.seconds)
+    terms = found.pool.terms
+    front = sorted(
+        (len(c.numbers), c.misfit, tuple(terms[n] for n in c.numbers)) for c in found.best(1)
+    )
+    assert result.diagnostics is not None
+    return replace(
+        result,
+        diagnostics=replace(result.diagnostics, rewards=found.rewards, front=tuple(front)),
+        notes=(*result.notes, *_pooling(choice, pipeline.pooled)),
+        parameters=choice.parameters if verdict.chosen else {},
+    )
+
+
+def record_of(
+    data: Sequence[Observations],
+    runs: Sequence[Run],
+    choice: Choice,
+    verdict: Verdict,
+    record: dict[str, Any],
+    seconds: dict[str, float],
+) -> Record:
+    """Return the part of a result that a search and a fit have in common."""
+    frame, quantile = data[0].frame, scipy.special.ndtri(0.975)
     noise = choice.noise / np.sqrt(max(1 - choice.noise**2, 1e-4))
     several = verdict.chosen and len(choice.runs) > 1
     about = {
-        "generator": finding.generator[:16],
-        "derivatives": "surrogate" if finding.runs[0].surrogate else "differences",
+        "derivatives": "surrogate" if runs[0].surrogate else "differences",
         "chosen_by": choice.basis,
     }
+    alike = len({run.terms for run in choice.runs}) == 1 and not choice.pooled
     return Record(
-        frame=data.frame,
-        terms=_fitted(choice.runs[0] if choice.pooled else averaged(choice.runs), quantile)
+        frame=frame,
+        terms=_fitted(averaged(choice.runs) if alike else choice.runs[0], quantile)
         if verdict.chosen
         else (),
         verdict=verdict.word,
@@ -47,19 +75,15 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
             for each, rival in verdict.others
         ),
         noise=noise,
-        noise_model=_in_words(choice.parts, noise, data.frame) + _replicates(finding),
+        noise_model=_in_words(choice.parts, noise, frame) + _replicates(runs),
         misfit=choice.misfit,
         settings=record | about,
-        seconds=pipeline.seconds,
-        diagnostics=_diagnostics(data, finding),
-        dropped=sum(run.dropped for run in pipeline.runs),
-        notes=(
-            *dict.fromkeys(n for run in pipeline.runs for n in run.notes),
-            *_set_aside(finding),
-            *_pooling(choice, pipeline.pooled),
-        ),
+        seconds=seconds,
+        diagnostics=_diagnostics(data[0], runs[0], choice),
+        dropped=sum(run.dropped for run in data),
+        notes=(*dict.fromkeys(n for run in data for n in run.notes), *_set_aside(runs)),
         pooled=bool(several and choice.pooled),
-        held_out=_held_out(choice, data.frame),
+        held_out=_held_out(choice, frame),
         runs=tuple(_fitted(run, quantile) for run in choice.runs) if several else (),
     )
 
@@ -80,9 +104,9 @@ def _in_words(parts: np.ndarray | None, noise: float, frame: Frame) -> str:
     return "; ".join(texts)
 
 
-def _replicates(finding: Finding) -> str:
+def _replicates(runs: Sequence[Run]) -> str:
     """Return the scatter of the first field's single readings, if replicates have measured it."""
-    grids = [run.grid for run in finding.runs]
+    grids = [run.grid for run in runs]
     scatter = [grid.scatter[0, 0] for grid in grids if grid.scatter is not None]
     return f"; replicates scatter by {np.sqrt(np.mean(scatter)):.2g}" if scatter else ""
 
@@ -109,8 +133,8 @@ def _held_out(choice: Choice, frame: Frame) -> HeldOutError | None:
     return HeldOutError(held.parts, choice.equations[0].error, held.persistence, text, error)
 
 
-def _set_aside(finding: Finding) -> list[str]:
-    grids = [run.grid for run in finding.runs]
+def _set_aside(runs: Sequence[Run]) -> list[str]:
+    grids = [run.grid for run in runs]
     counts = {
         "glitches": sum(g.glitches for g in grids),
         "saturated": sum(g.saturated for g in grids),
@@ -129,18 +153,14 @@ def _fitted(fitted: Fitted, quantile: float) -> tuple[FittedTerm, ...]:
     return tuple(map(FittedTerm, fitted.terms, fitted.coefficients, intervals))
 
 
-def _diagnostics(data: Observations, finding: Finding) -> Diagnostics:
-    """Of the first run."""
-    run, found, choice = finding.runs[0], finding.search, finding.choice
-    pool, shown = found.pool, data.sample(_SHOWN, 0)
-    left = right = np.zeros(0)
+def _diagnostics(data: Observations, run: Run, choice: Choice) -> Diagnostics:
+    """Return what the plots show of one run, with nothing of a search."""
+    shown, left, right = data.sample(_SHOWN, 0), np.zeros(0), np.zeros(0)
     if choice.equations:
         best = choice.runs[0].normalised()
-        rows = pool.matrix(pool.lookup(best.terms))
+        columns = run.columns(jet_symbols(best.terms, run.grid.roles))
+        rows = np.array(list(map(columns.unchecked, best.terms)))
         left, right = rows[0], -best.coefficients[1:] @ rows[1:]
-    front = [
-        (len(c.numbers), c.misfit, tuple(pool.terms[n] for n in c.numbers)) for c in found.best(1)
-    ]
     field = np.where(
         run.grid.known, run.smooth[0] if choice.field is None else choice.field, np.nan
     )
@@ -152,6 +172,6 @@ def _diagnostics(data: Observations, finding: Finding) -> Diagnostics:
         field=field[(slice(None, None, step),) * field.ndim],
         left=left,
         right=right,
-        rewards=found.rewards,
-        front=tuple(sorted(front)),
+        rewards=np.zeros((0, 0)),
+        front=(),
     )

@@ -15,12 +15,13 @@ from ..common.frame import FIELD_ROLES, split_jet
 from ..language.calculus import conservation_form, flux_curvatures, partials
 from ..language.columns import Columns, highest_order, jet_symbols
 from ..language.expressions import evaluate
-from ..language.terms import Term
+from ..language.terms import Bound, Term, values_of
 from ..numerics.tensor import outer
 from .basis import Basis, Orders
 from .constants import HEAVY_NOISE, HIGHEST_AT_GAPS
 from .noise import Noise
 
+_MOST_BOUND = 12
 _Slopes = dict[tuple[int, Orders], np.ndarray]  # by a source of noise and its derivative
 
 
@@ -44,7 +45,8 @@ class Patch:
         self._squares = [basis.thinned(each**2 - np.mean(each**2)) / 2 for each in left]
         places = np.meshgrid(*(axis.x for axis in basis.axes), indexing="ij")
         self._values = dict(zip(roles, places, strict=True))
-        self._terms: dict[Term, tuple[np.ndarray, _Slopes]] = {}
+        self._terms: dict[Term | int, tuple[Term, tuple[np.ndarray, _Slopes]]] = {}
+        self._bound: dict[Term | int, tuple[Term, tuple[np.ndarray, _Slopes]]] = {}
 
     def symbol(self, name: str) -> np.ndarray:
         """Return an axis, or a smoothed field or one of its derivatives, at the nodes."""
@@ -91,17 +93,22 @@ class Patch:
 
     def _expansion(self, term: Term) -> tuple[np.ndarray, _Slopes]:
         """Return a term on the smoothed fields, and its slopes in the sources of noise."""
-        if term not in self._terms:
+        # A term with values of its own is remembered only until those are no longer needed.
+        key, store = (id(term), self._bound) if isinstance(term, Bound) else (term, self._terms)
+        if key not in store:
+            if len(self._bound) > _MOST_BOUND:
+                self._bound.clear()
             with np.errstate(all="ignore"):
-                self._terms[term] = self._expanded(term)
-        return self._terms[term]
+                store[key] = term, self._expanded(term)
+        return store[key][1]
 
     def _expanded(self, term: Term) -> tuple[np.ndarray, _Slopes]:
         if self.basis.has_gaps and highest_order([term], self.roles) > HIGHEST_AT_GAPS:
             return np.full(self.basis.nodes, np.nan), {}
         flux, taken = conservation_form(term, self.roles)  # which is right across a shock too
         names = {*jet_symbols([term], self.roles), *(s.name for s in flux.free_symbols)}
-        values = self._values | {name: self.symbol(name) for name in names}
+        given = dict(values_of(term))
+        values = self._values | {name: self.symbol(name) for name in names - given.keys()} | given
         orders, basis = self._parsed(f"u_{taken}")[1], self.basis
         slopes = {
             self._parsed(name): evaluate(slope, values, np)

@@ -63,7 +63,7 @@ class Pipeline:
             with timed(self.seconds, "generator"):
                 model = load_generator(corpus, hold_out, roles, recipe, self.device, self.progress)
                 lexicon = Lexicon.of(model, self.known, len(self.runs[0].frame.fields))
-            runs = list(map(self._prepared, self.runs))
+            runs = list(map(self.prepared, self.runs))
             found, choice = self._chosen(runs, lexicon, model)
         return Finding(runs, found, choice, model.fingerprint)
 
@@ -135,7 +135,8 @@ class Pipeline:
             return None
         return chosen_again(data, runs, found, choice, self.progress)
 
-    def _prepared(self, data: Observations) -> Run:
+    def prepared(self, data: Observations) -> Run:
+        """Return one run on a grid, with its noise measured."""
         with timed(self.seconds, "columns"):
             if is_short(data):
                 return Run.of_few(data)

@@ -6,11 +6,9 @@ import numpy as np
 
 from ..language.calculus import integrated
 from .choice import Choice, Fitted
-from .constants import LEAST_MODEL_ERROR
+from .constants import LEAST_SETTLED_ERROR
 from .pool import Pool
 from .ranking import Ranking
-
-_LEAST = LEAST_MODEL_ERROR / 100  # with the choice made, exact data may give narrow intervals
 
 
 def choose(ranking: Ranking) -> Choice:
@@ -30,7 +28,7 @@ def choose(ranking: Ranking) -> Choice:
     errors, runs, misfits = list(score.errors), [], []
     for i, fit in enumerate(ranked[0].fits if ranked else ()):
         run = ranking.runs[i]
-        fit, errors[i] = run.likelihood.calibrated(fit, errors[i], _LEAST)
+        fit, errors[i] = run.likelihood.calibrated(fit, errors[i], LEAST_SETTLED_ERROR)
         misfits.append(run.likelihood.misfit(fit))
         scale = errors[i].temperature * max(fit.chi_square / run.likelihood.rows, 1)
         covariance = scale * fit.covariance

@@ -72,6 +72,7 @@ class Trials:
         self.blocks, self.pooled, runs = blocks, pooled, blocks.run_of_sample
         # Whole runs are held out where there are enough of them, and otherwise stretches of time.
         self.by_run = pooled and len(blocks.runs) >= constants.FEWEST_FOLDS
+        self.held = "runs" if self.by_run else "stretches of time"
         folds = [runs % constants.MOST_FOLDS if self.by_run else blocks.stretches(-1)]
         # A fault of one sensor is the same in all of those, so stretches of space are held out too.
         folds += map(blocks.stretches, range(blocks.course.dimensions))
@@ -119,7 +120,7 @@ class Trials:
         course = self.blocks.course
         if course.dimensions != 1 or System([dict.fromkeys(trial.terms, 1.0)], course.roles).linear:
             return True
-        found = self._finer._predicted(trial.fitted, ())
+        found = self._finer.predicted(trial.fitted, ())
         return found is not None and np.mean(found[0] ** 2) < 2 * (
             trial.error**2 + self.blocks.solver_error**2
         )
@@ -128,12 +129,46 @@ class Trials:
     def _finer(self) -> "Trials":
         return Trials(self.blocks.refined(), self.pooled)
 
+    def held_out(self, columns: np.ndarray) -> np.ndarray:
+        """Return the sums of squares (ways, folds) that a residual and its slopes leave held out."""
+        return self._held_out(self._grams(columns), np.ones(len(self._parts), bool))
+
+    def gain(self, ours: np.ndarray, theirs: np.ndarray, least: float) -> float:
+        """Return by how many nats some held-out sums of squares are better than others.
+
+        A gain as large as its own spread among the folds is worth one common term. That spread is
+        taken to be no less than `least`.
+        """
+        floor = self.blocks.solver_error**2 * self.samples + 1e-100
+        ours, theirs = ours + floor, theirs + floor
+        gains, shares = np.log(theirs / ours) / 2, np.sqrt(ours * theirs)
+        shares /= shares.sum(1, keepdims=True)
+        gains -= (shares * gains).sum(1, keepdims=True)
+        variance = max((shares * gains**2).sum(1) / np.maximum(1 - (shares**2).sum(1), 1e-3))
+        spread = min(max(np.sqrt(variance), least), constants.AMPLE_GAIN)
+        return float(constants.ONE_TERM * np.log(theirs.sum() / ours.sum()) / 2 / spread)
+
+    def _grams(self, columns: np.ndarray) -> np.ndarray:
+        return np.array([columns[:, part] @ columns[:, part].T for part in self._parts])
+
+    def _held_out(self, grams: np.ndarray, own: np.ndarray) -> np.ndarray:
+        squares, total = np.zeros(self.samples.shape), grams[own].sum(0)
+        for way, folds in enumerate(self._folds):
+            for fold, held in zip(*_sums(grams[own], folds[own]), strict=True):
+                other = _least_squares(total - held)
+                squares[way, fold] = other @ held @ other
+        return squares
+
+    def units(self, columns: np.ndarray) -> np.ndarray:
+        """Return the Gram matrix of some columns over each run, or else each stretch of time."""
+        return _sums(self._grams(columns), self._units)[1]
+
     def screening(self, guess: Guess, terms: Sequence[Term]) -> list[np.ndarray] | None:
         """Return columns (terms, samples) on which least squares foretells any nearby equation.
 
         `terms` start with the guess's own. There is one array for each set of coefficients.
         """
-        if (found := self._predicted(guess, terms[1:])) is None:
+        if (found := self.predicted(guess, terms[1:])) is None:
             return None
         columns = np.where(np.isfinite(found[0]).all(1, keepdims=True), found[0], 0)
         own = guess.coefficients[self.blocks.run_of_sample, 1:].T
@@ -141,7 +176,7 @@ class Trials:
         groups = self.blocks.run_of_sample * (not self.pooled)
         return [columns[:, groups == group] for group in np.unique(groups)]
 
-    def _predicted(
+    def predicted(
         self, guess: Guess, probed: Sequence[Term]
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the residual and its slopes in the probed terms, with the starts fitted to each.
@@ -169,11 +204,11 @@ class Trials:
         return columns[:kept], moves
 
     def _stepped(self, guess: Guess) -> Trial | None:
-        found = self._predicted(guess, guess.terms[1:])
+        found = self.predicted(guess, guess.terms[1:])
         if found is None or not (abs(found[0]) < 1e100).all():
             return None
         (columns, moves), size = found, len(guess.terms)
-        grams = np.array([columns[:, part] @ columns[:, part].T for part in self._parts])
+        grams = self._grams(columns)
         samples = np.array([len(part) for part in self._parts])
         count, foretold = samples.sum() - moves[..., 0].size, 0.0
         steps, squares = np.zeros(guess.coefficients.shape), np.zeros(self.samples.shape)
@@ -182,12 +217,9 @@ class Trials:
             own, runs = self._groups == group, slice(None) if self.pooled else group
             steps[runs] = step = _least_squares(total := grams[own].sum(0))
             foretold += step @ total @ step
-            for way, folds in enumerate(self._folds):
-                for fold, held in zip(*_sums(grams[own], folds[own]), strict=True):
-                    other = _least_squares(total - held)
-                    squares[way, fold] += other @ held @ other
+            squares += self._held_out(grams, own)
             units = _sums(grams[own], self._units[own])[1]
-            covariances[runs] = _covariance(units, count * samples[own].sum() / samples.sum())
+            covariances[runs] = jackknife(units, count * samples[own].sum() / samples.sum())
         if count < size or not np.isfinite(squares).all():
             return None
         starts = guess.starts
@@ -219,7 +251,7 @@ def _inverse(gram: np.ndarray) -> np.ndarray:
     return np.linalg.inv(gram / scale + 1e-10 * np.eye(len(gram))) / scale
 
 
-def _covariance(grams: np.ndarray, samples: float) -> np.ndarray:
+def jackknife(grams: np.ndarray, samples: float) -> np.ndarray:
     """Return the jackknife's covariance over some parts, or that of white noise if larger."""
     step, parts = _least_squares(total := grams.sum(0)), len(grams)
     white = _inverse(total[1:, 1:]) * (step @ total @ step) / max(samples - len(step) + 1, 1)
@@ -229,5 +261,5 @@ def _covariance(grams: np.ndarray, samples: float) -> np.ndarray:
     others -= others.mean(0)
     # With few parts the interval must be wider than a Gaussian's, by Student's factor.
     student = scipy.special.stdtrit(parts - 1, 0.975) / scipy.special.ndtri(0.975)
-    jackknife = others.T @ others * (parts - 1) / parts * student**2
-    return jackknife + np.diag(np.maximum(np.diag(white - jackknife), 0))
+    spread = others.T @ others * (parts - 1) / parts * student**2
+    return spread + np.diag(np.maximum(np.diag(white - spread), 0))

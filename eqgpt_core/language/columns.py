@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.frame import AXIS_ROLES, split_jet
 from .expressions import evaluate, integer_power
-from .terms import Term, factor_expression
+from .terms import Term, factor_expression, values_of
 
 _REMEMBERED = 60_000_000  # numbers, in the factors that are kept for later terms
 
@@ -40,6 +40,9 @@ class Columns:
 
     def __call__(self, term: Term) -> np.ndarray | None:
         """None if the term is unknown, singular or undefined somewhere, or vanishes everywhere."""
+        if values_of(term):
+            column = self.unchecked(term)
+            return column if 0 < column @ column < np.inf else None
         product = np.ones_like(self.values["u"])
         with np.errstate(all="ignore"):
             for factor, power in term:
@@ -48,6 +51,16 @@ class Columns:
                 product *= part
             column = self.reduce(product)
             return column if 0 < column @ column < np.inf else None
+
+    def unchecked(self, term: Term) -> np.ndarray:
+        """Return a term's column, which is not finite if the term is undefined somewhere."""
+        values, product = {**self.values, **values_of(term)}, np.ones_like(self.values["u"])
+        with np.errstate(all="ignore"):
+            for factor, power in term:
+                base = evaluate(factor_expression(factor, self.roles), values, np)
+                pole = power < 0 and np.min(base) <= 0 <= np.max(base)
+                product = product * (np.nan if pole else integer_power(base, power))
+            return self.reduce(product)
 
     def of(self, terms: Sequence[Term]) -> np.ndarray | None:
         """Return an array (terms, points), or None if one of the terms has no column."""

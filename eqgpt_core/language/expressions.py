@@ -12,18 +12,21 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
+import numpy as np
 import sympy
 
 from ..common.errors import InputError
 from ..common.frame import AXIS_ROLES, FIELD_ROLES, Frame, split_jet
+from .functions import FREE, PARAMETER, absolute, free, free_parts
 
 D = sympy.Function("D")  # D(f, x, x) is (f)_xx
 Laplace = sympy.Function("Laplace")
 BiLaplace = sympy.Function("BiLaplace")
 div, grad = sympy.Function("div"), sympy.Function("grad")  # only ever as div(a*grad(b))
 _ELEMENTARY = ("sin", "cos", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
-_FUNCTIONS = {name: getattr(sympy, name) for name in _ELEMENTARY}
-_FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace, "div": div, "grad": grad}
+FUNCTIONS = {name: getattr(sympy, name) for name in _ELEMENTARY}
+FUNCTIONS |= {"abs": absolute, "tan": sympy.tan}
+FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace, "div": div, "grad": grad}
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[^\W\d]\w*|\*\*|\S")
 _MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
 
@@ -92,6 +95,11 @@ def as_function(expression: sympy.Expr, library: Any) -> Callable[[Mapping[str, 
     if expression.is_Pow and expression.exp.is_Integer:
         power = int(expression.exp)
         return lambda values: integer_power(first(values), power)
+    if parts := free_parts(expression):
+        return lambda values: values[f"Free{parts[0]}"](first(values), parts[1])
+    if expression.is_Pow and not expression.exp.is_Rational and library is np:
+        # Noise may take a small positive field below zero, where a real power has no value.
+        return lambda values: np.maximum(first(values), 1e-300) ** rest[0](values)
     if not rest:
         function = getattr(library, expression.func.__name__)
         return lambda values: function(first(values))
@@ -129,31 +137,33 @@ def identifiers(frame: Frame | None) -> dict[str, str]:
 
 def parse(text: str, frame: Frame | None = None) -> sympy.Expr:
     """Read `left` or `left = right` as `left - right`. Names are the frame's, or else roles."""
-    if len(text) > _MAX_LENGTH:
-        raise InputError(f"the equation is over {_MAX_LENGTH} characters long; shorten it")
-    parser = _Parser(text, frame)
-    expression = parser.sum()
-    if parser.take("="):
-        expression -= parser.sum()
-    if parser.tokens:
-        raise parser.error(f"unexpected {parser.tokens[-1]!r}")
-    if expression.has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):
-        raise parser.error("it divides by zero or is not real")
-    if not _is_scalar(expression):
-        raise parser.error("div and grad go together, as in div(k*grad(u))")
-    return expression
+    return Parser(text, frame).equation()
 
 
-class _Parser:
+class Parser:
     """Recursive descent. A space between factors multiplies, so printed equations read back."""
 
     def __init__(self, text: str, frame: Frame | None) -> None:
-        self.text = text
+        if len(text) > _MAX_LENGTH:
+            raise InputError(f"the equation is over {_MAX_LENGTH} characters long; shorten it")
+        self.text, self.internal = text, frame is None
         self.tokens = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
         self.depth = 0
         names = identifiers(frame) or {role: role for role in AXIS_ROLES + FIELD_ROLES}
         self.axes = {name: role for role, name in names.items() if role in AXIS_ROLES}
         self.fields = {name: role for role, name in names.items() if role in FIELD_ROLES}
+
+    def equation(self) -> sympy.Expr:
+        expression = self.sum()
+        if self.take("="):
+            expression -= self.sum()
+        if self.tokens:
+            raise self.error(f"unexpected {self.tokens[-1]!r}")
+        if expression.has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):
+            raise self.error("it divides by zero or is not real")
+        if not _is_scalar(expression):
+            raise self.error("div and grad go together, as in div(k*grad(u))")
+        return expression
 
     def error(self, cause: str) -> InputError:
         return InputError(f"cannot read {self.text!r}: {cause}; write it like u_t + u*u_x - u_xx")
@@ -190,10 +200,14 @@ class _Parser:
         sign, base = self.sign(), self.atom()
         if self.take("^", "**"):
             exponent = self.sign() * self.atom()
-            if not exponent.is_Rational or exponent.q > 2 or abs(exponent) > _MAX_POWER:
-                raise self.error(f"a power must be a whole or half number up to {_MAX_POWER}")
+            varies = any(not PARAMETER.fullmatch(s.name) for s in exponent.free_symbols)
+            if varies or (
+                exponent.is_number and not (exponent.is_real and abs(exponent) <= _MAX_POWER)
+            ):
+                raise self.error(f"a power must be a number up to {_MAX_POWER}")
+            exponent = exponent.evalf() if exponent.is_Rational and exponent.q > 2 else exponent
             base = (base.evalf() if base.is_number else base) ** exponent
-            if any(abs(part.exp) > _MAX_POWER for part in base.atoms(sympy.Pow)):
+            if any(p.exp.is_number and abs(p.exp) > _MAX_POWER for p in base.atoms(sympy.Pow)):
                 raise self.error(f"it has a power above {_MAX_POWER}")
         return self.finite(sign * base)
 
@@ -204,16 +218,29 @@ class _Parser:
             return self.differentiated(self.bracket())
         token = self.tokens.pop()
         if re.match(r"\.?\d", token, re.ASCII):
-            return self.finite(sympy.Rational(token))
+            return self.finite(self.number(token))
         if token in self.axes:
             return sympy.Symbol(self.axes[token])
         if token in self.fields:
             return jet(self.fields[token])
-        if token in _FUNCTIONS:
-            return self.differentiated(self.finite(_FUNCTIONS[token](self.bracket())))
+        if token in FUNCTIONS:
+            return self.differentiated(self.finite(FUNCTIONS[token](self.bracket())))
         for name, role in self.fields.items():
             if token.startswith(f"{name}_") and (axes := self.subscript(token[len(name) :])):
                 return jet(role, axes)
+        return self.named(token)
+
+    def number(self, token: str) -> sympy.Expr:
+        """Return an exact fraction, unless there are as many digits as a fitted number has."""
+        digits = len(re.split("[eE]", token)[0])
+        return sympy.Float(float(token)) if digits > 16 and "." in token else sympy.Rational(token)
+
+    def named(self, token: str) -> sympy.Expr:
+        """Return what a name stands for that is no axis, field, derivative or known function."""
+        if self.internal and PARAMETER.fullmatch(token):
+            return sympy.Symbol(token)
+        if self.internal and (match := FREE.fullmatch(token)):
+            return self.differentiated(free(match[1], int(match[2]))(self.bracket()))
         known = ", ".join([*self.fields, *self.axes])
         raise self.error(f"{token!r} is no field, derivative, axis or function (names: {known})")
 

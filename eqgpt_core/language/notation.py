@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ..common.frame import AXIS_ROLES, Frame, split_jet
 from .expressions import BiLaplace, D, Laplace, div, grad, identifiers, parse, unfold
+from .functions import absolute, free_parts, sign
 
 Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
 _OPERATORS = {Laplace: r"\nabla^2", BiLaplace: r"\nabla^4", div: r"\nabla \cdot", grad: r"\nabla"}
@@ -24,6 +26,11 @@ def term_expression(term: Term) -> sympy.Expr:
 
 def expression_text(expression: sympy.Expr, frame: Frame | None = None) -> str:
     return _TextPrinter(identifiers(frame)).doprint(expression).replace("**", "^")
+
+
+def factor_text(expression: sympy.Expr) -> str:
+    """Return the name of a factor, from which the parser gets it back without any rounding."""
+    return _TextPrinter({}, exact=True).doprint(expression).replace("**", "^")
 
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
@@ -60,16 +67,28 @@ def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
         *(
             (1 if c == 1 else sympy.Float(c)) * part
             for term, c in terms.items()
-            for part in sympy.Add.make_args(unfold(term_expression(term), frame.roles).expand())
+            for part in sympy.Add.make_args(_expanded(unfold(term_expression(term), frame.roles)))
         )
     )
-    return total.xreplace({s: sympy.Symbol(_rename(s.name, names)) for s in total.free_symbols})
+    total = total.xreplace(
+        {s: sympy.Symbol(symbol_name(s.name, names)) for s in total.free_symbols}
+    )
+    for each in total.atoms(sympy.Function):
+        if parts := free_parts(each):
+            function = sympy.Function(parts[0])(each.args[0])
+            total = total.xreplace({each: function.diff(each.args[0], parts[1])})
+    return total.replace(absolute, sympy.Abs).replace(sign, sympy.sign)
 
 
 def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
     """`equation_sympy` as text that `sympy.sympify` reads, at full precision."""
     parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
     return " + ".join(parts).replace("+ -", "- ")
+
+
+def _expanded(expression: sympy.Expr) -> sympy.Expr:
+    """Multiply out, but leave a function of fitted numbers as it is."""
+    return expression.expand(deep=not expression.has(sympy.Float))
 
 
 def _axes_first(term: Term) -> list[sympy.Expr]:
@@ -91,7 +110,7 @@ def _sum(
         size = f"{abs(coefficient):.4g}"
         body = show(term)
         if size != "1":  # 2 and 2/x, not 2 1 and 2 1/x
-            body = number(size) + (body[1:] if body[0] == "1" else space + body)
+            body = number(size) + (body[1:] if body[:2] in ("1", "1/") else space + body)
         text += f" {'-' if coefficient < 0 else '+'} {body}"
     return re.sub(r"^ \+ |^ (-) ", r"\1", text) + " = 0"
 
@@ -101,20 +120,26 @@ def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str
     return (separator if any(len(name) > 1 for name in spelled) else "").join(spelled)
 
 
-def _rename(symbol: str, names: Mapping[str, str]) -> str:
+def symbol_name(symbol: str, names: Mapping[str, str]) -> str:
+    """Return an axis, a field or a derivative in the user's names."""
     head, axes = split_jet(symbol) or (symbol, "")
     return names.get(head, head) + (f"_{_subscript(axes, names)}" if axes else "")
 
 
 class _TextPrinter(StrPrinter):
-    def __init__(self, names: Mapping[str, str]) -> None:
+    def __init__(self, names: Mapping[str, str], exact: bool = False) -> None:
         super().__init__()
-        self.names = names
+        self.names, self.exact = names, exact
+
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return format(float(expr), ".16e" if self.exact else ".4g")
 
     def _print_Symbol(self, expr: sympy.Symbol) -> str:
-        return _rename(expr.name, self.names)
+        return symbol_name(expr.name, self.names)
 
     def _print_Function(self, expr: sympy.Function) -> str:
+        if (parts := free_parts(expr)) and not self.exact:
+            return parts[0] + "'" * parts[1] + f"({self._print(expr.args[0])})"
         if expr.func != D:
             return super()._print_Function(expr)
         axes = "".join(map(str, expr.args[1:]))
@@ -126,10 +151,17 @@ class _CodePrinter(StrPrinter):
         return repr(float(expr))
 
     def _print_Symbol(self, expr: sympy.Symbol) -> str:
-        # sympify would take a bare S, N, E or gamma for its own.
-        name = expr.name
-        taken = name in sympy.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
-        return f"Symbol({name!r})" if taken else name
+        return f"Symbol({expr.name!r})" if _is_taken(expr.name) else expr.name
+
+    def _print_Function(self, expr: sympy.Function) -> str:
+        if isinstance(expr, AppliedUndef) and _is_taken(expr.name):
+            return f"Function({expr.name!r})({self._print(expr.args[0])})"
+        return super()._print_Function(expr)
+
+
+def _is_taken(name: str) -> bool:
+    """Return whether sympify would take a name for its own, as it does S, N, E and gamma."""
+    return name in sympy.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
 
 
 class _LatexPrinter(LatexPrinter):
@@ -141,12 +173,22 @@ class _LatexPrinter(LatexPrinter):
     def _upright(name: str) -> str:
         return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
 
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return super()._print_Float(sympy.Float(expr, 4))
+
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
         head, axes = split_jet(expr.name) or (expr.name, "")
         subscript = f"_{{{_subscript(axes, self.names, ',')}}}" if axes else ""
         return self.names.get(head, head) + subscript
 
     def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
+        if expr.func == absolute:
+            return self._print(sympy.Abs(expr.args[0], evaluate=False)) + (
+                f"^{{{exp}}}" if exp else ""
+            )
+        if parts := free_parts(expr):
+            text = self._upright(parts[0]) + "'" * parts[1] + f"({self._print(expr.args[0])})"
+            return f"{text}^{{{exp}}}" if exp else text
         if expr.func not in (D, *_OPERATORS):
             return super()._print_Function(expr, exp)
         inner = self._print(expr.args[0])

@@ -10,16 +10,36 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import permutations
+from typing import Any
 
 import sympy
 
 from ..common.errors import InputError
 from ..common.frame import Frame, split_jet
 from .expressions import parse, unfold
-from .notation import Term, expression_text, term_expression, term_text
+from .notation import Term, factor_text, term_expression, term_text
 
 Equation = tuple[Term, ...]  # sorted, without repeats
 Structure = frozenset[Term]
+
+
+class Bound(tuple[tuple[str, int], ...]):
+    """A term with values for the constants and free functions in it, under their keys.
+
+    It equals the term, so all that is symbolic is worked out once, whatever the values.
+    """
+
+    values: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, term: Term, values: Mapping[str, Any]) -> "Bound":
+        bound = cls(term)
+        bound.values = values
+        return bound
+
+
+def values_of(term: Term) -> Mapping[str, Any]:
+    return term.values if isinstance(term, Bound) else {}
 
 
 def multiply(*terms: Term) -> Term:
@@ -40,12 +60,12 @@ def equation(terms: Iterable[Term]) -> Equation:
 
 def parse_term(text: str, frame: Frame | None = None) -> Term:
     """One product, with bracketed sums kept as factors and any number dropped."""
-    return _as_term(parse(text, frame))[0]
+    return as_term(parse(text, frame))[0]
 
 
 def parse_terms(text: str, frame: Frame | None = None) -> dict[Term, float]:
     """A typed equation as term -> coefficient. Products of sums are multiplied out."""
-    terms = _as_terms(_multiply_out(parse(text, frame)))
+    terms = _as_terms(multiplied_out(parse(text, frame)))
     if not terms:
         raise InputError(f"the terms of {text!r} cancel; give an equation that says something")
     return terms
@@ -54,7 +74,7 @@ def parse_terms(text: str, frame: Frame | None = None) -> dict[Term, float]:
 @cache
 def expansion(term: Term, roles: str) -> Mapping[Term, float]:
     """A term with its compound factors written out, as monomial -> coefficient."""
-    return _as_terms(_multiply_out(unfold(term_expression(term), roles)))
+    return _as_terms(multiplied_out(unfold(term_expression(term), roles)))
 
 
 def monomials(terms: Mapping[Term, float], roles: str) -> dict[Term, float]:
@@ -147,7 +167,7 @@ def _from_halves(base: str, halves: int) -> Term:
     return (base, halves // 2), (f"sqrt({base})", halves % 2)
 
 
-def _multiply_out(expression: sympy.Expr) -> sympy.Expr:
+def multiplied_out(expression: sympy.Expr) -> sympy.Expr:
     """Expand products of sums, but nothing inside a function, a compound or a denominator."""
     inner = expression.atoms(sympy.Function) | {
         p for p in expression.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)
@@ -159,12 +179,13 @@ def _multiply_out(expression: sympy.Expr) -> sympy.Expr:
 
 def _as_terms(expression: sympy.Expr) -> dict[Term, float]:
     terms: dict[Term, float] = {}
-    for term, coefficient in map(_as_term, sympy.Add.make_args(expression)):
+    for term, coefficient in map(as_term, sympy.Add.make_args(expression)):
         terms[term] = terms.get(term, 0.0) + coefficient
     return {term: terms[term] for term in sorted(terms) if terms[term]}
 
 
-def _as_term(product: sympy.Expr) -> tuple[Term, float]:
+def as_term(product: sympy.Expr) -> tuple[Term, float]:
+    """Return a product as a term and its coefficient."""
     coefficient, factors = 1.0, []
     for part in sympy.Mul.make_args(product):
         if part.is_number:
@@ -176,5 +197,5 @@ def _as_term(product: sympy.Expr) -> tuple[Term, float]:
             factors += [(part.base, whole), (sympy.sqrt(part.base), int(2 * (part.exp - whole)))]
         else:
             factors.append((part, 1))
-    named = [(f"({expression_text(f)})" if f.is_Add else expression_text(f), p) for f, p in factors]
+    named = [(f"({factor_text(f)})" if f.is_Add else factor_text(f), p) for f, p in factors]
     return multiply(tuple(named)), coefficient

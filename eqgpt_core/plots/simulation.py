@@ -15,7 +15,7 @@ _STYLES = (("#0072B2", "-"), ("#D55E00", "--"), ("#009E73", ":"), ("#CC79A7", "-
 
 def plot_simulation(simulation: Prediction) -> Figure:
     """Draw a row for each unknown: the prediction, its comparison with the samples, the error."""
-    rows = [simulation, *simulation.coupled]
+    rows: list[Prediction] = [simulation, *simulation.coupled]
     figure = new_figure(12, 0.4 + 3.2 * len(rows))
     figure.suptitle(textwrap.fill(repr(simulation), 120), parse_math=False)
     panels = figure.subplots(len(rows), 3 if len(simulation.x) else 2, squeeze=False)

@@ -55,6 +55,7 @@ class March:
         self.unknown = {n: p for n, p in symbols.items() if p[0] < len(system.orders)}
         self.given = {name: course.given(name, lag) for name in symbols.keys() - self.unknown}
         self.mixed = self.order > 1 and any(n and any(m) for _, m, n in system.unknown.values())
+        self._probes = [term_function(term, roles) for term in probed]
         self._factors: tuple[Any, ...] = ()
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -123,8 +124,8 @@ class March:
             _, space, n = self.unknown[name]
             if n:
                 forcing += slope * self._derivative(levels[0, n], space)
-        for row, term in zip(forcing, self.probed, strict=False):
-            row += term_function(term, self.course.roles)(values)
+        for row, function in zip(forcing, self._probes, strict=False):
+            row += function(values)
         return _levels(-self._inverse(forcing[None]), rate, past)[:, :-1]
 
     def _relaxed(self, state: State, held: np.ndarray | float) -> State:

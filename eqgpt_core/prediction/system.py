@@ -5,12 +5,13 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ..common.frame import FIELD_ROLES, split_jet
 from ..language.calculus import partials, written_out
 from ..language.columns import jet_symbols
 from ..language.expressions import as_function
-from ..language.terms import Term
+from ..language.terms import Term, values_of
 
 Values = Mapping[str, Any]  # axes, fields and derivatives by name
 Equation = Mapping[Term, Any]  # a coefficient is a number, or an array that broadcasts to the nodes
@@ -18,9 +19,13 @@ Equation = Mapping[Term, Any]  # a coefficient is a number, or an array that bro
 _DIRECTIONS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.8, 0.6, 0], [0.6, -0.8, 0]])
 
 
-@cache
 def term_function(term: Term, roles: str) -> Callable[[Values], Any]:
-    return as_function(written_out(term, roles), np)
+    return _with_values(written_out(term, roles), term)
+
+
+def _with_values(expression: sympy.Expr, term: Term) -> Callable[[Values], Any]:
+    function, given = as_function(expression, np), values_of(term)
+    return (lambda values: function({**values, **given})) if given else function
 
 
 @cache
@@ -44,20 +49,21 @@ class System:
             for i in range(len(equations))
         ]
         self._slopes: dict[tuple[int, str], list[tuple[Any, Callable[[Values], Any]]]] = {}
+        self._terms = [[(c, term_function(t, roles)) for t, c in e.items()] for e in equations]
         self.linear = True  # and with coefficients that do not change in time
         for i, equation in enumerate(equations):
             for term, coefficient in equation.items():
                 for name, slope in partials(term, roles).items():
                     if name in self.unknown:
-                        pair = coefficient, as_function(slope, np)
+                        pair = coefficient, _with_values(slope, term)
                         self._slopes.setdefault((i, name), []).append(pair)
-                        self.linear &= {s.name for s in slope.free_symbols} <= set("xyz")
+                        self.linear &= {s.name for s in slope.free_symbols} <= {
+                            *"xyz",
+                            *values_of(term),
+                        }
 
     def residuals(self, values: Values) -> list[Any]:
-        return [
-            sum(c * term_function(term, self.roles)(values) for term, c in equation.items())
-            for equation in self.equations
-        ]
+        return [sum(c * function(values) for c, function in each) for each in self._terms]
 
     def slopes(self, values: Values) -> dict[tuple[int, str], Any]:
         """Return how each equation, by its number, changes with each derivative of an unknown."""

@@ -37,6 +37,10 @@ def to_dict(result: Record) -> dict[str, Any]:
         "expanded": result.expanded,
         "latex": result.latex,
         "terms": _dump_terms(result.terms),
+        "parameters": result.parameters,
+        "adequate": result.adequate,
+        "inseparable": result.inseparable,
+        "missing_term": result.missing_term,
         "verdict": result.verdict,
         "reason": result.reason,
         "alternatives": alternatives,
@@ -137,9 +141,21 @@ def _load(record: dict[str, Any], kind: type[Kind]) -> Kind:
         runs=tuple(map(_load_terms, record.get("runs", ()))),
         coupled=tuple(_load(other, kind) for other in record.get("coupled", ())),
         noise_model=str(record.get("noise_model", "")),
+        parameters={str(k): _load_parameter(v) for k, v in record.get("parameters", {}).items()},
+        adequate=None if record.get("adequate") is None else bool(record["adequate"]),
+        inseparable=tuple(tuple(map(str, each)) for each in record.get("inseparable", ())),
+        missing_term=str(record.get("missing_term", "")),
         pooled=bool(record.get("pooled")),
         held_out=_load_held_out(held) if (held := record.get("held_out")) else None,
     )
+
+
+def _load_parameter(entry: dict[str, Any]) -> dict[str, Any]:
+    interval = np.array(entry["interval"], float)
+    interval = np.where(np.isnan(interval), [-math.inf, math.inf], interval)
+    found = {"value": np.array(entry["value"], float).tolist(), "interval": interval.tolist()}
+    found |= {"at": list(map(float, entry["at"]))} if "at" in entry else {}
+    return found | ({"runs": list(map(_load_parameter, entry["runs"]))} if "runs" in entry else {})
 
 
 def _load_held_out(held: dict[str, Any]) -> HeldOutError:

@@ -86,6 +86,11 @@ class Record:
     noise_model: str = ""  # the parts of the noise, such as "2% white, 9% between sensors"
     pooled: bool = False  # whether several runs share one set of coefficients
     held_out: HeldOutError | None = None  # if the equation was chosen by what it predicts
+    # Each constant has `value` and `interval`. A free function has lists of those, at the nodes `at`.
+    parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
+    adequate: bool | None = None  # of an equation that was given to `fit`, as are the next two
+    inseparable: tuple[tuple[str, ...], ...] = ()  # parameters that the data cannot tell apart
+    missing_term: str = ""  # what would help most, if the equation is not adequate
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS or (self.verdict == "none") == bool(self.terms):
@@ -160,7 +165,9 @@ class Record:
 
     def _table(self) -> list[tuple[str, ...]]:
         rows = [(t.text, f"{t.coefficient:.6g}", _interval_text(t.interval)) for t in self.terms]
-        return [("term", "coefficient", "interval"), *rows] if rows else []
+        named = [_parameter_row(*each) for each in self.parameters.items()]
+        named = [("parameter", "value", "interval"), *named] if named else []
+        return [("term", "coefficient", "interval"), *rows, *named] if rows else []
 
     def __str__(self) -> str:
         lines = [self.equation, "", *(f"{label}: {text}" for label, text in self._facts())]
@@ -192,6 +199,13 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
 
 def weights(terms: tuple[FittedTerm, ...]) -> dict[Term, float]:
     return {term.term: float(term.coefficient) for term in terms}
+
+
+def _parameter_row(name: str, entry: dict[str, Any]) -> tuple[str, str, str]:
+    if "at" not in entry:
+        return name, f"{entry['value']:.6g}", _interval_text(tuple(entry["interval"]))
+    values = f"{min(entry['value']):.3g} to {max(entry['value']):.3g}"
+    return name, "a function", f"with values from {values}"
 
 
 def _interval_text(interval: tuple[float, float] | None) -> str:

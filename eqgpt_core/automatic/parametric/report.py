@@ -1,0 +1,49 @@
+"""A model's values and their intervals, in the form that a result holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from ..choice import Fitted
+from .model import Model
+
+_QUANTILE = float(scipy.special.ndtri(0.975))
+
+
+def parameters_of(
+    model: Model, values: np.ndarray, covariance: np.ndarray, names: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """Return each constant under its name in `names`, and each free function under its own."""
+    found: dict[str, dict[str, Any]] = {}
+    for n, name in enumerate(names):
+        margin = _QUANTILE * np.sqrt(covariance[n, n])
+        margin = np.inf if margin > 1e8 * (abs(values[n]) + 1e-30) else margin
+        interval = np.clip([values[n] - margin, values[n] + margin], *model.limits[:, n])
+        found[name] = {"value": float(values[n]), "interval": interval.tolist()}
+    for name, curve in model.curves.items():
+        place, basis = model.places[f"Free{name}"], curve.basis(at := curve.nodes())
+        value = basis @ values[place]
+        margin = _QUANTILE * np.sqrt(abs(((basis @ covariance[place, place]) * basis).sum(1)))
+        margin[margin > 1e8 * abs(value).max()] = np.inf
+        band = np.column_stack([value - margin, value + margin])
+        found[name] = {"value": value.tolist(), "interval": band.tolist(), "at": at.tolist()}
+    return found
+
+
+def fitted_of(model: Model, number: int, values: np.ndarray, covariance: np.ndarray) -> Fitted:
+    """Return one equation with its numbers written out, and the left side's coefficient 1."""
+    terms, factors = model.written(number, values)
+    weights = model.weights(number, values)
+    moves = 1e-6 * np.diag(abs(values) + (values == 0))
+    ratios = [(w := model.weights(number, values + move)) / w[0] for move in moves]
+    slopes = (np.reshape(ratios, (len(values), len(terms))) - weights / weights[0]).T / np.diag(
+        moves
+    )
+    slopes *= (factors / factors[0])[:, None]
+    coefficients = weights * factors / (weights * factors)[0]
+    spread = slopes[1:] @ covariance @ slopes[1:].T
+    return Fitted(
+        tuple(terms), coefficients, 0.0, 0.0, 0.0, abs(np.diag(np.diag(spread))), pinned=True
+    )
