@@ -1,5 +1,7 @@
-# The interpreter that creates .venv: Python 3.11 or newer.
+# The interpreter that creates .venv: Python 3.11 to 3.14.
 PYTHON ?= python3
+# Where the CPU build of torch for Linux is published.
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 # `make figures PROFILE=full` also recomputes the tables in data/results/.
 PROFILE ?= quick
 # Some notebooks for `make figures` ("03 09"), or groups for `make benchmark` ("line").
@@ -7,20 +9,40 @@ ONLY ?=
 # The address of a Dask scheduler for the sweeps.
 SCHEDULER ?=
 
-BIN := .venv/bin
-INSTALLED := .venv/.installed
-# Jupyter starts its kernel as `python`, which must be the one in .venv.
-RUN := PATH="$(CURDIR)/$(BIN):$$PATH"
+# An active conda environment made from environment.yml is used as it is. Otherwise .venv is built.
+CONDA := $(and $(CONDA_PREFIX),$(wildcard $(CONDA_PREFIX)/bin/eqgpt),$(wildcard $(CONDA_PREFIX)/bin/papermill))
+BIN := $(if $(CONDA),$(CONDA_PREFIX)/bin,.venv/bin)
+# Jupyter starts its kernel as `python`, which must be the one in that environment.
+RUN := PATH="$(abspath $(BIN)):$$PATH"
 PAPERMILL := $(RUN) $(BIN)/papermill --kernel python3
+TORCH := $(shell grep '^torch==' requirements.lock)
+
+# PyPI's torch for Linux brings gigabytes of CUDA libraries. Ask the environment $(1)'s own sources
+# for the CPU build, and then TORCH_INDEX. If neither has it, the next step takes PyPI's.
+cpu_torch = test "$$(uname -s)" != Linux \
+	|| $(1)/bin/python -m pip install --quiet --no-deps $(TORCH)+cpu 2>/dev/null \
+	|| $(1)/bin/python -m pip install --quiet --no-deps --retries 1 --timeout 20 \
+		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
+	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
 .PHONY: install demo test test-kernels test-notebooks figures peers benchmark
 
-install: $(INSTALLED)
+ifeq ($(CONDA),)
+install: .venv/.installed
+else
+# The environment may hold a wheel, or another clone.
+install:
+	@$(BIN)/python -I -c "import eqgpt_core as e, os; exit(not os.path.samefile(e.__path__[0], 'eqgpt_core'))" \
+		|| $(BIN)/python -m pip install --quiet --no-deps --editable .
+endif
 
-$(INSTALLED): requirements.lock pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+.venv/.installed: requirements.lock pyproject.toml
+	@test -x .venv/bin/pip || $(PYTHON) -c "import sys; (3, 11) <= sys.version_info < (3, 15) \
+		or sys.exit('The lock file is for Python 3.11 to 3.14; name one, as in make PYTHON=python3.14')"
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	@$(call cpu_torch,.venv)
+	.venv/bin/python -m pip install --quiet --requirement requirements.lock
+	.venv/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@
 
 demo: install
@@ -50,7 +72,8 @@ peers: .venv-kd/.installed
 
 .venv-kd/.installed:
 	$(PYTHON) -m venv .venv-kd
-	.venv-kd/bin/python -m pip install --quiet torch==2.13.0 sail-kd==0.9.0
+	@$(call cpu_torch,.venv-kd)
+	.venv-kd/bin/python -m pip install --quiet $(TORCH) sail-kd==0.9.0
 	touch $@
 
 benchmark: install

@@ -2,6 +2,7 @@
 name: eqgpt
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11
   - h5netcdf>=1.3
@@ -10,9 +11,11 @@ dependencies:
   - matplotlib>=3.9
   - numpy>=2.0
   - pandas>=2.2
+  - pint>=0.24.4
   - platformdirs>=4.0
+  - pyarrow>=17.0
   - python-calamine>=0.4
-  - pytorch>=2.4
+  - pytorch-cpu>=2.4
   - safetensors>=0.4
   - scipy>=1.13
   - sympy>=1.13
@@ -32,6 +35,7 @@ dependencies:
   - mypy>=1.11
   - nbval>=0.11
   - openpyxl>=3.1
+  - polars>=1.3
   - pytest>=8.2
   - pyyaml>=6.0
   - ruff>=0.6

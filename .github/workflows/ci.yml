@@ -11,26 +11,26 @@ permissions:
 
 jobs:
   make:
-    name: make ${{ matrix.target }}
+    name: make ${{ matrix.target }} on Python ${{ matrix.python }}
     runs-on: ubuntu-latest
     timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
-        target: [test, figures]
-    env:
-      # PyPI's torch for Linux brings gigabytes of CUDA libraries.
-      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+        include:
+          - { target: test, python: "3.11" }
+          - { target: test, python: "3.14" }
+          - { target: figures, python: "3.11" }
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: requirements.lock
       - run: make ${{ matrix.target }}
       - if: matrix.target == 'figures'
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
           name: figures
           path: figures/
