@@ -1,13 +1,18 @@
 """Binary files that we write: u = x + 100 t, on a square grid where a transpose could hide."""
 
+import gzip
+import tracemalloc
+from pathlib import Path
+
 import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import sparse
 from scipy.io import savemat
-from test_readers import DATES, LONG, SQUARE, TS, U, check, t, x
+from test_readers import DATES, LOCAL, LONG, SQUARE, TS, U, check, t, x
 
 from eqgpt_core import InputError, readers
 from eqgpt_core.readers import read
@@ -172,7 +177,7 @@ def test_a_pickle_in_an_npz_file_is_left_alone():
 def test_a_file_cut_short_is_refused(tmp_path, name, write):
     write(name)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-100])
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(InputError, match="could not be read .* copied whole"):
         read(name)
 
 
@@ -181,7 +186,7 @@ def test_the_limits_on_bytes_and_rows(monkeypatch):
     monkeypatch.setattr(readers.variables, "MAX_POINTS", 100)
     with pytest.raises(InputError, match="it has over 100 points"):
         read("a.csv")
-    monkeypatch.setattr(readers, "MAX_BYTES", 100)
+    monkeypatch.setattr(readers.variables, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="it is over .* GiB"):
         read("a.csv")
 
@@ -193,3 +198,130 @@ def test_a_workbook_that_mixes_numbers_and_texts_with_decimal_commas(tmp_path):
     pd.DataFrame(cells, columns=["x", "t", "u"]).to_excel(tmp_path / "a.xlsx", index=False)
     data = read(tmp_path / "a.xlsx")
     assert np.array_equal(np.hstack([data.points, data.values]), rows)
+
+
+@pytest.mark.parametrize("start", [45352.0, 0.0], ids=["dates", "clock"])
+def test_a_workbooks_times_keep_their_microseconds(start):
+    book = openpyxl.Workbook()
+    book.active.append(["x", "when", "u"])
+    for place, n in np.ndindex(4, 10):
+        book.active.append([place, start + n * 250e-6 / 86400, n * 250e-6])
+        book.active.cell(book.active.max_row, 2).number_format = "yyyy-mm-dd hh:mm:ss.000"
+    book.save("a.xlsx")
+    data = read("a.xlsx")
+    np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1.5e-6 if start else 1e-9)
+
+
+def test_merged_labels_are_repeated_and_merged_readings_are_not():
+    book = openpyxl.Workbook()
+    for row in [
+        ["Run 7"],
+        ["x", "t", "u"],
+        [None, None, "K"],
+        *TABLE[[*"xtu"]].to_numpy().tolist(),
+    ]:
+        book.active.append(row)
+    for cells in ("A1:C1", "A2:A3", "B2:B3", "A4:A9", "C5:C7"):
+        book.active.merge_cells(cells)
+    book.save("a.xlsx")
+    check(data := read("a.xlsx"), 52)
+    assert data.notes == ("2 cells that a merged reading covers were taken as missing",)
+    assert data.frame.units == {"u": "K"}
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.parquet", "a.nc.gz"])
+def test_compressed_files_and_parquet(name):
+    if name == "a.parquet":
+        TABLE.assign(t=LOCAL).set_index("t").to_parquet(name)
+    elif name == "a.nc.gz":
+        Path(name).write_bytes(gzip.compress(DATASET.to_netcdf(engine="h5netcdf")))
+    else:
+        TABLE.to_csv(name)
+    check(read(name), 81 if name == "a.nc.gz" else 54)
+
+
+def far_cell(name):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(name)
+
+
+ZEROS = np.zeros((2000, 1000))
+BIG = {"x": np.arange(2000.0), "t": np.arange(1000.0), "u": ZEROS}
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.npz", lambda name: np.savez_compressed(name, **BIG)),
+        ("b.mat", lambda name: savemat(name, BIG | {"u": sparse.csc_array(ZEROS)})),
+        ("a.parquet", lambda name: pd.DataFrame({"u": ZEROS.ravel()}).to_parquet(name)),
+        ("a.gz", lambda name: Path(name).write_bytes(gzip.compress(b"0,0,0,0\n" * 10**7, 1))),
+        ("b.gz", lambda name: Path(name).write_bytes(gzip.compress((b"0," * 199 + b"0\n") * 6000))),
+        ("a.xlsx", far_cell),
+    ],
+)
+def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, write):
+    """Each would take 16 MB or more."""
+    write(name)
+    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.formats.compressed, "CHUNK", 2**16)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="over 1,000,000 points"):
+            read(name)
+        assert tracemalloc.get_traced_memory()[1] < 15e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
+    savemat("a.mat", BIG, do_compression=True)
+    savemat("b.mat", {"run": BIG}, do_compression=True)
+    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.formats.matlab, "_MAX_CONTAINER", 10**6)
+    monkeypatch.setattr("scipy.io.matlab.loadmat", None)
+    for name, cause in (("a.mat", "'u' has over 1,000,000 points"), ("b.mat", "'run' is over")):
+        with pytest.raises(InputError, match=cause):
+            read(name)
+
+
+def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
+    Path("a.gz").write_bytes(gzip.compress(bytes(10**5)))
+    monkeypatch.setattr(readers.variables, "MAX_BYTES", 10**4)
+    with pytest.raises(InputError, match="decompressed, it is over"):
+        read("a.gz")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"Octave-1-L\0", "save it with -v7"),
+        (b"#!TDV112\1\0\0\0", "write it as ASCII"),
+        (b"\x0e\x03\x13\x01\0", "h4toh5"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(99)), "no format that we read"),
+        (None, "zip archive"),
+    ],
+)
+def test_a_sound_file_in_another_format_is_refused_as_such(content, cause):
+    TABLE.to_csv("a.zip")
+    Path("a.dat").write_bytes(content or Path("a.zip").read_bytes())
+    with pytest.raises(InputError, match=cause):
+        read("a.dat")
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.xz", "a.parquet", "a.npz", "a.xlsx"])
+def test_spoilt_bytes_give_observations_or_a_refusal(name):
+    writers = {"parquet": TABLE.to_parquet, "xlsx": TABLE.to_excel}
+    writers["npz"] = lambda name: np.savez_compressed(name, **LONG)
+    writers.get(name[2:], TABLE.to_csv)(name)
+    sound, rng, refused = np.fromfile(name, "u1"), np.random.default_rng(0), 0
+    for _ in range(40):
+        spoilt = sound.copy()
+        spoilt[rng.integers(len(sound), size=2)] = rng.integers(256, size=2)
+        spoilt.tofile(name)
+        try:
+            assert np.isfinite(read(name).values).all()
+        except InputError:
+            refused += 1
+    assert refused

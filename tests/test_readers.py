@@ -150,11 +150,19 @@ def test_names_may_be_changed_or_given_without_their_unit():
     assert frame == Frame(("pos (m)", "Zeit [s]"), ("a=b",), "Zeit [s]")
 
 
-def test_a_capital_t_is_time_only_among_the_coords():
+def test_a_capital_t_is_time_unless_it_follows_from_the_position():
     data = {"X": X.ravel(), "T": T.ravel(), "U": U.ravel()}
+    a, b = np.random.default_rng(0).random((2, 200))
+    for source in (data, {"X": x, "T": t, "U": U}, {"X": X, "T": T, "U": U}):
+        check(read(source))
     check(read(data, "X,T"))
-    with pytest.raises(InputError, match="which is the field"):
-        read(data)
+    check(read(data, fields="U"))
+    check(read({"X": a, "T": b, "U": a + 100 * b}), 200)
+    assert read({"T": np.arange(54.0), "N": U.ravel()}).frame == Frame(("T",), ("N",), "T")
+    assert read({"x": a, "y": b, "T": a * b}).frame == Frame(("x", "y"), ("T",))
+    for steady in ({"x": a, "y": b, "T": a * b, "U": a + b}, {"x": a, "T (K)": b, "U": a + b}):
+        with pytest.raises(InputError, match="which is the field"):
+            read(steady)
 
 
 def test_a_time_series_needs_no_space_axis():
@@ -199,11 +207,10 @@ def test_the_time_axis(second, time, expected):
         (LONG, {"coords": "x,t", "fields": "x"}, "named twice"),
         (LONG, {"grid": {"x": (0, 1)}}, "both in the data and in --grid"),
         (LONG | {"u": U.ravel()[1:]}, {}, "does not fit"),
-        (LONG | {"u": U.ravel() * (1 + 0.01j)}, {}, "is complex"),
+        (LONG | {"x": X.ravel() * (1 + 0.01j)}, {}, "is complex"),
         (LONG, {"coords": "x,t", "fields": "u=x"}, "named twice"),
         (LONG, {"coords": 2}, "not text"),
         (LONG, {"time": "age"}, "no 'age'"),
-        (LONG | {"u": np.where(U > 200, -9999, U).ravel()}, {}, "is -9999 at 4 points"),
         (LONG | {"t": np.sign(T).ravel(), "x": U.ravel()}, {}, "'t' has only two values"),
         ({"x": 3 * U.ravel() + 1, "t": U.ravel(), "u": X.ravel()}, {}, "follows from the others"),
         ({k: np.tile(v[::4], 5) for k, v in LONG.items()}, {}, "only 14 rows are not duplicates"),

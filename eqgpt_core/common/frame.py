@@ -6,7 +6,7 @@ That is what lets one pretrained generator serve data with any names.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import InputError
@@ -27,6 +27,8 @@ class Frame:
     axes: tuple[str, ...]
     fields: tuple[str, ...]
     time: str | None = None
+    # Name -> the unit that the data declares for it, if any. Frames are compared by names alone.
+    units: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         names = self.axes + self.fields

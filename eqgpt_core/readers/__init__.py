@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from io import BufferedReader
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,17 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.observations import MIN_POINTS, Observations
-from . import binary
+from .common_units import in_common_units
+from .formats import read_file
 from .layout import arrange
 from .names import Request
 from .objects import to_variables
 from .probes import Axis
 from .runs import MAX_RUNS
-from .text import read_text
 from .variables import Variables, listing, numbers, stored
 
 Names = str | Sequence[str] | None
 Grid = Mapping[str, Any] | None
-
-MAX_BYTES = 4 * 2**30  # of a file that is loaded whole
-_NOT_READ = (".parquet", ".json", ".pkl", ".pickle", ".pt", ".gz", ".zip", ".vtk", ".vtu")
 
 
 def read(
@@ -38,6 +34,7 @@ def read(
 
     `grid` gives axes that the data lacks: name -> (first, last), a vector, or a .npy file's path.
     An array's axes are told apart by their names, their lengths, or else the order of `coords`.
+    If the data holds several runs, this is the first; `read_runs` returns all.
     """
     return read_runs([data], coords, fields, time, grid)[0]
 
@@ -57,12 +54,7 @@ def read_runs(
     for number, source in enumerate(sources):
         request, axes = _request(coords, fields, time, grid, runs)
         found += _read(source, request, axes, str(number) if sources[1:] else "")
-    for number, run in enumerate(found):
-        if run.frame != found[0].frame:
-            ours, theirs = (", ".join(r.frame.axes + r.frame.fields) for r in (found[0], run))
-            raise InputError(
-                f"run 0 has {ours} but run {number} has {theirs}; name the same coords and fields"
-            )
+    found = in_common_units(found)
     if (total := sum(map(len, found))) < MIN_POINTS:
         raise InputError(f"only {total} usable points in all the runs; give at least {MIN_POINTS}")
     return found
@@ -75,8 +67,11 @@ def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> li
         if axes or request.runs or asked != named:
             raise InputError("observations are named already; omit coords, fields, time and grid")
         return [source]
-    with _opened(source, request) as variables:
-        return arrange(variables, axes, request, name)
+    try:
+        with _opened(source, request) as variables:
+            return arrange(variables, axes, request, name)
+    except MemoryError:
+        raise InputError("the data does not fit in memory; give a part, or a sample") from None
 
 
 def describe(
@@ -89,13 +84,14 @@ def describe(
         found = arrange(variables, axes, request)
     frame, dropped, sizes = found[0].frame, found[0].dropped, list(map(len, found))
     yield f"points: {sum(sizes)}" + f"; dropped {dropped} with missing values" * bool(dropped)
-    if runs:
+    if runs or found[1:]:
         yield f"runs: {len(found)}, of {min(sizes)} to {max(sizes)} points"
     table = np.vstack([np.hstack([run.points, run.values]) for run in found])
     for name, column in zip(frame.axes + frame.fields, table.T, strict=True):
         kind = "field" if name in frame.fields else "time" if name == frame.time else "space"
         distinct = f", {len(np.unique(column))} distinct values" if name in frame.axes else ""
-        yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{distinct}"
+        unit = f" {frame.units[name]}" if name in frame.units else ""
+        yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{unit}{distinct}"
     if frame.time is None:
         yield "time: none; if one of the axes is time, name it with --time"
     yield from (f"note: {note}" for note in dict.fromkeys(n for run in found for n in run.notes))
@@ -131,7 +127,7 @@ def _axis(name: str, source: Any) -> Axis:
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
         with _opened(source, Request(grid=(name,))) as variables:
-            source = variables.get("u")
+            source = numbers(name, stored(variables.get("u"))).copy()
     vector = numbers(name, stored(source)).squeeze()
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
@@ -154,41 +150,9 @@ def _opened(data: Any, request: Request) -> Iterator[Variables]:
         return
     path, part = split_part(data)
     try:
-        with path.open("rb") as file:
-            yield to_variables(_load(file, path.suffix.lower(), part, request), request)
+        with ExitStack() as stack:
+            yield to_variables(read_file(path, part, request, stack), request)
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}; check the path") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _load(file: BufferedReader, suffix: str, part: str, request: Request) -> Any:
-    """By the first bytes more than by the suffix: instruments call their text files .xls."""
-    start = file.peek(16)
-    if start.startswith(b"CDF\x05"):
-        raise InputError("CDF-5 files are not read; convert it with nccopy -k nc4")
-    if suffix in _NOT_READ:
-        raise InputError(f"{suffix} files are not read; save it as .csv, .npz or .nc")
-    try:
-        if start.startswith(b"MATLAB 7.3"):
-            return binary.read_mat73(file, part, request)
-        if start.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5"):
-            return binary.read_hdf5(file, part, request)
-        if os.fstat(file.fileno()).st_size > MAX_BYTES:
-            raise InputError(f"it is over {MAX_BYTES >> 30} GiB; give a part, or a random sample")
-        if start.startswith(b"MATLAB 5") or suffix == ".mat":
-            return binary.read_mat(file, part, request)
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix != ".npz":
-            return binary.read_workbook(file, part, request)
-        if part:
-            raise InputError(f"it has no sheets or groups; take #{part} off its name")
-        if start.startswith((b"CDF\x01", b"CDF\x02")):
-            return binary.read_netcdf3(file, request)
-        if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
-            return binary.read_numpy(file)
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # libraries report damage with many different types
-        cause = " ".join(str(error).split())[:100]
-        raise InputError(f"it is damaged or not what it seems ({cause}); save it again") from error
-    return read_text(file.read(), request)

@@ -7,7 +7,6 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.observations import Observations
 
-_MARKS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, 9999, 99999)
 _MAX_REPEATED = 1 / 3  # with an axis left out, at least half of the rows repeat a point
 _FEWEST_REPLICATED = 6  # points, from which their roughness can be judged
 
@@ -26,15 +25,6 @@ def checked(data: Observations, replicates: int = 1) -> Observations:
             f"one of {', '.join(data.frame.axes)} follows from the others, so derivatives along "
             "them cannot be told apart; leave it out of the coords, or give points off that line"
         )
-    for name, column in zip(data.frame.fields, data.values.T, strict=True):
-        for mark in (column.min(), column.max()):
-            if np.isclose(mark, _MARKS, rtol=1e-7).any():
-                rest = column[column != mark]
-                if np.abs(rest - mark).min() > np.ptp(rest):
-                    raise InputError(
-                        f"field {name!r} is {mark:g} at {len(column) - len(rest)} points, far from "
-                        "its other values; if that means missing, replace it with NaN"
-                    )
     return data
 
 

@@ -8,9 +8,12 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.observations import Observations, usable_rows
 from .checks import checked
-from .names import Request, choose, resolve
+from .names import Request, resolve
 from .probes import Axis, gathered
+from .repairs import repair
+from .roles import choose
 from .runs import numbered, split
+from .stacks import in_real_fields, unstacked, with_parts_asked_for
 from .variables import Stored, Variables, dims_of, listing, numbers, shape_of, stored
 
 
@@ -19,11 +22,13 @@ def arrange(
 ) -> list[Observations]:
     """Return the observations of each run. `source` names the data, if it is one of several."""
     variables, grid, request = gathered(variables, grid, request)
-    variables, request = resolve(variables, request)
+    variables, request = unstacked(variables, request)
+    variables, request = resolve(with_parts_asked_for(variables, request), request)
     if both := [name for name in grid if name in variables]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
     if both := [name for name in grid if name in request.fields]:
         raise InputError(f"{both[0]!r} is both a field and in --grid; take it out of --grid")
+    variables, request = in_real_fields(variables, request)
     frame = choose(variables, request)
     if unused := [name for name in grid if name not in frame.axes]:
         raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
@@ -35,7 +40,7 @@ def arrange(
     names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
     axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
     if request.runs:  # it is laid out as one more axis
-        codes, run_names = numbered(_run_column(variables, request.runs, unknown))
+        codes, run_names = numbered(request.runs, _run_column(variables, request.runs, unknown))
         variables = variables | {request.runs: codes}
         axes = {request.runs: codes.load()} | axes
     fields = {name: numbers(name, variables[name]).squeeze() for name in frame.fields}
@@ -56,6 +61,7 @@ def arrange(
     clocks = {name: variables[name].clock for name in names if name not in grid}
     notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
     runs, points, values = np.hsplit(table, [len(axes) - len(frame.axes), len(axes)])
+    notes += repair(points, values, frame)
     found = [Observations(frame, points, values, notes=tuple(notes), name=source)]
     if request.runs:
         found = split(found[0], runs[usable_rows(points, values)[0], 0], run_names)
@@ -104,7 +110,8 @@ def _points(
     }
     vectors = {name: axis for name, axis in axes.items() if name not in full}
     if vectors:
-        dims = _dimensions(vectors, list(axes), field, shape, request)
+        taken = {_varying(mesh) for mesh in full.values()}
+        dims = _dimensions(vectors, list(axes), field, shape, taken, request)
         for (name, axis), dim in zip(vectors.items(), dims, strict=True):
             if isinstance(axis, slice):
                 axis = np.linspace(axis.start, axis.stop, shape[dim])
@@ -112,19 +119,24 @@ def _points(
     return [full[name] for name in axes]
 
 
+def _varying(mesh: np.ndarray) -> tuple[int, ...]:
+    return tuple(dim for dim in range(mesh.ndim) if np.diff(mesh, axis=dim).any())
+
+
 def _dimensions(
     vectors: dict[str, Axis],
     coords: list[str],
     field: str,
     shape: tuple[int, ...],
+    taken: set[tuple[int, ...]],
     request: Request,
 ) -> tuple[int, ...]:
-    """Along which dimension of the field each vector runs."""
+    """Along which dimension of the field each vector runs, of those not `taken` by a mesh."""
     fitting = [
         dims
         for dims in permutations(range(len(shape)), len(vectors))
         if all(
-            isinstance(axis, slice) or shape_of(axis) == (shape[dim],)
+            (isinstance(axis, slice) or shape_of(axis) == (shape[dim],)) and (dim,) not in taken
             for axis, dim in zip(vectors.values(), dims, strict=True)
         )
     ]
@@ -136,6 +148,8 @@ def _dimensions(
         raise InputError(
             f"{field!r} has shape {shape}, which does not fit {sizes}; "
             "give one vector for each of its dimensions, or coordinates of its own shape"
+            + "; if its first dimension counts runs, add --runs run"
+            * (len(shape) > len(coords))
         )
     if len(fitting) == 1:
         return fitting[0]

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from ..common.errors import InputError
-from .names import Request, is_time, without_unit
-from .variables import Stored, Variables, listing, numbers, shape_of
+from ..units.conversion import converted
+from .names import Request, is_time, unit_of, without_unit
+from .variables import Stored, Variables, check_size, listing, numbers, shape_of
 
 Axis = np.ndarray | slice  # a slice holds the two ends of an evenly spaced axis of any length
 
@@ -34,6 +35,7 @@ def gathered(
             f"{odd[0]!r} matches {len(matched[odd[0]])} columns where {count} are expected; "
             "give each field the same probes"
         )
+    check_size("the table", count * rows)
     used = {name for names in matched.values() for name in names}
     long = {
         name: replace(value, shape=(count * rows,), dims=(), load=partial(_tiled, value, count))
@@ -53,12 +55,11 @@ def gathered(
         column = np.tile(nodes, count) if down else np.repeat(nodes, rows)
         long[name], placed = Stored(column.shape, column.copy), placed or not down
     for asked, names in matched.items():
-        column = np.concatenate([numbers(name, variables[name]).ravel() for name in names])
-        long[_name(asked)] = Stored(column.shape, column.copy)
+        long[_name(asked)] = _stacked({name: variables[name] for name in names}, request)
         taken = "probes" if placed else "replicates"
         request.notes.append(f"{count} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
     fields = tuple(_name(asked) if asked in matched else asked for asked in request.fields)
-    coords = request.coords and (*request.coords, *(n for n in grid if n not in request.coords))
+    coords = request.coords and (*request.coords, *(n for n in grid if not request.is_coord(n)))
     request = replace(request, coords=coords, fields=fields, replicates=1 if placed else count)
     return long, {}, replace(request, grid=())
 
@@ -78,6 +79,22 @@ def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
         cause = "variables that are not columns of one table" if names else "no column"
         raise InputError(f"{asked!r} matches {cause}: the data has {listing(variables)}; mend it")
     return names
+
+
+def _stacked(columns: Variables, request: Request) -> Stored:
+    """Return the columns one after another, in the first unit that any of them declares."""
+    units = {name: unit_of(name, value) for name, value in columns.items()}
+    wanted, parts = next(filter(None, units.values()), ""), []
+    for name, value in columns.items():
+        values = numbers(name, value).ravel()
+        try:
+            parts.append(converted(values, units[name] or wanted, wanted))
+        except InputError as error:
+            raise InputError(f"{name!r} differs from the other columns: {error}") from None
+        if parts[-1] is not values:
+            request.notes.append(f"{name!r} was converted from {units[name]} to {wanted}")
+    column = np.concatenate(parts)
+    return Stored(column.shape, column.copy, unit=wanted or None)
 
 
 def _name(asked: str) -> str:

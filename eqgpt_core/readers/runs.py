@@ -6,19 +6,19 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.observations import MIN_POINTS_IN_A_RUN, Observations
-from .variables import Stored, stored
+from .variables import Stored, loaded, stored
 
 MAX_RUNS = 1000
 
 
-def numbered(column: Stored) -> tuple[Stored, list[str]]:
+def numbered(name: str, column: Stored) -> tuple[Stored, list[str]]:
     """Return a column of names as numbers from 0, in the order in which they appear; and the names.
 
     A missing name becomes NaN.
     """
     from pandas import factorize
 
-    cells = np.asarray(column.load())
+    cells = np.asarray(loaded(name, column))
     codes, names = factorize(cells.ravel())
     if len(names) > MAX_RUNS:
         raise InputError(
@@ -35,8 +35,9 @@ def split(whole: Observations, codes: np.ndarray, names: list[str]) -> list[Obse
     if nameless := int(np.isnan(codes).sum()):
         raise InputError(f"{nameless} rows do not name their run; fill that column in on every row")
     runs, short, readings = [], [], whole.readings
-    for code, name in enumerate(names):
-        if (rows := codes == code).sum() < MIN_POINTS_IN_A_RUN:
+    ends = np.cumsum(np.bincount(codes.astype(int), minlength=len(names)))
+    for name, rows in zip(names, np.split(np.argsort(codes, kind="stable"), ends), strict=False):
+        if len(rows) < MIN_POINTS_IN_A_RUN:
             short.append(name)
             continue
         try:

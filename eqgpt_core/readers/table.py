@@ -8,6 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ..common.errors import InputError
+from ..units.symbols import is_unit
 from .cells import (
     CLOCK,
     DATE,
@@ -18,16 +19,20 @@ from .cells import (
     to_moments,
     to_numbers,
 )
-from .names import Request, is_monotonic, is_time, refers
-from .variables import Stored, Variables, stored, unreadable
+from .names import Request, is_time, refers
+from .variables import Stored, Variables, check_size, is_monotonic, stored, unreadable
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 SAMPLE, _CHUNK = 500, 50_000  # rows
+_WIDEST = 12  # columns of a long table with no header: four axes and eight fields
 COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t] ?[-\d])|%|//)")  # not #N/A or ####
 
 
-def read_rows(rows: Iterator[Row], comments: list[Row], request: Request) -> Variables | np.ndarray:
+def read_rows(
+    rows: Iterator[Row], comments: list[Row], count: int, request: Request
+) -> Variables | np.ndarray:
+    """Read a table of any layout, which has about `count` rows."""
     head = [(line, _as_labels(cells)) for line, cells in islice(rows, SAMPLE)]
     sample = [row for row in head if any(row[1])]
     # A row that names two columns is the header, whatever numbers a preamble has above it.
@@ -41,8 +46,12 @@ def read_rows(rows: Iterator[Row], comments: list[Row], request: Request) -> Var
     comments = [row for row in comments if row[0] < start and (request.gathers or not request.grid)]
     comma = any(has_decimal_comma(cell) for _, cells in below for cell in cells)
     rows = chain((row for row in head if row[0] >= start), rows)
-    if names := _header(above, comments, below[0], request):
-        return _table(names, rows, comma, request)
+    line, names = _header(above, comments, below[0], request)
+    if names:
+        under = min((row for row in above + comments if row[0] > line), default=(0, []))[1]
+        return _with_units(_table(names, rows, comma, request), names, under)
+    if (width := len(below[0][1])) > _WIDEST or request.grid:
+        check_size("it", (count - start) * (width - 1))
     body = list(rows)
     if len(below) > 1 and len(below[0][1]) == len(below[1][1]) - 1 and not request.grid:
         body[0] = (start, ["", *body[0][1]])  # spaces cannot show an empty corner
@@ -76,7 +85,7 @@ def _as_labels(cells: list[str]) -> list[str]:
     return cells
 
 
-def _header(above: list[Row], comments: list[Row], first: Row, request: Request) -> list[str]:
+def _header(above: list[Row], comments: list[Row], first: Row, request: Request) -> Row:
     """The row of names, from among titles, comments and rows of units; empty if there is none."""
     candidates = {
         (line, commented): [" ".join(cell.split()) for cell in _trimmed(cells)]
@@ -94,7 +103,16 @@ def _header(above: list[Row], comments: list[Row], first: Row, request: Request)
     names = candidates[best[0]] if best else []
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"two columns are named {twice[0]!r}; rename one")
-    return names
+    return (best[0][0] if best else 0), names
+
+
+def _with_units(variables: Variables, names: list[str], cells: list[str]) -> Variables:
+    """The row under the header may hold units, bare or in brackets."""
+    for name, cell in zip(names, cells if len(cells) >= len(names) else [], strict=False):
+        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
+        if name in variables and is_unit(unit):
+            variables[name] = replace(variables[name], unit=unit)
+    return variables
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -171,7 +189,7 @@ def _columns(
 
 
 def _table(names: list[str], rows: Iterable[Row], comma: bool, request: Request) -> Variables:
-    words = [i for i, name in enumerate(names) if refers(request.runs or "", name)]
+    words = [i for i, name in enumerate(names) if request.is_runs(name)]
     columns = _columns(_body(rows, names, request, 0 in words), len(names), comma, words)
     return {
         name or f"column {index}": column

@@ -9,29 +9,60 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain, islice
+from typing import BinaryIO
 
 import numpy as np
 
-from ..common.errors import InputError
-from .cells import is_value
-from .names import Request
-from .table import COMMENT, SAMPLE, Row, read_rows
-from .variables import Variables, check_size
+from ...common.errors import InputError
+from ..cells import is_value
+from ..names import Request
+from ..table import COMMENT, SAMPLE, Row, read_rows
+from ..variables import Variables, check_size
 
+CHUNK = 2**22  # bytes that are looked at together
+_LONGEST_LINE = 2**26
 _DELIMITERS = "\t;|, "
 # `Time (s)` is one cell, and so is `2024-03-01 12:30:00`.
 _WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*|\S+(?: [(\[][^)\]]*[)\]])?')
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950, 850)]
 
 
-def read_text(raw: bytes, request: Request) -> Variables | np.ndarray:
-    check_size("it", raw.count(b"\n") - SAMPLE)
-    raw = raw.rstrip(b"\x1a")  # DOS ends a file with this
-    lines = io.TextIOWrapper(io.BytesIO(raw), _encoding(raw, request), errors="replace")
-    head = list(islice(lines, 10 * SAMPLE))
-    if any("\0" in line for line in head):
-        raise InputError("it is damaged, or in no format that we read; save it as UTF-8 CSV")
+@dataclass
+class Tally:
+    """Counts the lines of a text as it goes by, so that too long a one is refused early."""
+
+    lines: int = 0
+    unbroken: int = 0  # bytes since the last chunk with the end of a line
+
+    def add(self, chunk: bytes) -> None:
+        ends = chunk.count(b"\n") or chunk.count(b"\r")
+        self.lines, self.unbroken = self.lines + ends, 0 if ends else self.unbroken + len(chunk)
+        check_size("it", self.lines - SAMPLE)
+        if self.unbroken > _LONGEST_LINE:
+            raise InputError("it has a line of over 64 MiB; give a table with a row to a sample")
+
+
+def lines_of(file: BinaryIO, request: Request) -> tuple[list[str], Iterator[str], int]:
+    """Return the first lines of a text file, the remaining ones, and about how many there are."""
+    tally = Tally()
+    file.seek(0)
+    encoding = _encoding(start := file.read(100_000), request)
+    if "\0" in start.decode(encoding, "replace"):
+        raise InputError("it is in no format that we read; save it as UTF-8 CSV, .npz or .nc")
+    file.seek(0)
+    while chunk := file.read(CHUNK):
+        tally.add(chunk)
+    file.seek(0)
+    raw = file.read().rstrip(b"\x1a")  # DOS ends a file with this
+    lines = io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace")
+    return list(islice(lines, 10 * SAMPLE)), lines, tally.lines
+
+
+def read_text(
+    head: list[str], lines: Iterator[str], count: int, request: Request
+) -> Variables | np.ndarray:
     delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(head, candidate))
     comments = [  # numpy.savetxt and many solvers write the header as a comment
         (number, cells)
@@ -39,15 +70,14 @@ def read_text(raw: bytes, request: Request) -> Variables | np.ndarray:
         if COMMENT.match(line) and line.count('"') % 2 == 0
         for _, cells in _rows([line.lstrip("#%/ ")], delimiter)
     ]
-    return read_rows(_rows(chain(head, lines), delimiter), comments, request)
+    return read_rows(_rows(chain(head, lines), delimiter), comments, count, request)
 
 
-def _encoding(raw: bytes, request: Request) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+def _encoding(start: bytes, request: Request) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    start = raw[:100_000]
     for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
         if start[offset::2].count(0) > len(start) / 4:  # UTF-16 with no mark: digits leave zeros
             return encoding

@@ -1,0 +1,152 @@
+"""Arrays that hold more than one field of one run: runs, components, and complex numbers."""
+
+import re
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..common.errors import InputError
+from .names import Request, refers, unit_of
+from .roles import guess_field
+from .variables import Stored, Variables, dims_of, numbers, shape_of, stored
+
+RUN, COMPONENT = "run", "component"  # what the formats call such dimensions
+_RUNS = re.compile(r"(run|member|ensemble|reali[sz]ation|replicate|trial|seed|trajectory)s?", re.I)
+_MAX_COMPONENTS = 9  # of a tensor
+_FEWEST_ON_AN_AXIS = 6
+
+
+def unstacked(variables: Variables, request: Request) -> tuple[Variables, Request]:
+    """Set the components of vectors apart, and find what counts the runs if the user did not."""
+    vectors = {n: v for n, v in variables.items() if len(shape_of(v)) == 1}
+    is_axis = request.is_coord if request.coords else request.is_axis
+    axes = [n for n, v in vectors.items() if is_axis(n) or (v.clock and not request.coords)]
+    lengths = sorted(shape_of(vectors[name])[0] for name in axes if not request.is_runs(name))
+    spare = {shape_of(value)[0]: name for name, value in vectors.items() if name not in axes}
+    variables = {
+        name: _with_components(name, value, [] if request.grid else lengths, spare, request)
+        for name, value in variables.items()
+    }
+    fields = [n for n in variables if any(refers(asked, n) for asked in request.fields)]
+    others = [n for n, v in variables.items() if not (v.label or request.is_axis(n))]
+    name = max(fields or others, key=lambda n: len(shape_of(variables[n])), default="")
+    if not name:
+        return variables, request
+    shape = shape_of(unknown := variables[name])
+    if request.runs:  # a name that the data lacks is given to the first dimension
+        known = any(request.is_runs(n) or request.runs in v.dims for n, v in variables.items())
+        if known or unknown.dims or len(shape) < 2 or len(shape) <= len(axes) + len(request.grid):
+            return variables, request
+        return variables | {request.runs: stored(np.arange(shape[0]))}, request
+    runs = _named_runs(variables, unknown, request)
+    if not runs and not unknown.dims and not request.grid and _is_stack(shape, lengths):
+        if _RUNS.fullmatch(spare.get(shape[0], "")):
+            runs = spare[shape[0]]
+        elif shape[0] not in spare and RUN not in variables and not _is_smooth(name, unknown):
+            variables, runs = variables | {RUN: stored(np.arange(shape[0]))}, RUN
+    if runs:
+        request.notes.append(f"{name!r} holds several runs, which {runs!r} tells apart")
+    return variables, replace(request, runs=runs)
+
+
+def _is_stack(shape: tuple[int, ...], lengths: list[int]) -> bool:
+    """With one axis, the other dimension of a matrix is as likely to count probes or fields."""
+    return len(lengths) > 1 and sorted(shape[1:]) == lengths
+
+
+def _is_smooth(name: str, value: Stored) -> bool:
+    """Along a missing axis, neighbours are more alike than any two slices. Runs are not."""
+    if shape_of(value)[0] < _FEWEST_ON_AN_AXIS:
+        return False
+    slices = numbers(name, (value.components or (value,))[0], allow_complex=True).squeeze()
+    slices = np.nan_to_num(slices)
+    return bool(np.mean(np.abs(np.diff(slices, axis=0)) ** 2) < slices.var(axis=0).mean())
+
+
+def _named_runs(variables: Variables, unknown: Stored, request: Request) -> str | None:
+    dims = dims_of(unknown)
+    for name, value in variables.items():
+        along = set(dims_of(value)) <= set(dims) and shape_of(value)
+        if value.role == "run" and along and not request.mentions(name):
+            return name
+    # If positions vary along it, then it counts drifters or moving probes in one field.
+    placed = {dim for name, v in variables.items() if request.is_axis(name) for dim in v.dims}
+    placed = placed - {RUN} | set(request.grid)
+    named = [dim for dim in dims if _RUNS.fullmatch(dim) and not request.mentions(dim)]
+    return next((dim for dim in named if dim not in placed and dims[1:]), None)
+
+
+def _with_components(
+    name: str, value: Stored, lengths: list[int], spare: dict[int, str], request: Request
+) -> Stored:
+    """Components are along dimensions of that name, or else along a last one of two or three."""
+    along = [i for i, dim in enumerate(value.dims) if dim.startswith(COMPONENT)]
+    along = [i for i in along if not request.mentions(value.dims[i])]
+    shape = shape_of(value)
+    last = not value.dims and value.shape[-1:] in ((2,), (3,)) and shape[-1] not in spare
+    if last and (_is_stack((1, *shape[:-1]), lengths) or _is_stack(shape[:-1], lengths)):
+        along = [] if _is_stack(shape, lengths) else [len(value.shape) - 1]
+    counts = [value.shape[i] for i in along]
+    if not 1 < np.prod(counts) <= _MAX_COMPONENTS:
+        return value
+    whole = cache(value.load)
+
+    def component(index: tuple[int, ...]) -> np.ndarray:
+        array = np.asanyarray(whole()).reshape(value.shape)
+        return np.moveaxis(array, along, range(len(along)))[index]
+
+    one = replace(
+        value,
+        shape=tuple(size for i, size in enumerate(value.shape) if i not in along),
+        dims=tuple(dim for i, dim in enumerate(value.dims) if i not in along),
+        unit=unit_of(name, value),
+    )
+    parts = tuple(replace(one, load=partial(component, i)) for i in np.ndindex(*counts))
+    return replace(one, components=parts)
+
+
+def with_parts_asked_for(variables: Variables, request: Request) -> Variables:
+    """Add any part that the user named, such as `velocity2` or `psi_re`."""
+    for asked in (asked.rpartition("=")[2].strip() for asked in request.fields):
+        for name in [] if any(refers(asked, name) for name in variables) else list(variables):
+            stem = re.split(r"\s*[(\[]", name)[0]
+            if re.fullmatch(re.escape(stem) + r"(\d|\d?_re|\d?_im)\b.*", asked):
+                parts = _parts(name, variables[name], every=True)
+                parts |= {name: variables[name]}
+                variables = variables | {
+                    n: replace(v, label=True)
+                    for n, v in parts.items()
+                    if n == name or n not in variables
+                }
+    return variables
+
+
+def in_real_fields(variables: Variables, request: Request) -> tuple[Variables, Request]:
+    """Settle the fields. A vector or a complex one becomes several that are real."""
+    fields: list[str] = []
+    for name in request.fields or guess_field(variables, request):
+        parts = _parts(name, variables[name])
+        if name not in parts:
+            if taken := [part for part in parts if part in request.fields]:
+                raise InputError(f"{taken[0]!r} is also a part of {name!r}; name only one of them")
+            request.notes.append(f"{name!r} was read as {', '.join(parts)}, its parts that vary")
+            variables = {other: value for other, value in variables.items() if other != name}
+        variables, fields = variables | parts, [*fields, *parts]
+    return variables, replace(request, fields=tuple(fields))
+
+
+def _parts(name: str, value: Stored, every: bool = False) -> Variables:
+    """Return a field's real parts by name: `u` itself, `u1` and `u2`, or `u_re` and `u_im`."""
+    stem, unit = re.split(r"(?=\s*[(\[])|$", name, maxsplit=1)
+    arrays: dict[str, np.ndarray] = {}
+    for number, part in enumerate(value.components or (value,), start=1):
+        array = numbers(name, part, allow_complex=True)
+        own = f"{stem}{number}" if value.components else stem
+        halves = {"_re": array.real, "_im": array.imag} if array.dtype.kind == "c" else {"": array}
+        arrays |= {own + half + unit: values for half, values in halves.items()}
+    if len(arrays) > 1 and not every:  # a flow in a plane is written with a third component of 0
+        varying = {n: a for n, a in arrays.items() if len(np.unique(a[~np.isnan(a)])) > 1}
+        arrays = varying or arrays
+    one = replace(value, components=(), unit=unit_of(name, value))
+    return {own: replace(one, load=partial(np.asarray, array)) for own, array in arrays.items()}
