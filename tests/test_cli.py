@@ -67,6 +67,8 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "fields": "T",
         "time": "t",
         "grid": {"t": (-1, 1000), "x": Path("x.npy")},
+        "runs": None,
+        "pooled": None,
         "unknowns": "T",
         "left": "T_t",
         "require": ["T,T_x", "1"],

@@ -73,6 +73,17 @@ def test_a_column_names_the_run(tmp_path, order):
             assert np.array_equal(run.values, n + run.points**2) and len(run) == 8
 
 
+def test_the_first_row_of_a_table_of_runs_is_never_taken_for_a_title(tmp_path):
+    table = VISITS.astype(object)
+    table.iloc[0, 1] = "n/a"
+    table.iloc[4, 0] = "Ａnn"
+    runs = read_runs([saved(table, tmp_path)], runs="subject")
+    assert (sorted(map(len, runs)), runs[0].dropped, runs[0].frame.units) == ([7, 8, 8, 8], 1, {})
+    table.iloc[0, 1] = "about 0"
+    with pytest.raises(InputError, match="line 2 has 'about 0'"):
+        read_runs([saved(table, tmp_path)], runs="subject")
+
+
 def test_a_dimension_names_the_run():
     u = np.arange(3)[:, None] + TIMES
     array = xr.DataArray(u.T, dims=("t", "member"), coords={"t": TIMES}, name="u")

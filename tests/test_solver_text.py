@@ -39,6 +39,12 @@ COMSOL = {
     "text": comsol("X", [f"T (K) @ t={s}" for s in t], x, U),
     "one space": comsol("r", [f"T (K) @ t={s}" for s in t], x, U, gap=" "),
     "csv": comsol("xy", [f'"T (K) @ t={s}, k=2"' for s in t], x, 0 * x, U, gap=","),
+    "saved again": "sep=;\n"
+    + re.sub(
+        r"(?m)^[-\d].*",
+        lambda row: row[0].replace(".", ",") + ";",
+        comsol("x", [f"T (K) @ t={s}" for s in t], x, U, gap=";"),
+    ),
     "numbered": comsol("x", [f"T (K) @ {n}: Temps={s} s, k=2 m" for n, s in enumerate(t)], x, U),
 }
 

@@ -79,6 +79,7 @@ def test_the_spellings_of_a_unit(text, printed):
 def test_what_a_name_says_of_its_unit():
     units = {"x (mm)": "mm", "t[s]": "s", "time/h": "h", "T_1/C": "C", "u (1)": "1"}
     units |= {"v / m s-1": "m s-1", "q (W/(m*K))": "W/(m*K)", "x (in mm)": "mm", "x (in)": "in"}
+    units |= {"X (M)": "m", "T (S)": "s", "c (M)": "M"}
     none = ["u(t)", "u(x,t)", "u(1)", "u (measured)", "x/L", "x/h", "du/dt", "U{1}", "u", "u ()"]
     assert {name: unit_of(name) for name in [*units, *none]} == units | dict.fromkeys(none, "")
 

@@ -90,7 +90,8 @@ def describe(
     for name, column in zip(frame.axes + frame.fields, table.T, strict=True):
         kind = "field" if name in frame.fields else "time" if name == frame.time else "space"
         distinct = f", {len(np.unique(column))} distinct values" if name in frame.axes else ""
-        unit = f" {frame.units[name]}" if name in frame.units else ""
+        noted = any(note.startswith(f"{name!r} is in ") for note in found[0].notes)
+        unit = f" {frame.units[name]}" if name in frame.units and not noted else ""
         yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{unit}{distinct}"
     if frame.time is None:
         yield "time: none; if one of the axes is time, name it with --time"

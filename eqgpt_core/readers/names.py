@@ -104,6 +104,9 @@ def unit_of(name: str, value: Stored | None = None) -> str:
         # The divisors in x/L, u/U0 and du/dt are quantities, though some are spelled like units.
         doubtful = bool(re.fullmatch(r"[^smgKCVANWJ%]|[A-Za-z]0|d[tuvxyz]", unit))
         doubtful = doubtful and not (is_time(name) and unit in ("h", "d"))
+    on_axis = is_space(name) or is_time(name) or without_unit(name) == "T"
+    if on_axis and unit in ("M", "S", "MS", "H"):  # from a header that is all in capitals
+        unit = unit.lower()
     return unit if not doubtful and is_unit(unit) else ""
 
 

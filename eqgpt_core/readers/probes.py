@@ -56,7 +56,7 @@ def gathered(
         long[name], placed = Stored(column.shape, column.copy), placed or not down
     for asked, names in matched.items():
         long[_name(asked)] = _stacked({name: variables[name] for name in names}, request)
-        taken = "probes" if placed else "replicates"
+        taken = "probes, in that order" if placed else "replicates"
         request.notes.append(f"{count} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
     fields = tuple(_name(asked) if asked in matched else asked for asked in request.fields)
     coords = request.coords and (*request.coords, *(n for n in grid if not request.is_coord(n)))

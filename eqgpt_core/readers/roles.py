@@ -93,13 +93,10 @@ def _varies_as_time(name: str, arrays: Variables, places: Variables) -> bool:
     value = arrays[name]
     if unit := unit_of(name, value):
         return is_time_unit(unit)
-    try:
-        values = numbers(name, value).ravel()
-        if not places or any(shape_of(place) != shape_of(value) for place in places.values()):
-            return len(shape_of(value)) == 1 and is_monotonic(values)
-        table = np.column_stack([values, *(numbers(n, p).ravel() for n, p in places.items())])
-    except InputError:
-        return False
+    values = numbers(name, value).ravel()
+    if not places or any(shape_of(place) != shape_of(value) for place in places.values()):
+        return len(shape_of(value)) == 1 and is_monotonic(values)
+    table = np.column_stack([values, *(numbers(n, p).ravel() for n, p in places.items())])
     rows = np.random.default_rng(0).permutation(table[np.isfinite(table).all(axis=1)])[:4000]
     if len(rows) < 4:
         return False

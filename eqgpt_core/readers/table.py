@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from .cells import (
     to_moments,
     to_numbers,
 )
-from .names import Request, is_time, refers
+from .names import Request, is_time, refers, unit_of
 from .variables import Stored, Variables, check_size, is_monotonic, stored, unreadable
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -42,6 +43,8 @@ def read_rows(
     if not below:
         raise InputError("it has no rows of numbers; give a table with a header such as x,t,u")
     start = below[0][0]
+    if request.runs and named:  # beside a run's name, a first row may have only one number
+        start = min([start, *(line for line, cells in sample if line > named[0] and _reads(cells))])
     above = [row for row in sample if row[0] < start and not _is_data(row[1])]
     comments = [row for row in comments if row[0] < start and (request.gathers or not request.grid)]
     comma = any(has_decimal_comma(cell) for _, cells in below for cell in cells)
@@ -71,6 +74,11 @@ def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     values = sum(map(is_value, filled))
     return values > 1 or values == len(filled)
+
+
+def _reads(cells: list[str]) -> bool:
+    """Whether a row has a number other than the 1 that a row of units may hold."""
+    return any(is_value(cell) and not is_missing(cell) and cell != "1" for cell in cells)
 
 
 def _score(cells: list[str], request: Request) -> int:
@@ -110,7 +118,7 @@ def _with_units(variables: Variables, names: list[str], cells: list[str]) -> Var
     """The row under the header may hold units, bare or in brackets."""
     for name, cell in zip(names, cells if len(cells) >= len(names) else [], strict=False):
         unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
-        if name in variables and is_unit(unit):
+        if name in variables and is_unit(unit) and not unit_of(name):
             variables[name] = replace(variables[name], unit=unit)
     return variables
 
@@ -161,7 +169,7 @@ def _columns(
         for index in set(range(width)) - faults.keys():
             column = [cells[index] for _, cells in chunk]
             if index in texts:
-                texts[index] += [cell or None for cell in column]
+                texts[index] += [" ".join(normalize("NFKC", c).split()) or None for c in column]
                 continue
             if not every_line and is_moment(next((c for c in column if not is_missing(c)), "")):
                 moments[index] = []

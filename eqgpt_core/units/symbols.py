@@ -20,6 +20,7 @@ _SPELLINGS = {
     r"\bper\b": "/",
 }
 _SHORT = {"hr": "h", "um": "µm", "us": "µs", "uM": "µM"}
+_SHORT |= {"MM": "mm", "CM": "cm", "KM": "km", "SEC": "s", "MIN": "min", "HR": "h"}
 _FACTOR = re.compile(
     r"\s*(?P<join>[*/.·⋅]?)\s*(?:\((?P<group>[^()]+)\)|(?P<symbol>°?[^\W\d]+|[°%])|1(?![\d.]))"
     r"(?:(?:\^|\*\*)?(?P<power>[-+]?\d\d?)|\^\((?P<bracketed>[-+]?\d\d?)\))?(?!\.?\d)"

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import replace
-from itertools import chain, takewhile
+from itertools import dropwhile
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...units.symbols import is_time_unit
+from ..cells import is_missing, is_value, to_numbers
 from ..names import Request, is_time
 from ..stacks import RUN
 from ..variables import Variables, stored
-from .samples import Lines, as_matrix, axis, cells_of, numbers_on, without_constant_axes
+from .samples import Lines, as_matrix, axis, cells_of, without_constant_axes
 
+_HEADINGS = re.compile(r"^% *[A-Za-z]\w*[\s,;\"][^@]*@[^=@]+= ?[-+.\d]")
 _GAP = r'[\s,;"]+'
 _SETTING = re.compile(r"([^\s=]+) ?= ?([^\s=]+)(?: ([^\s=]+)(?= |$)(?! ?=))?")  # t=0.1 s
 
@@ -24,28 +26,27 @@ def is_series(head: list[str]) -> bool:
     header = _header(head)
     if any(re.match(r"% *(Grid|Coordinates)\s*$", line) for line in header) and header[1:]:
         raise InputError("it is in COMSOL's grid or sectionwise form; export it as a Spreadsheet")
-    return bool(header and re.search(r"@[^=@]+=", header[-1]))
+    return any(map(_HEADINGS.search, header))
 
 
 def with_length_unit(table: Variables, head: list[str]) -> Variables:
     """A steady export is a plain table, with its first columns in the unit of its header."""
-    facts = _facts(_header(head))
-    if not re.fullmatch("[123]", facts.get("Dimension", "")):
-        return table
-    axes = list(table)[: int(facts["Dimension"])]
-    unit = facts.get("Length unit")
+    header = _header(head)
+    axes, unit = list(table)[: _dimension(header)], _facts(header).get("Length unit")
     return table | {name: replace(table[name], unit=unit, role="space") for name in axes}
 
 
 def read_series(lines: Lines, request: Request) -> Variables:
-    header, first = [], (0, "")
-    for first in lines:
-        if _header([first[1]]):
-            header += _header([first[1]])
-        elif cells_of(first[1]):
+    header: list[str] = []
+    for _, line in lines:
+        header += _header([line])
+        if header and _HEADINGS.search(header[-1]):
             break
-    rows = (row for row in chain([first], lines) if not _header([row[1]]))
-    table = as_matrix((number, _row(number, line)) for number, line in rows)
+    rows = dropwhile(lambda row: not any(map(_is_number, cells_of(row[1])[:3])), lines)
+    table = as_matrix((number, _row(number, line)) for number, line in rows if not _header([line]))
+    widest = header[-1].count("@") + (_dimension(header) or 3)
+    while table.shape[1] > widest and np.isnan(table[:, -1]).all():  # separators at the end
+        table = table[:, :-1]
     axes, columns = _columns(header[-1], table.shape[1])
     solutions = list(dict.fromkeys(tuple(settings.items()) for _, settings in columns))
     unit = _facts(header).get("Length unit")
@@ -65,8 +66,15 @@ def read_series(lines: Lines, request: Request) -> Variables:
 
 def _header(lines: list[str]) -> list[str]:
     """A spreadsheet that saves the file again may put quotes and separators round these lines."""
-    texts = (text for line in lines if (text := line.strip('",; \t\n')))
-    return list(takewhile(lambda text: text.startswith("%"), texts))
+    return [text for line in lines if (text := line.strip('",; \t\n')).startswith("%")]
+
+
+def _dimension(header: list[str]) -> int:
+    return {"1": 1, "2": 2, "3": 3}.get(_facts(header).get("Dimension", ""), 0)
+
+
+def _is_number(cell: str) -> bool:
+    return is_value(cell) and not is_missing(cell)
 
 
 def _facts(header: list[str]) -> dict[str, str]:
@@ -75,10 +83,14 @@ def _facts(header: list[str]) -> dict[str, str]:
 
 
 def _row(number: int, line: str) -> np.ndarray:
+    if not cells_of(line):
+        return np.empty(0)
+    delimiter = next((mark for mark in ";\t," if mark in line.strip()), None)
+    cells = [cell.strip('" \n').replace(",", ".") for cell in line.split(delimiter)]
     if not re.search(r"\di\b", line):
-        return numbers_on(number, line)
+        return to_numbers(cells, [number] * len(cells), comma=False)
     try:
-        return np.array([complex(re.sub("i$", "j", cell)) for cell in cells_of(line)])
+        return np.array([complex(re.sub("i$", "j", cell)) for cell in cells])
     except ValueError:
         raise InputError(f"line {number} is not all numbers; complete or delete it") from None
 
@@ -89,6 +101,7 @@ def _columns(line: str, width: int) -> tuple[list[str], list[tuple[str, Settings
     Names and settings both hold spaces and commas. But each `@` is followed by as many words of
     settings as the last one is, and then by the next name.
     """
+    line = re.sub(r"@ T=", "@ t=", line) if line.isupper() else line
     first, *pieces = (piece.strip('",; \t') for piece in line.lstrip("% ").split("@"))
     count, words = width - len(pieces), len(re.split(_GAP, pieces[-1]))
     *axes, name = re.split(_GAP, first, maxsplit=max(count, 1))
