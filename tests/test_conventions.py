@@ -96,6 +96,12 @@ def test_dates_written_as_numbers(attrs, written):
     check(read(xr.Dataset({"u": (("x", "day"), u)}, {"x": x, "day": day})))
 
 
+def test_attributes_that_are_only_words_change_nothing():
+    attrs = {"units": "m from the bed", "valid_range": "any", "missing_value": "none"}
+    check(data := read(xr.Dataset({"u": (("x", "t"), U, attrs)}, {"x": x, "t": t})))
+    assert data.notes == ("the valid_range of 'u' is not numbers, and was ignored",)
+
+
 def test_numbers_that_are_no_such_dates_are_refused():
     day = ("day", t, {"units": "day as %Y%m%d.%f"})
     with pytest.raises(InputError, match="not all of 'day' are dates"):

@@ -212,6 +212,23 @@ def test_a_workbooks_times_keep_their_microseconds(start):
     np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1.5e-6 if start else 1e-9)
 
 
+def test_a_workbooks_column_of_dates_joins_its_column_of_clock_times():
+    book = openpyxl.Workbook()
+    book.active.append(["x", "Date", "Clock", "u"])
+    midnight = pd.Timestamp("2024-03-01 23:59:59") + (DATES - DATES[0])
+    for place, when, u in zip(LONG["x"], midnight, LONG["u"], strict=True):
+        book.active.append([place, when.date(), when.time(), u])
+    book.save("a.xlsx")
+    check(read("a.xlsx"))
+
+
+@pytest.mark.parametrize("names", [{}, {"coords": "X,T", "fields": "U"}])
+def test_a_merged_label_may_stand_in_any_column(names):
+    table = TABLE.sort_values(["t", "x"]).rename(columns=str.upper).assign(site="north")
+    table.set_index(["site", "T", "X"]).to_excel("a.xlsx", merge_cells=True)
+    check(read("a.xlsx", **names))
+
+
 def test_merged_labels_are_repeated_and_merged_readings_are_not():
     book = openpyxl.Workbook()
     for row in [
@@ -279,7 +296,7 @@ def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
     savemat("a.mat", BIG, do_compression=True)
     savemat("b.mat", {"run": BIG}, do_compression=True)
     monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
-    monkeypatch.setattr(readers.formats.matlab, "_MAX_CONTAINER", 10**6)
+    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**6)
     monkeypatch.setattr("scipy.io.matlab.loadmat", None)
     for name, cause in (("a.mat", "'u' has over 1,000,000 points"), ("b.mat", "'run' is over")):
         with pytest.raises(InputError, match=cause):
@@ -288,7 +305,7 @@ def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
 
 def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
     Path("a.gz").write_bytes(gzip.compress(bytes(10**5)))
-    monkeypatch.setattr(readers.variables, "MAX_BYTES", 10**4)
+    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**4)
     with pytest.raises(InputError, match="decompressed, it is over"):
         read("a.gz")
 

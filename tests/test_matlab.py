@@ -54,6 +54,13 @@ def test_sparse_arrays_and_version_4():
         check(read(name))
 
 
+def test_a_solvers_operators_and_settings_do_not_compete_with_its_field():
+    settings = struct_array([{"t": t + n, "weights": x + n} for n in range(2)])
+    savemat("a.mat", {"x": x, "t": t, "u": U, "A": sparse.eye_array(9), "stages": settings})
+    check(read("a.mat"))
+    check(read("a.mat", "x,t", "u"))
+
+
 def test_a_table_is_refused_with_the_way_to_export_it():
     def element(kind, content):
         return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)

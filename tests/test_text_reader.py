@@ -182,6 +182,7 @@ REFUSED = {
     "'24-03-01 00:00' could have": log("%y-%m-%d %H:%M", "2024-03-01", "1h"),
     "pass midnight": log("%H:%M:%S.%f"),
     "only some of its times have a time zone": log("%Y-%m-%dT%H:%M:%SZ").replace("Z", "", 1),
+    "CET does not fix a time zone": log("%Y-%m-%d %H:%M:%S CET"),
     "not all real dates": log("%Y-%m-%d %H:%M:%S").replace("03-13", "02-30"),
     "line 42 has '7' among times": log("%Y-%m-%d %H:%M:%S") + "\n1,7,3",
     "line 42 has '####'": CSV + "####,2,3\n",

@@ -108,6 +108,8 @@ def _dates(cells: list[str]) -> np.ndarray:
     """Try every order of day, month and year, and accept only if those that fit agree."""
     if len({bool(re.search(r":.*(Z|UTC|[-+]\d\d(:?\d\d)?)$", cell)) for cell in cells}) > 1:
         raise InputError("only some of its times have a time zone; give it for all or for none")
+    if zone := re.search(r":.*\d ?(?!UTC|[AP]M)([A-Z]{3,5})$", cells[0]):
+        raise InputError(f"{zone[1]} does not fix a time zone; write its offset, such as +01:00")
     dashed = [re.sub(r"^(\w+)[/. ](\w+)[/. ](\d+),?", r"\1-\2-\3", cell) for cell in cells]
     dashed = [cell.removesuffix("UTC").strip().replace(",", ".") for cell in dashed]
     if cells[0][:4].isdigit() and not np.isnat(dates := _parsed(dashed, ["ISO8601"])).any():

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError
+from ..units.symbols import is_time_unit
 from .names import Request
 from .variables import Stored
 
@@ -50,7 +51,9 @@ def with_attributes(
     if written := re.fullmatch(r"(\w+) as (%.*)", unit):
         count = partial(_counted, name, value, written[2], text(attrs, "calendar").lower())
         return replace(value, load=count, clock=f"{written[1]}s since the earliest")
-    return replace(value, clock=unit if re.search(r"\w (since|after|from) ", unit, re.I) else "")
+    counted = re.match(r"(\S+) (after|from|since) ", unit, re.I)
+    is_clock = " since " in unit or (counted and is_time_unit(counted[1]))
+    return replace(value, clock=unit if is_clock else "")
 
 
 def text(attrs: Attributes, *keys: str) -> str:
@@ -68,7 +71,7 @@ def _numeric(name: str, attrs: Attributes, key: str) -> np.ndarray:
             values = np.array(re.findall(r"[^\s,]+", text(attrs, key)), float)
     except ValueError:
         values = np.empty(0)
-    if key != "missing_value" and len(values) != 1 + (key == "valid_range"):
+    if key in ("scale_factor", "add_offset") and len(values) != 1:
         raise InputError(f"the {key} of {name!r} is {text(attrs, key)!r}; mend it, or delete it")
     return values
 
@@ -119,6 +122,9 @@ def _missing(
         packed = not (slack and facts[key].dtype.kind == "f" and (scale, offset) != (1, 0))
         limits = unpack(facts[key]) if packed else facts[key]
         sides = {"valid_range": (-1, 1), "valid_min": (-1,), "valid_max": (1,)}[key]
+        if len(limits) != len(sides):
+            request.notes.append(f"the {key} of {name!r} is not numbers, and was ignored")
+            continue
         for side, limit in zip(sides, limits, strict=True):
             outside |= side * (np.sign(scale) if packed else 1) * (array - limit) > slack
     if count := int((outside & ~missing).sum()):
@@ -133,7 +139,11 @@ def _is_unsigned(attrs: Attributes) -> bool:
 def _unpacked(array: np.ndarray, packing: dict[str, Any]) -> np.ndarray:
     import xarray
 
-    packing = {key: fact[0] if np.shape(fact) == (1,) else fact for key, fact in packing.items()}
+    packing = {
+        key: fact[0] if np.shape(fact) == (1,) else fact
+        for key, fact in packing.items()
+        if len(fact)
+    }
     dims = [f"d{i}" for i in range(array.ndim)]
     with warnings.catch_warnings():  # it warns of several fill values, and masks them all
         warnings.simplefilter("ignore", xarray.SerializationWarning)

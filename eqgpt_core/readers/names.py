@@ -111,7 +111,8 @@ def unit_of(name: str, value: Stored | None = None) -> str:
 
 
 def is_space(name: str) -> bool:
-    return bool(re.fullmatch(r"([xyz])(\1|[-_ ]coordinate)?", without_unit(name).lower()))
+    spelled = r"([xyz])(\1|[-_ ]coordinate)?|coordinate[xyz]"
+    return bool(re.fullmatch(spelled, without_unit(name).lower()))
 
 
 def is_time(name: str) -> bool:

@@ -116,7 +116,8 @@ def _header(above: list[Row], comments: list[Row], first: Row, request: Request)
 
 def _with_units(variables: Variables, names: list[str], cells: list[str]) -> Variables:
     """The row under the header may hold units, bare or in brackets."""
-    for name, cell in zip(names, cells if len(cells) >= len(names) else [], strict=False):
+    aligned = len(_trimmed(cells)) <= len(names) <= len(cells)
+    for name, cell in zip(names, cells if aligned else [], strict=False):
         unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
         if name in variables and is_unit(unit) and not unit_of(name):
             variables[name] = replace(variables[name], unit=unit)

@@ -13,7 +13,8 @@ from .arrays import as_array
 Variables = dict[str, Any]
 
 MAX_POINTS = 50_000_000
-MAX_BYTES = 4 * 2**30  # of a file that is loaded whole, also once it is decompressed
+MAX_BYTES = 4 * 2**30  # of a file that is loaded whole
+MAX_UNPACKED = 2**30  # bytes of what must be decompressed whole before its points can be counted
 _NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which no attribute declares
 
 
@@ -95,6 +96,11 @@ def check_size(what: str, count: int) -> None:
 def check_bytes(what: str, count: int) -> None:
     if count > MAX_BYTES:
         raise InputError(f"{what} is over {MAX_BYTES >> 30} GiB; give a part, or a random sample")
+
+
+def check_unpacked(what: str, count: int, remedy: str) -> None:
+    if count > MAX_UNPACKED:
+        raise InputError(f"decompressed, {what} is over {MAX_UNPACKED >> 30} GiB; {remedy}")
 
 
 def failure(what: str, error: Exception) -> InputError:

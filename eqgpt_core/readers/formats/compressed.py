@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
-from ..variables import check_bytes
+from ..variables import check_bytes, check_unpacked
 from .text import CHUNK, Tally
 
 OPENERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
@@ -22,7 +22,7 @@ def decompressed(path: Path, stream: BinaryIO, stack: ExitStack) -> Path:
     while chunk := stream.read(CHUNK):
         is_text = is_text and (size > 0 or b"\0" not in chunk[:1000])
         size += len(chunk)
-        check_bytes("decompressed, it", size)
+        check_unpacked("it", size, "decompress it first, or give a part")
         if is_text:
             tally.add(chunk)
     stream.seek(0)

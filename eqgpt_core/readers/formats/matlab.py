@@ -11,12 +11,11 @@ import numpy as np
 from ...common.errors import InputError
 from ..conventions import text
 from ..names import Request
-from ..variables import Stored, Variables
+from ..variables import Stored, Variables, check_unpacked
 from .structs import Opaque, from_tree
 
 _COMPRESSED, _CONTAINERS, _OPAQUE = 15, (1, 2), 17  # a type of element; cell and struct; objects
 _NUMERIC = range(5, 16)  # the classes from sparse to uint64
-_MAX_CONTAINER = 2**30  # bytes of a struct or a cell, which can only be loaded whole
 
 
 def is_mat5(start: bytes) -> bool:
@@ -61,15 +60,13 @@ def _variable(name: str, alone: io.BytesIO) -> Any:
         element = zlib.decompressobj().decompress(element[8:], 200)
     size, kind = int.from_bytes(element[4:8], order), int.from_bytes(element[16:20], order) & 255
     if kind in _NUMERIC:
-        return Stored(whosmat(alone)[0][1], lambda: _dense(load()))
+        return Stored(whosmat(alone)[0][1], lambda: _dense(load()), label=kind == _NUMERIC[0])
     if kind == _OPAQUE:
         return _opaque(element[24:])
-    if kind in _CONTAINERS and size > _MAX_CONTAINER:
-        raise InputError(
-            f"decompressed, {name!r} is over {_MAX_CONTAINER >> 30} GiB; save it with -v7.3, "
-            "or give a part"
-        )
-    return _node(load()) if kind in _CONTAINERS else None
+    if kind not in _CONTAINERS:
+        return None
+    check_unpacked(repr(name), size, "save it with -v7.3, or give a part")
+    return _node(load())
 
 
 def _opaque(element: bytes) -> Opaque:
@@ -91,7 +88,7 @@ def _node(value: Any) -> Any:
         return [{key: _node(one[key]) for key in value.dtype.names} for one in value.ravel("F")]
     if value.dtype.kind == "O":
         return tuple(map(_node, value.ravel("F")))
-    return Stored(value.shape, partial(_dense, value))
+    return Stored(value.shape, partial(_dense, value), label=hasattr(value, "toarray"))
 
 
 def _dense(value: Any) -> np.ndarray:
@@ -130,7 +127,7 @@ def _node73(node: Any) -> Any:
     children = _own(node)
     if "MATLAB_sparse" in node.attrs:
         shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(children["jc"]) - 1
-        return Stored(shape, partial(_sparse, children, shape))
+        return Stored(shape, partial(_sparse, children, shape), label=True)
     fields = {key: _node73(child) for key, child in children.items()}
     # In a struct array each field is an array of references that, unlike a cell, has no class.
     if fields and all(

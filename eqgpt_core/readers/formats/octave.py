@@ -62,7 +62,8 @@ def _node(record: Record, records: Iterator[Record], depth: int) -> Any:
         return _range(name, body)
     if not re.search(r"(scalar|matrix|bool)$", kind) or "permutation" in kind or 0 in shape:
         return None
-    return Stored(shape, partial(_array, name, kind, body, shape, "F" if "ndims" in facts else "C"))
+    load = partial(_array, name, kind, body, shape, "F" if "ndims" in facts else "C")
+    return Stored(shape, load, label="sparse" in kind or "diagonal" in kind)
 
 
 def _container(name: str, kind: str, children: list[tuple[str, Any]]) -> Any:

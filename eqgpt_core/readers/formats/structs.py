@@ -2,10 +2,13 @@
 
 The readers of their files give a tree. A dict is a struct, a list of dicts is a struct array, and a
 tuple is a cell array. A leaf is a `Stored` array, an `Opaque` object, or None if it has no numbers.
+Sparse matrices and struct arrays are often a solver's operators and settings, so their leaves come
+with `label` set, and count only if they are asked for or nothing else could be the field.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,7 +46,20 @@ def from_tree(tree: dict[str, Any], part: str, request: Request) -> Variables:
             }.get(leaf.kind, "save its numbers as plain arrays, or export it with writetable")
             raise InputError(f"{own!r} is a MATLAB {leaf.kind}, which is not read; {remedy}")
         request.notes.append(f"left out {own!r}, a MATLAB {leaf.kind}")
-    return by_last_names(variables, request)
+    return by_last_names(_without_spares(variables, request), request)
+
+
+def _without_spares(variables: Variables, request: Request) -> Variables:
+    last = {name: name.rpartition("/")[2] for name in variables}
+    plain = {name: value for name, value in variables.items() if not value.label}
+    axes = [shape_of(value) for name, value in plain.items() if request.is_axis(last[name])]
+    others = [shape_of(value) for name, value in plain.items() if not request.is_axis(last[name])]
+    has_field = any(len(shape) > 1 or (shape and axes.count(shape) > 1) for shape in others)
+    found = [*plain, *(last[name] for name in plain), *request.grid]
+    named = all(any(refers(a, n) for n in found) for a in request.coords + request.fields)
+    if has_field and named and (axes or request.grid or len(others) > 2):
+        return plain
+    return {name: replace(value, label=False) for name, value in variables.items()}
 
 
 def _leaves(name: str, node: Any, part: str, request: Request) -> Iterator[tuple[str, Any]]:
@@ -96,7 +112,7 @@ def _joined(elements: list[dict[str, Any]], request: Request) -> dict[str, Any] 
         elif is_axis or any(array.ndim for array in arrays):
             rows = map(np.broadcast_to, arrays, shapes)
             joined[key] = stored(np.concatenate([row.ravel() for row in rows]))
-    return joined | opaque
+    return {key: replace(value, label=True) for key, value in joined.items()} | opaque
 
 
 def _spread(vector: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -87,7 +87,8 @@ def _records(lines: Lines) -> list[Record]:
 def _settings(zone: Record) -> dict[str, str]:
     header = zone.header if zone.kind == "ZONE" else ""
     header = re.sub(r'(?i)AUXDATA\s+[\w.]+\s*=\s*"[^"]*"', "", header)
-    return {key.upper(): value.strip('"').upper() for key, value in _SETTING.findall(header)}
+    found = {key.upper(): value.strip('"') for key, value in _SETTING.findall(header)}
+    return {key: value if key == "T" else value.upper() for key, value in found.items()}
 
 
 def _table(zone: Record, width: int, earlier: list[np.ndarray]) -> np.ndarray:
@@ -139,7 +140,9 @@ def _sources(text: str, width: int) -> dict[int, int]:
 def _time(zone: Record) -> float | None:
     """Older writers have no SOLUTIONTIME, and put `t = 0.5` in the zone's title."""
     settings = _settings(zone)
-    titled = re.fullmatch(r"\s*T(?:IME)?\s*[=:]\s*([-+.\dED]+)\s*", settings.get("T", ""))
+    titled = re.fullmatch(
+        r"\s*(?:t|(?i:time))\s*[=:]\s*([-+.\dEeDd]+)\s*s?\s*", settings.get("T", "")
+    )
     if time := settings.get("SOLUTIONTIME") or (titled and titled[1]):
         return float(np.r_[numbers_on(zone.line, time), np.nan][0])
     return None

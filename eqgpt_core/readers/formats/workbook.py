@@ -10,7 +10,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.observations import MIN_POINTS
 from ..cells import has_decimal_comma, is_moment, is_value
-from ..names import Request
+from ..names import Request, refers, without_unit
 from ..table import COMMENT, Row, read_rows
 from ..variables import Variables
 from .parts import pick
@@ -81,15 +81,21 @@ def _unmerge(rows: list[list[str]], ranges: list[Any], request: Request) -> None
         return
     first = numeric[0]
     starts = [next(i for i, cell in enumerate(rows[n]) if cell) for n in numeric[:2]]
-    is_matrix = starts[0] > starts[-1] or not is_value(rows[first][starts[0]])
+    corners = [rows[n][min(starts)] for n in numeric[:2]]
+    is_matrix = [bool(cell) and is_value(cell) for cell in corners] == [False, True]
     lost = 0
     for (top, left), (bottom, right) in ranges:
         if bottom < first or top >= len(rows) or left >= len(rows[top]):
             continue
         cell = rows[top][left]
         headings = [row[left] for row in rows[:first] if row[left]] + [str(left - min(starts) + 1)]
-        names_axis = any(map(request.is_axis, headings))
-        is_label = names_axis or left == min(starts) or is_moment(cell) or not is_value(cell)
+        if request.fields:
+            is_field = any(refers(asked, name) for asked in request.fields for name in headings)
+        else:  # a capital T is a temperature if no column follows it
+            timed = "T" in map(without_unit, headings) and any(rows[first][left + 1 :])
+            is_field = not (timed or any(map(request.is_axis, headings)))
+        is_number = is_value(cell) and not is_moment(cell)
+        is_label = not (is_number and left > min(starts) and (is_field or is_matrix))
         on_top = is_matrix and top == first and is_value(cell)
         for i in range(top, min(bottom + 1, len(rows))):
             for j in range(left, min(right + 1, len(rows[i]))):

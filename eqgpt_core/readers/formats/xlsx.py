@@ -7,10 +7,9 @@ from typing import Any
 from zipfile import ZipFile
 
 from ...common.errors import InputError
-from ..variables import check_size
+from ..variables import check_size, check_unpacked
 from .text import CHUNK
 
-_MAX_BYTES = 2**30  # decompressed; a sheet takes several times that in memory
 _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')  # one that is not empty
 _DAY = 86_400
 
@@ -20,8 +19,7 @@ def check_archive(archive: ZipFile) -> None:
     names = archive.namelist()
     if not any(name.startswith("xl/") or name == "content.xml" for name in names):
         raise InputError("it is a zip archive, but no workbook or .npz file; unpack it")
-    if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
-        raise InputError(f"decompressed, it is over {_MAX_BYTES >> 30} GiB; save it as .csv")
+    check_unpacked("it", sum(member.file_size for member in archive.infolist()), "save it as .csv")
     for name in (name for name in names if re.match(r"xl/worksheets/[^/]*\.xml", name)):
         height = width = 0
         with archive.open(name) as sheet:
@@ -57,8 +55,8 @@ def exact_time(cell: Any, days: Any) -> Any:
     if isinstance(cell, datetime.time):
         minutes, seconds = divmod(round(days * _DAY, 9), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:012.9f}"
-    if not isinstance(cell, datetime.datetime):
-        cell = datetime.datetime.combine(cell, datetime.time())
+    if not isinstance(cell, datetime.datetime):  # a date, which a column of clock times may follow
+        return cell
     # Some programs write 15 digits of a date, which leaves up to 5 microseconds in doubt.
     lost = (days % 1 * _DAY * 1000 - cell.microsecond / 1000 + 500) % 1000 - 500
     return cell + datetime.timedelta(milliseconds=lost) if abs(lost) > 0.006 else cell
