@@ -130,7 +130,7 @@ def test_tecplot(load, case):
 
 REFUSED = {
     "line 15 has 2 numbers where 7": COMSOL["text"] + "1 2\n",
-    "as a Spreadsheet": "% Model: a.mph\n% Grid\n0 1 2\n% Data\n% u @ t=0\n1 2 3\n",
+    "as a Spreadsheet": "% Dimension: 1\n% Grid\n0 1 2\n% Data\n% u @ t=0\n1 2 3\n",
     "one heading": COMSOL["text"].replace("t=0.4", "t=0.8"),
     "each of 8 probes": OPENFOAM["one line"].replace(" 7 8\n", " 7\n"),
     "line 17 has 2 numbers": OPENFOAM["one line"] + "2.4 1\n",

@@ -50,6 +50,7 @@ SAME = {
     "utf16 with no mark": CSV.encode("utf-16-le"),
     "preamble with numbers": "sep=,\n2024-03-01\nsize,40,3\n" + CSV,
     "commented header under a title": "Run 7\n# x,t,u\n" + BODY,
+    "comments like a solver's": "% Run 7 @ T=300 K\n% Grid\n" + CSV,
     "footer": CSV + "Total,1,2\nEnd of data\n",
     "header on each page": CSV.replace(BODY.split()[9], "x,t,u\n" + BODY.split()[9]),
     "column of words": "site,x,t,u\n" + re.sub("(?m)^(?=.)", "north,", BODY),

@@ -10,10 +10,11 @@ from ..common.observations import Observations, usable_rows
 from .checks import checked
 from .names import Request, resolve
 from .probes import Axis, gathered
+from .real_fields import in_real_fields, with_parts_asked_for
 from .repairs import repair
 from .roles import choose
 from .runs import numbered, split
-from .stacks import in_real_fields, unstacked, with_parts_asked_for
+from .stacks import unstacked
 from .variables import Stored, Variables, dims_of, listing, numbers, shape_of, stored
 
 

@@ -71,7 +71,7 @@ def _from_mapping(data: dict[str, Any], request: Request) -> Variables:
         variables[name] = _from_variable(name, value.variable, request)
         if not value.coords and all(str(dim).startswith("dim_") for dim in value.dims):
             variables[name] = replace(variables[name], dims=())  # xarray made those names up
-        for key, axis in value.coords.items():
+        for key, axis in value.coords.variables.items():
             if axis.ndim and not coordinates.setdefault(str(key), axis).equals(axis):
                 raise InputError(f"its arrays differ in {key!r}; give them at the same points")
     if not any(value.dims for value in variables.values()):

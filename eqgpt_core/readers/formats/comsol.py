@@ -24,7 +24,9 @@ Settings = dict[str, tuple[float, str]]  # a parameter -> its value and its unit
 def is_series(head: list[str]) -> bool:
     """Return whether the header names an instant, or a parameter's value, for each column."""
     header = _header(head)
-    if any(re.match(r"% *(Grid|Coordinates)\s*$", line) for line in header) and header[1:]:
+    if not _dimension(header):  # its header may have been cut, or this is another's comment
+        return any(_HEADINGS.search(line) and re.match(r"% *[xXrR]\W", line) for line in header)
+    if any(re.match(r"% *(Grid|Coordinates)$", line) for line in header):
         raise InputError("it is in COMSOL's grid or sectionwise form; export it as a Spreadsheet")
     return any(map(_HEADINGS.search, header))
 
