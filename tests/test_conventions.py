@@ -30,6 +30,10 @@ MISSING = {
     ),
     "unwritten short": (spoilt(PACKED, -32767, "i2"), PACKING),
     "unwritten int": (spoilt(PACKED, -(2**31) + 1, "i4"), PACKING),
+    "whole offset": (
+        spoilt(U + 5, 7, "f8"),
+        {"scale_factor": np.int16(1), "add_offset": np.int16(-5), "_FillValue": 7.0},
+    ),
     "several marks": (
         spoilt(PACKED, np.where(X > 0.5, 7, 9), "i2"),
         PACKING | {"missing_value": np.int16([7, 8]), "_FillValue": np.int16(9)},
@@ -53,7 +57,7 @@ def test_missing_data_by_every_rule_of_cf(tmp_path, case):
         file.update(x=x, t=t, u=values)
         file["u"].attrs.update(attrs)
     sources = [dataset, *(tmp_path / name for name in ("3.nc", "4.nc", "a.h5"))]
-    if case not in ("several marks", "text"):  # xarray would warn of those
+    if case not in ("several marks", "text", "whole offset"):  # xarray alone warns, or fails
         sources.append(xr.load_dataset(tmp_path / "4.nc"))
     for source in sources:
         data = read(source)

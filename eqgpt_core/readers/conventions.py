@@ -144,6 +144,8 @@ def _unpacked(array: np.ndarray, packing: dict[str, Any]) -> np.ndarray:
         for key, fact in packing.items()
         if len(fact)
     }
+    # xarray unpacks into the type of these two, which may be too narrow, or even an integer.
+    packing |= {k: np.float64(packing[k]) for k in ("scale_factor", "add_offset") if k in packing}
     dims = [f"d{i}" for i in range(array.ndim)]
     with warnings.catch_warnings():  # it warns of several fill values, and masks them all
         warnings.simplefilter("ignore", xarray.SerializationWarning)
