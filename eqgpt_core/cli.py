@@ -1,13 +1,14 @@
-"""`eqgpt discover` and `eqgpt inspect`: thin shells. Heavy imports wait until they are needed."""
+"""`eqgpt discover`, `fit` and `inspect`: thin shells. Heavy imports wait until they are needed."""
 
 import argparse
 import io
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import __version__
 from .common.errors import InputError
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
     from .result import Result
 
 _OUTPUTS = ("result.json", "result.png", "report.html")
-_FORMATS = "text, .xlsx, .mat, .npy, .npz, HDF5 or NetCDF; FILE#NAME is one sheet or group"
-_FORMATS += ". Several files are runs that share one structure"
+_FORMATS = (
+    "text, .xlsx, Parquet, .mat, .npy, .npz, HDF5, NetCDF, COMSOL, OpenFOAM or Tecplot, also "
+    "compressed; FILE#NAME is one sheet or group. Several files are runs that share one structure"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("eqgpt: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
@@ -85,41 +90,61 @@ def _inspect(args: argparse.Namespace) -> None:
             print(line, flush=True)
 
 
+def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
+    """`D=0:100`, `h=0:` and `w=3.1` -> the `bounds` or the `start` argument of `fit`."""
+    found: dict[str, Any] = {}
+    for entry in (part for each in entries or () for part in each.split(",")):
+        name, _, text = (part.strip() for part in entry.partition("="))
+        try:
+            ends = tuple(float(end) if end.strip() else None for end in text.split(":"))
+            found[name] = ends if option == "bounds" else float(text)
+        except ValueError:
+            example = "D=0:100 or D=0:" if option == "bounds" else "D=60"
+            raise InputError(f"cannot read --{option} {entry!r}; write {example}") from None
+    return found
+
+
 def _discover(args: argparse.Namespace) -> None:
+    common = _common(args, args.corpus)
+
+    from .discovery import discover
+
+    known = ("unknowns", "left", "require", "forbid", "words", "symmetric")
+    own = {name: getattr(args, name) for name in (*known, "method", "corpus", "hold_out")}
+    _show(discover(args.files if args.files[1:] else args.files[0], **common, **own), args)
+
+
+def _fit(args: argparse.Namespace) -> None:
+    common = _common(args)
+    own = {name: parse_values(getattr(args, name), name) for name in ("bounds", "start")}
+
+    from .estimation import fit
+
+    _show(
+        fit(args.equation, args.files if args.files[1:] else args.files[0], **common, **own), args
+    )
+
+
+def _common(args: argparse.Namespace, *inputs: object) -> dict[str, Any]:
+    """Return the arguments that `discover` and `fit` share, once the output is known to be safe."""
     grid = parse_grid(args.grid)
     if args.out:
         from .readers import split_part
 
         files = [split_part(file)[0] for file in args.files]
-        prepare_output(args.out, [*files, args.corpus, *grid.values()])
+        prepare_output(args.out, [*files, *inputs, *grid.values()])
+    same = ("coords", "fields", "time", "runs", "seed", "max_points", "device")
+    pooled = args.pooled and args.pooled == "yes"
+    rest = {"grid": grid or None, "pooled": pooled, "progress": not args.quiet}
+    return {name: getattr(args, name) for name in same} | rest
 
-    from .discovery import discover
 
-    result = discover(
-        args.files if args.files[1:] else args.files[0],
-        coords=args.coords,
-        fields=args.fields,
-        time=args.time,
-        grid=grid or None,
-        runs=args.runs,
-        pooled=args.pooled and args.pooled == "yes",
-        unknowns=args.unknowns,
-        left=args.left,
-        require=args.require,
-        forbid=args.forbid,
-        words=args.words,
-        symmetric=args.symmetric,
-        method=args.method,
-        seed=args.seed,
-        max_points=args.max_points,
-        corpus=args.corpus,
-        hold_out=args.hold_out,
-        device=args.device,
-        progress=not args.quiet,
-    )
-    print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result, flush=True)
-    if args.out:
-        _write(result, args.out)
+def _show(result: "Result", args: argparse.Namespace) -> None:
+    try:
+        print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result, flush=True)
+    finally:
+        if args.out:
+            _write(result, args.out)
 
 
 def _write(result: "Result", folder: Path) -> None:
@@ -159,8 +184,10 @@ def _parser() -> argparse.ArgumentParser:
     for name, run, purpose in [
         ("inspect", _inspect, "show what a file holds and how it would be read"),
         ("discover", _discover, "find the equation that a file's data obeys"),
+        ("fit", _fit, "fit the constants of your own equation, and test it"),
     ]:
         example = f"example: eqgpt {name} run.csv --coords x,t --fields u"
+        example += " --equation 'u_t = D*u_xx'" * (name == "fit")
         command = commands.add_parser(
             name, help=purpose, description=purpose, epilog=example, allow_abbrev=False
         )
@@ -181,14 +208,21 @@ def _parser() -> argparse.ArgumentParser:
             metavar="x=0:1",
             help="an axis that the file lacks: its two ends, x=3,8,13 or x=x.npy; repeatable",
         )
-        add("--runs", metavar="NAME", help="the column that names the run")
-    add(
-        "--pooled",
-        choices=("yes", "no"),
-        help="whether the runs share their coefficients (default: the data decides)",
-    )
-    add("--unknowns", metavar="u,v", help="find an equation for each (default: the first field)")
+        add("--runs", metavar="NAME", help="the column or dimension that names the run")
+        if name != "inspect":
+            add(
+                "--pooled",
+                choices=("yes", "no"),
+                help="whether the runs share their coefficients (default: the data decides)",
+            )
+            (_search_options if name == "discover" else _equation_options)(command)
+            _common_options(command)
+    return parser
+
+
+def _search_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("what you know already").add_argument
+    add("--unknowns", metavar="u,v", help="find an equation for each (default: the first field)")
     add("--left", metavar="TERM", help="the term on the left side, such as u_t")
     add("--require", action="append", metavar="TERMS", help="terms that the equation has")
     add("--forbid", action="append", metavar="TERMS", help="terms that it has not")
@@ -196,13 +230,39 @@ def _parser() -> argparse.ArgumentParser:
     add("--symmetric", metavar="x,y", help="space axes whose terms share their coefficients")
     add = command.add_argument_group("search").add_argument
     add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
-    add("--seed", type=_count, default=0, metavar="N", help="the random seed (default: 0)")
-    add("--max-points", type=_count, metavar="N", help="use at most N samples, drawn at random")
     add("--corpus", type=_path, metavar="FILE", help="known equations (default: our catalogue)")
     add("--hold-out", metavar="EQUATION", help="an equation that the generator must not have seen")
+
+
+def _equation_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("your equation").add_argument
+    add(
+        "--equation",
+        action="append",
+        required=True,
+        metavar="TEXT",
+        help="such as 'u_t = D*u_xx + q(x)'; repeat it to give one for each field",
+    )
+    add(
+        "--bounds",
+        action="append",
+        metavar="D=0:100",
+        help="limits of a constant; one may be empty",
+    )
+    add(
+        "--start",
+        action="append",
+        metavar="D=60",
+        help="a first value (default: it is searched for)",
+    )
+
+
+def _common_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("computation").add_argument
+    add("--seed", type=_count, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--max-points", type=_count, metavar="N", help="use at most N samples, drawn at random")
     add("--device", default="cpu", help="the torch device (default: cpu, the only one tested)")
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--out", type=_path, metavar="DIR", help=f"also write {', '.join(_OUTPUTS)} there")
     add("--quiet", action="store_true", help="show no progress")
-    return parser

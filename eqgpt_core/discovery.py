@@ -149,7 +149,7 @@ def observed_runs(
         "file": files if files[1:] else files[0],
         "grid": None if grid is None else dict(grid),
         "runs": runs,
-        "run_names": [run.name for run in observed] if runs else None,
+        "run_names": [run.name for run in observed] if runs or observed[len(sources) :] else None,
         "pooled": pooled,
         "points": sum(map(len, observed)),
         "fingerprints": [run.fingerprint for run in observed],

@@ -1,6 +1,7 @@
 """`fit`: the user's own equation, fitted and tested. Input is checked before torch is imported."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -10,6 +11,8 @@ from .common.errors import InputError
 from .common.settings import METHOD_VERSION
 from .discovery import observed_runs
 from .language.typed import Names, read_typed, split_equations, unknown_of
+from .readers import array_names
+from .readers.names import without_unit
 from .result import Result
 
 
@@ -49,6 +52,8 @@ def fit(
         InputError: with the cause and the remedy, if the input cannot be used.
     """
     texts, names = split_equations(equation), Names()
+    in_data = _named_in(texts, data, coords, time, grid, runs)
+    fields = fields or _fields(texts, in_data) or None
     observed, record = observed_runs(
         data, coords, fields, time, grid, runs, pooled, seed, max_points
     )
@@ -59,6 +64,11 @@ def fit(
     expressions = [
         read_typed(t, own[0].frame, names) for t, own in zip(texts, ordered, strict=True)
     ]
+    if clash := [name for name in (*names.constants, *names.functions) if name in in_data]:
+        raise InputError(
+            f"{clash[0]!r} is in the data but not among the fields; add it to them, or give the "
+            "parameter another name"
+        )
     limits = {n: _limits(name, each) for n, name, each in _numbered(bounds, names, "bounds")}
     given = {n: _number(name, each) for n, name, each in _numbered(start, names, "start")}
     record |= {"method": "fit", "method_version": METHOD_VERSION, "equation": texts}
@@ -72,6 +82,34 @@ def fit(
         found = results_of(expressions, names, ordered, limits, given, record, progress)
     results = [Result(**vars(each)) for each in found]
     return replace(results[0], coupled=tuple(results[1:]))
+
+
+def _named_in(texts: Sequence[str], data: Any, *options: Any) -> dict[str, str]:
+    """Return the arrays of the data that the equations name: from each short name to its own."""
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    try:
+        found = array_names(sources[0], *options) if sources else []
+    except InputError:  # it is reported when the data is read
+        return {}
+    words = set(re.findall(r"[^\W\d]\w*", " ".join(texts)))
+    words |= {word.rpartition("_")[0] for word in words} | {
+        word.partition("_")[0] for word in words
+    }
+    return {short: name for name in found if (short := without_unit(name)) in words}
+
+
+def _fields(texts: Sequence[str], in_data: Mapping[str, str]) -> list[str]:
+    """Return the arrays that are fields, since they are neither a subscript nor named like an axis."""
+    subscripts = re.findall(r"_([^\W_]+)", " ".join(texts))
+
+    def is_axis(short: str) -> bool:
+        if any(re.search(rf"\b{re.escape(short)}_[^\W\d]", text) for text in texts):
+            return False
+        return short in ("x", "y", "z", "t") or any(
+            not each.replace(short, "") for each in subscripts
+        )
+
+    return [name for short, name in in_data.items() if not is_axis(short)]
 
 
 def _numbered(given: Any, names: Names, option: str) -> list[tuple[int, str, Any]]:

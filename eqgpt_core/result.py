@@ -91,6 +91,7 @@ class Result(Record):
         """
         from .exports import equations_of
         from .readers import read_runs
+        from .readers.common_units import in_units_of
         from .simulation import simulate
 
         equations, order = equations_of(self, run if isinstance(run, int) and run >= 0 else None)
@@ -102,6 +103,8 @@ class Result(Record):
         if run not in range(count) and (run is not None or observed[1:]):
             raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
         chosen = observed[run or 0] if observed[1:] else observed[0]
+        if chosen.frame == self.frame:
+            chosen = in_units_of(chosen, self.frame)
         places = [n for n in map(self.frame.fields.index, order) if n < len(chosen.frame.fields)]
         for name in [chosen.frame.fields[n] for n in places][::-1]:
             chosen = chosen.led_by(name)

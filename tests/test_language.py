@@ -20,7 +20,7 @@ from eqgpt_core.language import (
 )
 from eqgpt_core.language.expressions import evaluate, parse, unfold
 from eqgpt_core.language.notation import term_expression, term_text
-from eqgpt_core.language.vocabulary import PAPER_WORDS, SIGNS, WORDS, Vocabulary
+from eqgpt_core.language.vocabulary import PAPER_WORDS, PLAIN_WORDS, SIGNS, WORDS, Vocabulary
 
 VOCABULARY = Vocabulary()
 words = st.sampled_from(list(VOCABULARY.terms.values()))
@@ -198,7 +198,7 @@ def test_absent_axes_are_masked():
     def legal(roles):
         return {VOCABULARY.words[token - len(SIGNS)] for token in VOCABULARY.legal_words(roles)}
 
-    assert legal("xyzt") == set(WORDS)
+    assert legal("xyzt") == set(PLAIN_WORDS)
     assert {"exp(x)", "(u*u_x)_t", "Laplace(u)", "1"} <= legal("xt")
     assert not {"exp(-y)", "(x+y)", "u_yyt", "z"} & legal("xt")
     assert not {"sin(t)", "(u*u_x)_t", "Laplace(u_tt)"} & legal("xy")

@@ -73,6 +73,7 @@ class Choice:
     parameters: dict[str, dict[str, Any]] = dataclasses.field(
         default_factory=dict
     )  # as in a result
+    extended: bool = False  # whether it has a word that was fitted
     delay: float = 0.0  # with which the given fields act in its predictions
     doubts: tuple[str, ...] = ()  # sentences that say why the chosen one may be no law
 

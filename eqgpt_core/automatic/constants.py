@@ -115,6 +115,14 @@ UNLIKELY = 35.0
 
 # The numbers of weights that a free function may have, and what each must gain, in nats.
 CURVE_SIZES, WEIGHT_COST = (5, 7, 10, 14, 19, 26, 36), 1.0
+# The test functions along the axis of a free function.
+FINE_TESTS = 46
+# A number inside a word can mimic a further term, and costs a little less than a common one.
+NUMBER_COST = 4.0
+# The generator's surprise at such a word is capped, since a corpus may hold none of its kind.
+RAREST_WORD = 9.0
+# No equation with such a word costs less, so a cheaper plain one that fits needs no comparison.
+CHEAPEST_EXTENDED = 25.0
 
 # Prediction, where no equation is exact
 

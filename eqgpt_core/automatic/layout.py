@@ -5,15 +5,25 @@ from itertools import product
 import numpy as np
 
 from .basis import Axis, Basis
-from .constants import LEAST_MODEL_ERROR, MOST_NODES, MOST_ROWS, NODES_PER_TEST, ROWS_PER_PATCH
+from .constants import (
+    FINE_TESTS,
+    LEAST_MODEL_ERROR,
+    MOST_NODES,
+    MOST_ROWS,
+    NODES_PER_TEST,
+    ROWS_PER_PATCH,
+)
 from .grid import Grid, taper
 from .noise import Noise
 from .patch import Patch
 from .smoothing import bandwidths
 
 
-def patches(grid: Grid, smooth: np.ndarray, noise: Noise) -> list[Patch]:
-    """Return those patches of a grid that hold any data. `smooth` is its smoothed fields."""
+def patches(grid: Grid, smooth: np.ndarray, noise: Noise, fine: str = "") -> list[Patch]:
+    """Return those patches of a grid that hold any data. `smooth` is its smoothed fields.
+
+    Along the axes `fine` the test functions are as fine as a free function needs, and in one piece.
+    """
     nodes = np.array(grid.known.shape)
     fewest = {1: 80, 2: 14}.get(len(nodes), 7)
     tests = np.maximum(
@@ -21,6 +31,11 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise) -> list[Patch]:
     )  # along each whole axis
     tests = np.minimum(tests, _most_tests(nodes))
     tests = tests * min(1, MOST_ROWS[len(nodes)] / tests.prod()) ** (1 / len(nodes))
+    whole = np.array([role in fine for role in grid.roles])
+    if whole.any():
+        finer = np.where(whole, np.minimum(FINE_TESTS, _most_tests(nodes)), tests)
+        spare = min(MOST_ROWS[len(nodes)] / finer.prod(), 1) ** (1 / max((~whole).sum(), 1))
+        tests = np.where(whole & ~whole.all(), finer, finer * spare)
     strides = _strides(np.where(grid.known, smooth, np.nan), tests)
     tests = np.clip(tests, 1, _most_tests(nodes // strides))
     pieces = np.ones(len(nodes), int)
@@ -34,8 +49,9 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise) -> list[Patch]:
     ):
         time = grid.roles.index("t")
         pieces[time] = np.clip(nodes[time] // strides[time] // 40, 1, 3)
+    pieces[whole] = 1
     while (tests / pieces).prod() > ROWS_PER_PATCH[len(nodes)] + 1:
-        pieces[np.argmax(tests / pieces)] += 1
+        pieces[np.argmax(tests / pieces * np.where(whole, 0.01, 1))] += 1
     weights = None if grid.known.all() else taper(grid.known, np.maximum(nodes / tests, 4))
 
     sides = []

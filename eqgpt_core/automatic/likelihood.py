@@ -7,12 +7,13 @@ multiplied or differentiated, and its minimum gives coefficients that noise does
 the Gauss-Helmert model of geodesy, which Bortz, Messenger and Dukic (2023) apply to ODEs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
+from ..language.columns import Columns
 from ..language.terms import Term
 from .errors import Errors, Spectrum, fitted_errors
 from .noise import Noise
@@ -171,6 +172,27 @@ class Likelihood:
             parts.append(rows.whitened(columns))
         usable = np.all([part.any(1) for part in parts], axis=0)
         return np.hstack(parts) * usable[:, None]
+
+    def whitened(self, fit: Fit, names: Iterable[str], errors: Errors) -> Columns:
+        """Return the `screening` columns of any function of these symbols, without its noise."""
+        parts = [
+            patch.cleaned(
+                names, patch.removed - self._variance(patch, Errors(errors.noise, 0)) * rows.pull
+            )
+            for patch, rows in zip(self.patches, fit.rows, strict=True)
+        ]
+        ends = np.cumsum([part["u"].size for part in parts])[:-1]
+        # One product with the inverse is far quicker than a solution for each of many columns.
+        inverses = [rows.whitened(np.eye(len(rows.root))) for rows in fit.rows]
+
+        def reduce(values: np.ndarray) -> np.ndarray:
+            triples = zip(self.patches, np.split(values, ends), inverses, strict=True)
+            return np.concatenate(
+                [p.basis.weak(v.reshape(p.basis.nodes)) @ m for p, v, m in triples]
+            )
+
+        values = {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
+        return Columns(values, self.patches[0].roles, reduce)
 
     def _residual(self, fit: Fit, errors: Errors) -> Iterator[Spectrum]:
         """Yield a fit's residual by mode. Each counts as far as the equation checks that mode."""

@@ -28,7 +28,8 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
     verdict = pronounce(choice, pipeline.runs[0].frame)
     record = record | {"generator": finding.generator[:16]}
     result = record_of(pipeline.runs, finding.runs, choice, verdict, record, pipeline.seconds)
-    terms = found.pool.terms
+    terms, names = found.pool.terms, pipeline.runs[0].frame.names
+    parameters = choice.parameters if verdict.chosen else {}
     front = sorted(
         (len(c.numbers), c.misfit, tuple(terms[n] for n in c.numbers)) for c in found.best(1)
     )
@@ -37,7 +38,9 @@ def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> R
         result,
         diagnostics=replace(result.diagnostics, rewards=found.rewards, front=tuple(front)),
         notes=(*result.notes, *_pooling(choice, pipeline.pooled)),
-        parameters=choice.parameters if verdict.chosen else {},
+        parameters={
+            k: e | ({"of": names[e["of"]]} if "of" in e else {}) for k, e in parameters.items()
+        },
     )
 
 

@@ -6,7 +6,7 @@ derivative of noisy samples is taken, and a row is linear in its sources of nois
 noise of each field and, after them, half the square of each field's noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.ndimage
@@ -81,15 +81,20 @@ class Patch:
 
     def rough_columns(self, terms: Sequence[Term], modes: np.ndarray) -> np.ndarray:
         """Return `columns` of many terms quickly. The column of a singular term is zero."""
+        values = self.cleaned(jet_symbols(terms, self.roles), modes)
+        columns = map(Columns(values, self.roles, self.basis.weak), terms)
+        return np.array([np.zeros(self.basis.rows) if each is None else each for each in columns])
+
+    def cleaned(self, names: Iterable[str], modes: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the axes and some symbols at the nodes, with the lower of `modes` added."""
         within = np.zeros(self.basis.modes)  # higher modes would only add noise to nonlinear terms
         within[tuple(slice(axis.band) for axis in self.basis.axes)] = 1
         values = {role: self._values[role] for role in self.roles}
-        for name in {"u", *jet_symbols(terms, self.roles)}:
+        for name in {"u", *names}:
             field, orders = self._parsed(name)
             change = self.basis.synthesised(modes[field] * within.ravel(), orders)
             values[name] = self.symbol(name) + change
-        columns = map(Columns(values, self.roles, self.basis.weak), terms)
-        return np.array([np.zeros(self.basis.rows) if each is None else each for each in columns])
+        return values
 
     def _expansion(self, term: Term) -> tuple[np.ndarray, _Slopes]:
         """Return a term on the smoothed fields, and its slopes in the sources of noise."""

@@ -23,6 +23,7 @@ from .doubts import doubted
 from .fitting import fit_surrogate
 from .grid import as_grid
 from .holdout import by_prediction
+from .parametric.extension import extended, leaves_structure
 from .pool import Pool
 from .pooling import decided
 from .ranking import Ranking
@@ -52,7 +53,8 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
-    # For ablations: which of filtering, edits, evidence and prediction to omit, and a fit to reuse.
+    # For ablations: which of filtering, edits, evidence, fitted words and prediction to omit,
+    # and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
     pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
@@ -98,10 +100,14 @@ class Pipeline:
     def _scored(self, runs: list[Run], lexicon: Lexicon, model: Generator) -> tuple[Search, Choice]:
         found = self._proposals(runs, lexicon, model)
         with timed(self.seconds, "selection"), without_denormals():
-            choice = choose(Ranking(runs, found, "edits" not in self.without))
+            choice = choose(ranking := Ranking(runs, found, "edits" not in self.without))
             choice = self._refined(runs, found, choice) or choice
             choice = decided(undifferentiated(choice, found.pool), self.pooled)
-            return found, doubted(choice, runs)
+        apart = self.pooled is False and runs[1:]
+        if not apart and "fitted words" not in self.without and leaves_structure(choice, runs[0]):
+            with timed(self.seconds, "fitted words"), without_denormals():
+                choice = extended(ranking, choice) or choice
+        return found, doubted(choice, runs)
 
     def _predicted(
         self,

@@ -31,6 +31,7 @@ class Run:
     residual: np.ndarray | None = None  # the variance that it leaves in each field
     overfit: float = 0.0  # its error between the samples, beyond that, as a share of the deviation
     short: bool = False  # too few readings to tell the noise from the field
+    fine: str = ""  # the roles of the axes along which the test functions are finer than the fields
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "Run":
@@ -54,6 +55,10 @@ class Run:
         overfit = np.sqrt(max(model.validation_error**2 - chance, 0))
         return cls(grid, measured(grid), smooth, model, residual, float(overfit))
 
+    def finer(self, axes: str) -> "Run":
+        """Return the run with more test functions along some axes, as a free function needs."""
+        return replace(self, fine=axes) if axes else self
+
     @property
     def few_frames(self) -> bool:
         """Whether there are too few instants to take a derivative in time."""
@@ -67,7 +72,7 @@ class Run:
         if self.few_frames and not self.short:  # such rows serve only to propose equations
             grid = between_frames(replace(grid, values=smooth))
             smooth = grid.values
-        return Likelihood(patches(grid, smooth, self.noise), self.noise, variances)
+        return Likelihood(patches(grid, smooth, self.noise, self.fine), self.noise, variances)
 
     @cached_property
     def fields(self) -> Fields:

@@ -69,7 +69,7 @@ def is_inexact(choice: Choice, least: float) -> bool:
     `least` is the model error that says nothing against an equation. A little more is let pass
     only in a sound one.
     """
-    if choice.noise > constants.PURE_NOISE or not choice.equations:
+    if choice.noise > constants.PURE_NOISE or not choice.equations or choice.extended:
         return False
     return choice.model_error > (_allowed_error(choice) if is_sound(choice) else 2 * least)
 
@@ -128,7 +128,9 @@ def _left(choice: Choice) -> str:
 
 
 def _allowed_error(choice: Choice) -> float:
-    repeats = 1 if choice.held_out else len(choice.runs)  # each run has paid for its own terms
+    repeats = (
+        1 if choice.held_out or choice.extended else len(choice.runs)
+    )  # each run has paid for its own terms
     excess = max(choice.equations[0].cost / repeats - constants.UNLIKELY, 0)
     return constants.SMALL_MODEL_ERROR * float(np.exp(-excess / constants.MODEL_ERROR_READINGS))
 

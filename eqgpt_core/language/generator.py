@@ -26,7 +26,7 @@ from ..transformer import Config, Transformer
 from . import corpus as corpora
 from .corpus import MAX_TOKENS, Entry
 from .terms import Equation, Term
-from .vocabulary import END, PAD, PAPER_WORDS, PLUS, TIMES, WORDS, Vocabulary
+from .vocabulary import END, PAD, PAPER_WORDS, PLAIN_WORDS, PLUS, TIMES, WORDS, Vocabulary
 
 FORMAT = 1  # part of every fingerprint: raise it when the model or its training changes
 SHIPPED = Path(__file__).parents[1] / "weights" / "generator.safetensors"
@@ -70,8 +70,10 @@ class Generator:
     """
 
     def __init__(self, entries: Iterable[Entry], recipe: Recipe, device: str = "cpu") -> None:
-        self.recipe = recipe
-        self.vocabulary = Vocabulary(PAPER_WORDS.values() if recipe.paper_words else WORDS)
+        self.recipe, entries = recipe, list(entries)
+        self.vocabulary = Vocabulary(PAPER_WORDS.values() if recipe.paper_words else PLAIN_WORDS)
+        if not recipe.paper_words and not all(self._encode(each.terms) for each in entries):
+            self.vocabulary = Vocabulary(WORDS)
         # Sorted, so that the names and the order of a corpus's lines do not count.
         self.training: list[Equation] = sorted(e.terms for e in entries if self._encode(e.terms))
         if not self.training:

@@ -37,7 +37,10 @@ _EXTRA = (
     "1 z cos(u) exp(u) log(u) cos(x) cos(t) u_ttt u_xtt u_xxxt u_xxxxt u_xxxxxx u_yt u_xz u_yz "
     "u_xyy u_xxy u_xxyy u_yyyy Laplace(u_t) Laplace(u^2) Laplace(u^3) (u^3*u_xxx)_x (u^2*u_x)_x"
 )
-WORDS = (*PAPER_WORDS.values(), *_EXTRA.split())
+PLAIN_WORDS = (*PAPER_WORDS.values(), *_EXTRA.split())
+# These stand for words whose numbers must be fitted. The generator prices them, and never writes one.
+_FITTED = "(1+u) (1+u^2) tanh(u) abs(u) abs(u_x) abs(u_t) f(x) f(t)"
+WORDS = (*PLAIN_WORDS, *_FITTED.split())
 
 
 class Vocabulary:
@@ -56,11 +59,12 @@ class Vocabulary:
         return len(SIGNS) + len(self.words)
 
     def legal_words(self, roles: str) -> list[int]:
-        """The tokens of the words that mean something on these axes."""
+        """The tokens of the words that are plain and mean something on these axes."""
         return [
             token
             for token, term in self.terms.items()
-            if all(
+            if self.words[token - len(SIGNS)] not in _FITTED.split()
+            and all(
                 factor_axes(factor) <= set(roles) and not ("Laplace" in factor and roles == "t")
                 for factor, _ in term
             )

@@ -1,6 +1,7 @@
 """One figure that shows what was fitted, how well the equation holds, and how it was chosen."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,14 +18,38 @@ from .canvas import label, new_figure
 def plot_result(result: Record) -> Figure:
     if (data := result.diagnostics) is None:
         raise InputError("this result holds no diagnostics; load the result.json that --out writes")
-    figure = new_figure(10, 7.5)
-    (field, sides), (rewards, front) = figure.subplots(2, 2)
+    functions = {name: entry for name, entry in result.parameters.items() if "at" in entry}
+    searched = result.adequate is None
+    rows = 1 + searched + (len(functions) + 1) // 2
+    figure = new_figure(10, 0.5 + 3.5 * rows)
+    panels = iter(figure.subplots(rows, 2).flat)
     figure.suptitle(textwrap.fill(f"{result.equation}   ({result.verdict})", 100), parse_math=False)
-    _field(field, data, result.frame)
-    _sides(sides, data, result)
-    _rewards(rewards, data)
-    _front(front, data, result)
+    _field(next(panels), data, result.frame)
+    _sides(next(panels), data, result)
+    if searched:
+        _rewards(next(panels), data)
+        _front(next(panels), data, result)
+    for name, entry in functions.items():
+        _function(next(panels), name, entry)
+    for spare in panels:
+        spare.remove()
     return figure
+
+
+def _function(ax: Axes, name: str, entry: dict[str, Any]) -> None:
+    at, value, band = (np.array(entry[key]) for key in ("at", "value", "interval"))
+    ax.fill_between(at, *band.T, alpha=0.3, linewidth=0, label="95% band")
+    ax.plot(at, value, label="fitted")
+    # The band widens without limit at the ends, where the data says little.
+    inner = value[len(at) // 10 : -len(at) // 10]
+    margin = (
+        np.ptp(inner) / 2
+        + np.nan_to_num(np.median(np.diff(band)), posinf=0)
+        + 1e-3 * abs(inner).max()
+    )
+    ax.set_ylim(inner.min() - margin, inner.max() + margin)
+    ax.legend()
+    label(ax, "Free function", entry["of"], f"{name}({entry['of']})")
 
 
 def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:

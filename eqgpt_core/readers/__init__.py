@@ -17,7 +17,7 @@ from .names import Request
 from .objects import to_variables
 from .probes import Axis
 from .runs import MAX_RUNS
-from .variables import Variables, listing, numbers, stored
+from .variables import Variables, listing, numbers, shape_of, stored
 
 Names = str | Sequence[str] | None
 Grid = Mapping[str, Any] | None
@@ -72,6 +72,18 @@ def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> li
             return arrange(variables, axes, request, name)
     except MemoryError:
         raise InputError("the data does not fit in memory; give a part, or a sample") from None
+
+
+def array_names(
+    source: Any, coords: Names, time: str | None, grid: Grid, runs: str | None
+) -> list[str]:
+    """Return the names of the arrays of numbers in a source, but for those that are known axes."""
+    if isinstance(source, Observations):
+        return list(source.frame.fields)
+    request = _request(coords, None, time, grid, runs)[0]
+    with _opened(source, request) as variables:
+        known = {*request.coords, *request.grid, time, runs}
+        return [n for n, v in variables.items() if shape_of(v) and not v.label and n not in known]
 
 
 def describe(

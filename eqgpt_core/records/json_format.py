@@ -51,6 +51,7 @@ def to_dict(result: Record) -> dict[str, Any]:
         "coords": result.frame.axes,
         "fields": result.frame.fields,
         "time": result.frame.time,
+        "units": dict(result.frame.units),
         "dropped": result.dropped,
         "notes": result.notes,
         "noise": result.noise,
@@ -108,7 +109,13 @@ def _plain(value: Any) -> Any:
 def _dump_terms(terms: tuple[FittedTerm, ...]) -> list[dict[str, Any]]:
     # `factors` is what is read back: a user's name such as `Time (s)` need not parse.
     return [
-        {"term": t.text, "coefficient": t.coefficient, "interval": t.interval, "factors": t.term}
+        {
+            "term": t.text,
+            "coefficient": t.coefficient,
+            "interval": t.interval,
+            "unit": t.unit,
+            "factors": t.term,
+        }
         for t in terms
     ]
 
@@ -123,7 +130,8 @@ def _load(record: dict[str, Any], kind: type[Kind]) -> Kind:
         )
         for a in record["alternatives"]
     )
-    frame = Frame(tuple(record["coords"]), tuple(record["fields"]), record["time"])
+    units = {str(name): str(unit) for name, unit in record.get("units", {}).items()}
+    frame = Frame(tuple(record["coords"]), tuple(record["fields"]), record["time"], units)
     diagnostics = record.get("diagnostics")
     return kind(
         frame=frame,
@@ -154,7 +162,7 @@ def _load_parameter(entry: dict[str, Any]) -> dict[str, Any]:
     interval = np.array(entry["interval"], float)
     interval = np.where(np.isnan(interval), [-math.inf, math.inf], interval)
     found = {"value": np.array(entry["value"], float).tolist(), "interval": interval.tolist()}
-    found |= {"at": list(map(float, entry["at"]))} if "at" in entry else {}
+    found |= {"at": list(map(float, entry["at"])), "of": str(entry["of"])} if "at" in entry else {}
     return found | ({"runs": list(map(_load_parameter, entry["runs"]))} if "runs" in entry else {})
 
 

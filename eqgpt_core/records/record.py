@@ -11,6 +11,7 @@ import numpy as np
 from ..common.frame import Frame
 from ..language.compact import compacted
 from ..language.notation import Term, equation_expanded, equation_latex, equation_text, term_text
+from ..units.coefficients import coefficient_unit
 
 VERDICTS = ("identified", "ambiguous", "none")
 _NOTHING = "no equation found"
@@ -22,6 +23,7 @@ class FittedTerm:
     coefficient: float
     interval: tuple[float, float] | None = None
     text: str = field(default="", compare=False)  # in the user's names; the Record fills it in
+    unit: str | None = field(default=None, compare=False)  # of the coefficient, if it is known
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,14 @@ class Record:
         object.__setattr__(self, "alternatives", alternatives)
 
     def _named(self, terms: tuple[FittedTerm, ...]) -> tuple[FittedTerm, ...]:
+        frame = self.frame
         return tuple(
-            replace(t, coefficient=float(t.coefficient), text=term_text(t.term, self.frame))
+            replace(
+                t,
+                coefficient=float(t.coefficient),
+                text=term_text(t.term, frame),
+                unit=coefficient_unit(t.term, terms[0].term, frame) if frame.units else None,
+            )
             for t in terms
         )
 
@@ -164,7 +172,10 @@ class Record:
         return facts
 
     def _table(self) -> list[tuple[str, ...]]:
-        rows = [(t.text, f"{t.coefficient:.6g}", _interval_text(t.interval)) for t in self.terms]
+        rows = [
+            (t.text, f"{t.coefficient:.6g} {t.unit or ''}".strip(), _interval_text(t.interval))
+            for t in self.terms
+        ]
         named = [_parameter_row(*each) for each in self.parameters.items()]
         named = [("parameter", "value", "interval"), *named] if named else []
         return [("term", "coefficient", "interval"), *rows, *named] if rows else []
@@ -173,7 +184,8 @@ class Record:
         lines = [self.equation, "", *(f"{label}: {text}" for label, text in self._facts())]
         if table := self._table():
             width = max(len(row[0]) for row in table)
-            lines += ["", *(f"{a:<{width}}  {b:>12}  {c}".rstrip() for a, b, c in table)]
+            second = max(12, *(len(row[1]) for row in table))
+            lines += ["", *(f"{a:<{width}}  {b:>{second}}  {c}".rstrip() for a, b, c in table)]
         return "\n\n".join(["\n".join(lines), *map(str, self.coupled)])
 
     def __repr__(self) -> str:
@@ -205,7 +217,7 @@ def _parameter_row(name: str, entry: dict[str, Any]) -> tuple[str, str, str]:
     if "at" not in entry:
         return name, f"{entry['value']:.6g}", _interval_text(tuple(entry["interval"]))
     values = f"{min(entry['value']):.3g} to {max(entry['value']):.3g}"
-    return name, "a function", f"with values from {values}"
+    return f"{name}({entry['of']})", "a function", f"with values from {values}"
 
 
 def _interval_text(interval: tuple[float, float] | None) -> str:

@@ -10,12 +10,12 @@ import sympy
 from scipy.interpolate import BSpline
 
 from ...language.calculus import written_out
+from ...language.columns import jet_symbols
 from ...language.expressions import evaluate
-from ...language.functions import PARAMETER, parameter, unknowns_in
+from ...language.functions import PARAMETER, free_parts, parameter, unknowns_in
 from ...language.notation import term_expression
 from ...language.terms import Bound, Term, as_term, multiplied_out
 from ...prediction.system import parts_of
-from ...language.columns import jet_symbols
 from ..constants import CURVE_SIZES
 
 _DEGREE = 4
@@ -29,6 +29,7 @@ class Curve:
     low: float
     high: float
     size: int = CURVE_SIZES[0]
+    of: str = ""  # the name of its argument
 
     def __call__(self, weights: np.ndarray) -> BSpline:
         degree = min(_DEGREE, self.size - 1)
@@ -44,9 +45,12 @@ class Curve:
 
 
 class Equation:
-    """A sum of terms, each times a weight that holds only numbers and constants."""
+    """A sum of terms, each times a weight that holds only numbers and constants.
 
-    def __init__(self, expression: sympy.Expr, roles: str) -> None:
+    The left side comes first. Unless it is given, it is the term with the highest derivative.
+    """
+
+    def __init__(self, expression: sympy.Expr, roles: str, left: Term | None = None) -> None:
         weights: dict[Term, sympy.Expr] = {}
         for product in sympy.Add.make_args(multiplied_out(expression)):
             varying = [s for s in product.free_symbols if not PARAMETER.fullmatch(s.name)]
@@ -58,7 +62,7 @@ class Equation:
             term, number = as_term(rest)
             weights[term] = weights.get(term, 0) + weight * (number if number != 1 else 1)
         self.roles = roles
-        self.terms = sorted(weights, key=self._precedence)  # the left side first
+        self.terms = sorted(weights, key=lambda term: (term != left, self._precedence(term)))
         self.weights = [weights[term] for term in self.terms]
         self.inner = [unknowns_in(written_out(term, roles)) for term in self.terms]
 
@@ -107,6 +111,13 @@ class Model:
         """The constants that stand inside a term, and not only before it."""
         keys = {key for each in self.equations for inner in each.inner for key in inner}
         return [n for n in range(self.constants) if f"Par{n}" in keys]
+
+    @property
+    def axes(self) -> str:
+        """The roles of the axes on which some free function depends."""
+        terms = (term_expression(term) for each in self.equations for term in each.terms)
+        functions = (each for term in terms for each in term.atoms(sympy.Function))
+        return "".join(sorted({f.args[0].name for f in functions if free_parts(f)} & set("xyzt")))
 
     def named(self, values: np.ndarray) -> dict[str, Any]:
         found: dict[str, Any] = {f"Par{n}": values[n] for n in range(self.constants)}

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from ..choice import Fitted
+from ..choice import Choice, Fitted
 from .model import Model
+from .weak import Estimate, WeakForm
 
 _QUANTILE = float(scipy.special.ndtri(0.975))
 
@@ -28,8 +29,31 @@ def parameters_of(
         margin = _QUANTILE * np.sqrt(abs(((basis @ covariance[place, place]) * basis).sum(1)))
         margin[margin > 1e8 * abs(value).max()] = np.inf
         band = np.column_stack([value - margin, value + margin])
-        found[name] = {"value": value.tolist(), "interval": band.tolist(), "at": at.tolist()}
+        found[name] = {
+            "value": value.tolist(),
+            "interval": band.tolist(),
+            "at": at.tolist(),
+            "of": curve.of,
+        }
     return found
+
+
+def chosen(form: WeakForm, found: Estimate, number: int) -> Choice:
+    """Return one equation of a fit in the weak form, with its errors."""
+    triples = zip(form.parts, form.errors, form.fits(found), strict=True)
+    own = [(run, errors, fit) for (n, run), errors, fit in triples if n == number]
+    variances = np.mean([run.shares(errors.noise) for run, errors, _ in own], axis=0)
+    fitted = fitted_of(found.model, number, found.values, found.covariance)
+    return Choice(
+        [fitted],
+        "score",
+        misfit=float(np.mean([run.likelihood.misfit(fit) for run, _, fit in own])),
+        noise=float(np.sqrt(variances[0].sum() / (1 + variances[0].sum()))),
+        model_error=float(np.mean([max(errors.size, run.overfit) for run, errors, _ in own])),
+        runs=(fitted,) * len(own),
+        parts=np.sqrt(variances),
+        pooled=True,
+    )
 
 
 def fitted_of(model: Model, number: int, values: np.ndarray, covariance: np.ndarray) -> Fitted:

@@ -45,18 +45,18 @@ class Rough:
                 sizes = 10 ** rng.uniform(-attempt, attempt, len(outer))
                 start[outer] *= sizes * rng.choice([1, 1, -1 if attempt else 1], len(outer))
                 free = [*outer, *range(model.constants, model.size)]
-                if each := self._polished(start, free):
+                if each := self.polished(start, free):
                     found.append(each)
                 if each and each[0] < 1.05 * self._projected(values, 0, values[:1].sum(), ()):
                     break
         best = (
-            self._polished(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
+            self.polished(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
         )
         return min(filter(None, best), key=_first, default=(0, None))[1]
 
-    def _polished(
-        self, values: np.ndarray, which: Sequence[int]
-    ) -> tuple[float, np.ndarray] | None:
+    def polished(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
+        """Return the squared misfit and the values, once those at the places `which` are fitted."""
+
         def linearised(values: np.ndarray) -> np.ndarray | None:
             parts = []
             for number in range(len(self.columns)):

@@ -18,7 +18,7 @@ from . import adequacy
 from .adequacy import Help
 from .marched import Marched, Predictions
 from .model import Model
-from .report import fitted_of
+from .report import chosen, fitted_of
 from .starts import Rough
 from .steps import inseparable
 from .weak import Estimate, WeakForm
@@ -114,22 +114,9 @@ def _without_prediction(
 
 
 def _by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon) -> Judged:
-    triples = zip(form.parts, form.errors, form.fits(found), strict=True)
-    own = [(run, errors, fit) for (n, run), errors, fit in triples if n == number]
-    variances = np.mean([run.shares(errors.noise) for run, errors, _ in own], axis=0)
-    fitted = fitted_of(found.model, number, found.values, found.covariance)
-    choice = Choice(
-        [fitted],
-        "score",
-        misfit=float(np.mean([run.likelihood.misfit(fit) for run, _, fit in own])),
-        noise=float(np.sqrt(variances[0].sum() / (1 + variances[0].sum()))),
-        model_error=float(np.mean([max(errors.size, run.overfit) for run, errors, _ in own])),
-        runs=(fitted,) * len(own),
-        parts=np.sqrt(variances),
-        pooled=True,
-    )
+    runs = [run for n, run in form.parts if n == number]
     help_ = adequacy.by_weak_form(form, found, number, lexicon)
-    return Judged(doubted(choice, [run for run, _, _ in own]), help_)
+    return Judged(doubted(chosen(form, found, number), runs), help_)
 
 
 def _by_prediction(

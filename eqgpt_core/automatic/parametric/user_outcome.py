@@ -50,6 +50,7 @@ def results_of(
         equations = [Equation(each, frame.roles) for each in expressions]
         curves = {name: _curve(argument, data[0]) for name, argument in names.functions.items()}
         model, count = Model(equations, len(names.constants), curves, bounds), len(data[0])
+        runs = [[run.finer(model.axes) for run in own] for own in runs]
         fits, notes = [], []
         if pooled is not False or count == 1:
             fits = [fit_model(model, runs, data, lexicons, given)]
@@ -121,7 +122,7 @@ def _curve(argument: str, data: Sequence[Observations]) -> Curve:
     values = np.concatenate([np.hstack([run.points, run.values])[:, column] for run in data])
     # Noise widens the range of a field beyond where anything is known of it.
     low, high = np.quantile(values, [0, 1] if argument in frame.axes else [0.002, 0.998])
-    return Curve(float(low), float(high))
+    return Curve(float(low), float(high), of=argument)
 
 
 def _adequate(fits: Sequence[UserFit]) -> bool:

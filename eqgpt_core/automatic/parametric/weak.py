@@ -30,13 +30,26 @@ class Estimate:
 
 
 class WeakForm:
-    """`runs` has those of each equation, in which its own unknown is the first field."""
+    """`runs` has those of each equation, in which its own unknown is the first field.
 
-    def __init__(self, runs: Sequence[Sequence[Run]]) -> None:
+    The model error is never taken below `least`.
+    """
+
+    def __init__(self, runs: Sequence[Sequence[Run]], least: float = LEAST_SETTLED_ERROR) -> None:
+        self.least = least
         self.parts = [(number, run) for number, own in enumerate(runs) for run in own]
         self.errors: list[Errors] = [
             run.likelihood.assumed(FIRST_MODEL_ERROR) for _, run in self.parts
         ]
+
+    @property
+    def readings(self) -> float:
+        pairs = zip(self.parts, self.errors, strict=True)
+        return sum(run.likelihood.rows / errors.temperature for (_, run), errors in pairs)
+
+    def closeness(self, squares: float) -> float:
+        """Return the log likelihood of a sum of squares. Nothing is gained far below the errors."""
+        return -self.readings / 2 * float(np.log(np.hypot(squares / self.readings, 0.5)))
 
     def estimate(self, model: Model, values: np.ndarray, sized: bool = False) -> Estimate | None:
         """Fit the values, the errors and the sizes of the free functions, in turn.
@@ -51,7 +64,7 @@ class WeakForm:
             before = self.errors
             triples = zip(self.parts, self.fits(found), before, strict=True)
             self.errors = [
-                run.likelihood.errors_left(fit, errors, LEAST_SETTLED_ERROR)
+                run.likelihood.errors_left(fit, errors, self.least)
                 for (_, run), fit, errors in triples
             ]
             if (again := self.fitted(found.model, found.values)) is None:
@@ -68,7 +81,7 @@ class WeakForm:
     def fitted(self, model: Model, values: np.ndarray, steps: int = 12) -> Estimate | None:
         """Fit the values under the present errors."""
         pairs = list(zip(self.parts, self.errors, strict=True))
-        readings = sum(run.likelihood.rows / errors.temperature for (_, run), errors in pairs)
+        readings = self.readings
 
         def linearised(values: np.ndarray) -> np.ndarray | None:
             found = []
@@ -105,7 +118,7 @@ class WeakForm:
         for name in best.model.curves:
             failures = 0
             for size in (each for each in CURVE_SIZES if each > best.model.curves[name].size):
-                if failures == 2 or 4 * size > best.columns.shape[1]:
+                if failures == 2 or size > self._most(best.model):
                     break
                 larger = self.fitted(*best.model.resized(name, size, best.values), steps=4)
                 added = size - best.model.curves[name].size
@@ -114,6 +127,14 @@ class WeakForm:
                 else:
                     failures += 1
         return best
+
+    def _most(self, model: Model) -> float:
+        """Return how many weights the test functions can tell apart."""
+        run = self.parts[0][1]
+        tests = dict(zip(run.grid.roles, run.likelihood.patches[0].basis.axes, strict=True))
+        return min(
+            [run.likelihood.rows / 4, *(0.8 * len(tests[axis].tests) for axis in model.axes)]
+        )
 
     def _gain(self, estimate: Estimate, over: Estimate) -> float:
         return estimate.readings / 2 * float(np.log(over.squares / estimate.squares))
