@@ -116,13 +116,11 @@ def _discover(args: argparse.Namespace) -> None:
 
 def _fit(args: argparse.Namespace) -> None:
     common = _common(args)
-    own = {name: parse_values(getattr(args, name), name) for name in ("bounds", "start")}
+    common |= {name: parse_values(getattr(args, name), name) for name in ("bounds", "start")}
 
     from .estimation import fit
 
-    _show(
-        fit(args.equation, args.files if args.files[1:] else args.files[0], **common, **own), args
-    )
+    _show(fit(args.equation, args.files if args.files[1:] else args.files[0], **common), args)
 
 
 def _common(args: argparse.Namespace, *inputs: object) -> dict[str, Any]:

@@ -99,7 +99,7 @@ def _named_in(texts: Sequence[str], data: Any, *options: Any) -> dict[str, str]:
 
 
 def _fields(texts: Sequence[str], in_data: Mapping[str, str]) -> list[str]:
-    """Return the arrays that are fields, since they are neither a subscript nor named like an axis."""
+    """Return the arrays that are fields: neither a subscript, nor named like an axis."""
     subscripts = re.findall(r"_([^\W_]+)", " ".join(texts))
 
     def is_axis(short: str) -> bool:

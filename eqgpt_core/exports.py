@@ -22,7 +22,7 @@ def equations_of(
     result: Record, run: int | None = None
 ) -> tuple[list[dict[Term, float]], list[str]]:
     """Return the equation of each unknown in the same roles, and the fields in the roles' order."""
-    results = [each for each in (result, *result.coupled) if each.terms]
+    results: list[Record] = [result, *(each for each in result.coupled if each.terms)]
     if not result.terms:
         raise InputError("no equation was found, so there is nothing to simulate or to export")
     fields = list(
@@ -78,7 +78,7 @@ def as_right_side(
     }
     if missing := [name for name in needed.values() if not callable(given.get(name))]:
         raise InputError(
-            f"{missing[0]!r} has no equation; pass it as a function of time, or ask for it in unknowns"
+            f"{missing[0]!r} has no equation; give it as a function of time, or as an unknown"
         )
     return right_side(system, {role: given[name] for role, name in needed.items()})
 

@@ -121,6 +121,8 @@ FINE_TESTS = 46
 NUMBER_COST = 4.0
 # The generator's surprise at such a word is capped, since a corpus may hold none of its kind.
 RAREST_WORD = 9.0
+# Beside such a word, a plain term must make up this share of the left side.
+LEAST_SHARE = 0.01
 # No equation with such a word costs less, so a cheaper plain one that fits needs no comparison.
 CHEAPEST_EXTENDED = 25.0
 

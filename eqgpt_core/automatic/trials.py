@@ -130,7 +130,7 @@ class Trials:
         return Trials(self.blocks.refined(), self.pooled)
 
     def held_out(self, columns: np.ndarray) -> np.ndarray:
-        """Return the sums of squares (ways, folds) that a residual and its slopes leave held out."""
+        """Return the held-out sums of squares (ways, folds) of a residual and its slopes."""
         return self._held_out(self._grams(columns), np.ones(len(self._parts), bool))
 
     def gain(self, ours: np.ndarray, theirs: np.ndarray, least: float) -> float:

@@ -13,7 +13,8 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 from ..discovery import discover
-from . import CASES, ablations, authors, bank, peers
+from . import CASES, ablations, authors, bank, odebench, peers
+from .bank import fitted
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
@@ -113,6 +114,8 @@ PROTOCOLS = {
     ),
     "bank": bank.cells(set_aside=False),
     "bank_set_aside": bank.cells(set_aside=True),
+    "bank_fitted": fitted.cells(),
+    "odebench": odebench.cells(),
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
     "searchers": [
@@ -128,6 +131,10 @@ def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
     if "without" in cell:
         return ablations.run_cell(cell)
+    if cell["case"] in fitted.NAMES:
+        return fitted.run_cell(cell)
+    if cell["case"].startswith("odebench"):
+        return odebench.run_cell(cell)
     if "fault" in cell:
         return bank.run_cell(cell)
     if cell["case"] in EXPERIMENTS:

@@ -49,6 +49,7 @@ SHA256 = {
     ),
     "NLS.mat": "2a4d82967d5109a50bcb908d2bf1d864e60289e9bb6497c63ab1a9d7e5ecf737",
     "PDE_dataset_0725.xlsx": "d48acfdf565d1c615343c92b6aacdac2c7db4354b1f74629952a984fcd7adc31",
+    "odebench_even.json": "96d64f37c5c0fcd2ea76cd0211633d4506db60b4e664d3325812ecefc116cfad",
     "burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",
     "kuramoto_sivishinky.mat": "0e3607e2fe46297e7651d883cecfd3dec587f6555aaaa11e496b320e17ca4528",

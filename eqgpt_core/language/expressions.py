@@ -239,7 +239,7 @@ class Parser:
         """Return what a name stands for that is no axis, field, derivative or known function."""
         if self.internal and PARAMETER.fullmatch(token):
             return sympy.Symbol(token)
-        if self.internal and token == "f":  # any function, as the catalogue writes it
+        if token == "f" and self.peek() == "(":  # any function, as the catalogue writes it
             return self.differentiated(free(token)(self.bracket()))
         if self.internal and (match := FREE.fullmatch(token)):
             return self.differentiated(free(match[1], int(match[2]))(self.bracket()))

@@ -25,7 +25,7 @@ class Names:
 
 
 def split_equations(equation: str | Sequence[str]) -> list[str]:
-    """Return the equations in a list, or in one text between semicolons or on lines of their own."""
+    """Return the equations of a list, or of one text in which semicolons or lines part them."""
     given = [equation] if isinstance(equation, str) else equation
     if not isinstance(given, list | tuple) or not all(isinstance(each, str) for each in given):
         raise InputError(f"the equation is {equation!r}; give text, such as 'u_t = D*u_xx'")

@@ -38,7 +38,7 @@ _EXTRA = (
     "u_xyy u_xxy u_xxyy u_yyyy Laplace(u_t) Laplace(u^2) Laplace(u^3) (u^3*u_xxx)_x (u^2*u_x)_x"
 )
 PLAIN_WORDS = (*PAPER_WORDS.values(), *_EXTRA.split())
-# These stand for words whose numbers must be fitted. The generator prices them, and never writes one.
+# These stand for words with fitted numbers. The generator prices them, and never writes one.
 _FITTED = "(1+u) (1+u^2) tanh(u) abs(u) abs(u_x) abs(u_t) f(x) f(t)"
 WORDS = (*PLAIN_WORDS, *_FITTED.split())
 

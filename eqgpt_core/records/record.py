@@ -88,7 +88,7 @@ class Record:
     noise_model: str = ""  # the parts of the noise, such as "2% white, 9% between sensors"
     pooled: bool = False  # whether several runs share one set of coefficients
     held_out: HeldOutError | None = None  # if the equation was chosen by what it predicts
-    # Each constant has `value` and `interval`. A free function has lists of those, at the nodes `at`.
+    # Each constant has `value` and `interval`. A free function has lists, at the nodes `at`.
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
     adequate: bool | None = None  # of an equation that was given to `fit`, as are the next two
     inseparable: tuple[tuple[str, ...], ...] = ()  # parameters that the data cannot tell apart

@@ -53,7 +53,7 @@ def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon)
 
 
 def by_prediction(form: Predictions, found: Marched, number: int, lexicon: Lexicon) -> Help | None:
-    """A term pays as in a discovery, if it gains more than runs or stretches differ in that gain."""
+    """A term pays as in a discovery: if it gains more than the folds differ in that gain."""
     model, values, trials = found.model, found.values, form.trials[number]
     (terms, matrix), fields = model.slopes(number, values), trials.blocks.runs[0].fields
     groups = [
@@ -88,7 +88,7 @@ def _best(
 def _candidates(
     left: Term, lexicon: Lexicon, axes: Sequence[np.ndarray], count: int
 ) -> Iterator[tuple[list[Term], float]]:
-    """Yield the commonest terms, and a source along each of the `axes`, with their costs in nats."""
+    """Yield the commonest terms, and a source along each of the `axes`, with their costs."""
     roles = lexicon.roles
 
     def order(term: Term) -> int:

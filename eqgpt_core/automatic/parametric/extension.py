@@ -27,11 +27,8 @@ from .scan import Proposal, Scan, words_for
 from .starts import Rough
 from .weak import Estimate, WeakForm
 
-_PLAIN, _PARTNERS = (
-    12,
-    5,
-)  # terms that may stand beside a word, and that may have a free coefficient
-_LONG = "An equation with so many terms and fitted numbers may be only a close approximation."
+# So many plain terms may stand beside a word, and so many may have a free coefficient.
+_PLAIN, _PARTNERS = 12, 5
 _FITTED = 4  # proposals
 
 
@@ -113,7 +110,7 @@ def extended(ranking: Ranking, choice: Choice) -> Choice | None:
         parameters=parameters_of(final.model, final.values, final.covariance, names),
         tempered=final.readings < final.columns.shape[1] / 2,
         extended=True,
-        doubts=(_LONG,) * (best.cost > constants.UNLIKELY + OUT_OF_REACH),
+        doubts=_doubts(best, final.model),
     )
 
 
@@ -143,6 +140,15 @@ def _starting_points(ranking: Ranking, choice: Choice) -> Iterator[Sequence[Fit]
 def _least(run: Run) -> float:
     """Return the model error below which nothing can be told."""
     return run.least_error if run.surrogate else LEAST_SETTLED_ERROR
+
+
+def _doubts(best: Fitted, model: Model) -> tuple[str, ...]:
+    if best.cost > constants.UNLIKELY + OUT_OF_REACH:
+        return ("With so many terms and fitted numbers, it may be only a close approximation.",)
+    taken = "".join(name[2:] for name in jet_symbols(best.terms, model.equations[0].roles))
+    if set(model.axes) - set(taken):
+        return ("It has a free function and no derivative along one axis, so it says very little.",)
+    return ()
 
 
 def _closest(found: Sequence[tuple[_Entry, Estimate]]) -> tuple[Model, np.ndarray]:
@@ -244,13 +250,16 @@ def _proposed(
     words = words_for(Columns(values, pool.roles, reduce), pool.lexicon, terms[0], bare[:_PARTNERS])
     temperatures = [errors.temperature for errors in score.errors]
     base = pool.costs[lead] + TERM_COST + constants.ORDER_COST * orders[lead]
+    # An equation of higher order in time follows from one of lower order that fits as well.
+    base -= OUT_OF_REACH * (orders[lead] < orders[pool.lookup(choice.equations[0].terms)[0]])
     mark = float(fit(np.sum(plain.chi_squares / temperatures))) - _cost(
         ranking, plain.fits[0].terms
     )
     mark -= TERM_COST * (len(plain.numbers) - 1) * (len(runs) - 1) * (
         not choice.pooled
     ) + OUT_OF_REACH * bool(choice.integrated)
-    entries, seen = [], set()
+    entries: list[_Entry] = []
+    seen = set()
     for each in scan.best(words):
         promise, beside = scan.score(each) - base - mark, [lead, *(numbers[n] for n in each.plain)]
         key = each.word.expression, each.plain

@@ -1,4 +1,4 @@
-"""A model fitted by what it predicts, for data that no equation fits exactly or that is too short."""
+"""A model fitted by what it predicts, for data that is too short or that no equation fits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

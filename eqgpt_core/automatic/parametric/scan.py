@@ -6,8 +6,8 @@ against every few plain terms by least squares, and the best are refined by vari
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from itertools import combinations, compress
 
 import numpy as np
 import sympy
@@ -87,7 +87,7 @@ class Scan:
         for place, each in enumerate(found[:_REFINED]):
             for _ in range(2 if len(each.numbers) else 0):
                 each = self._scanned(each.word, self._refined(each)[None], False)
-            found[place] = each
+            found[place] = self._pruned(each)
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scanned(none, none.starts, False))
         useful = (each for each in found[:_REFINED] if self.score(each) > without - constants.CLOSE)
@@ -120,6 +120,13 @@ class Scan:
         )
         return Proposal(word, starts[start], self.subsets[subset], float(squares[subset, start]))
 
+    def _pruned(self, each: Proposal) -> Proposal:
+        """Leave out plain terms that are so small that they only mend a solver's error."""
+        own = _units(np.nan_to_num(each.word.columns(each.numbers[None])[0]))
+        weights = np.linalg.lstsq(np.vstack([self.plain[list(each.plain)], own]).T, self.left)[0]
+        large = abs(weights) > constants.LEAST_SHARE * np.linalg.norm(self.left)
+        return replace(each, plain=tuple(compress(each.plain, large)))
+
     def _refined(self, each: Proposal) -> np.ndarray:
         basis = np.linalg.qr(self.plain[list(each.plain)].T)[0]
         left = self.left - basis @ (basis.T @ self.left)
@@ -146,7 +153,8 @@ class Scan:
 
 def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Term]) -> list[Word]:
     """Return every word that may stand beside a left side. Some `plain` terms may be partners."""
-    roles, fields, found = lexicon.roles, lexicon.fields, []
+    roles, fields = lexicon.roles, lexicon.fields
+    found: list[Word] = []
     for argument, forms in arguments(fields, roles):
         z = evaluate(parse(argument), columns.values, np)
         spline = _Spline(columns, z, even=argument in roles)

@@ -1,7 +1,7 @@
 """First values for a model, by least squares on filtered columns.
 
-A number inside a term is scanned over the scales of the data, while every term takes the weight that
-suits it best. That is variable projection (Golub and Pereyra, 1973).
+A number inside a term is scanned over the scales of the data, while every term takes the weight
+that suits it best. That is variable projection (Golub and Pereyra, 1973).
 """
 
 from collections.abc import Mapping, Sequence

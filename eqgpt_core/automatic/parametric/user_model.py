@@ -106,7 +106,7 @@ def fit_model(
 def _without_prediction(
     form: WeakForm, model: Model, values: np.ndarray, lexicons: Sequence[Lexicon]
 ) -> UserFit | None:
-    """Return a fit to runs that are too short for the weak form, and on which the march has failed."""
+    """Return a fit to runs that are too short for the weak form, if the march has failed."""
     if (found := form.fitted(model, values, steps=0)) is None:
         return None
     judged = [_by_weak_form(form, found, n, each) for n, each in enumerate(lexicons)]

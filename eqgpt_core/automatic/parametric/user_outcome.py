@@ -37,7 +37,8 @@ def results_of(
     progress: bool,
 ) -> list[Record]:
     """Return a result for each equation. `data` has the runs as each one's unknown leads them."""
-    frame, seconds, pooled = data[0][0].frame, {}, record["pooled"]
+    frame, pooled = data[0][0].frame, record["pooled"]
+    seconds: dict[str, float] = {}
     known = Knowledge(frame.roles)
     pipeline = Pipeline(
         data[0], known, Settings(), record["seed"], record["device"], progress, seconds
@@ -164,9 +165,8 @@ def _verdict(
         how = "explains the samples down to their noise" if exact else f"leaves {left}"
         sentences = [f"The equation is adequate: it {how}, and no common term would gain enough."]
     else:
-        sentences = [
-            f"The equation is not adequate: it leaves {'a pattern in the residual' if exact else left}."
-        ]
+        left = "a pattern in the residual" if exact else left
+        sentences = [f"The equation is not adequate: it leaves {left}."]
         if help_:
             term = term_text(help_.term, data.frame)
             sentences += [

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..constants import CURVE_SIZES, FIRST_MODEL_ERROR, LEAST_SETTLED_ERROR, WEIGHT_COST
+from ..constants import (
+    CURVE_SIZES,
+    FIRST_MODEL_ERROR,
+    LEAST_SETTLED_ERROR,
+    PROPOSAL_READINGS,
+    WEIGHT_COST,
+)
 from ..errors import Errors
 from ..likelihood import Fit
 from ..run import Run
@@ -114,18 +120,18 @@ class WeakForm:
         ]
 
     def _sized(self, best: Estimate) -> Estimate:
-        """Give each free function more weights for as long as those pay."""
+        """Give each free function the number of weights that pays best."""
         for name in best.model.curves:
-            failures = 0
-            for size in (each for each in CURVE_SIZES if each > best.model.curves[name].size):
-                if failures == 2 or size > self._most(best.model):
-                    break
-                larger = self.fitted(*best.model.resized(name, size, best.values), steps=4)
-                added = size - best.model.curves[name].size
-                if larger and self._gain(larger, best) > WEIGHT_COST * added:
-                    best, failures = larger, 0
-                else:
-                    failures += 1
+            tried = [best]
+            for size in CURVE_SIZES:
+                last = tried[-1]
+                if last.model.curves[name].size < size <= self._most(best.model):
+                    tried += filter(
+                        None, [self.fitted(*last.model.resized(name, size, last.values), 4)]
+                    )
+            # Under a model error that the function itself may remove, closeness counts for more.
+            weight = max(best.readings / 2, PROPOSAL_READINGS)
+            best = min(tried, key=lambda e: weight * np.log(e.squares) + WEIGHT_COST * e.model.size)
         return best
 
     def _most(self, model: Model) -> float:
@@ -135,6 +141,3 @@ class WeakForm:
         return min(
             [run.likelihood.rows / 4, *(0.8 * len(tests[axis].tests) for axis in model.axes)]
         )
-
-    def _gain(self, estimate: Estimate, over: Estimate) -> float:
-        return estimate.readings / 2 * float(np.log(over.squares / estimate.squares))
