@@ -12,7 +12,7 @@ from .common.frame import FIELD_ROLES, split_jet
 from .language.columns import jet_symbols
 from .language.expressions import identifiers
 from .language.notation import equation_sympy, symbol_name
-from .language.terms import Bound, Term, renamed
+from .language.terms import Bound, Term, renamed_sum
 from .prediction.odes import RightSide, right_side
 from .prediction.system import System
 from .records.record import Record, weights
@@ -37,10 +37,7 @@ def equations_of(
             for name, entry in each.parameters.items()
             if "at" in entry
         }
-        terms = {
-            renamed(t, roles): c
-            for t, c in weights(each.runs[run] if own and run is not None else each.terms).items()
-        }
+        terms = renamed_sum(weights(each.runs[run or 0] if own else each.terms), roles)
         equations.append(
             {Bound.of(t, curves) if "Free" in str(t) else t: c for t, c in terms.items()}
         )

@@ -11,7 +11,7 @@ import numpy as np
 from ..common.frame import FIELD_ROLES
 from ..discovery import discover
 from ..language.notation import factor_text, term_expression
-from ..language.terms import parse_terms, renamed
+from ..language.terms import parse_terms, renamed_sum
 from ..records.record import Record
 from .likeness import difference, skeleton
 from .sources import supplied_file
@@ -65,7 +65,7 @@ def run_cell(cell: Cell) -> Row:
 
 def _is_right(result: Record, side: str, clean: dict[str, np.ndarray]) -> bool:
     roles = dict(zip(result.frame.fields, FIELD_ROLES, strict=False))
-    truth = {renamed(term, roles): c for term, c in parse_terms(side).items()}
+    truth = renamed_sum(parse_terms(side), roles)
     found = {skeleton(each.term) for each in result.terms}
     if found != {"u_t", *map(skeleton, truth)}:
         return False

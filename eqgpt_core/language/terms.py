@@ -5,6 +5,7 @@ a derivative (`u_xx`), an axis (`x`), a function (`sin(u)`) or a compound (`(u*u
 Terms are plain tuples because the search builds and hashes many thousands of them.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -125,7 +126,16 @@ def derivative_axes(term: Term) -> str | None:
 def renamed(term: Term, roles: Mapping[str, str]) -> Term:
     """With axes or fields exchanged: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
     pairs = tuple(sorted(roles.items()))
-    return multiply(tuple((f, p * power) for old, power in term for f, p in _renamed(old, pairs)))
+    return multiply(tuple((f, p * n) for old, n in term for f, p in _renamed(old, pairs)[0]))
+
+
+def renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[Term, float]:
+    """Rename the terms of an equation. A sign may change, since sin(v - u) is -sin(u - v)."""
+    pairs = tuple(sorted(roles.items()))
+    return {
+        renamed(term, roles): c * math.prod(_renamed(old, pairs)[1] ** n for old, n in term)
+        for term, c in terms.items()
+    }
 
 
 @cache
@@ -148,13 +158,13 @@ def summed(terms: Iterable[Term]) -> Term:
 
 
 @cache
-def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> Term:
+def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> tuple[Term, float]:
     if all(old == new for old, new in pairs):
-        return ((factor, 1),)
+        return ((factor, 1),), 1.0
     table = str.maketrans(dict(pairs))
     # A name of one letter is a role, and so is each letter of a subscript; `exp` and `sinh` stay.
     names = r"(?<![A-Za-z])[a-z](?![A-Za-z])|_[a-z]+"
-    return parse_term(re.sub(names, lambda name: name[0].translate(table), factor))
+    return as_term(parse(re.sub(names, lambda name: name[0].translate(table), factor)))
 
 
 def _in_halves(term: Term) -> Term:

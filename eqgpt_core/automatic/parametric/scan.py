@@ -164,7 +164,7 @@ def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Te
         if argument in roles and roles[1:]:
             found += _with_curves(spline, argument, plain, lexicon)
     rates = [f"u_{role}" for role in roles if ((f"u_{role}", 1),) != left]
-    for name in (n for n in (*fields, *rates) if abs(np.sign(columns.values[n]).mean()) < 0.95):
+    for name in (n for n in (*fields, *rates) if abs(np.sign(columns.values[n]).mean()) < 0.999):
         for term in map(parse_term, (f"abs({name})", f"abs({name})*{name}")):
             rows, cost = columns.unchecked(term), lexicon.costs([term])[0] + TERM_COST
             found.append(Word(term_expression(term), cost, np.zeros((1, 0)), _constant(rows[None])))
