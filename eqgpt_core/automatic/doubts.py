@@ -23,6 +23,10 @@ ONE_MODE = (
     "The data holds a single mode, which obeys many equations; a run that mixes several "
     "wavelengths or frequencies would separate them."
 )
+FEW_MODES = (
+    "The best equation is linear, and has more coefficients than the data has modes, so it could "
+    "mimic any linear law; a run with more wavelengths would test it."
+)
 ONE_WAVE = (
     "The data is one front or pulse that keeps its shape, which many equations allow; runs with "
     "other heights or widths would separate them."
@@ -45,9 +49,13 @@ def doubted(choice: Choice, runs: Sequence[Run]) -> Choice:
         found = [FEW_PROBES]
     elif alone and _is_drift(best) and all(map(_is_one_wave, groups)):
         found = [ONE_WAVE]
+    elif not (alone and system.linear):
+        found = []
+    elif all(_is_one_mode(each, choice.model_error) for each in groups):
+        found = [ONE_MODE]
     else:
-        one_mode = (_is_one_mode(each, choice.model_error) for each in groups)
-        found = [ONE_MODE] if alone and system.linear and all(one_mode) else []
+        modes = max(sum(_modes(each, choice.model_error) for each in group) for group in groups)
+        found = [FEW_MODES] * (modes < len(best.terms) - 1)
     return replace(choice, doubts=(*found, *choice.doubts))
 
 
@@ -77,6 +85,14 @@ def _is_one_wave(runs: Sequence[Fields]) -> bool:
     level = np.linspace(u.min(), u.max(), 40).searchsorted(u) * 2 + (rate > 0)
     mean = np.bincount(level, rate) / np.maximum(np.bincount(level), 1)
     return bool(np.linalg.norm(rate - mean[level]) < ONE_SHAPE * np.linalg.norm(rate))
+
+
+def _modes(fields: Fields, model_error: float) -> int:
+    """Return how many independent courses in time stand out from the model error."""
+    u = fields.values[0].reshape(-1, len(fields.axes[-1]))
+    u = u[:: len(u) // 300 + 1] - u.mean()
+    sizes = np.linalg.svd(u, compute_uv=False)
+    return int(np.sum(sizes > (model_error + LEAST_MODEL_ERROR) * np.linalg.norm(u)))
 
 
 def _is_one_mode(runs: Sequence[Fields], model_error: float) -> bool:

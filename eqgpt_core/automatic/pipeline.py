@@ -106,7 +106,8 @@ class Pipeline:
         apart = self.pooled is False and runs[1:]
         if not apart and "fitted words" not in self.without and leaves_structure(choice, runs[0]):
             with timed(self.seconds, "fitted words"), without_denormals():
-                choice = extended(ranking, choice) or choice
+                other = extended(ranking, choice)
+            choice = other if other and not _only_mimics(other, runs) else choice
         return found, doubted(choice, runs)
 
     def _predicted(
@@ -171,6 +172,12 @@ class Pipeline:
             enough = min(run.scatter + 2 * run.least_error for run in runs)
             with pool.joined() if joined else nullcontext():
                 return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)
+
+
+def _only_mimics(choice: Choice, runs: Sequence[Run]) -> bool:
+    """Return whether a fitted word may just follow a single mode, or an instrument's faults."""
+    doubtful = doubted(choice, runs).doubts != choice.doubts
+    return choice.extended and (doubtful or is_inexact(choice, runs[0].least_error))
 
 
 def _defeats_solver(scored: Choice, predicted: Choice) -> bool:

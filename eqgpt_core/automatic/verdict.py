@@ -69,7 +69,7 @@ def is_inexact(choice: Choice, least: float) -> bool:
     `least` is the model error that says nothing against an equation. A little more is let pass
     only in a sound one.
     """
-    if choice.noise > constants.PURE_NOISE or not choice.equations or choice.extended:
+    if choice.noise > constants.PURE_NOISE or not choice.equations:
         return False
     return choice.model_error > (_allowed_error(choice) if is_sound(choice) else 2 * least)
 

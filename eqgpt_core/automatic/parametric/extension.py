@@ -97,8 +97,6 @@ def extended(ranking: Ranking, choice: Choice) -> Choice | None:
     if not (final := form.estimate(first.model, first.values)):
         return None
     result = chosen(form, final, 0)
-    if result.model_error > constants.SMALL_MODEL_ERROR:
-        return None
     best = replace(
         result.equations[0], fit=others[0].fit, closeness=others[0].closeness, cost=others[0].cost
     )

@@ -79,11 +79,11 @@ class Scan:
         self._with = {t: np.array([n in s for s in self.subsets]) for n, t in enumerate(terms)}
         self._costs = np.array([costs[list(subset)].sum() for subset in self.subsets])
 
+    @np.errstate(all="ignore")
     def best(self, words: Sequence[Word]) -> list[Proposal]:
         """Return the best proposal with each of the most promising words, the best first."""
-        found = sorted(
-            (self._scanned(word, word.starts, True) for word in words), key=self.score, reverse=True
-        )
+        found = [self._scanned(word, word.starts, True) for word in words]
+        found.sort(key=self.score, reverse=True)
         for place, each in enumerate(found[:_REFINED]):
             for _ in range(2 if len(each.numbers) else 0):
                 each = self._scanned(each.word, self._refined(each)[None], False)
@@ -112,7 +112,7 @@ class Scan:
         while gram.shape[-1] > 1:
             pivot = np.where(gram[..., :1, :1] > 1e-11, gram[..., :1, :1], np.inf)
             gram = gram[..., 1:, 1:] - gram[..., 1:, :1] * gram[..., :1, 1:] / pivot
-        squares = abs(gram[..., 0, 0])
+        squares = np.nan_to_num(abs(gram[..., 0, 0]), nan=np.inf)
         if word.apart_from in self._with:
             squares[self._with[word.apart_from]] = np.inf
         subset, start = np.unravel_index(
@@ -140,14 +140,8 @@ class Scan:
                 [residuals[0], (residuals[1:] - residuals[0]) / np.diag(moves)[:, None]]
             )
 
-        with np.errstate(all="ignore"):
-            found = minimised(
-                linearised,
-                each.numbers,
-                np.outer([-np.inf, np.inf], np.ones(len(each.numbers))),
-                25,
-                1e-3,
-            )
+        limits = np.outer([-np.inf, np.inf], np.ones(len(each.numbers)))
+        found = minimised(linearised, each.numbers, limits, 25, 1e-3)
         return found[0] if found else each.numbers
 
 
