@@ -153,7 +153,7 @@ def _write(result: "Result", folder: Path) -> None:
     try:
         result.save(record)
         with atomic(picture) as scratch:
-            result.plot().savefig(scratch, dpi=130)
+            result.plot().savefig(scratch, dpi=180)
         result.save_report(page)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None

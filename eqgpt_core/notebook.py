@@ -60,7 +60,7 @@ def output_folder(output_dir: str | Path | None) -> Path:
 def save_figure(figure: "Figure", name: str, output_dir: str | Path | None) -> None:
     """Write `name`.png. Nothing is returned, so no local path ends up in a cell's output."""
     with atomic(output_folder(output_dir) / f"{name.removesuffix('.png')}.png") as scratch:
-        figure.savefig(scratch, dpi=130, bbox_inches="tight")
+        figure.savefig(scratch, dpi=180, bbox_inches="tight")
 
 
 def _injected(namespace: dict[str, Any]) -> set[str]:

@@ -44,7 +44,7 @@ class Result(Record):
         write_text(path, report(self))
 
     def plot(self) -> "Figure":
-        """The field, the left side against the right, rewards by round, and the front."""
+        """Draw the data, whether and where the equation holds, and why it was chosen."""
         from .plots.result import plot_result
 
         return plot_result(self)

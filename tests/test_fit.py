@@ -73,6 +73,11 @@ def test_a_missing_term_is_named():
     assert (result.adequate, result.verdict, result.missing_term) == (False, "ambiguous", "u_xx")
 
 
+def test_a_missing_source_is_named(heated):
+    result = fitted("u_t = D*u_xx", heated[1])
+    assert (result.adequate, result.missing_term) == (False, "q(x)")
+
+
 def test_an_equation_with_nothing_to_fit_is_still_tested():
     assert fitted("u_t + u_x = 0.1*u_xx", drifting(0.02)).adequate
     assert not fitted("u_t + u_x = 0.2*u_xx", drifting(0.02)).adequate

@@ -12,6 +12,7 @@ from ..common.frame import Frame
 from ..common.observations import Observations
 from ..language.columns import jet_symbols
 from ..language.notation import equation_text
+from ..numerics.tensor import along_each
 from ..records.record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record
 from .choice import Choice, Fitted, averaged
 from .noise import KINDS
@@ -168,13 +169,38 @@ def _diagnostics(data: Observations, run: Run, choice: Choice) -> Diagnostics:
         run.grid.known, run.smooth[0] if choice.field is None else choice.field, np.nan
     )
     step = math.ceil((field.size / _DRAWN) ** (1 / field.ndim))
+    axes, field = tuple(x[::step] for x in run.grid.axes), field[(np.s_[::step],) * field.ndim]
     return Diagnostics(
         points=shown.points,
         values=shown.values[:, 0],
-        grid_axes=tuple(axis[::step] for axis in run.grid.axes),
-        field=field[(slice(None, None, step),) * field.ndim],
+        grid_axes=axes,
+        field=field,
         left=left,
         right=right,
         rewards=np.zeros((0, 0)),
         front=(),
+        residual=_residual(run, choice.runs[0], axes) + 0 * field if choice.equations else None,
     )
+
+
+def _residual(run: Run, equation: Fitted, axes: Sequence[np.ndarray]) -> np.ndarray:
+    """Return what the test functions see of the residual, at the nodes of these axes.
+
+    It is a share of the root mean square of the left side, and NaN where nothing is tested.
+    """
+    equation, shape = equation.normalised(), [len(x) for x in axes]
+    sums, counts = np.zeros((2, *shape)), np.zeros(shape)
+    for patch in run.likelihood.patches:
+        pairs = list(zip(patch.basis.axes, axes, strict=True))
+        inside = [(own.x[0] <= x) & (x <= own.x[-1]) for own, x in pairs]
+        tests = [
+            np.array([np.interp(x[within], own.x, each) for each in own.tests]).T
+            for (own, x), within in zip(pairs, inside, strict=True)
+        ]
+        if all(map(len, tests)):
+            sides = patch.sides(equation.terms, equation.coefficients)
+            sums[:, *np.ix_(*inside)] += [along_each(tests, rows) for rows in sides]
+            counts[np.ix_(*inside)] += 1
+    with np.errstate(all="ignore"):
+        residual, left = sums / counts
+        return np.round(residual / np.sqrt(np.nansum(left**2) / np.count_nonzero(counts)), 8)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -11,8 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ..language.corpus import Entry
 from ..language.notation import term_latex
+from .canvas import PAGE, new_figure, styled
 
 
+@styled
 def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
     """The commonest terms, and how many equations hold each pair of them."""
     counts = Counter(term for entry in entries for term in entry.terms).most_common(shown)
@@ -21,9 +22,8 @@ def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
     together = holds.T @ holds
     np.fill_diagonal(together, 0)
 
-    figure, (bars, pairs) = plt.subplots(
-        1, 2, figsize=(10.5, 6), layout="constrained", sharey=True, width_ratios=[1, 1.8]
-    )
+    figure = new_figure(PAGE, 4)
+    bars, pairs = figure.subplots(1, 2, sharey=True, width_ratios=[1, 1.8])
     bars.barh(labels, [count for _, count in counts])
     bars.set(title="Commonest terms", xlabel=f"equations, of {len(entries)}")
     scale = LogNorm(1, max(2, together.max()))
@@ -34,11 +34,13 @@ def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
     return figure
 
 
+@styled
 def plot_pretraining(
     losses: Mapping[str, Sequence[float]], shares: Mapping[str, Mapping[str, float]]
 ) -> Figure:
     """Loss curves, given from epoch 0, and each generator's share of each kind of sample."""
-    figure, (curves, bars) = plt.subplots(1, 2, figsize=(10.5, 4), layout="constrained")
+    figure = new_figure(PAGE, 2.6)
+    curves, bars = figure.subplots(1, 2)
     for label, loss in losses.items():
         curves.plot(
             range(1, len(loss)), loss[1:], "o-", label=f"{label} (untrained: {loss[0]:.0f})"
@@ -56,5 +58,5 @@ def plot_pretraining(
         left += widths
     bars.set(title="What is sampled", xlabel="share of samples", xlim=(0, 1))
     bars.invert_yaxis()
-    bars.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
+    bars.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, frameon=False)
     return figure

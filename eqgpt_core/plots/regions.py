@@ -1,8 +1,7 @@
-"""A field on its true shape, beside the search that found its equation."""
+"""Fields on their true shapes, each beside the choice of its equation."""
 
-import textwrap
+from collections.abc import Mapping
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
@@ -14,40 +13,43 @@ from scipy.spatial import KDTree, QhullError
 from ..common.errors import InputError
 from ..common.observations import Observations
 from ..records.record import Record
-from .canvas import new_figure
+from .candidates import draw_candidates
+from .canvas import PAGE, as_name, label, new_figure, styled
+from .result import headline
 
-SLICES = 4
+SLICES = 2  # instants of a field that changes
 PIXELS = 500  # along the longer side of a 2D picture
 DOTS = 150_000  # in a 3D view
 
 
 def plot_region(observations: Observations, result: Record, title: str = "") -> Figure:
     """For a steady field in two or three dimensions, or a 2D field that changes in time."""
-    roles = "".join(sorted(observations.frame.roles, key="xyzt".index))
-    if roles not in ("xy", "xyz", "xyt"):
-        raise InputError(
-            "this figure needs two space axes, or three and no time; use result.plot() instead"
-        )
-    if result.diagnostics is None:
-        raise InputError("this result holds no diagnostics; load the result.json that --out writes")
-    points = observations.points[:, [observations.frame.roles.index(role) for role in roles]]
-    values, names = observations.values[:, 0], observations.frame.names
-    width, height = np.ptp(points[:, :2], axis=0)
-    across = 2 if width > 1.5 * height else SLICES  # time slices to a row
-    tall = {"xy": 9, "xyz": 9, "xyt": 9 * SLICES / across**2}[roles] * height / width
-    tall = float(np.clip(tall + 0.7, 2.5, 5))
-    figure = new_figure(10, tall + 3.2)
-    figure.suptitle(title, parse_math=False)
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[tall, 3]).flat
-    if roles == "xy":
-        _plane(above, points, values, names)
-    elif roles == "xyz":
-        _body(above, points, values, names)
-    else:
-        _slices(above, points, values, names, across)
-    rewards, equations = below.subplots(1, 2, width_ratios=[3, 5])
-    _rewards(rewards, result.diagnostics.rewards)
-    _equations(equations, result)
+    return plot_regions({title: (observations, result)})
+
+
+@styled
+def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
+    """Draw a row for each titled field: its shape, its equation, and the runners-up."""
+    figure = new_figure(PAGE, 2.2 * len(cases))
+    rows = figure.subfigures(len(cases), 1, squeeze=False).flat
+    for row, (title, (observations, result)) in zip(rows, cases.items(), strict=True):
+        frame = observations.frame
+        roles = "".join(sorted(frame.roles, key="xyzt".index))
+        if roles not in ("xy", "xyz", "xyt"):
+            raise InputError(
+                "this figure needs two space axes, or three and no time; use result.plot() instead"
+            )
+        if result.diagnostics is None:
+            raise InputError(
+                "this result holds no diagnostics; load the result.json that --out writes"
+            )
+        points = observations.points[:, [frame.roles.index(role) for role in roles]]
+        left, right = row.subfigures(1, 2, squeeze=False, width_ratios=[4, 3]).flat
+        left.suptitle(title, x=0.02, ha="left", weight="bold", parse_math=False)
+        draw = {"xy": _plane, "xyz": _body, "xyt": _slices}[roles]
+        draw(left, points, observations.values[:, 0], frame.names)
+        draw_candidates(ax := right.subplots(), result, count=3)
+        ax.set_title(headline(result, 48).replace("   (", "\n("))
     return figure
 
 
@@ -66,7 +68,9 @@ def outline(points: np.ndarray) -> np.ndarray:
     return pixels
 
 
-def _picture(ax: Axes, pixels: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:
+def _picture(
+    ax: Axes, pixels: np.ndarray, points: np.ndarray, values: np.ndarray, name: str
+) -> None:
     inside = np.isfinite(pixels[..., 0])
     shown = pixels[inside]
     # Linear between samples, and the nearest one's value in the rim beyond their hull.
@@ -82,36 +86,30 @@ def _picture(ax: Axes, pixels: np.ndarray, points: np.ndarray, values: np.ndarra
     image = image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     # White must stay free for the holes, which rules out most diverging maps.
     drawn = ax.imshow(image, origin="lower", extent=(left, right, bottom, top), cmap="viridis")
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
-
-
-def _label(ax: Axes, title: str, names: dict[str, str]) -> None:
-    """Without mathtext, which would take a `$` in a user's name for the start of a formula."""
-    ax.set_title(title, parse_math=False)
-    ax.set_xlabel(names["x"], parse_math=False)
-    ax.set_ylabel(names["y"], parse_math=False)
+    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    bar.ax.set_title(name, **as_name(name))
 
 
 def _plane(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:
     ax = panel.subplots()
-    _picture(ax, outline(points), points, values)
-    _label(ax, f"{names['u']}({names['x']}, {names['y']})", names)
+    _picture(ax, outline(points), points, values, names["u"])
+    label(ax, "", names["x"], names["y"])
 
 
 def _slices(
-    panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str], across: int
+    panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]
 ) -> None:
     """The samples of all times give the shape. Each slice has its own colours, as waves fade."""
     times, pixels = points[:, 2], outline(points[:, :2])
-    axes = panel.subplots(SLICES // across, across, squeeze=False).ravel()
+    axes = panel.subplots(1, SLICES, squeeze=False)[0]
     for ax, wanted in zip(axes, np.linspace(times.min(), times.max(), SLICES), strict=True):
         # One time if the samples lie on a grid; otherwise the 0.5% of them that are nearest to it.
         apart = np.abs(times - times[np.abs(times - wanted).argmin()])
         shown = apart <= np.sort(apart)[max(len(times) // 400, 25)]
-        _picture(ax, pixels, points[shown, :2], values[shown])
+        _picture(ax, pixels, points[shown, :2], values[shown], names["u"])
         first, last = times[shown].min(), times[shown].max()
         when = f"{first:.3g}" if first == last else f"{first:.3g} to {last:.3g}"
-        _label(ax, f"{names['u']} at {names['t']} = {when}", names)
+        label(ax, f"{names['t']} = {when}", names["x"], names["y"])
         ax.label_outer()
 
 
@@ -127,44 +125,16 @@ def _body(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[
             *points[rows].T,
             c=values[rows],
             norm=scale,
-            s=2,
+            s=0.6,
             lw=0,
             depthshade=False,
             rasterized=True,
         )
-        ax.set_box_aspect(np.ptp(points, axis=0), zoom=0.85)
+        ax.set_box_aspect(np.ptp(points, axis=0), zoom=1)
         ax.set_title(view)
         for axis, role in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
-            axis.set_label_text(names[role], parse_math=False)
-            axis.set_major_locator(MaxNLocator(4))
+            axis.set_label_text(names[role], **as_name(names[role]))
+            axis.labelpad = -9
+            axis.set_major_locator(MaxNLocator(2))
+        ax.tick_params(pad=-3)
     panel.colorbar(dots, ax=panel.axes, shrink=0.6).set_label(names["u"], parse_math=False)
-
-
-def _rewards(ax: Axes, rewards: np.ndarray) -> None:
-    ax.set(title="Best rewards after each round", xlabel="rank", ylabel="reward")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    shades = plt.get_cmap("Blues")(np.linspace(1, 0.35, len(rewards)))[::-1]
-    for number, (row, shade) in enumerate(zip(rewards, shades, strict=True), 1):
-        ax.plot(np.arange(1, len(row) + 1), row, ".-", color=shade, label=str(number))
-    if rewards.size:
-        ax.legend(
-            title="round", fontsize=8, title_fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
-        )
-
-
-def _equations(ax: Axes, result: Record) -> None:
-    ax.set_axis_off()
-    ax.set_title("Top equations", loc="left")
-    entries = [f"{result.equation}   ({result.verdict})"] + [
-        other.equation + ("   (not ruled out)" if other.rival else "")
-        for other in result.alternatives[:2]
-    ]
-    for rank, entry in enumerate(entries):
-        ax.text(
-            0,
-            0.92 - 0.33 * rank,
-            textwrap.fill(f"{rank + 1}.  {entry}", 54, subsequent_indent="     "),
-            va="top",
-            weight="normal" if rank else "bold",
-            parse_math=False,
-        )

@@ -59,11 +59,11 @@ def _equation(result: Record) -> list[str]:
 def _picture(result: Record) -> str:
     figure, png = plot_result(result), io.BytesIO()
     try:
-        figure.savefig(png, format="png", dpi=130)
+        figure.savefig(png, format="png", dpi=180)
     finally:
         plt.close(figure)
     return (
-        '<img alt="The fitted field, the two sides of the equation, the rewards by round, and '
-        'the best equation of each size" '
+        '<img alt="The fitted field, the two sides of the equation, where they differ, and '
+        'how far the runners-up are behind" '
         f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     )

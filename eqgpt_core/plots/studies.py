@@ -7,21 +7,24 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from .canvas import new_figure
+from .canvas import COLOURS, GREY, INK, PAGE, SMALL, new_figure, styled
 
 _SHARE = LinearSegmentedColormap.from_list("share", ["#f6c9a8", "#f7f7f7", "#8fc4e8"])
-_COLOURS = ("#0072b2", "#d55e00", "#009e73")
 
 
+@styled
 def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool = False) -> Figure:
     """A grid for each summary, indexed by (row, column): how many runs are right.
 
     `details` adds the median error and seconds.
     """
-    shares = {name: _grid(each["right_runs"] / each["runs"]) for name, each in panels.items()}
-    rows, columns = next(iter(shares.values())).shape
-    height = len(panels) * ((0.62 if details else 0.34) * rows + 0.5) + 1.1
-    figure = new_figure(0.92 * columns + 2.2, height)
+    # A cell that took no time was not run, and is left blank.
+    shares = {
+        name: _grid((each["right_runs"] / each["runs"]).where(_ran(each) | (not details)))
+        for name, each in panels.items()
+    }
+    rows = next(iter(shares.values())).shape[0]
+    figure = new_figure(PAGE, len(panels) * ((0.42 if details else 0.21) * rows + 0.3) + 1)
     stack = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (name, share) in zip(stack, shares.items(), strict=True):
         axes.pcolormesh(share, cmap=_SHARE, vmin=0, vmax=1, edgecolors="w")
@@ -30,46 +33,58 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
             if details and np.isfinite(cell["median_error"]):
                 lines += [f"{_two_digits(100 * cell.median_error)}%"]
             if details:
-                seconds = cell["median_seconds"]
-                lines = [*lines, f"{_two_digits(seconds)} s"] if seconds > 0 else ["not run"]
+                lines += [f"{_two_digits(cell['median_seconds'])} s"]
+            text = "\n".join(lines) if np.isfinite(share.loc[row, column]) else "not run"
             place = share.columns.get_loc(column) + 0.5, share.index.get_loc(row) + 0.5
-            axes.text(*place, "\n".join(lines), ha="center", va="center", fontsize=8)
+            colour = GREY if text == "not run" else "black"
+            axes.text(*place, text, ha="center", va="center", size=SMALL, color=colour)
         labels = [label.replace(" (", "\n(") for label in share.columns]
-        axes.set_xticks(np.arange(columns) + 0.5, labels, rotation=40, ha="right")
+        axes.set_xticks(np.arange(len(labels)) + 0.5, labels, rotation=40, ha="right")
         axes.set_yticks(np.arange(rows) + 0.5, share.index)
         axes.invert_yaxis()
-        axes.set_title(name, loc="left", fontsize=10)
+        axes.spines[:].set_visible(False)
+        axes.set_title(name, loc="left")
     figure.suptitle(title)
     return figure
 
 
+@styled
 def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
-    """Indexed by (search, corpus, equation): the share that is right, and the mean round."""
+    """Indexed by (search, corpus, equation): the mean round, and how many seeds were right."""
     searches = summary.index.unique(0)
-    figure = new_figure(6 * len(searches), 6)
-    grid = figure.subplots(2, len(searches), sharex=True, sharey="row", squeeze=False)
-    for column, search in zip(grid.T, searches, strict=True):
+    figure = new_figure(PAGE, 3.1)
+    panels = figure.subplots(1, len(searches), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, search in zip(panels, searches, strict=True):
         part = summary.loc[search]
-        for axes, values in zip(column, (part.right_runs / part.runs, part["round"]), strict=True):
-            _grid(values).T.plot.bar(ax=axes, color=_COLOURS, width=0.75, legend=False, xlabel="")
-        column[0].set_title(search)
-        column[1].set_xticklabels(column[1].get_xticklabels(), rotation=30, ha="right")
-    grid[0, 0].set(ylabel="share of seeds right", ylim=(0, 1.05))
-    grid[1, 0].set(ylabel="mean round (5 if never)", ylim=(0, 5.2))
-    handles = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
+        for number, corpus in enumerate(part.index.unique(0)):
+            own = part.loc[corpus]
+            rows = np.arange(len(own)) + 0.22 * (number - 1)
+            axes.plot(own["round"], rows, "os^"[number], color=COLOURS[number], label=corpus)
+            for row, each in zip(rows, own.itertuples(), strict=True):
+                if each.right_runs < each.runs:
+                    note = f"  {each.right_runs} of {each.runs} right"
+                    axes.text(each.round, row, note, va="center", size=SMALL, color=INK)
+        axes.set_yticks(range(len(own)), own.index)
+        axes.set_yticks(np.arange(len(own)) + 0.5, minor=True)
+        axes.tick_params("y", which="both", length=0)
+        axes.grid(axis="y", which="minor", color="0.9")
+        axes.set_title(f"{search}: {part['right_runs'].sum()} of {part['runs'].sum()} runs right")
+        axes.set(xlabel="mean round in which it first leads (5 if never)", xlim=(0.8, 5.2))
+        axes.set_ylim(len(own) - 0.5, -0.5)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(title)
     return figure
 
 
+@styled
 def plot_sizes(summary: pd.DataFrame, title: str) -> Figure:
     """Indexed by (equation, search, size of the corpus): the share that is right."""
     equations = summary.index.unique(0)
-    figure = new_figure(3.8 * len(equations), 3.8)
+    figure = new_figure(PAGE, 2.5)
     panels = figure.subplots(1, len(equations), sharey=True, squeeze=False)[0]
     for axes, equation in zip(panels, equations, strict=True):
         shares = _grid((summary["right_runs"] / summary["runs"]).loc[equation])
-        for (search, share), colour, mark in zip(shares.iterrows(), _COLOURS, "os", strict=False):
+        for (search, share), colour, mark in zip(shares.iterrows(), COLOURS, "os", strict=False):
             axes.plot(list(map(str, share.index)), share, f"{mark}-", color=colour, label=search)
         axes.set(title=equation, xlabel="equations in the corpus", ylim=(-0.05, 1.05))
     panels[0].set_ylabel("share of seeds that are right")
@@ -77,6 +92,10 @@ def plot_sizes(summary: pd.DataFrame, title: str) -> Figure:
     figure.legend(*handles, loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(title)
     return figure
+
+
+def _ran(summary: pd.DataFrame) -> pd.Series:
+    return summary["median_seconds"] > 0
 
 
 def _two_digits(value: float) -> str:

@@ -6,6 +6,7 @@ and `fewest_points`. Errors and noise levels are shares; the figures show percen
 """
 
 import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,45 +16,61 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.transforms import offset_copy
 
-from .canvas import new_figure
+from ..common.observations import Observations
+from .canvas import BLUE, COLUMN, INK, ORANGE, PAGE, PALE, SMALL, lettered, new_figure, styled
+from .fields import draw_samples
 
-_OURS, _WRONG, _PAPER, _WRONG_FILL = "#0072b2", "#d55e00", "#333333", "#f6c9a8"
-_REACH = "#ececec"
+_WRONG_FILL = "#f6c9a8"
 _SMALLEST = 1e-3  # percent: smaller errors are drawn here, which keeps the log axis readable
 _PERCENT = FuncFormatter(lambda value, _: f"{value:g}")
 
 
+@styled
+def plot_canonical(
+    fields: Mapping[str, tuple[Observations, str]],
+    noise: pd.DataFrame,
+    points: pd.DataFrame,
+    paper: pd.DataFrame,
+) -> Figure:
+    """The paper's Fig. 2. `fields` has each case's data, and its equation as mathtext."""
+    figure = new_figure(PAGE, 1.06 * len(paper) + 0.7)
+    grid = figure.subplots(len(paper), 3, width_ratios=[3, 4, 4], squeeze=False)
+    for number, (case, (field, left, right)) in enumerate(zip(paper.index, grid, strict=True)):
+        data, equation = fields[case]
+        draw_samples(field, data.points, data.values[:, 0], "")
+        field.set_ylabel("$t$")
+        field.set_title(lettered(number, paper.loc[case, "title"]), loc="left", weight="bold")
+        _against_noise(left, noise, paper.loc[case])
+        _against_points(right, points, paper.loc[case])
+        left.set_title(equation, loc="left")
+        left.set_ylabel("error (%)")
+    for axes in grid[:-1, 1:].flat:
+        axes.tick_params(labelbottom=False)
+    for axes, name in zip(grid[-1], ("$x$", "noise (%), at 10,000 points", "points"), strict=True):
+        axes.set_xlabel(name)
+    _legend(figure)
+    return figure
+
+
+@styled
 def plot_noise(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
     """Coefficient error against noise, one panel for each equation."""
-    table = table.assign(noise=100 * table["noise"])
-    figure, panels = _panels(table, paper, "noise", "noise (%)")
-    for case, axes in panels.items():
-        theirs = paper.loc[case]
-        highest = 100 * theirs["highest_noise"]
-        errors = 100 * theirs["clean_error"], 100 * theirs["noisy_error"]
-        axes.axvspan(-5, highest + 5, color=_REACH, zorder=0)
-        axes.plot([0, highest], errors, "D", color=_PAPER, mfc="none", label="paper")
-    return figure
+    return _panels(_against_noise, table, paper, "noise (%)")
 
 
+@styled
 def plot_points(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
     """Coefficient error against the number of points, one panel for each equation."""
-    figure, panels = _panels(table, paper, "points", "points", scale="log")
-    most = table["points"].max()
-    for case, axes in panels.items():
-        theirs = paper.loc[case]
-        axes.axvspan(theirs["fewest_points"] / 1.2, most * 1.2, color=_REACH, zorder=0)
-        axes.plot(most, 100 * theirs["clean_error"], "D", color=_PAPER, mfc="none", label="paper")
-        axes.set_xlim(most * 1.4, table["points"].min() / 1.4)
-        axes.tick_params("x", labelrotation=45)
-    return figure
+    return _panels(_against_points, table, paper, "points")
 
 
+@styled
 def plot_map(table: pd.DataFrame, title: str) -> Figure:
     """One equation over noise and points: the median error where most seeds are right."""
     levels, counts = sorted(set(table["noise"])), sorted(set(table["points"]), reverse=True)
-    figure = new_figure(1.4 * len(levels) + 2.2, 0.9 * len(counts) + 1.3)
+    figure = new_figure(COLUMN, 0.55 * len(counts) + 0.7)
     axes = figure.subplots()
     errors = np.full((len(counts), len(levels)), np.nan)
     norm = LogNorm(0.01, 100, clip=True)
@@ -66,7 +83,8 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
             axes.add_patch(Rectangle((j - 0.5, i - 0.5), 1, 1, color=_WRONG_FILL))
         else:
             errors[i, j], tally = error, f"{error:.2g}%\n{tally}"
-        axes.text(j, i, tally, ha="center", va="center", color="w" if error < 1 else "k")
+        colour = "w" if error < 1 else "k"
+        axes.text(j, i, tally, ha="center", va="center", color=colour, size=SMALL)
     image = axes.imshow(errors, cmap="Blues_r", norm=norm, aspect="auto")
     figure.colorbar(image, label="median coefficient error (%)", format=_PERCENT)
     axes.set_xticks(range(len(levels)), [f"{100 * level:g}" for level in levels])
@@ -76,33 +94,32 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+@styled
 def plot_reproduction(runs: pd.DataFrame) -> Figure:
     """Each run's error beside the published one, for a table from `reproduction.runs`."""
     groups = dict(list(runs.groupby("group", sort=False)))
     heights = [group["label"].nunique() for group in groups.values()]
-    figure = new_figure(8, 0.34 * sum(heights) + 2.2)
+    figure = new_figure(PAGE, 0.2 * sum(heights) + 1.4)
     panels = figure.subplots(len(groups), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-    styles = zip(runs["by"].unique(), (_WRONG, _OURS), "os", (-0.18, 0.18), strict=False)
+    styles = zip(runs["by"].unique(), (ORANGE, BLUE), "os", (-0.18, 0.18), strict=False)
     for method, colour, marker, shift in styles:
         for axes, group in zip(panels, groups.values(), strict=True):
             own = _finished(group[group["by"] == method])
             rows = own["label"].map(list(group["label"].unique()).index) + shift
             right, percent = own["right"], (100 * own["error"]).clip(_SMALLEST, 150)
-            axes.plot(
-                percent[right], rows[right], marker, color=colour, ms=5, alpha=0.7, label=method
-            )
+            axes.plot(percent[right], rows[right], marker, color=colour, alpha=0.7, label=method)
             axes.plot(320 * 1.5 ** own["seed"][~right], rows[~right], "x", color=colour)
     for axes, (title, group) in zip(panels, groups.items(), strict=True):
         published = 100 * group.groupby("label", sort=False)["published"].first()
         rows = range(len(published))
-        axes.plot(published, rows, "D", color=_PAPER, mfc="none", label="as published")
-        axes.axvspan(220, 1000, color=_REACH, zorder=0)
+        axes.plot(published, rows, "D", color=INK, mfc="none", label="as published")
+        axes.axvspan(220, 1000, color=PALE, zorder=0)
         axes.set(xscale="log", xlim=(_SMALLEST / 1.5, 1000), ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(rows, published.index)
         axes.set_yticks(np.array(rows) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")
-        axes.set_title(title, fontsize=10)
+        axes.set_title(title)
     ticks = [10.0**power for power in range(-3, 3)]
     panels[-1].set_xticks([*ticks, 470], [*(f"{tick:g}" for tick in ticks), "wrong\nterms"])
     panels[-1].xaxis.set_minor_locator(NullLocator())
@@ -112,47 +129,72 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
 
 
 def _panels(
-    table: pd.DataFrame, paper: pd.DataFrame, column: str, label: str, scale: str = "linear"
-) -> tuple[Figure, dict[str, Axes]]:
+    draw: Callable[[Axes, pd.DataFrame, pd.Series], None],
+    table: pd.DataFrame,
+    paper: pd.DataFrame,
+    name: str,
+) -> Figure:
     cases = [case for case in paper.index if case in set(table["case"])]
-    width = min(len(cases), 4)
-    height = math.ceil(len(cases) / width)
-    figure = new_figure(max(3 * width, 6), 2.7 * height + 0.7)
-    panels = {case: figure.add_subplot(height, width, i + 1) for i, case in enumerate(cases)}
+    height = math.ceil(len(cases) / 3)
+    figure = new_figure(PAGE, 1.7 * height + 0.4)
+    for number, case in enumerate(cases, 1):
+        draw(axes := figure.add_subplot(height, 3, number), table, paper.loc[case])
+        axes.set_title(paper.loc[case, "title"], parse_math=False)
+        axes.set(xlabel=name, ylabel="coefficient error (%)")
+    _legend(figure)
+    return figure
+
+
+def _against_noise(axes: Axes, table: pd.DataFrame, theirs: pd.Series) -> None:
+    _runs(axes, table.assign(noise=100 * table["noise"]), theirs.name, "noise")
+    highest = 100 * theirs["highest_noise"]
+    errors = 100 * theirs["clean_error"], 100 * theirs["noisy_error"]
+    axes.axvspan(-5, highest + 5, color=PALE, zorder=0)
+    axes.plot([0, highest], errors, "D", color=INK, mfc="none", label="paper")
+
+
+def _against_points(axes: Axes, table: pd.DataFrame, theirs: pd.Series) -> None:
+    axes.set_xscale("log")
+    _runs(axes, table, theirs.name, "points")
+    most = table["points"].max()
+    axes.axvspan(theirs["fewest_points"] / 1.2, most * 1.2, color=PALE, zorder=0)
+    axes.plot(most, 100 * theirs["clean_error"], "D", color=INK, mfc="none", label="paper")
+    axes.set_xlim(most * 1.4, table["points"].min() / 1.4)
+
+
+def _runs(axes: Axes, table: pd.DataFrame, case: object, column: str) -> None:
+    """Draw one case's runs against a column, on a scale that serves the whole table."""
     errors = 100 * table.loc[table["right"], "error"].clip(lower=_SMALLEST / 100)
     low, high = min([0.1, *errors]) / 2, max([50, *errors]) * 2
-    levels = sorted(set(table[column]))
-    for case, axes in panels.items():
-        runs = _finished(table[table["case"] == case])
-        axes.set(xscale=scale, yscale="log", ylim=(low, high * 5))
-        right, groups = runs[runs["right"]], runs.groupby(column)
-        percent = (100 * right["error"]).clip(lower=_SMALLEST)
-        axes.plot(right[column], percent, "o", color=_OURS, alpha=0.45, ms=4, label="runs")
-        medians = {level: max(_median(group), _SMALLEST) for level, group in groups}
-        axes.plot(list(medians), list(medians.values()), "_-", color=_OURS, label="median")
-        # A wrong structure has no error, so it sits in a strip of its own above the scale.
-        axes.axhline(high, color="0.7", lw=0.6)
-        wrong = runs[~runs["right"]]
-        heights = high * 5 ** ((wrong.groupby(column).cumcount() + 1) / (groups.size().max() + 1))
-        axes.plot(wrong[column], heights, "x", color=_WRONG, ms=5, label="wrong")
-        axes.set_xticks(levels, [f"{level:g}" for level in levels])
-        axes.set_yticks([10.0**p for p in range(-3, 6) if low <= 10.0**p < high])
-        axes.yaxis.set_major_formatter(_PERCENT)
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.set_title(paper.loc[case, "title"], parse_math=False)
-    for axes in list(panels.values())[-width:]:
-        axes.set_xlabel(label)
-    for axes in list(panels.values())[::width]:
-        axes.set_ylabel("coefficient error (%)")
+    levels, runs = sorted(set(table[column])), _finished(table[table["case"] == case])
+    axes.set(yscale="log", ylim=(low, high * 20))
+    right, groups = runs[runs["right"]], runs.groupby(column)
+    percent = (100 * right["error"]).clip(lower=_SMALLEST)
+    axes.plot(right[column], percent, "o", color=BLUE, alpha=0.45, ms=3, label="runs")
+    medians = {level: max(_median(group), _SMALLEST) for level, group in groups}
+    axes.plot(list(medians), list(medians.values()), "_-", color=BLUE, label="median")
+    # A wrong structure has no error, so it sits in a strip of its own above the scale.
+    axes.axhline(high, color="0.7", lw=0.6)
+    wrong = runs[~runs["right"]]
+    shifts = wrong.groupby(column).cumcount() - wrong.groupby(column)[column].transform("size") / 2
+    for level, shift in zip(wrong[column], shifts + 0.5, strict=True):
+        beside = offset_copy(axes.transData, axes.get_figure(root=True), 5 * shift, units="points")
+        axes.plot(level, high * 4.5, "x", color=ORANGE, label="wrong", transform=beside)
+    axes.set_xticks(levels, [f"{n:g}" if n < 1000 else f"{n / 1000:g}k" for n in levels])
+    axes.set_yticks([10.0**p for p in range(-2, 6, 2) if low <= 10.0**p < high])
+    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _legend(figure: Figure) -> None:
     handles = [
-        Line2D([], [], marker="o", ms=4, color=_OURS, label="ours: each seed, and the median"),
-        Line2D([], [], marker="x", ls="", color=_WRONG, label="ours: wrong structure or failed"),
-        Line2D([], [], marker="D", ls="", color=_PAPER, mfc="none", label="the paper's error"),
-        Patch(color=_REACH, label="where the paper is right"),
+        Line2D([], [], marker="o", color=BLUE, label="our default: seeds, and median"),
+        Line2D([], [], marker="x", ls="", color=ORANGE, label="wrong terms"),
+        Line2D([], [], marker="D", ls="", color=INK, mfc="none", label="the paper's error"),
+        Patch(color=PALE, label="where the paper is right"),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=max(width, 2), frameon=False)
-    return figure, panels
+    figure.legend(handles=handles, loc="outside lower center", ncols=4)
 
 
 def _finished(table: pd.DataFrame) -> pd.DataFrame:

@@ -197,11 +197,13 @@ def _load_diagnostics(record: dict[str, Any], frame: Frame) -> Diagnostics:
         return np.array(record[name], dtype=float)
 
     grid_axes = tuple(np.array(axis, dtype=float) for axis in record["grid_axes"])
+    shape, mapped = [len(axis) for axis in grid_axes], record.get("residual") is not None
     return Diagnostics(
         points=array("points").reshape(len(record["values"]), len(frame.axes)),
         values=array("values"),
         grid_axes=grid_axes,
-        field=array("field").reshape([len(axis) for axis in grid_axes]),
+        field=array("field").reshape(shape),
+        residual=array("residual").reshape(shape) if mapped else None,
         left=array("left"),
         right=array("right").reshape(len(record["left"])),
         rewards=array("rewards"),

@@ -65,6 +65,7 @@ class Diagnostics:
     right: np.ndarray  # (k,): the filtered right side
     rewards: np.ndarray  # (rounds, top): the best rewards after each round
     front: tuple[tuple[int, float, tuple[Term, ...]], ...]  # (size, misfit, terms)
+    residual: np.ndarray | None = None  # on the grid, filtered, as a share of the left side
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .marched import Marched, Predictions
 from .model import Curve
 from .weak import Estimate, WeakForm
 
-_SOURCE = 10  # weights
+_SOURCES = (10, 36)  # the weights of a broad source, and of one with detail
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _best(
     if not tested:
         return None
     term, before, after, _ = tested[int(np.argmax(worth))]
-    return Help(term, 1 - float(np.sqrt(after / before)), max(worth) > 0)
+    return Help(term, 1 - float(np.sqrt(after / before)), bool(max(worth) > 0))
 
 
 def _candidates(
@@ -102,10 +103,10 @@ def _candidates(
     costs = lexicon.costs(terms) + constants.TERM_COST
     for n in np.argsort(costs)[: count * len(lexicon.fields)]:
         yield [terms[n]], float(costs[n])
-    for role, x in zip(lexicon.known.roles, axes if axes[1:] else (), strict=False):
-        curve, term = Curve(x[0], x[-1], _SOURCE), parse_term(f"Freeq0({role})")
-        group: list[Term] = [Bound.of(term, {"Freeq": curve(each)}) for each in np.eye(_SOURCE)]
-        yield group, constants.ONE_TERM + _SOURCE * constants.TERM_COST / 2
+    for (role, x), size in product(zip(roles, axes if axes[1:] else (), strict=False), _SOURCES):
+        curve, term = Curve(x[0], x[-1], size), parse_term(f"Freeq0({role})")
+        group: list[Term] = [Bound.of(term, {"Freeq": curve(each)}) for each in np.eye(size)]
+        yield group, constants.ONE_TERM + size * constants.TERM_COST / 2
 
 
 def _tested(

@@ -38,6 +38,12 @@ class Judged:
         allowed = constants.LARGE_MODEL_ERROR if marched else constants.SMALL_MODEL_ERROR
         return self.choice.model_error <= allowed and not (self.help and self.help.pays)
 
+    @property
+    def is_explained(self) -> bool:
+        """Whether the model error is small, or shows which term is missing."""
+        small = self.choice.model_error <= constants.SMALL_MODEL_ERROR
+        return small or bool(self.help and self.help.pays)
+
 
 @dataclass(frozen=True, eq=False)
 class UserFit:
@@ -77,10 +83,7 @@ def fit_model(
     weak = found and UserFit(
         found, [_by_weak_form(form, found, n, x) for n, x in enumerate(lexicons)]
     )
-    if (
-        weak
-        and max(each.choice.model_error for each in weak.equations) <= constants.SMALL_MODEL_ERROR
-    ):
+    if weak and all(each.is_explained for each in weak.equations):
         return weak
     systems = [System([dict.fromkeys(e.terms, 1.0)], e.roles) for e in model.equations]
     if (

@@ -169,8 +169,9 @@ def _verdict(
         sentences = [f"The equation is not adequate: it leaves {left}."]
         if help_:
             term = term_text(help_.term, data.frame)
+            verb = "and remove" if help_.pays else "but remove only"
             sentences += [
-                f"The term {term} would help most, and remove {help_.share:.0%} of the residual."
+                f"The term {term} would help most, {verb} {help_.share:.0%} of the residual."
             ]
     sentences += [ILL_POSED] * (ILL_POSED in choice.doubts)
     for *first, last in together:
