@@ -148,7 +148,7 @@ def test_a_catalogue_saved_on_windows(tmp_path):
     [
         ("u_t + u_xx", "three parts"),
         ("a | b | u_t + ", "ends too early"),
-        ("a | b | u_t + tanh(u)", r"cannot spell tanh\(u\)"),
+        ("a | b | u_t + cosh(u)", r"cannot spell cosh\(u\)"),
         ("a | b | (u + u_x + u_t)^5", "tokens"),
     ],
 )

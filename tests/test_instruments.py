@@ -81,8 +81,8 @@ def test_a_shock_obeys_the_inviscid_equation(noise):
 def test_a_source_is_shown_and_not_differentiated_away():
     x, t = mesh(np.linspace(0, 6, 90), np.linspace(0, 2, 70))
     result = find({"x": x, "t": t, "u": drift(x, t) + 0.4 * np.sin(3.1 * t)})
-    assert result.coefficients == approx(DRIFT, rel=1e-3)
-    assert result.verdict == "ambiguous" and "unknown function of t" in result.reason
+    assert result.coefficients == approx(DRIFT | {"cos(3.1*t)": -0.4 * 3.1}, rel=1e-3)
+    assert result.verdict == "identified" and result.parameters["k1"]["value"] == approx(3.1, 1e-4)
 
 
 def test_stiff_kinetics_must_hold_in_every_decade():

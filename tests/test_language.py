@@ -80,7 +80,7 @@ def form(text, roles="xt"):
     return structure(parse_terms(text), roles)
 
 
-@pytest.mark.parametrize("word", WORDS)
+@pytest.mark.parametrize("word", [word for word in WORDS if not word.startswith("f(")])
 def test_every_word_agrees_with_sympy(word):
     assert [by_us(word, np), by_us(word, torch)] == pytest.approx([by_sympy(word)] * 2, rel=1e-10)
 
@@ -190,7 +190,7 @@ def test_a_sentence_decodes_to_its_terms(equation):
 
 
 def test_what_the_words_cannot_spell():
-    assert VOCABULARY.encode([parse_term("tanh(u)")]) is None
+    assert VOCABULARY.encode([parse_term("cosh(u)")]) is None
     assert Vocabulary(PAPER_WORDS.values()).encode([parse_term("1/x")]) is None
 
 

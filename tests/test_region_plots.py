@@ -42,7 +42,7 @@ def test_a_hole_stays_empty_and_the_rest_is_filled():
     points = np.random.default_rng(0).uniform(-1, 1, (8000, 2))
     points = points[np.hypot(*points.T) > 0.4]
     figure = plot_region(Observations(PLANE, points, points[:, :1]), made_up(PLANE))
-    drawn = figure.subfigs[0].axes[0].images[0]
+    drawn = figure.axes[0].images[0]
     image, (left, right, bottom, top) = drawn.get_array().filled(np.nan), drawn.get_extent()
     x, y = np.meshgrid(
         np.linspace(left, right, image.shape[1]), np.linspace(bottom, top, len(image))
@@ -52,29 +52,26 @@ def test_a_hole_stays_empty_and_the_rest_is_filled():
     assert np.nanmax(np.abs(image - x)) < 0.1
 
 
-def test_the_rewards_and_the_top_three_equations_are_shown():
+def test_the_equation_and_its_runners_up_are_shown():
     result, side = made_up(PLANE), np.linspace(0, 1, 20)
-    rewards, equations = plot_region(on_lattice(PLANE, side, side), result).subfigs[1].axes
-    np.testing.assert_array_equal([line.get_ydata() for line in rewards.lines], REWARDS)
-    assert [text.get_text() for text in equations.texts] == [
-        "1.  u_xx + u_yy = 0   (ambiguous)",
-        "2.  u + 2 u_x = 0   (not ruled out)",
-        "3.  u + 3 u_x = 0",
-    ]
+    panel = plot_region(on_lattice(PLANE, side, side), result).axes[-1]
+    assert panel.get_title() == "$u_{xx} + u_{yy} = 0$\n(ambiguous, by our default)"
+    assert [line.get_xdata()[1] for line in panel.lines] == [0, 2, 3, 4]
+    assert [text.get_text().endswith("(rival)") for text in panel.texts] == [0, 1, 0, 0]
 
 
 def test_slices_follow_the_time_axis_wherever_it_stands():
     frame, side = Frame(("s", "a", "b"), ("h",), time="s"), np.linspace(0, 1, 10)
     lattice = on_lattice(frame, np.arange(7), side, side)
     figure = plot_region(replace(lattice, values=lattice.points[:, :1]), made_up(PLANE_AND_TIME))
-    slices = figure.subfigs[0].axes
-    assert [ax.get_title() for ax in slices] == [f"h at s = {s}" for s in (0, 2, 4, 6)]
-    assert [ax.images[0].get_array().mean() for ax in slices] == pytest.approx([0, 2, 4, 6])
+    slices = figure.axes[:2]
+    assert [ax.get_title() for ax in slices] == ["s = 0", "s = 6"]
+    assert [ax.images[0].get_array().mean() for ax in slices] == pytest.approx([0, 6])
 
 
 def test_a_body_is_drawn_in_3d_from_both_sides():
     body = on_lattice(SPACE, *[np.linspace(0, 1, 5)] * 3)
-    above, below = plot_region(body, made_up(SPACE)).subfigs[0].axes[:2]
+    above, below = plot_region(body, made_up(SPACE)).axes[:2]
     assert above.elev > 0 > below.elev
     assert sorted(above.collections[0].get_array()) == sorted(body.values[:, 0])
 

@@ -6,8 +6,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import sympy
+from fields import drift, mesh
 
-from eqgpt_core import InputError, Result
+from eqgpt_core import InputError, Result, fit
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.language import parse_term
 from eqgpt_core.result import Alternative, Diagnostics, FittedTerm
@@ -154,9 +155,33 @@ def test_the_field_is_drawn_with_its_axes_the_right_way_round(axes, shown):
 
 def test_the_other_panels_show_the_diagnostics():
     result = made_up(Frame(("t",), ("u",), "t"))
-    data = result.diagnostics
-    field, sides, rewards, front = result.plot().axes
+    data = replace(result.diagnostics, residual=result.diagnostics.field / 50)
+    other = replace(result.alternatives[0], score=-2.5)
+    field, sides, where, why = replace(result, diagnostics=data, alternatives=(other,)).plot().axes
     np.testing.assert_array_equal(field.lines[1].get_ydata(), data.field)
     np.testing.assert_array_equal(sides.lines[0].get_data(), [data.right, data.left])
-    assert rewards.lines[0].get_xydata().tolist() == [[1, 0.5], [2, 0.9]]
-    assert front.lines[-1].get_xydata().tolist() == [[3, 0.01]]
+    np.testing.assert_allclose(where.lines[0].get_ydata(), 2 * data.field)
+    assert [line.get_xdata()[1] for line in why.lines] == [0, 2.5]
+    assert why.texts[1].get_text() == "without $u_{xx}$ (rival)"
+
+
+def test_rewards_are_drawn_only_where_they_made_the_choice():
+    ours = made_up(Frame(("t",), ("u",), "t"))
+    theirs = replace(ours, settings={"method": "paper"})
+    assert "reward" not in [panel.get_ylabel() for panel in ours.plot().axes]
+    assert theirs.plot().axes[2].lines[1].get_ydata().tolist() == [0.9, 0.7]
+
+
+def test_the_residual_is_largest_where_the_equation_breaks_and_is_stored(tmp_path):
+    x, t = mesh(np.linspace(0, 6, 80), np.linspace(0, 2, 60))
+    u = drift(x, t) + 0.1 * np.exp(-4 * (x - 4) ** 2 - 20 * (t - 1) ** 2)
+    fit("u_t + u_x = 0.1*u_xx", {"x": x, "t": t, "u": u}).save(tmp_path / "result.json")
+    data = Result.load(tmp_path / "result.json").diagnostics
+    i, j = np.unravel_index(np.nanargmax(abs(data.residual)), data.residual.shape)
+    assert (data.grid_axes[0][i], data.grid_axes[1][j]) == pytest.approx((4, 1), abs=0.4)
+
+
+def test_a_figure_leaves_the_users_own_style_alone():
+    before = dict(plt.rcParams)
+    made_up(Frame(("x", "t"), ("u",), "t")).plot()
+    assert dict(plt.rcParams) == before

@@ -111,6 +111,7 @@ def test_the_ablation_figures_show_each_share(tmp_path):
     whole, alone = plot_sizes(sizes, "").axes[0].lines
     assert list(whole.get_ydata()) == [1] * 5 and list(alone.get_ydata()) == [0.4] * 2 + [1] * 3
     figure = plot_corpora(studies.by_corpus(make_up(tmp_path, ["target"], flawed)), "")
-    shares, rounds = ([bar.get_height() for bar in figure.axes[n].patches] for n in (1, 3))
-    assert shares == [1] * 16 + [0.4] * 8 and rounds == pytest.approx([2] * 16 + [3.8] * 8)
+    rounds = [line.get_xdata()[0] for line in figure.axes[1].lines]
+    assert rounds == pytest.approx([2, 2, 3.8])
+    assert [text.get_text().strip() for text in figure.axes[1].texts] == ["4 of 10 right"] * 8
     plt.close("all")

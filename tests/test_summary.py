@@ -1,6 +1,7 @@
 """Summaries and figures of made-up sweeps, in which a wrong or missing run must always count."""
 
 import json
+from collections import defaultdict
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -129,7 +130,10 @@ def test_results_of_other_settings_are_blanked(tmp_path, monkeypatch):
 def lines(figure, title):
     figure.canvas.draw()
     (axes,) = [axes for axes in figure.axes if axes.get_title() == title]
-    return {line.get_label(): line.get_xydata() for line in axes.lines}
+    found = defaultdict(lambda: np.zeros((0, 2)))
+    for line in axes.lines:
+        found[line.get_label()] = np.vstack([found[line.get_label()], line.get_xydata()])
+    return found
 
 
 def test_the_noise_figure_shows_every_run_beside_the_paper(tables):

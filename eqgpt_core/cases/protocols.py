@@ -14,7 +14,7 @@ from ..common.errors import InputError
 from ..common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 from ..discovery import discover
 from . import CASES, ablations, authors, bank, odebench, peers
-from .bank import fitted
+from .bank import fitted, typed
 from .case import Case
 from .coupled import EXPERIMENTS
 from .published import HANDBOOK, OTHER_GROUPS, PUBLISHED
@@ -41,6 +41,7 @@ _MEASURED = (
     "round",
     "samples",
 )
+_OF_SOME = ("identified", "wrongly_identified", "rejected")  # columns that only one table has
 
 
 def _cells(
@@ -115,6 +116,7 @@ PROTOCOLS = {
     "bank": bank.cells(set_aside=False),
     "bank_set_aside": bank.cells(set_aside=True),
     "bank_fitted": fitted.cells(),
+    "fit": typed.cells(),
     "odebench": odebench.cells(),
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
@@ -131,6 +133,8 @@ def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
     if "without" in cell:
         return ablations.run_cell(cell)
+    if cell["method"] == "fit":
+        return typed.run_cell(cell)
     if cell["case"] in fitted.NAMES:
         return fitted.run_cell(cell)
     if cell["case"].startswith("odebench"):
@@ -209,6 +213,7 @@ def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
         found = (by_key[key] for each in then if (key := each.key(cell)) in by_key)
         rows.append(next(found, {"key": today.key(cell), "status": missing}) | dict(cell))
     columns = [*today.cells[0], *_MEASURED, "equation", "status", "failure", "key"]
+    columns += [name for name in _OF_SOME if name in table]
     table = pd.DataFrame(rows).reindex(columns=columns)
     numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
     table = table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
@@ -244,4 +249,5 @@ def _options(cell: Cell) -> dict[str, Any] | None:
 
 def _settings(cell: Cell) -> dict[str, Any]:
     corpus = HANDBOOK if cell["method"] == "paper" else "catalogue"
-    return asdict(settings_for(cell["method"], _options(cell))) | {"corpus": corpus}
+    method = "paper" if cell["method"] == "paper" else "default"
+    return asdict(settings_for(method, _options(cell))) | {"corpus": corpus}

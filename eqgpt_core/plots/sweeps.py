@@ -151,6 +151,7 @@ def _against_noise(axes: Axes, table: pd.DataFrame, theirs: pd.Series) -> None:
     errors = 100 * theirs["clean_error"], 100 * theirs["noisy_error"]
     axes.axvspan(-5, highest + 5, color=PALE, zorder=0)
     axes.plot([0, highest], errors, "D", color=INK, mfc="none", label="paper")
+    axes.set_xlim(-8, 100 * table["noise"].max() + 8)
 
 
 def _against_points(axes: Axes, table: pd.DataFrame, theirs: pd.Series) -> None:
@@ -181,7 +182,7 @@ def _runs(axes: Axes, table: pd.DataFrame, case: object, column: str) -> None:
         beside = offset_copy(axes.transData, axes.get_figure(root=True), 5 * shift, units="points")
         axes.plot(level, high * 4.5, "x", color=ORANGE, label="wrong", transform=beside)
     axes.set_xticks(levels, [f"{n:g}" if n < 1000 else f"{n / 1000:g}k" for n in levels])
-    axes.set_yticks([10.0**p for p in range(-2, 6, 2) if low <= 10.0**p < high])
+    axes.set_yticks([10.0**p for p in range(-2, 3) if low <= 10.0**p < high])
     axes.yaxis.set_major_formatter(_PERCENT)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_minor_locator(NullLocator())

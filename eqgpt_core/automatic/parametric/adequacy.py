@@ -15,6 +15,7 @@ from .marched import Marched, Predictions
 from .model import Curve
 from .weak import Estimate, WeakForm
 
+_TWINS = 4  # terms that are fitted in full
 _SOURCES = (10, 36)  # the weights of a broad source, and of one with detail
 
 
@@ -34,12 +35,12 @@ def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon)
     own = [(run, e) for (n, run), e in zip(form.parts, form.errors, strict=True) if n == number]
     groups = list(_candidates(terms[0], lexicon, own[0][0].grid.axes, constants.COMMON_TERMS))
     others, parts, readings = [term for group, _ in groups for term in group], [], 0.0
-    for run, errors in own:
-        tight = replace(run.likelihood.assumed(run.least_error), noise=errors.noise)
+    own = [(r, replace(r.likelihood.assumed(r.least_error), noise=e.noise)) for r, e in own]
+    for run, tight in own:
         with np.errstate(all="ignore"):
-            rows = run.likelihood.linearised(terms[: len(weights)], weights, terms + others, tight)[
-                1
-            ]
+            _, rows = run.likelihood.linearised(
+                terms[: len(weights)], weights, terms + others, tight
+            )
         columns = np.vstack([rows[0], matrix @ rows[1 : 1 + len(terms)], rows[1 + len(terms) :]])
         parts.append(columns / tight.temperature**0.5)
         readings += run.likelihood.rows / tight.temperature
@@ -48,9 +49,29 @@ def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon)
         unspent = max(readings - after, 0)
         return readings / 2 * np.log((before + unspent) / (after + unspent))
 
-    tested = list(_tested(np.hstack(parts), model.size, groups))
+    # A weight gains by chance, but only as far as the rows are independent readings.
+    rows = np.hstack(parts)
+    chance = constants.TERM_COST / 2 * readings / rows.shape[1]
+    groups = [(group, cost + chance * (len(group) - 1)) for group, cost in groups]
+    tested = list(_tested(rows, model.size, groups))
     worth = [gain(before, after) - cost for _, before, after, cost in tested]
-    return _best(tested, worth)
+    best = _best(tested, worth)
+    if not (best and best.pays) or isinstance(best.term, Bound):
+        return best
+
+    # To first order a term has twins, as u_xx has u_xt beside a drift. A full fit tells them apart.
+    def refitted(n: int) -> float:
+        longer, squares = [*terms[: len(weights)], tested[n][0]], 0.0
+        for run, tight in own:
+            try:
+                fit = run.likelihood.fit(longer, np.r_[weights, 0], tight)
+            except np.linalg.LinAlgError:
+                return -np.inf
+            squares += fit.chi_square / tight.temperature
+        return gain(tested[n][1], squares) - tested[n][3]
+
+    leading = [n for n in np.argsort(worth)[-_TWINS:] if not isinstance(tested[n][0], Bound)]
+    return replace(best, term=tested[max(leading, key=refitted)][0])
 
 
 def by_prediction(form: Predictions, found: Marched, number: int, lexicon: Lexicon) -> Help | None:
@@ -106,7 +127,7 @@ def _candidates(
     for (role, x), size in product(zip(roles, axes if axes[1:] else (), strict=False), _SOURCES):
         curve, term = Curve(x[0], x[-1], size), parse_term(f"Freeq0({role})")
         group: list[Term] = [Bound.of(term, {"Freeq": curve(each)}) for each in np.eye(size)]
-        yield group, constants.ONE_TERM + size * constants.TERM_COST / 2
+        yield group, constants.RAREST_WORD + constants.TERM_COST
 
 
 def _tested(

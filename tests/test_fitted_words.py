@@ -1,0 +1,52 @@
+"""Discovery beyond plain words, on simulated problems of the bank."""
+
+import numpy as np
+import pytest
+from fields import find
+
+from eqgpt_core import discover
+from eqgpt_core.cases.bank import fitted
+from eqgpt_core.cases.likeness import skeletons
+
+
+def found(name, noise=0.0):
+    return discover(fitted.samples(name, noise, seed=0), progress=False)
+
+
+def test_a_number_inside_a_word_is_fitted_with_its_interval():
+    result = found("monod_uptake", 0.05)
+    assert skeletons(result.expanded.replace("**", "^")) == skeletons("u_t + u_x + u_xx + u/(1+u)")
+    low, high = result.parameters["k1"]["interval"]
+    assert low < 0.4 < high and high - low < 0.1
+
+
+def test_a_varying_coefficient_is_recovered_with_a_band():
+    entry = found("gusty_drift", 0.05).parameters["k"]
+    t, value, band = (np.array(entry[key]) for key in ("at", "value", "interval"))
+    truth, inner = 1 / (0.6 + (t - 2) ** 2), abs(t - 2) < 1.6
+    assert abs(value - truth)[inner].max() < 0.05 * truth.max()
+    assert np.mean((band[:, 0] < truth) & (truth < band[:, 1])) > 0.7
+
+
+def test_a_rational_mimic_of_a_fractional_law_is_not_identified():
+    result = found("fractional_diffusion")
+    assert result.verdict == "ambiguous" and "more coefficients than" in result.reason
+
+
+def test_a_constant_is_not_differentiated_away():
+    t = np.linspace(0, 10, 300)
+    result = find({"t": t, "a": 0.3 / 0.36 + 2.7 * np.exp(-0.36 * t)}, "a")
+    assert result.coefficients == pytest.approx({"a_t": 1, "a": 0.36, "1": -0.3}, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "alike"),
+    [
+        ("sin(2*u)", "sin(3.1*u)", True),
+        ("u/(0.4 + u)", "u/(1 + u)", True),
+        ("u^1.7", "u^2", False),
+        ("sin(2*u)", "sin(2*t)", False),
+    ],
+)
+def test_scoring_ignores_inner_numbers_but_not_forms(first, second, alike):
+    assert (skeletons(first) == skeletons(second)) == alike
