@@ -168,8 +168,8 @@ def _diagnostics(data: Observations, run: Run, choice: Choice) -> Diagnostics:
     field = np.where(
         run.grid.known, run.smooth[0] if choice.field is None else choice.field, np.nan
     )
-    step = math.ceil((field.size / _DRAWN) ** (1 / field.ndim))
-    axes, field = tuple(x[::step] for x in run.grid.axes), field[(np.s_[::step],) * field.ndim]
+    kept = tuple(np.s_[:: math.ceil(n / _DRAWN ** (1 / field.ndim))] for n in field.shape)
+    axes, field = tuple(x[own] for x, own in zip(run.grid.axes, kept, strict=True)), field[kept]
     return Diagnostics(
         points=shown.points,
         values=shown.values[:, 0],

@@ -6,7 +6,7 @@ from .ablations import ALONE, PROBLEMS
 from .peers import SEARCHERS, SINDY
 from .summary import over_seeds
 
-METHODS = {"default": "EqGPT (ours)"} | SINDY | SEARCHERS
+METHODS = {"default": "Our default"} | SINDY | SEARCHERS
 _SEARCHES = {"": "whole method", ALONE: "generator alone"}
 _CORPORA = {
     "held_out": "our catalogue, target held out",

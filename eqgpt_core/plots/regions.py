@@ -101,7 +101,7 @@ def _slices(
 ) -> None:
     """The samples of all times give the shape. Each slice has its own colours, as waves fade."""
     times, pixels = points[:, 2], outline(points[:, :2])
-    axes = panel.subplots(1, SLICES, squeeze=False)[0]
+    axes = panel.subplots(1, SLICES, squeeze=False, gridspec_kw={"wspace": 0.12})[0]
     for ax, wanted in zip(axes, np.linspace(times.min(), times.max(), SLICES), strict=True):
         # One time if the samples lie on a grid; otherwise the 0.5% of them that are nearest to it.
         apart = np.abs(times - times[np.abs(times - wanted).argmin()])
@@ -130,11 +130,11 @@ def _body(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[
             depthshade=False,
             rasterized=True,
         )
-        ax.set_box_aspect(np.ptp(points, axis=0), zoom=1)
+        ax.set_box_aspect(np.ptp(points, axis=0), zoom=0.9)
         ax.set_title(view)
         for axis, role in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
             axis.set_label_text(names[role], **as_name(names[role]))
-            axis.labelpad = -9
-            axis.set_major_locator(MaxNLocator(2))
+            axis.labelpad = -6
+            axis.set_major_locator(MaxNLocator(4, prune="both"))
         ax.tick_params(pad=-3)
-    panel.colorbar(dots, ax=panel.axes, shrink=0.6).set_label(names["u"], parse_math=False)
+    panel.colorbar(dots, ax=panel.axes, shrink=0.6).set_label(names["u"], **as_name(names["u"]))

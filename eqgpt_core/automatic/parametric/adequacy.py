@@ -6,16 +6,20 @@ from itertools import product
 
 import numpy as np
 
-from ...language.columns import jet_symbols
+from ...language.columns import Columns, jet_symbols
 from ...language.lexicon import Lexicon
 from ...language.terms import Bound, Term, parse_term, respelled
 from ...prediction.system import System
+from ...reward import least_squares
 from .. import constants
+from ..choice import misfit_of
+from ..errors import Errors
+from ..run import Run
 from .marched import Marched, Predictions
 from .model import Curve
 from .weak import Estimate, WeakForm
 
-_TWINS = 4  # terms that are fitted in full
+_REFITTED = 3  # terms by each of two measures
 _SOURCES = (10, 36)  # the weights of a broad source, and of one with detail
 
 
@@ -28,6 +32,7 @@ class Help:
     pays: bool  # whether that is more than the term costs
 
 
+@np.errstate(all="ignore")
 def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon) -> Help | None:
     """Test under the noise alone, since a model error may be the very term that is missing."""
     model, values = found.model, found.values
@@ -37,10 +42,7 @@ def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon)
     others, parts, readings = [term for group, _ in groups for term in group], [], 0.0
     own = [(r, replace(r.likelihood.assumed(r.least_error), noise=e.noise)) for r, e in own]
     for run, tight in own:
-        with np.errstate(all="ignore"):
-            _, rows = run.likelihood.linearised(
-                terms[: len(weights)], weights, terms + others, tight
-            )
+        _, rows = run.likelihood.linearised(terms[: len(weights)], weights, terms + others, tight)
         columns = np.vstack([rows[0], matrix @ rows[1 : 1 + len(terms)], rows[1 + len(terms) :]])
         parts.append(columns / tight.temperature**0.5)
         readings += run.likelihood.rows / tight.temperature
@@ -56,22 +58,40 @@ def by_weak_form(form: WeakForm, found: Estimate, number: int, lexicon: Lexicon)
     tested = list(_tested(rows, model.size, groups))
     worth = [gain(before, after) - cost for _, before, after, cost in tested]
     best = _best(tested, worth)
-    if not (best and best.pays) or isinstance(best.term, Bound):
+    exact = all(errors.size < constants.SMALL_MODEL_ERROR for errors in form.errors)
+    if not best or (isinstance(best.term, Bound) if best.pays else exact):
         return best
+    # The score test misjudges a long step, and to first order u_xx has a twin in u_xt beside a
+    # drift. So the best by that test, and by least squares, are fitted in full.
+    kept, costs = terms[: len(weights)], {t: c for t, *_, c in tested if not isinstance(t, Bound)}
+    plain = [run.columns(jet_symbols([*kept, *costs], run.grid.roles)) for run, _ in own]
+    leading = [tested[n][0] for n in np.argsort(worth)[-_REFITTED:] if tested[n][0] in costs]
+    leading += sorted(costs, key=lambda term: _misfit(plain, [*kept, term]))[:_REFITTED]
+    before = min(_chi_square(own, plain, kept), tested[0][1])
+    refitted = [
+        (t, before, _chi_square(own, plain, [*kept, t]), costs[t]) for t in dict.fromkeys(leading)
+    ]
+    better = _best(refitted, [gain(before, after) - cost for _, _, after, cost in refitted])
+    return better if better and better.pays else best
 
-    # To first order a term has twins, as u_xx has u_xt beside a drift. A full fit tells them apart.
-    def refitted(n: int) -> float:
-        longer, squares = [*terms[: len(weights)], tested[n][0]], 0.0
-        for run, tight in own:
-            try:
-                fit = run.likelihood.fit(longer, np.r_[weights, 0], tight)
-            except np.linalg.LinAlgError:
-                return -np.inf
-            squares += fit.chi_square / tight.temperature
-        return gain(tested[n][1], squares) - tested[n][3]
 
-    leading = [n for n in np.argsort(worth)[-_TWINS:] if not isinstance(tested[n][0], Bound)]
-    return replace(best, term=tested[max(leading, key=refitted)][0])
+def _misfit(runs: Sequence[Columns], terms: Sequence[Term]) -> float:
+    columns = np.hstack([[run.unchecked(term) for term in terms] for run in runs])
+    return misfit_of(least_squares(columns), columns) if np.isfinite(columns).all() else np.inf
+
+
+def _chi_square(
+    runs: Sequence[tuple[Run, Errors]], plain: Sequence[Columns], terms: Sequence[Term]
+) -> float:
+    """Return the least chi-square of these terms, with all their coefficients free."""
+    total = 0.0
+    for (run, errors), columns in zip(runs, plain, strict=True):
+        try:
+            start = least_squares(np.array(list(map(columns.unchecked, terms))))
+            total += run.likelihood.fit(terms, start, errors).chi_square / errors.temperature
+        except np.linalg.LinAlgError:
+            return 1e300
+    return total
 
 
 def by_prediction(form: Predictions, found: Marched, number: int, lexicon: Lexicon) -> Help | None:

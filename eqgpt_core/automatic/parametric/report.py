@@ -11,6 +11,7 @@ from .model import Model
 from .weak import Estimate, WeakForm
 
 _QUANTILE = float(scipy.special.ndtri(0.975))
+_UNKNOWN = 10  # times the usual width of a band
 
 
 def parameters_of(
@@ -28,9 +29,12 @@ def parameters_of(
         value = basis @ values[place]
         margin = _QUANTILE * np.sqrt(abs(((basis @ covariance[place, place]) * basis).sum(1)))
         margin[margin > 1e8 * abs(value).max()] = np.inf
-        band = np.column_stack([value - margin, value + margin])
+        # No test function reaches the very ends, so there it keeps the nearest value that is known.
+        known = np.flatnonzero(margin <= _UNKNOWN * np.median(margin))
+        held = value[np.arange(len(at)).clip(known[0], known[-1])] if len(known) else value
+        band = np.column_stack([np.minimum(value - margin, held), np.maximum(value + margin, held)])
         found[name] = {
-            "value": value.tolist(),
+            "value": held.tolist(),
             "interval": band.tolist(),
             "at": at.tolist(),
             "of": curve.of,
