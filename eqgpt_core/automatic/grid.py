@@ -34,12 +34,15 @@ class Grid:
     scatter: np.ndarray | None = None
 
 
-def as_grid(data: Observations) -> Grid | None:
-    """Return None if the samples are scattered. Repeated readings of a node are averaged."""
+def as_grid(data: Observations, screened: bool = True) -> Grid | None:
+    """Return None if the samples are scattered. Repeated readings of a node are averaged.
+
+    Unless the samples are `screened`, faulty readings stay in.
+    """
     if (placed := _on_nodes(data) or _frame_by_frame(data)) is None:
         return None
     axes, nodes, fields, scatter = placed
-    counts = np.sum([set_aside(field, data.frame.roles) for field in fields], axis=0)
+    counts = np.sum([set_aside(f, data.frame.roles) if screened else (0, 0) for f in fields], 0)
     if not all(np.nanmin(field) < np.nanmax(field) for field in fields):  # only glitches varied
         return None
     trusted = np.isfinite(fields[0].ravel()[nodes])

@@ -84,13 +84,14 @@ def parts_for(roles: str, nodes: Sequence[int]) -> list[Part]:
     return [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
 
 
-def measured(grid: Grid, dense: bool = False) -> Noise:
+def measured(grid: Grid, dense: bool = False, kinds: Sequence[str] = KINDS) -> Noise:
     """Return the most noise that fits under the spectrum of each field.
 
     A smooth field fills few modes, so this is close to the true noise, and never much below it.
     In a `dense` grid each node is a reading, so a typical node's roughness bounds the noise too.
     """
-    nodes, parts = grid.known.shape, parts_for(grid.roles, grid.known.shape)
+    nodes = grid.known.shape
+    parts = [part for part in parts_for(grid.roles, nodes) if part[0] in kinds]
     window = outer([np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in nodes])
     # A gap is filled smoothly near its edge, and carries no noise.
     if not (smooth := scipy.ndimage.maximum_filter(grid.known, FILLED)).all():

@@ -23,6 +23,7 @@ from .doubts import doubted
 from .fitting import fit_surrogate
 from .grid import as_grid
 from .holdout import by_prediction
+from .noise import KINDS, WHITE
 from .parametric.extension import extended, leaves_structure
 from .pool import Pool
 from .pooling import decided
@@ -53,8 +54,7 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
-    # For ablations: which of filtering, edits, evidence, fitted words and prediction to omit,
-    # and a fit to reuse.
+    # For ablations: the parts to omit, by their names in `cases.ablations`, and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
     pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
@@ -108,7 +108,7 @@ class Pipeline:
             with timed(self.seconds, "fitted words"), without_denormals():
                 other = extended(ranking, choice)
             choice = other if other and not _only_mimics(other, runs) else choice
-        return found, doubted(choice, runs)
+        return found, self._doubted(choice, runs)
 
     def _predicted(
         self,
@@ -125,7 +125,10 @@ class Pipeline:
         with timed(self.seconds, "prediction"), without_denormals():
             earlier = scored[1].equations[:2] if scored and not scored[1].doubts else []
             choice = by_prediction(runs, self.runs, found.pool, earlier, self.pooled)
-            return found, doubted(choice or Choice([], "prediction", 1.0, 0.0), runs)
+            return found, self._doubted(choice or Choice([], "prediction", 1.0, 0.0), runs)
+
+    def _doubted(self, choice: Choice, runs: Sequence[Run]) -> Choice:
+        return choice if "doubts" in self.without else doubted(choice, runs)
 
     def _refined(self, runs: Sequence[Run], found: Search, choice: Choice) -> Choice | None:
         """Where the surrogate is a poor stand-in for the samples, fit a spline to them instead."""
@@ -147,8 +150,10 @@ class Pipeline:
         with timed(self.seconds, "columns"):
             if is_short(data):
                 return Run.of_few(data)
-            grid = as_grid(data) if self.settings.differences else None
-            if grid and (run := Run.of_grid(grid)).likelihood.rows:
+            screened = "screening" not in self.without
+            kinds = [WHITE] if "noise model" in self.without else KINDS
+            grid = as_grid(data, screened) if self.settings.differences else None
+            if grid and (run := Run.of_grid(grid, kinds)).likelihood.rows:
                 return run
         with timed(self.seconds, "surrogate"):
             model = self.fit(data, self.settings, self.seed, self.device, self.progress)

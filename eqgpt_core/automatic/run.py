@@ -1,6 +1,6 @@
 """One run, made ready for the search: on a grid, smoothed, and with its noise measured."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,8 +34,8 @@ class Run:
     fine: str = ""  # the roles of the axes along which the test functions are finer than the fields
 
     @classmethod
-    def of_grid(cls, grid: Grid) -> "Run":
-        noise = measured(grid, dense=True)
+    def of_grid(cls, grid: Grid, kinds: Sequence[str] = KINDS) -> "Run":
+        noise = measured(grid, dense=True, kinds=kinds)
         return cls(grid, noise, smoothed(grid.values, noise))
 
     @classmethod

@@ -18,14 +18,15 @@ import torch
 from ..automatic.fitting import fit_surrogate
 from ..automatic.outcome import result_of
 from ..automatic.pipeline import Pipeline
-from ..common.frame import FIELD_ROLES
+from ..common.frame import FIELD_ROLES, Frame
 from ..common.observations import Observations
 from ..common.settings import METHOD_VERSION, Settings, settings_for
 from ..common.storage import atomic, cache_dir, write_text
 from ..language.corpus import hold_out, load_corpus
 from ..language.knowledge import knowledge_of
 from ..language.notation import term_text
-from ..language.terms import Equation, parse_terms, renamed
+from ..language.terms import Equation, Term, parse_terms, renamed
+from ..result import Result
 from ..surrogate import Surrogate
 from . import CASES, two_phase
 from .case import Case
@@ -36,6 +37,8 @@ from .sources import supplied_file
 from .sweep import Cell, Row
 
 PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
+# The parts that serve measured data, which are tried on whole grids.
+GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts")
 ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
 FIGURE_S3 = ("kdv", "eq_6_2_12", "eq_8_14_1d")
 
@@ -67,14 +70,34 @@ def run_cell(cell: Cell) -> Row:
     pipeline = Pipeline(
         [data], known, settings_for("default", options), seed, without=without, fit=_fit
     )
-    target = [renamed(t, dict.fromkeys(FIELD_ROLES, "u")) for t in parse_terms(case.equation or "")]
-    finding = pipeline.find(
-        _corpus(cell, case), None if cell["corpus"] == "with_target" else target
-    )
+    target = None if cell["corpus"] == "with_target" else _target(case.equation or "")
+    finding = pipeline.find(_corpus(cell, case), target)
     terms, roles = finding.search.pool.terms, data.frame.roles
     leaders = ({terms[n]: 1.0 for n in numbers} for numbers in finding.search.leaders)
     rounds = (n for n, each in enumerate(leaders, 1) if not math.isnan(error_of(each, roles, case)))
     return score(result_of(pipeline, finding, {}), case) | {"round": next(rounds, None)}
+
+
+def discover_without(
+    part: str,
+    runs: Observations | list[Observations],
+    *,
+    hold_out: str | None,
+    seed: int,
+    progress: bool,
+) -> Result:
+    """Return what `discover` would for the first field, if the default lacked one part."""
+    runs = runs if isinstance(runs, list) else [runs]
+    known = knowledge_of(runs[0].frame, None, None, None, None, None)
+    settings = settings_for("default", None)
+    pipeline = Pipeline(runs, known, settings, seed, progress=progress, without=[part])
+    finding = pipeline.find(None, _target(hold_out, runs[0].frame) if hold_out else None)
+    return Result(**vars(result_of(pipeline, finding, {})))
+
+
+def _target(equation: str, frame: Frame | None = None) -> list[Term]:
+    """Return the terms as the generator would write them, with every field called u."""
+    return [renamed(t, dict.fromkeys(FIELD_ROLES, "u")) for t in parse_terms(equation, frame)]
 
 
 def _corpus(cell: Cell, case: Case) -> str | None:

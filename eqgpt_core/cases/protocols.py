@@ -13,7 +13,7 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 from ..discovery import discover
-from . import CASES, ablations, authors, bank, odebench, peers
+from . import CASES, ablations, authors, bank, grids, odebench, peers
 from .bank import fitted, typed
 from .case import Case
 from .coupled import EXPERIMENTS
@@ -41,7 +41,8 @@ _MEASURED = (
     "round",
     "samples",
 )
-_OF_SOME = ("identified", "wrongly_identified", "rejected")  # columns that only one table has
+# Columns that only some tables have.
+_OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library")
 
 
 def _cells(
@@ -73,6 +74,25 @@ def _by_paper(*arguments: Any, recipe: str = "fast", **more: Any) -> list[Cell]:
     return [{**cell, "method": "paper", "recipe": recipe} for cell in _cells(*arguments, **more)]
 
 
+def _with_and_without(part: str, cells: Iterable[Cell]) -> list[Cell]:
+    """Return each cell without a part, followed by the cell itself, which other tables share."""
+    return [each for cell in cells for each in ({**cell, "without": part}, cell)]
+
+
+def _on_a_line(*faults: tuple[str, float]) -> list[Cell]:
+    """Return the bank's development problems of one field on a line, under some faults."""
+    clean = [c for c in bank.cells(set_aside=False) if c["kind"] == "1D" and not c["noise"]]
+    return [{**cell, "fault": fault, "noise": size} for fault, size in faults for cell in clean]
+
+
+_BANK = bank.cells(set_aside=False) + bank.cells(set_aside=True)
+_GRID_ABLATIONS = {
+    "screening": _on_a_line(("clipped", 0.08), ("glitches", 0.01)),
+    "noise model": _on_a_line(("correlated", 0.1), ("offsets", 0.1), ("flicker", 0.05)),
+    "prediction": grids.cells(grids.LABORATORY),
+    "fitted words": [cell for cell in fitted.cells() if cell["reachable"] and cell["noise"]],
+    "doubts": grids.cells(grids.TOO_SIMPLE),
+}
 _TEN = range(10)
 _FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
 
@@ -118,6 +138,12 @@ PROTOCOLS = {
     "bank_fitted": fitted.cells(),
     "fit": typed.cells(),
     "odebench": odebench.cells(),
+    "files": grids.cells(grids.FILES, noise=[0, 0.2, 0.5, 1]) + grids.cells(grids.LABORATORY),
+    "grid_parts": [
+        cell
+        for part in ablations.GRID_PARTS
+        for cell in _with_and_without(part, _GRID_ABLATIONS[part])
+    ],
     "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
     "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
     "searchers": [
@@ -126,21 +152,22 @@ PROTOCOLS = {
         for cell in _cells(TABLE_S1, noise=[0, 0.25], seeds=[0], method=name)
     ],
 }
-_PEERS = ("sindy", "searchers")
+PROTOCOLS["grid_sindy"] = [{**cell, "method": "weak_sindy"} for cell in _BANK + PROTOCOLS["files"]]
+_PEERS = {"sindy": peers.run_cell, "searchers": peers.run_cell, "grid_sindy": grids.run_sindy}
 
 
 def run_cell(cell: Cell) -> Row:
     """One discovery, with the true equation held out of the generator's corpus."""
-    if "without" in cell:
+    if "corpus" in cell:
         return ablations.run_cell(cell)
     if cell["method"] == "fit":
         return typed.run_cell(cell)
-    if cell["case"] in fitted.NAMES:
-        return fitted.run_cell(cell)
+    if "fault" in cell or cell["case"] in fitted.NAMES:
+        run = grids.run_cell if "fault" in cell else fitted.run_cell
+        part = cell.get("without")
+        return run(cell, partial(ablations.discover_without, part) if part else discover)
     if cell["case"].startswith("odebench"):
         return odebench.run_cell(cell)
-    if "fault" in cell:
-        return bank.run_cell(cell)
     if cell["case"] in EXPERIMENTS:
         start = time.perf_counter()
         row = EXPERIMENTS[cell["case"]](cell["seed"])
@@ -176,7 +203,7 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
     ours = PAPER_VERSION if PROTOCOLS[name][0]["method"] == "paper" else METHOD_VERSION
     return Sweep(
         PROTOCOLS[name],
-        peers.run_cell if theirs else run_cell,
+        _PEERS.get(name, run_cell),
         peers.settings if theirs else _settings,
         peers.VERSION if theirs else ours,
         table=folder / f"{name}.csv",

@@ -53,6 +53,9 @@ SHA256 = {
     "burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",
     "kuramoto_sivishinky.mat": "0e3607e2fe46297e7651d883cecfd3dec587f6555aaaa11e496b320e17ca4528",
+    "wsindy/burgers.mat": "3a73282e2cd1cd34715ad59e78092d57da87d54f69da3d43d112f91ccd9ace62",
+    "wsindy/NLS.mat": "b0ab4259bb07aef72089f744e01413ed048f081723a3ce26183174fea8d9d5d4",
+    "wsindy/PM.mat": "2f51e5a5b4690f35b5845dc50ad0602555250221d119a2daad301eca3a33e58d",
 } | laboratory_hashes.SHA256
 
 # Each laboratory experiment's folder here, and its repository, commit and folder on GitHub.
@@ -91,7 +94,7 @@ def supplied_file(name: str) -> Path:
     """A file that no package carries, from `EQGPT_DATA` or `shared/data` beside the checkout."""
     for folder in (_local_folder(), BESIDE_CHECKOUT):
         if folder and (folder / name).is_file():
-            return _checked(folder / name)
+            return _checked(folder / name, name)
     raise MissingDataError(
         f"{name} was not found; get it as data/README.md says, and set EQGPT_DATA to its folder"
     )
@@ -133,12 +136,13 @@ def _local_folder() -> Path | None:
     return folder
 
 
-def _intact(path: Path) -> bool:
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == SHA256[path.name]
+def _intact(path: Path, name: str | None = None) -> bool:
+    wanted = SHA256[name or path.name]
+    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == wanted
 
 
-def _checked(path: Path) -> Path:
-    if not _intact(path):
+def _checked(path: Path, name: str | None = None) -> Path:
+    if not _intact(path, name):
         raise InputError(
             f"{path} is not the published file (its sha256 differs); "
             "replace it with the copy that data/README.md names"

@@ -4,20 +4,12 @@ Every third problem is set aside. Develop with the `bank` sweep, and run `bank_s
 judge a finished method.
 """
 
-import time
-
 import pandas as pd
 
-from ...discovery import discover
-from ...language.notation import term_text
-from ...language.terms import parse_terms
-from ..case import Case
-from ..scoring import score
-from ..sweep import Cell, Row
-from .faults import measured
+from ..sweep import Cell
 from .problems import PROBLEMS, SET_ASIDE
 
-__all__ = ["PROBLEMS", "cells", "run_cell", "tally"]
+__all__ = ["PROBLEMS", "cells", "tally"]
 
 # Each fault, and its size. A time series has one sensor, so it has no offsets between sensors, and
 # flicker is white noise to it.
@@ -35,22 +27,6 @@ def cells(set_aside: bool) -> list[Cell]:
         for fault, size in _ANY_DATA + (_FIELDS_ONLY if problem.space else [])
         for unknown in problem.frame.fields
     ]
-
-
-def run_cell(cell: Cell) -> Row:
-    """Discover one unknown's equation, with that equation held out of the generator's corpus."""
-    problem, unknown, seed = PROBLEMS[cell["case"]], cell["unknown"], cell["seed"]
-    equation = problem.equations[problem.frame.fields.index(unknown)]
-    data = problem.observations(measured(problem.solution, cell["fault"], cell["noise"], seed))
-    start = time.perf_counter()
-    result = discover(data, unknowns=unknown, hold_out=equation, seed=seed, progress=False)
-    seconds = round(time.perf_counter() - start, 1)
-    # In a result the unknown has the role u, whatever its name.
-    truth = " + ".join(
-        f"{c!r}*{term_text(t)}" for t, c in parse_terms(equation, result.frame).items()
-    )
-    case = Case(cell["case"], cell["case"], truth, lambda: data, simulated=True)
-    return score(result, case) | {"seconds": seconds}
 
 
 def tally(table: pd.DataFrame) -> pd.DataFrame:

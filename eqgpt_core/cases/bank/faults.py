@@ -13,7 +13,8 @@ def measured(fields: np.ndarray, fault: str, size: float, seed: int) -> np.ndarr
     """Return `fields` (fields, *nodes, times) as an instrument with this fault would read them.
 
     `size` is the noise as a share of each field's standard deviation. For `clipped` it is the share
-    of the readings that saturate. `offsets` differ from node to node and stay the same in time,
+    of the readings that saturate, and for `glitches` of those that are off by several deviations.
+    `offsets` differ from node to node and stay the same in time,
     and `flicker` moves each frame as a whole.
     """
     rng, axes = np.random.default_rng(seed), tuple(range(1, fields.ndim))
@@ -32,6 +33,9 @@ def measured(fields: np.ndarray, fault: str, size: float, seed: int) -> np.ndarr
             return usual + size * deviation * rng.standard_normal(frames)
         case "clipped":
             return np.minimum(usual, np.quantile(usual, 1 - size, axes, keepdims=True))
+        case "glitches":
+            struck = rng.random(fields.shape) < size
+            return usual + 5 * deviation * struck * rng.standard_normal(fields.shape)
     raise InputError(
-        f"unknown fault {fault!r}; choose white, correlated, offsets, flicker or clipped"
+        f"unknown fault {fault!r}; choose white, correlated, offsets, flicker, clipped or glitches"
     )

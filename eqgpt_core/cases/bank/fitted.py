@@ -12,6 +12,7 @@ from ...discovery import discover
 from ...language.columns import jet_symbols
 from ...language.terms import parse_terms
 from ...numerics.lattice import Lattice
+from ...result import Result
 from ..likeness import difference, skeleton, skeletons
 from ..scoring import rounded
 from ..sweep import Cell, Row
@@ -133,7 +134,7 @@ def samples(name: str, noise: float, seed: int) -> Observations:
     return problem.observations(measured(field[None], "white", noise, seed))
 
 
-def run_cell(cell: Cell) -> Row:
+def run_cell(cell: Cell, find: Callable[..., Result] = discover) -> Row:
     """A reachable law is right if it has the true terms, and their sum is within the tolerance.
 
     For one that is out of reach, it is right not to identify any.
@@ -141,7 +142,7 @@ def run_cell(cell: Cell) -> Row:
     name, seed = cell["case"], cell["seed"]
     data, structure = samples(name, cell["noise"], seed), REACHABLE.get(name, (None, None))[1]
     start = time.perf_counter()
-    result = discover(data, hold_out=structure, seed=seed, progress=False)
+    result = find(data, hold_out=structure, seed=seed, progress=False)
     row: Row = {"right": result.verdict != "identified", "error": None, "verdict": result.verdict}
     row |= {"equation": result.equation, "seconds": round(time.perf_counter() - start, 1)}
     if structure:
