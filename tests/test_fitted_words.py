@@ -5,7 +5,8 @@ import pytest
 from fields import find
 
 from eqgpt_core import discover
-from eqgpt_core.cases.bank import fitted
+from eqgpt_core.cases.bank import PROBLEMS, fitted
+from eqgpt_core.cases.bank.faults import measured
 from eqgpt_core.cases.likeness import skeletons
 
 
@@ -50,3 +51,17 @@ def test_a_constant_is_not_differentiated_away():
 )
 def test_scoring_ignores_inner_numbers_but_not_forms(first, second, alike):
     assert (skeletons(first) == skeletons(second)) == alike
+
+
+def test_a_fitted_word_does_not_displace_plain_words_that_fit_as_well():
+    """Between 0 and 1, sin(pi u) is nearly a multiple of u - u^2."""
+    problem = PROBLEMS["fisher"]
+    data = problem.observations(measured(problem.solution, "white", 0.3, seed=0))
+    result = discover(data, progress=False)
+    assert result.coefficients.keys() == {"u_t", "u_xx", "u", "u^2"}
+
+
+def test_a_free_function_that_follows_a_fault_is_not_identified():
+    problem = PROBLEMS["kuramoto_sivashinsky"]
+    data = problem.observations(measured(problem.solution, "clipped", 0.08, seed=0))
+    assert discover(data, progress=False).coefficients.keys() == {"u_t", "u*u_x", "u_xx", "u_xxxx"}

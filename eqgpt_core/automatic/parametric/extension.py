@@ -24,7 +24,12 @@ def leaves_structure(choice: Choice, run: Run) -> bool:
     if not choice.equations or choice.noise > constants.PURE_NOISE:
         return False
     long = choice.equations[0].cost / len(choice.runs) > constants.CHEAPEST_EXTENDED
-    return long or bool(choice.integrated) or choice.model_error > 2 * least_error(run)
+    return long or _is_refuted(choice, run)
+
+
+def _is_refuted(choice: Choice, run: Run) -> bool:
+    """Return whether the plain equation fails to explain the samples down to their noise."""
+    return bool(choice.integrated) or choice.model_error > 2 * least_error(run)
 
 
 def extended(ranking: Ranking, choice: Choice) -> Choice | None:
@@ -36,8 +41,10 @@ def extended(ranking: Ranking, choice: Choice) -> Choice | None:
     if not (ranked := _ranked(form, entries)):
         return None
     (best, estimate), plain = ranked[0], _plain(form, choice, ranking)
-    if (lead := best.score - plain.score) < 0:
-        return _with_rival(choice, best, lead) if lead >= -constants.CLOSE else None
+    # A plain equation that the samples do not refute gives way only if it is no longer a rival.
+    lead, refuted = best.score - plain.score, _is_refuted(choice, ranking.runs[0])
+    if lead < (0 if refuted else constants.CLOSE):
+        return _with_rival(choice, best, min(lead, 0)) if lead >= -constants.CLOSE else None
     # A free function is fitted once more, with finer test functions along its axis.
     if estimate.model.curves:
         form = WeakForm([[run.finer(estimate.model.axes) for run in ranking.runs]], form.least)
@@ -53,7 +60,7 @@ def extended(ranking: Ranking, choice: Choice) -> Choice | None:
         parameters=parameters_of(final.model, final.values, final.covariance, names),
         tempered=final.readings < final.columns.shape[1] / 2,
         extended=True,
-        doubts=_doubts(best, final.model),
+        doubts=_doubts(best, final.model, refuted),
     )
 
 
@@ -98,7 +105,9 @@ def _with_rival(choice: Choice, rival: Fitted, lead: float) -> Choice:
     return replace(choice, equations=[best, *sorted([rival, *others], key=lambda e: -e.score)])
 
 
-def _doubts(best: Fitted, model: Model) -> tuple[str, ...]:
+def _doubts(best: Fitted, model: Model, refuted: bool) -> tuple[str, ...]:
+    if model.curves and not refuted:
+        return ("A plain equation fits to the noise too, so the free function may follow a fault.",)
     if best.cost > constants.UNLIKELY + constants.OUT_OF_REACH:
         return ("With so many terms and fitted numbers, it may be only a close approximation.",)
     taken = "".join(name[2:] for name in jet_symbols(best.terms, model.equations[0].roles))
