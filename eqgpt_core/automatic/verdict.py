@@ -78,7 +78,9 @@ def _failure(choice: Choice) -> str:
     """Return what shows that there is no equation, if anything does."""
     if held := choice.held_out:
         error = choice.equations[0].error
-        if choice.model_error > constants.USEFUL_ERROR or error >= held.persistence:
+        # Mere smoothing predicts a little of any field, so most of the change must be explained.
+        most = constants.USEFUL_ERROR * min(held.persistence, 1)
+        if choice.model_error > most or error >= held.persistence:
             return (
                 f"No short equation predicts held-out {held.parts}: the best errs by {error:.0%} "
                 f"of the deviation, and no change at all by {held.persistence:.0%}"
