@@ -65,3 +65,12 @@ def test_a_free_function_that_follows_a_fault_is_not_identified():
     problem = PROBLEMS["kuramoto_sivashinsky"]
     data = problem.observations(measured(problem.solution, "clipped", 0.08, seed=0))
     assert discover(data, progress=False).coefficients.keys() == {"u_t", "u*u_x", "u_xx", "u_xxxx"}
+
+
+def test_a_few_probes_get_no_free_function():
+    """Each probe has a gain of its own, which a coefficient k(x) could follow."""
+    x, t = np.meshgrid(np.linspace(0, 1.5, 9), np.linspace(0, 20, 300), indexing="ij")
+    gains = 1 + 0.05 * np.sin(4 * x)
+    u = gains * sum(np.exp(-k * x) * np.cos(2 * k**2 * t - k * x) for k in (0.6, 1.0))
+    result = discover({"x": x, "t": t, "u": u}, progress=False)
+    assert "k" not in result.parameters and "q" not in result.parameters

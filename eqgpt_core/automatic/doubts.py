@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..language.columns import jet_symbols
-from ..language.terms import derivative_axes
+from ..language.terms import derivative_axes, values_of
 from ..prediction.course import Fields
 from ..prediction.system import System, parts_of
 from .choice import Choice, Fitted
@@ -55,6 +55,8 @@ def doubted(choice: Choice, runs: Sequence[Run]) -> Choice:
         found = [ONE_MODE]
     else:
         modes = max(sum(_modes(each, choice.model_error) for each in group) for group in groups)
+        # A free function can follow one mode, whatever the law, so that one tests nothing.
+        modes -= sum(key.startswith("Free") for term in best.terms for key in values_of(term))
         found = [FEW_MODES] * (modes < len(best.terms) - 1)
     return replace(choice, doubts=(*found, *choice.doubts))
 

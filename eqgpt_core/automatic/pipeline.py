@@ -107,7 +107,7 @@ class Pipeline:
         if not apart and "fitted words" not in self.without and leaves_structure(choice, runs[0]):
             with timed(self.seconds, "fitted words"), without_denormals():
                 other = extended(ranking, choice)
-            choice = other if other and not _only_mimics(other, runs) else choice
+            choice = other if other and not self._only_mimics(other, runs) else choice
         return found, self._doubted(choice, runs)
 
     def _predicted(
@@ -129,6 +129,11 @@ class Pipeline:
 
     def _doubted(self, choice: Choice, runs: Sequence[Run]) -> Choice:
         return choice if "doubts" in self.without else doubted(choice, runs)
+
+    def _only_mimics(self, choice: Choice, runs: Sequence[Run]) -> bool:
+        """Return whether a fitted word may just follow a single mode, or an instrument's faults."""
+        doubtful = self._doubted(choice, runs).doubts != choice.doubts
+        return choice.extended and (doubtful or is_inexact(choice, runs[0].least_error))
 
     def _refined(self, runs: Sequence[Run], found: Search, choice: Choice) -> Choice | None:
         """Where the surrogate is a poor stand-in for the samples, fit a spline to them instead."""
@@ -177,12 +182,6 @@ class Pipeline:
             enough = min(run.scatter + 2 * run.least_error for run in runs)
             with pool.joined() if joined else nullcontext():
                 return search(pool, tuned, self.settings, self.seed, self.progress, edits, enough)
-
-
-def _only_mimics(choice: Choice, runs: Sequence[Run]) -> bool:
-    """Return whether a fitted word may just follow a single mode, or an instrument's faults."""
-    doubtful = doubted(choice, runs).doubts != choice.doubts
-    return choice.extended and (doubtful or is_inexact(choice, runs[0].least_error))
 
 
 def _defeats_solver(scored: Choice, predicted: Choice) -> bool:

@@ -91,7 +91,8 @@ _GRID_ABLATIONS = {
     "noise model": _on_a_line(("correlated", 0.1), ("offsets", 0.1), ("flicker", 0.05)),
     "prediction": grids.cells(grids.LABORATORY),
     "fitted words": [cell for cell in fitted.cells() if cell["reachable"] and cell["noise"]],
-    "doubts": grids.cells(grids.TOO_SIMPLE),
+    "doubts": grids.cells(grids.TOO_SIMPLE)
+    + [cell for cell in fitted.cells() if not cell["reachable"]],
 }
 _TEN = range(10)
 _FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]

@@ -55,5 +55,39 @@ def by_part(table: pd.DataFrame, *levels: str) -> pd.DataFrame:
     return over_seeds(_titled(table).assign(part=parts), *levels[:-1], "part", levels[-1])
 
 
+def by_grid_part(table: pd.DataFrame) -> pd.DataFrame:
+    """Count `grid_parts` by part. Each row without a part is followed by one with it."""
+    without, whole = (table.iloc[first::2].reset_index(drop=True) for first in (0, 1))
+    counts = {"runs": 1} | {
+        f"{what}, {arm}": flags
+        for arm, rows in {"with": whole, "without": without}.items()
+        for what, flags in {
+            "right": rows["right"],
+            "wrongly identified": rows["verdict"].eq("identified") & ~rows["right"],
+        }.items()
+    }
+    return pd.DataFrame(counts).groupby(without["without"].rename("part"), sort=False).sum()
+
+
+def on_grids(ours: pd.DataFrame, sindy: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Summarise all equations, and those that weak SINDy's library holds, by method and data."""
+    cell = ["case", "unknown", "fault", "noise"]
+    table = pd.concat([ours.merge(sindy[[*cell, "in_library"]], on=cell), sindy], ignore_index=True)
+    table = table.assign(method=table["method"].map(METHODS), data=table.apply(_data, axis=1))
+    parts = {
+        "All equations": table,
+        "Those in SINDy's library": table[table["in_library"].eq(True)],
+    }
+    return {name: over_seeds(part, "method", "data") for name, part in parts.items()}
+
+
+def _data(row: pd.Series) -> str:
+    if row["kind"] == "measured":
+        return "Laboratory"
+    if row["kind"] == "file":
+        return "Others' files"
+    return f"Bank, {row['noise']:.0%} {row['fault']}" if row["noise"] else "Bank, clean"
+
+
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(case=[PROBLEMS[name].title for name in table["case"]])

@@ -155,7 +155,9 @@ def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Te
         others = [((name, 1),) for name in fields if name not in argument.split()]
         for partner in [(), *others * (argument not in roles)]:
             found += _with_forms(spline, argument, partner, forms, lexicon)
-        if argument in roles and roles[1:]:
+        # Across a few probes, a free function would follow the fault of each.
+        room = len(np.unique(z)) >= constants.NODES_PER_TEST * constants.CURVE_SIZES[0]
+        if argument in roles and roles[1:] and room:
             found += _with_curves(spline, argument, plain, lexicon)
     rates = [f"u_{role}" for role in roles if ((f"u_{role}", 1),) != left]
     for name in (n for n in (*fields, *rates) if abs(np.sign(columns.values[n]).mean()) < 0.999):
