@@ -9,9 +9,9 @@ import pytest
 from test_summary import WRONG, make_up
 
 from eqgpt_core import InputError
-from eqgpt_core.cases import CASES, ablations, peers, studies, summary
+from eqgpt_core.cases import CASES, ablations, peers, sindy, studies, summary
 from eqgpt_core.cases.case import as_grid
-from eqgpt_core.language import parse_terms
+from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.corpus import hold_out, load_corpus
 from eqgpt_core.plots.studies import plot_corpora, plot_sizes, plot_tallies
 
@@ -115,3 +115,33 @@ def test_the_ablation_figures_show_each_share(tmp_path):
     assert rounds == pytest.approx([2, 2, 3.8])
     assert [text.get_text().strip() for text in figure.axes[1].texts] == ["4 of 10 right"] * 8
     plt.close("all")
+
+
+def test_what_the_library_of_sindy_holds():
+    held, others = (
+        ["1", "u^2*v", "u*v_xy", "u^3*u_xxx"],
+        ["u^4", "u_x^2", "u_xxt", "u_xxxx", "sin(u)"],
+    )
+    assert [term for term in held + others if sindy.in_library(parse_term(term), 3)] == held
+
+
+def test_a_part_is_counted_against_the_same_runs_with_it(tmp_path):
+    def flawed(cell):
+        missed = cell.get("without") == "screening" and cell["fault"] == "clipped"
+        return WRONG | {"verdict": "identified"} if missed else {}
+
+    counts = studies.by_grid_part(make_up(tmp_path, ["grid_parts"], flawed))
+    assert counts.loc["screening"].tolist() == [24, 24, 0, 12, 12]
+    assert counts.loc["noise model"].tolist() == [36, 36, 0, 36, 0]
+
+
+def test_a_law_outside_the_library_is_left_out_for_both_methods(tmp_path):
+    def flawed(cell):
+        outside = cell["case"] == "flume"
+        return {"in_library": not outside} | (WRONG if outside else {})
+
+    ours = make_up(tmp_path, ["files"], lambda cell: {})
+    every, held = studies.on_grids(ours, make_up(tmp_path, ["grid_sindy"], flawed)).values()
+    for table, runs in [(every, [[5, 5], [4, 5]]), (held, [[4, 4], [4, 4]])]:
+        rows = table.xs("Laboratory", level="data")
+        assert rows[["right_runs", "runs"]].to_numpy().tolist() == runs
