@@ -99,3 +99,24 @@ def test_other_methods():
         right, noisy = clean["right"], totals.loc[(0.25, method), "right"]
         error = percent(clean["median_error"])
         quoted("docs/results.md", f"| {name} | {right:.0f} | {error}% | {noisy:.0f} |")
+
+
+def test_whole_grids():
+    ours = pd.concat(map(table, ("bank", "bank_set_aside", "files")))
+    runs = studies.on_grids(ours, table("grid_sindy"))["All equations"].unstack("method")
+    rows = {
+        "The bank, clean": "clean",
+        "The bank, with noise or faults": "%",
+        "Other groups' files": "files",
+        "Laboratory measurements": "Laboratory",
+    }
+    for name, part in rows.items():
+        total = runs.filter(like=part, axis=0).sum()
+        right, of = total["right_runs"], total["runs"].max()
+        text = f"{right['Our default']:.0f} | {right['Weak SINDy']:.0f} | {of:.0f}"
+        quoted("docs/results.md", f"| {name} | {text} |")
+
+
+def test_the_parts_that_serve_measured_data():
+    for part, row in studies.by_grid_part(table("grid_parts")).iterrows():
+        quoted("docs/results.md", " | ".join(map(str, [part, *row.iloc[[0, 1, 3, 2, 4]]])))
