@@ -42,7 +42,9 @@ def test_the_bank():
     quoted("docs/results.md", *(f"{t} | {ours[key]} | {aside[key]} |" for key, t in rows.items()))
     wrong, _, covered = summary.verdict_summary(pd.concat(tables).query("noise > 0")).iloc
     quoted("docs/results.md", f"{count(wrong)} `identified`", f"{count(covered)} intervals")
-    quoted("README.md", f"noisy data, {wrong['share']:.1%} are wrong")
+    faults = bank.tally(pd.concat(tables).query("fault != 'white'")).groupby("fault").sum()
+    least = (faults["right"] / faults["problems"]).min()
+    quoted("README.md", f"noisy data, {wrong['share']:.1%} are wrong", f"in {least:.0%} or more")
 
 
 def test_beyond_plain_words():
