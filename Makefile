@@ -25,7 +25,7 @@ cpu_torch = test "$$(uname -s)" != Linux \
 		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
-.PHONY: install demo test test-kernels test-notebooks figures peers benchmark
+.PHONY: install demo test test-kernels test-tables test-notebooks figures peers benchmark
 
 ifeq ($(CONDA),)
 install: .venv/.installed
@@ -54,11 +54,14 @@ test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(MAKE) --jobs 2 test-kernels test-notebooks
+	$(MAKE) --jobs 3 test-kernels test-tables test-notebooks
 
 # One thread each, because they run side by side.
 test-kernels: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/test_stored_tables.py
+
+test-tables: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/test_stored_tables.py
 
 test-notebooks: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
