@@ -25,7 +25,7 @@ _FORMATS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit 0 whatever the verdict, and 2 for bad input."""
+    """Run the command. The status is 0 whatever the verdict, and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no η
     try:
@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def parse_grid(entries: Sequence[str] | None) -> dict[str, tuple[float, ...] | Path]:
-    """`x=0:1`, `x=3,8,13` and `t=t.npy` -> the `grid` argument of `discover`."""
+    """Turn `x=0:1`, `x=3,8,13` and `t=t.npy` into the `grid` argument of `discover`."""
     joined: list[str] = []
     for entry in entries or ():  # a notebook's parameter has been split at every comma
         joined.append(entry if "=" in entry or not joined else f"{joined.pop()},{entry}")
@@ -91,7 +91,7 @@ def _inspect(args: argparse.Namespace) -> None:
 
 
 def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
-    """`D=0:100`, `h=0:` and `w=3.1` -> the `bounds` or the `start` argument of `fit`."""
+    """Turn `D=0:100`, `h=0:` and `w=3.1` into the `bounds` or the `start` argument of `fit`."""
     found: dict[str, Any] = {}
     for entry in (part for each in entries or () for part in each.split(",")):
         name, _, text = (part.strip() for part in entry.partition("="))

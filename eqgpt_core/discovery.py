@@ -201,7 +201,7 @@ def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any])
 
 
 def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:
-    """A unit may be left off a name, as in equations."""
+    """Return the fields that are unknown. A unit may be left off a name, as in equations."""
     names = {short: frame.names[role] for role, short in identifiers(frame).items()}
     given = listed(unknowns, "unknowns") or [frame.fields[0]]
     wanted = [name if name in frame.fields else names.get(name, name) for name in given]
@@ -211,7 +211,7 @@ def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:
 
 
 def _unseen(hold_out: str | None, frame: Frame) -> list[Term] | None:
-    """As the generator would write it, with every field called u."""
+    """Return the held-out equation as the generator would write it, with every field as u."""
     if hold_out is None:
         return None
     return [renamed(term, dict.fromkeys(FIELD_ROLES, "u")) for term in parse_terms(hold_out, frame)]

@@ -39,7 +39,7 @@ def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
 
 
 def root() -> Path:
-    """The repository: papermill runs in the caller's folder, nbval and Jupyter in notebooks/."""
+    """Find the repository. Papermill runs in the caller's folder, and Jupyter in notebooks/."""
     for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[1]):
         if (folder / "eqgpt_core").is_dir() and (folder / "notebooks").is_dir():
             return folder
@@ -47,13 +47,13 @@ def root() -> Path:
 
 
 def locate(path: str | Path) -> Path:
-    """An input file, looked for from the working folder and then from the repository."""
+    """Find an input file, from the working folder and then from the repository."""
     path = Path(path).expanduser()
     return root() / path if not path.exists() and (root() / path).exists() else path
 
 
 def output_folder(output_dir: str | Path | None) -> Path:
-    """By default out/, which git ignores, so that a rerun rewrites no committed file."""
+    """Return the folder for outputs. The default is out/, which git ignores."""
     return root() / "out" if output_dir is None else Path(output_dir).expanduser()
 
 
@@ -64,7 +64,7 @@ def save_figure(figure: "Figure", name: str, output_dir: str | Path | None) -> N
 
 
 def _injected(namespace: dict[str, Any]) -> set[str]:
-    """The names set by papermill's cell, from IPython's record of the cells run so far.
+    """Return the names set by papermill's cell, from IPython's record of the cells run so far.
 
     The namespace itself would not do: on a second run it also holds the notebook's variables.
     """
@@ -78,7 +78,7 @@ def _injected(namespace: dict[str, Any]) -> set[str]:
 
 
 def _convert(value: Any, kind: Any) -> Any:
-    """Raises ValueError with a description of what was expected."""
+    """Return the value as this type, or raise ValueError with what was expected."""
     if isinstance(kind, UnionType):
         if NoneType in get_args(kind) and value in (None, "", "None", "none", "null"):
             return None

@@ -36,7 +36,7 @@ class Simulation(Prediction):
     """The field that an equation predicts, and how far it is from the observations."""
 
     def plot(self) -> "Figure":
-        """The prediction, profiles beside the observations, and the error over time."""
+        """Draw the prediction, profiles beside the observations, and the error over time."""
         from .plots.simulation import plot_simulation
 
         return plot_simulation(self)
@@ -200,7 +200,7 @@ def _within(points: np.ndarray, space: Span, time: Span) -> np.ndarray:
 
 
 def _used(data: Observations, fitted: Mapping[str, Any]) -> np.ndarray:
-    """Which rows a discovery has seen, if it was given this very data."""
+    """Return which rows a discovery has seen, if it was given this very data."""
     count = len(data.frame.fields)
     numbered = replace(data, values=np.arange(data.values.size).reshape(-1, count), read=None)
     most = fitted.get("max_points")

@@ -93,7 +93,7 @@ class Blocks:
 
     @cached_property
     def _neighbours(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each axis, an order of the samples, and which of them follow another along it."""
+        """Return, for each axis, an order of the samples, and which follow another along it."""
         found = []
         for axis in range(self._points.shape[1]):
             lines = np.column_stack([np.delete(self._points, axis, 1), self.run_of_sample])

@@ -26,7 +26,7 @@ class Fitted:
         return self.fit - self.cost
 
     def normalised(self) -> "Fitted":
-        """With the highest pure time derivative first, if there is one, and then by order."""
+        """Return it with its highest pure time derivative first, if any, and the rest by order."""
         axes = [derivative_axes(term) or "" for term in self.terms]
         first = max(range(len(axes)), key=lambda i: len(axes[i]) * (set(axes[i]) == {"t"}))
         if set(axes[first]) < set("xyz"):  # steady: the highest pure derivative, x before y
@@ -79,7 +79,7 @@ class Choice:
 
 
 def averaged(runs: Sequence[Fitted]) -> Fitted:
-    """One equation with the mean of the runs' coefficients, and the covariance of that mean."""
+    """Return one equation with the mean of the runs' coefficients, and that mean's covariance."""
     if len(runs) == 1:
         return runs[0]
     runs = [run.normalised() for run in runs]
@@ -92,7 +92,7 @@ def averaged(runs: Sequence[Fitted]) -> Fitted:
 
 
 def _rank(term: Term) -> tuple[bool, int, int, Term]:
-    """Time derivatives, then space derivatives by order, then terms without derivatives."""
+    """Sort time derivatives first, then space derivatives by order, then all other terms."""
     subscripts = "".join(part for factor, _ in term for part in factor.split("_")[1:])
     order = sum(map(subscripts.count, "xyzt"))
     return "t" not in subscripts, order or 99, sum(abs(power) for _, power in term), term

@@ -36,7 +36,7 @@ class Contest:
 
     @property
     def fitted(self) -> list[Trial]:
-        """The equations that gave a prediction."""
+        """Return the equations that gave a prediction."""
         return list(self._tried.values())
 
     def advantage(self, trial: Trial, over: Trial, weight: float = 1.0) -> float:

@@ -23,7 +23,7 @@ class Errors:
 
     @property
     def temperature(self) -> float:
-        """The number by which chi-square is divided, because a model's error is systematic."""
+        """Return the divisor of chi-square, which allows for a model's error being systematic."""
         return 1 + self.readings / MODEL_ERROR_READINGS
 
 

@@ -21,7 +21,7 @@ def plainness(candidate: Candidate) -> float:
 
 
 def by_highest_derivative(pool: Pool, lead: int) -> list[list[Candidate]]:
-    """For each common derivative in space, return short equations in which it is the highest."""
+    """Return, for each common space derivative, short equations in which it is the highest."""
     orders = np.array([highest_order([term], pool.roles) for term in pool.terms])
     common = np.argsort(pool.costs).tolist()
     bare = [n for n in common if (derivative_axes(pool.terms[n]) or "").strip("t") and n != lead]

@@ -16,7 +16,7 @@ _PLENTY = 30_000  # samples, in three or more dimensions, for each multiple of t
 def fit_surrogate(
     data: Observations, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
 ) -> Surrogate:
-    """Least squares on nine tenths of the samples; the state that best fits the rest is kept."""
+    """Fit nine tenths of the samples by least squares, and keep what best fits the rest."""
     rng = torch.Generator().manual_seed(seed)
     model = untrained(data, settings, rng, device)
     order = torch.randperm(len(data.points), generator=rng)

@@ -72,7 +72,7 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise, fine: str = "") -> lis
 
 
 def _most_tests(nodes: np.ndarray) -> np.ndarray:
-    """A few probes must do with fewer nodes for each test function."""
+    """Return the most test functions along each axis. A few probes get more than their share."""
     return np.maximum(nodes // NODES_PER_TEST, np.minimum(nodes - 4, 6))
 
 
@@ -82,7 +82,7 @@ def _strides(smooth: np.ndarray, tests: np.ndarray) -> np.ndarray:
     scaled = smooth / (np.nanstd(smooth, tuple(range(1, smooth.ndim)), keepdims=True) + 1e-100)
 
     def roughness(axis: int, stride: int) -> float:
-        """How much of a field a polynomial through its neighbours misses."""
+        """Return how much of a field a polynomial through its neighbours misses."""
         if nodes[axis] // stride < 16:
             return np.inf
         steps = [stride if i == axis else each for i, each in enumerate(strides)]

@@ -24,7 +24,7 @@ _SHOWN, _DRAWN = 1500, 40_000  # samples, and nodes of the field, that are kept 
 
 
 def result_of(pipeline: Pipeline, finding: Finding, record: dict[str, Any]) -> Record:
-    """`record` is stored in the result."""
+    """Return what was found as plain data, with `record` among its settings."""
     choice, found = finding.choice, finding.search
     verdict = pronounce(choice, pipeline.runs[0].frame)
     record = record | {"generator": finding.generator[:16]}

@@ -74,7 +74,7 @@ class Pool:
             self.generic = np.vstack([self.generic, generic])
 
     def _has_pole(self, factor: str) -> bool:
-        """Whether a denominator inside a factor, such as that of (1/u)_xx, changes sign."""
+        """Return whether a denominator inside a factor, such as that of (1/u)_xx, changes sign."""
         if factor not in self._poles:
             powers = factor_expression(factor, self.roles).atoms(sympy.Pow)
             bases = (
@@ -87,14 +87,14 @@ class Pool:
         return self._poles[factor]
 
     def lookup(self, terms: Iterable[Term]) -> list[int]:
-        """The distinct numbers of the usable terms, in order."""
+        """Return the distinct numbers of the usable terms, in order."""
         return list(dict.fromkeys(n for term in terms if (n := self.numbers[term]) is not None))
 
     def matrix(self, numbers: Sequence[int], run: int = 0) -> np.ndarray:
         return self.units[list(numbers), self.runs[run]] * self.sizes[list(numbers), None]
 
     def surprise(self, numbers: Sequence[int], needed: Sequence[int] | None = None) -> float:
-        """Of a whole equation. Mirror images are paid for once: u u_x foretells u u_y.
+        """Return an equation's surprise. Mirror images count once: u u_x foretells u u_y.
 
         An equation in one field with fewer derivatives in space than in time, or none along some
         axis, can follow almost any data point by point. Few real ones are so, and it costs more.
@@ -109,7 +109,7 @@ class Pool:
         return sum(costs.values()) + LOCAL_COST * lacking * alone
 
     def allows(self, numbers: Sequence[int]) -> bool:
-        """Whether these terms start with a left side, and respect what the user knows."""
+        """Return whether these terms start with a left side, and respect what the user knows."""
         forbidden = any(self.lexicon.known.forbids(self.terms[n]) for n in numbers)
         return (
             any(n in self.leads for n in numbers[:1])
@@ -118,19 +118,19 @@ class Pool:
         )
 
     def is_equation(self, numbers: Sequence[int]) -> bool:
-        """Whether the first term is a true left side, and no terms cancel on every field."""
+        """Return whether the first term is a true left side, and no terms cancel on every field."""
         # u_yy beside Laplace(u) is only u_xx in disguise.
         hidden = any(self.terms[numbers[0]] in self.summands(n) for n in numbers)
         disguised = hidden and not self.lexicon.known.left
         return 2 <= len(numbers) <= MAX_TERMS and not disguised and not self.has_identity(numbers)
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
-        """Whether some of these terms cancel on any field, as Laplace(u), u_xx and u_yy do."""
+        """Return whether some of these terms always cancel, as Laplace(u), u_xx and u_yy do."""
         marks = self.generic[list(numbers)]
         return bool(np.linalg.eigvalsh(marks @ marks.T)[0] < 1e-12)
 
     def summands(self, number: int) -> frozenset[Term]:
-        """The derivatives that a factor of this term adds up, as Laplace(u) does."""
+        """Return the derivatives that a factor of this term adds up, as Laplace(u) does."""
         return _summands(self.terms[number], self.roles)
 
     @property
@@ -160,7 +160,10 @@ class Pool:
 
 
 def can_lead(term: Term, roles: str) -> bool:
-    """A bare derivative, in time if there is time. That rules out multiples of an equation."""
+    """Return whether a term is a bare derivative, in time if there is time.
+
+    Only such a term may lead, which rules out the multiples of an equation.
+    """
     axes = derivative_axes(term)
     if "t" in roles:
         return axes is not None and "t" in axes

@@ -98,7 +98,7 @@ class Ranking:
 
     @property
     def _leniency(self) -> float:
-        """The weight of closeness while searching, since a model error may be a missing term."""
+        """Return the weight of closeness in the search: a model error may be a missing term."""
         loose = self.score.imperfect
         readings = constants.MODEL_ERROR_READINGS if loose else self.score.readings.sum()
         return max(2 * constants.PROPOSAL_READINGS / readings, constants.LEAST_LENIENCY)
@@ -210,7 +210,7 @@ class Ranking:
         return list(filter(pool.allows, found))
 
     def _is_implied(self, each: Scored) -> bool:
-        """Whether an equation follows from another that fits about as well.
+        """Return whether an equation follows from another that fits about as well.
 
         It may be that one's derivative. Or the other is plainer and couples the fields, and this
         one of higher order is what is left when a field is eliminated.

@@ -61,7 +61,7 @@ class Run:
 
     @property
     def few_frames(self) -> bool:
-        """Whether there are too few instants to take a derivative in time."""
+        """Return whether there are too few instants to take a derivative in time."""
         roles = self.grid.roles
         return self.short or ("t" in roles and len(self.grid.axes[roles.index("t")]) < STENCIL)
 
@@ -76,27 +76,27 @@ class Run:
 
     @cached_property
     def fields(self) -> Fields:
-        """The smoothed fields, from which predictions take their start and their edges."""
+        """Return the smoothed fields, from which predictions take their start and their edges."""
         grid, noise = self.grid, np.sqrt(self.shares(self.noise.variances)[0].sum())
         fields = Fields.of(grid.roles, grid.axes, self.smooth, grid.known, float(noise))
         return replace(fields, values=np.array(list(map(levelled, fields.values, self.offsets))))
 
     @property
     def offsets(self) -> np.ndarray:
-        """For each field, the variance between its sensors if that is most of its noise, or 0."""
+        """Return each field's variance between sensors if that is most of its noise, or else 0."""
         noise = self.noise.by_kind()
         sensors = noise[:, KINDS.index(SENSORS)]
         return sensors * (sensors > noise.sum(1) / 2)
 
     @property
     def scatter(self) -> float:
-        """The noise of the first field as it was measured, as a share of the samples' deviation."""
+        """Return the first field's measured noise, as a share of the samples' deviation."""
         ratio = self.shares(self.noise.variances)[0].sum()
         return float(np.sqrt(ratio / (1 + ratio)))
 
     @property
     def least_error(self) -> float:
-        """The model error that says nothing against an equation."""
+        """Return the model error that says nothing against an equation."""
         return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
 
     def shares(self, variances: np.ndarray) -> np.ndarray:

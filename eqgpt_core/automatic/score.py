@@ -51,12 +51,12 @@ class Score:
 
     @property
     def readings(self) -> np.ndarray:
-        """How many independent readings the rows of each run are worth."""
+        """Return how many independent readings the rows of each run are worth."""
         return self.rows / [errors.temperature for errors in self.errors]
 
     @property
     def imperfect(self) -> bool:
-        """Whether the errors include a model error that is more than numerical."""
+        """Return whether the errors include a model error that is more than numerical."""
         return any(e.size > 2 * r.least_error for e, r in zip(self.errors, self.runs, strict=True))
 
     def closeness(self, chi_squares: np.ndarray) -> np.ndarray:

@@ -150,7 +150,7 @@ def _improved(
 
 
 def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
-    """The plain form of an equation: `x u_tt + u_xx` becomes `u_tt + u_xx/x`."""
+    """Return the plain form of an equation: `x u_tt + u_xx` becomes `u_tt + u_xx/x`."""
     others = [
         multiply(term, invert((factor,)))
         for term in terms
@@ -163,7 +163,7 @@ def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
 
 
 def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
-    """Each term mirrored, integrated, or with one power of u, an axis or a slope changed."""
+    """Return each term mirrored, integrated, or with one power of u, an axis or a slope changed."""
     steps = [(name, power) for name in ("u", *roles) for power in (1, -1)]
     steps += [(f"u_{axis}", 1) for axis in roles if axis != "t"]
     near = (multiply(term, (step,)) for term in dict.fromkeys(terms) for step in steps)

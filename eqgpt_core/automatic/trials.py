@@ -57,7 +57,7 @@ class Trial:
 
     @property
     def seen(self) -> float:
-        """The sum of squares that `tried` left."""
+        """Return the sum of squares that `tried` left."""
         return float(self.residual @ self.residual)
 
     @property

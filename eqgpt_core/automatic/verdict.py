@@ -24,7 +24,7 @@ class Verdict:
 
 
 def pronounce(choice: Choice, frame: Frame) -> Verdict:
-    """An equation is identified if it explains the data, no rival does, and nothing casts doubt."""
+    """Give the verdict: `identified` if the equation explains the data, beyond rival or doubt."""
     if choice.noise > constants.PURE_NOISE or not choice.equations:
         reason = "No smooth field stands out from the scatter of the samples."
         if choice.noise <= constants.PURE_NOISE:
@@ -150,7 +150,10 @@ def _distinct(equations: list[Fitted], roles: str) -> list[Fitted]:
 
 
 def _follows(other: Fitted, best: Fitted) -> bool:
-    """As u_tt = u_xx does from u_t = u_x: every left side that it offers is of higher order."""
+    """Return whether every left side of `other` is of higher order than one of `best`.
+
+    It then follows from `best`, as u_tt = u_xx does from u_t = u_x.
+    """
     ours, theirs = (
         [axes for term in each.terms if (axes := derivative_axes(term)) and "t" in axes]
         for each in (best, other)
@@ -159,7 +162,7 @@ def _follows(other: Fitted, best: Fitted) -> bool:
 
 
 def _unrelated_twin(other: Fitted, best: Fitted, roles: str) -> bool:
-    """Whether a right side of another order fits as well: the mark of one mode or one wave."""
+    """Return whether a right side of another order fits as well, as for one mode or one wave."""
     return (
         set(other.terms) & set(best.terms) == {best.terms[0]} == {other.terms[0]}
         and highest_order(other.terms[1:], roles) != highest_order(best.terms[1:], roles)

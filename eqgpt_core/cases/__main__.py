@@ -10,7 +10,7 @@ from .protocols import PROTOCOLS, RESULTS, results, sweep
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """0 if all went well, 1 if a cell failed, 2 for bad input."""
+    """Return 0 if all went well, 1 if a cell failed, and 2 for bad input."""
     parser = argparse.ArgumentParser(prog="python -m eqgpt_core.cases", description=__doc__)
     parser.add_argument("names", nargs="+", metavar="NAME", help=", ".join(PROTOCOLS))
     parser.add_argument("--workers", type=int, default=2, help="processes, of one thread each")

@@ -57,7 +57,7 @@ PROBLEMS = CASES | {
 
 
 def run_cell(cell: Cell) -> Row:
-    """`round` is the first after which the search's best equation is the true one."""
+    """Run one ablation. `round` is the first after which the true equation leads the search."""
     case, seed, without = PROBLEMS[cell["case"]], cell["seed"], cell["without"].split()
     data = case.samples(cell["points"], cell["noise"], seed)
     options = {"tune_epochs": 0} if "fine-tuning" in without else {}
@@ -122,7 +122,7 @@ def _corpus(cell: Cell, case: Case) -> str | None:
 
 @cache
 def _without_figure_s3() -> list[Equation]:
-    """With all three targets held out, they can share each subset's generator."""
+    """Return the corpus less the three targets of Fig. S3, so that they can share generators."""
     entries = load_corpus()
     for name in FIGURE_S3:
         entries = hold_out(entries, parse_terms(CASES[name].equation or ""), "xt")
@@ -130,7 +130,7 @@ def _without_figure_s3() -> list[Equation]:
 
 
 def _fit(data: Observations, settings: Settings, seed: int, device: str, _: bool) -> Surrogate:
-    """One surrogate serves every ablation of the same samples."""
+    """Fit a surrogate, or load it: one serves every ablation of the same samples."""
     about = repr((asdict(Settings()), METHOD_VERSION, seed, data.fingerprint)).encode()
     path = _cached("surrogates", about + data.values.tobytes(), ".safetensors")
     try:

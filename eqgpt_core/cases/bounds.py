@@ -33,7 +33,7 @@ class Information:
         self.terms, self.truth = _unknowns(equation)
 
     def cramer_rao(self) -> dict[str, float]:
-        """The least standard deviation of any unbiased estimate, as a share of each coefficient."""
+        """Return the least deviation of any unbiased estimate, as a share of each coefficient."""
         slopes = approx_fprime(self.truth, lambda each: self._solution(self.terms, each), 1e-5)
         deviations = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))
         return {
@@ -42,7 +42,7 @@ class Information:
         }
 
     def separation(self, rival: str) -> float:
-        """By how many nats, on average, the truth is likelier than a rival at its best."""
+        """Return by how many nats, on average, the truth is likelier than a rival at its best."""
         terms, start = _unknowns(rival)
         target = self._solution(self.terms, self.truth)
 
@@ -55,7 +55,7 @@ class Information:
         return float(least_squares(miss, start, slopes, ftol=1e-3).cost)
 
     def _solution(self, terms: Sequence[Term], unknowns: np.ndarray) -> np.ndarray:
-        """In units in which the noise has variance 1."""
+        """Return the solution, in units in which the noise has variance 1."""
         parts = [unfold(term_expression(term), "xt") for term in terms]
         step, x, reach = self.x[1] - self.x[0], self.x[1:-1], 2 * abs(self.given).max()
 
@@ -73,7 +73,7 @@ class Information:
 
 
 def _unknowns(equation: str) -> tuple[list[Term], np.ndarray]:
-    """The terms beside u_t; their coefficients, and then the modes' amplitudes."""
+    """Return the terms beside u_t, and a vector of their coefficients and the modes' sizes."""
     terms = parse_terms(equation)
     lead = terms.pop(_RATE)
     return list(terms), np.r_[np.array(list(terms.values())) / lead, np.zeros(_MODES)]

@@ -43,7 +43,7 @@ class Study:
     reached: bool  # whether the search proposed the paper's equation by itself
 
     def ranking(self) -> pd.DataFrame:
-        """Advection with any two of the commonest terms or the paper's, the lowest misfit first.
+        """Rank advection with any two of the commonest terms or the paper's, by its misfit.
 
         `misfit` and `score` are those by which the search ranks proposals. `R2` is the paper's
         reward before its penalty. All three are taken on filtered columns.
@@ -66,11 +66,11 @@ class Study:
         return table.sort_values("misfit", ignore_index=True)
 
     def coefficients(self, terms: Sequence[Term] = TERMS, run: int = 0) -> np.ndarray:
-        """By least squares on filtered columns."""
+        """Return the coefficients that least squares finds on filtered columns."""
         return least_squares(_rows(self.search.pool.columns[run], terms))
 
     def sides(self, points: np.ndarray, run: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """The left and the right side of the paper's equation with our coefficients, unfiltered."""
+        """Return both sides of the paper's equation with our coefficients, unfiltered."""
         values = self.models[run](points, jet_symbols(TERMS, FRAME.roles))
         rows = _rows(Columns(values, FRAME.roles), TERMS)
         return rows[0], -self.coefficients(run=run)[1:] @ rows[1:]
@@ -129,7 +129,7 @@ def frames(run: Observations, first: float, last: float) -> Observations:
 
 
 def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float]) -> Result:
-    """Another equation for the same samples, so that it can be simulated in the same way."""
+    """Return another equation for the same samples, to be simulated in the same way."""
     fitted = tuple(map(FittedTerm, terms, coefficients))
     return replace(
         result, terms=fitted, verdict="ambiguous", reason="Given.", runs=(), held_out=None
@@ -137,7 +137,7 @@ def restated(result: Result, terms: Sequence[Term], coefficients: Sequence[float
 
 
 def pattern_speed(run: Observations, window: tuple[float, float]) -> float:
-    """The shift that best carries each frame onto the next, per unit of time. Nothing is fitted."""
+    """Return the shift that best carries each frame onto the next, per unit of time."""
     x = np.linspace(*window, 400)
     times = np.unique(run.points[:, 1])
     frames = []

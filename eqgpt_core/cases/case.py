@@ -35,19 +35,19 @@ class Case:
     verdict: str = "identified"  # what an honest method says of the clean field
 
     def samples(self, points: int | None, noise: float, seed: int) -> Observations:
-        """So many random points, or all, with noise."""
+        """Return so many random points, or all, with noise."""
         data = self.load()
         return (data if points is None else data.sample(points, seed)).with_noise(noise, seed)
 
 
 def on_grid(x: np.ndarray, t: np.ndarray, u: np.ndarray) -> Observations:
-    """Observations from `u[i, j]` at `x[i]`, `t[j]`."""
+    """Return the observations of `u[i, j]` at `x[i]` and `t[j]`."""
     points = np.stack(np.meshgrid(x, t, indexing="ij"), axis=-1)
     return Observations(FRAME, points.reshape(-1, 2), u.reshape(-1, 1))
 
 
 def as_grid(observations: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The inverse of `on_grid`, whatever the order of the rows. Absent points are NaN."""
+    """Undo `on_grid`, whatever the order of the rows. Absent points are NaN."""
     x, i = np.unique(observations.points[:, 0], return_inverse=True)
     t, j = np.unique(observations.points[:, 1], return_inverse=True)
     u = np.full((len(x), len(t)), np.nan)

@@ -14,7 +14,7 @@ _ALONE = threading.Lock()  # thread counts are a whole process's, so its tasks t
 
 
 def completed(scheduler: str, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
-    """The number and the value of each task as it ends, or the exception that ended it.
+    """Yield the number and the value of each task as it ends, or the exception that ended it.
 
     The scheduler gives a dead worker's tasks to the others.
     """

@@ -23,7 +23,7 @@ SCHRODINGER = {"u": "u_t - 0.5*v_xx - u^2*v - v^3", "v": "v_t + 0.5*u_xx + u*v^2
 
 
 def flood(permeability: str, seed: int = 0) -> Result:
-    """One phase's equation, told what the paper's search was told."""
+    """Find one phase's equation, given what the paper's search was given."""
     return discover(
         two_phase.two_phase("Sw", "P", permeability),
         left="Sw_t",
@@ -35,7 +35,10 @@ def flood(permeability: str, seed: int = 0) -> Result:
 
 
 def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
-    """Simulated wave groups at 10% noise: the result, and each run's found and true C1, C2, C3."""
+    """Find the equation of simulated wave groups at 10% noise.
+
+    Return the result, and each run's found and true C1, C2 and C3.
+    """
     fields, truths = zip(*map(simulated_run, range(count)), strict=True)
     runs = [
         field.sample(10_000, seed * count + n).with_noise(0.1, seed * count + n)
@@ -48,7 +51,7 @@ def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
 
 
 def largest_error(result: Result, equation: str) -> float:
-    """Of any coefficient, with compound terms written out; NaN unless the structure is right."""
+    """Return the largest error of a monomial's coefficient, or NaN for a wrong structure."""
     roles = result.frame.roles
     found = monomials({term.term: term.coefficient for term in result.terms}, roles)
     true = monomials(parse_terms(equation, result.frame), roles)
@@ -83,7 +86,7 @@ def _twelve_runs(seed: int) -> Row:
 
 
 def _forward(case: Case, seed: int) -> Row:
-    """The error is that of the predicted field."""
+    """Find an equation and march it. The row's error is that of the predicted field."""
     data = case.load()
     result = discover(data, max_points=10_000, hold_out=case.equation, seed=seed, progress=False)
     return _row(result, result.simulate(data).error if is_right(result, case) else np.nan)

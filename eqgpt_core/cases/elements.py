@@ -18,7 +18,7 @@ BOXES = 3000  # about the size of the preconditioner's coarse problem
 
 
 def fitted_mesh(distance: Function, box: np.ndarray, spacing: float) -> "MeshTet":
-    """Tetrahedra that fill `distance < 0`, which lies within the (3, 2) `box`.
+    """Return tetrahedra that fill `distance < 0`, which lies within the (3, 2) `box`.
 
     A cubic lattice is cut into tetrahedra. Those with a corner well inside are kept, and their
     other corners move onto the surface: a staircase would put a singularity at every step.
@@ -45,12 +45,15 @@ def fitted_mesh(distance: Function, box: np.ndarray, spacing: float) -> "MeshTet
 
 
 def volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Signed, by the order of each cell's corners."""
+    """Return the cells' volumes, signed by the order of their corners."""
     return np.linalg.det((points[:, cells[1:]] - points[:, cells[:1]]).T) / 6
 
 
 def solve_laplace(mesh: "MeshTet", boundary: Function) -> np.ndarray:
-    """u at the vertices, then the edges' midpoints. No flux crosses where `boundary` is NaN."""
+    """Return u at the vertices, and then at the edges' midpoints.
+
+    No flux crosses the surface where `boundary` is NaN.
+    """
     from skfem import Basis, Dofs, ElementTetP2, condense
     from skfem.models.poisson import laplace
 
@@ -78,7 +81,7 @@ def solve_laplace(mesh: "MeshTet", boundary: Function) -> np.ndarray:
 
 
 def sample(mesh: "MeshTet", u: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """Rows of x, y, z, u at points drawn uniformly from the mesh."""
+    """Return rows of x, y, z and u at points drawn uniformly from the mesh."""
     from skfem import Dofs, ElementTetP2
 
     element, random = ElementTetP2(), np.random.default_rng(seed)
@@ -94,7 +97,7 @@ def sample(mesh: "MeshTet", u: np.ndarray, count: int, seed: int) -> np.ndarray:
 def _relaxed(
     distance: Function, points: np.ndarray, cells: np.ndarray, outer: np.ndarray
 ) -> np.ndarray:
-    """The `outer` points put on the surface, and every point eased towards its neighbours."""
+    """Put the `outer` points on the surface, and ease every point towards its neighbours."""
     owners = np.tile(np.arange(cells.shape[1]), 4)
     incidence = sparse.csr_matrix((np.ones(cells.size), (cells.ravel(), owners)))
     neighbours = incidence @ incidence.T
@@ -108,7 +111,7 @@ def _relaxed(
 
 
 def _onto_surface(distance: Function, points: np.ndarray) -> np.ndarray:
-    """Newton's method along the gradient."""
+    """Move points onto the surface, by Newton's method along the gradient."""
     shifts = 1e-5 * np.eye(3)[:, :, None]
     for _ in range(4):
         slope = np.array([distance(points + s) - distance(points - s) for s in shifts]) / 2e-5
@@ -117,7 +120,7 @@ def _onto_surface(distance: Function, points: np.ndarray) -> np.ndarray:
 
 
 def _two_level(matrix: sparse.csr_matrix, places: np.ndarray, side: float) -> LinearOperator:
-    """Jacobi, plus an exact solve for one constant in each box of the given side.
+    """Return Jacobi's preconditioner, plus an exact solve for a constant in each box.
 
     Jacobi alone needs thousands of iterations to carry a value along a slender body.
     """

@@ -72,14 +72,14 @@ def _tables(folder: Path) -> set[tuple[Path, int]]:
 
 
 def _inputs(repository: Path) -> dict[str, str]:
-    """The sha256 of our own files, and of other people's, which is checked at every load."""
+    """Return the sha256 of our own files and of other people's."""
     weights = sorted(CATALOGUE.with_name("weights").glob("*.safetensors"))
     ours = [*sorted((repository / "data").rglob("*.csv")), CATALOGUE, *weights]
     return {path.name: _sha256(path) for path in ours} | SHA256
 
 
 def _record(path: Path, entry: dict[str, Any]) -> None:
-    """Entries with the same data share one list of hashes."""
+    """Add an entry to the manifest. Entries with the same data share one list of hashes."""
     known = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     digest = hashlib.sha256(json.dumps(entry["data"]).encode()).hexdigest()[:16]
     entries = {each["notebook"]: each for each in known.get("notebooks", [])}
@@ -104,7 +104,7 @@ def _sha256(path: Path) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """0 if all went well, 1 if a notebook or a sweep failed, 2 for bad input."""
+    """Return 0 if all went well, 1 if a notebook or a sweep failed, and 2 for bad input."""
     parser = argparse.ArgumentParser(prog="python -m eqgpt_core.cases.figures", description=__doc__)
     parser.add_argument("numbers", nargs="*", metavar="NN", help="such as 03; by default all")
     parser.add_argument("--profile", choices=("quick", "full"), default="quick")

@@ -147,13 +147,13 @@ def _posed(cell: Cell) -> tuple[list[Observations], tuple[str, ...]]:
 
 
 def _case(law: str, data: Observations) -> Case:
-    """In a result the unknown has the role u, whatever its name."""
+    """Return the law as a case, whose unknown has the role u as it does in a result."""
     terms = parse_terms(law, data.frame).items()
     return Case("", "", " + ".join(f"{c!r}*{term_text(t)}" for t, c in terms), lambda: data)
 
 
 def _as_grid(run: Observations) -> sindy.Grid:
-    """Replicates are averaged, and a lost reading is interpolated between its neighbours."""
+    """Return a full grid: replicates are averaged, and lost readings interpolated."""
     axes = tuple(np.unique(each) for each in run.points.T)
     means = pd.DataFrame(run.values).groupby(list(run.points.T)).mean()
     nodes = pd.MultiIndex.from_product(axes) if axes[1:] else axes[0]

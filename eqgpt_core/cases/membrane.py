@@ -19,7 +19,7 @@ PEAK, CENTRE, SHARPNESS = 2.0, (0.25, 0.5), 125.0
 
 
 def membrane(samples: int = 300_000, seed: int = 0, refinement: int = 4) -> Observations:
-    """`samples` of the 3,774,981 grid points in and on the shape, drawn without replacement."""
+    """Draw `samples` of the 3,774,981 grid points in and on the shape, without replacement."""
     u = field(refinement)
     inside = np.flatnonzero(np.isfinite(u))
     chosen = np.random.default_rng(seed).choice(inside, min(samples, len(inside)), replace=False)
@@ -28,7 +28,7 @@ def membrane(samples: int = 300_000, seed: int = 0, refinement: int = 4) -> Obse
 
 
 def field(refinement: int = 4) -> np.ndarray:
-    """u on the (x, y, t) grid of samples, NaN in the slots; solved `refinement` times finer."""
+    """Return u on the (x, y, t) grid, solved `refinement` times finer. The slots hold NaN."""
 
     def compute() -> np.ndarray:
         x, y = nodes(refinement)
@@ -41,13 +41,13 @@ def field(refinement: int = 4) -> np.ndarray:
 
 
 def nodes(refinement: int) -> tuple[np.ndarray, np.ndarray]:
-    """The solver's x as a column and y as a row."""
+    """Return the solver's x as a column and y as a row."""
     x, y = (np.linspace(0, side, round(side / STEP) * refinement + 1) for side in (WIDTH, HEIGHT))
     return x[:, None], y[None, :]
 
 
 def pluck(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A Gaussian, less its mirror image in the wall x = 0.
+    """Return a Gaussian, less its mirror image in the wall x = 0.
 
     The Gaussian alone is 0.04% of its peak at that wall. Clamping it would leave a step, whose
     unbounded second derivative would travel through the whole field.
@@ -57,7 +57,7 @@ def pluck(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def vibrate(start: np.ndarray, free: np.ndarray, refinement: int, duration: float) -> np.ndarray:
-    """Leapfrog from rest, of second order; u is 0 on the rim and wherever `free` is false.
+    """March from rest by leapfrog. u is 0 on the rim, and wherever `free` is false.
 
     `start` and `free` are on `nodes(refinement)`; the result is on the grid of samples.
     """

@@ -43,7 +43,7 @@ def settings(cell: Cell) -> dict[str, Any]:
 
 
 def grid_of(case: Case, points: int, noise: float = 0.0, seed: int = 0) -> Grid:
-    """Every so many rows and columns: as near to square, and to `points`, as is no fewer."""
+    """Return a thinned grid that is nearly square and has just over `points` nodes."""
     x, t, u = as_grid(case.load())
     ideal = np.array(u.shape) / math.sqrt(points)
     strides = product(*({max(math.floor(n), 1), math.ceil(n)} for n in ideal))
@@ -53,7 +53,7 @@ def grid_of(case: Case, points: int, noise: float = 0.0, seed: int = 0) -> Grid:
 
 
 def run_cell(cell: Cell) -> Row:
-    """`seconds` is that of one fit, without imports and without the other thresholds."""
+    """Run one peer. `seconds` is that of one fit, without imports or the other thresholds."""
     case, method = CASES[cell["case"]], cell["method"]
     grid = grid_of(case, cell["points"], cell["noise"], cell["seed"])
     order = 2 if "u_tt" in dict(leading(parse_terms(case.equation or ""))) else 1
@@ -76,7 +76,7 @@ def run_cell(cell: Cell) -> Row:
 def _search(
     method: str, grid: Grid, order: int, noisy: bool, seed: int
 ) -> tuple[list[Offer], float, str | None]:
-    """The searcher's equation, and what is left of it as its smallest coefficients are dropped."""
+    """Return the searcher's equation, and what remains as its smallest terms are dropped."""
     python = Path(os.environ.get("EQGPT_KD_PYTHON") or _CHECKOUT / ".venv-kd" / "bin" / "python")
     if not python.is_file():
         raise InputError("sail-kd has no environment; run make peers, or set EQGPT_KD_PYTHON")
@@ -98,7 +98,10 @@ def _search(
 
 
 def _expanded(terms: list[str]) -> Offer:
-    """A searcher may write 1 as `x_x`, and 0 as `x_xx`. A term beyond our parser is left out."""
+    """Write out a searcher's terms, and leave out those beyond our parser.
+
+    A searcher may write 1 as `x_x`, and 0 as `x_xx`.
+    """
     total: Offer = {}
     for text in terms:
         plain = re.sub(r"\b([xt])_([xt_]+)", lambda name: str(int(name[1] == name[2])), text)

@@ -56,7 +56,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def load_arrays(path: str | Path) -> dict[str, np.ndarray]:
-    """A dict from names to arrays of numbers; anything else is refused."""
+    """Return a dict from names to arrays of numbers; anything else is refused."""
     remedy = "give a pickled dict of numpy arrays"
     try:
         with Path(path).expanduser().open("rb") as file:

@@ -63,7 +63,7 @@ def _cells(
 def _ablated(
     cells: list[Cell], corpora: Sequence[str | int] = ("held_out",), without: Sequence[str] = ()
 ) -> list[Cell]:
-    """Each cell with each corpus: by the whole method, and `without` each of some parts."""
+    """Return each cell with each corpus: by the whole method, and `without` each part."""
     return [
         {**cell, "corpus": corpus, "without": parts}
         for cell, corpus, parts in product(cells, corpora, ("", *without))
@@ -158,7 +158,7 @@ _PEERS = {"sindy": peers.run_cell, "searchers": peers.run_cell, "grid_sindy": gr
 
 
 def run_cell(cell: Cell) -> Row:
-    """One discovery, with the true equation held out of the generator's corpus."""
+    """Run one discovery, with the true equation held out of the generator's corpus."""
     if "corpus" in cell:
         return ablations.run_cell(cell)
     if cell["method"] == "fit":
@@ -196,7 +196,7 @@ def run_cell(cell: Cell) -> Row:
 
 
 def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
-    """A protocol's sweep. Those in one folder share their finished cells."""
+    """Return a protocol's sweep. Those in one folder share their finished cells."""
     if name not in PROTOCOLS:
         raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
     folder = Path(folder)
@@ -214,7 +214,7 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
 
 
 def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
-    """A row for every cell of a protocol, so that no share is taken over the finished ones only.
+    """Return a row for every cell, so that no share is taken over the finished ones only.
 
     `status` is `ok`, `failed`, `pending`, or `stale` (run with other settings, and so blanked).
     Only an `ok` row can be right. A table from an earlier method is given as it was stored, with
@@ -256,7 +256,7 @@ def _given(settings: dict[str, Any], _: Cell) -> dict[str, Any]:
 def tables(
     names: Sequence[str], profile: str, folder: Path, workers: int, scheduler: str | None = None
 ) -> dict[str, pd.DataFrame]:
-    """For a notebook: the stored tables or, in the `full` profile, ones computed under `folder`."""
+    """Return the stored tables or, in the `full` profile, ones computed under `folder`."""
     folder = folder / "results" if profile == "full" else RESULTS
     for name in names if profile == "full" else ():
         folder.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ HANDBOOK = "PDE_dataset_0725.xlsx"
 
 
 def handbook() -> Path | None:
-    """The authors' corpus, if it is on this machine."""
+    """Return the authors' corpus, if it is on this machine."""
     try:
         return supplied_file(HANDBOOK)
     except MissingDataError:
@@ -21,7 +21,7 @@ def handbook() -> Path | None:
 
 
 def _ordered(table: Observations) -> Observations:
-    """As (x, t) and u, in the order of a grid, whatever the file's names and layout."""
+    """Return (x, t) and u in the order of a grid, whatever the file's names and layout."""
     points = table.points[:, [table.frame.roles.index(role) for role in "xt"]]
     return on_grid(*as_grid(Observations(FRAME, points, table.values)))
 
@@ -31,7 +31,7 @@ def _mat(name: str, u: str, t: str = "t", find: Callable[[str], Path] = paper_fi
 
 
 def _matrix(name: str, x: tuple[float, float], t: tuple[float, float]) -> Observations:
-    """A bare matrix with one row for each time."""
+    """Read a bare matrix with one row for each time."""
     return _ordered(read(paper_file(name), coords="t,x", grid={"t": t, "x": x}))
 
 
@@ -41,7 +41,7 @@ def _chafee_infante() -> Observations:
 
 
 def schrodinger() -> Observations:
-    """The real and the imaginary part of a solution of the nonlinear Schrödinger equation."""
+    """Return the real and imaginary parts of a solution of the nonlinear Schrödinger equation."""
     return read(supplied_file("NLS.mat"), coords="x=xs{1},t=xs{2}", fields="u=U{1},v=U{2}")
 
 

@@ -13,7 +13,7 @@ from .sources import paper_file
 
 
 def _sheet(name: str) -> Observations:
-    """A steady field. Rows outside the region say `Indeterminate`, and are dropped."""
+    """Read a steady field. Rows outside the region say `Indeterminate`, and are dropped."""
     table = read(paper_file(name), coords=["x", "y"], fields=["values"])
     return Observations(PLANE, table.points, table.values)
 

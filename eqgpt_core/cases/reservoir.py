@@ -32,7 +32,7 @@ class Reservoir:
         return water / (water + oil)
 
     def flood(self, s: np.ndarray, days: int, updates: int = 4) -> tuple[np.ndarray, ...]:
-        """Saturation and pressure at the end of each day, and the water produced by then.
+        """Return saturation and pressure at the end of each day, and the water produced by then.
 
         The pressure is solved `updates` times a day.
         """
@@ -63,11 +63,11 @@ class Reservoir:
 
     @cached_property
     def _sinking(self) -> np.ndarray:
-        """How fast, per unit of mobility, water sinks through oil."""
+        """Return how fast, per unit of mobility, water sinks through oil."""
         return self._faces[2] * GRAVITY * (WATER - OIL) if self._faces[2].size else np.zeros(1)
 
     def _pressure(self, s: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """P, whose mean is zero, and the flow of both phases through the faces along each axis."""
+        """Return P, with mean zero, and both phases' flow through the faces along each axis."""
         phases = [self.mobilities(_between(s, axis)) for axis in range(3)]
         ease = [k * (water + oil) for k, (water, oil) in zip(self._faces, phases, strict=True)]
         weight = self._faces[2] * GRAVITY * (WATER * phases[2][0] + OIL * phases[2][1])
@@ -95,7 +95,7 @@ class Reservoir:
         return p.reshape(s.shape), [across, along, down + weight]
 
     def _rate(self, s: np.ndarray, flows: list[np.ndarray]) -> tuple[np.ndarray, float]:
-        """S_t, and the water that the wells take out in a day."""
+        """Return S_t, and the water that the wells take out in a day."""
         out = np.minimum(self.wells, 0) * self.water_cut(s)
         gain = np.maximum(self.wells, 0) + out
         for axis, flow in enumerate(flows):
@@ -114,12 +114,12 @@ def _between(values: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _divergence(flow: np.ndarray, axis: int) -> np.ndarray:
-    """Nothing crosses the walls."""
+    """Return the divergence of a flow that does not cross the walls."""
     return np.diff(flow, axis=axis, prepend=0, append=0)
 
 
 def _face_values(s: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """As seen from the cell before each face and from the one after it, by Koren's limiter."""
+    """Return the values on either side of each face, by Koren's limiter."""
     s = np.moveaxis(s, axis, 0)
     jump = np.diff(s, axis=0)
     size, sign = abs(jump), np.sign(jump)

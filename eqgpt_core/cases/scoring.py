@@ -21,7 +21,7 @@ from .sweep import Row
 
 
 def score(result: Record, case: Case) -> Row:
-    """A result as a row of a table."""
+    """Return a result as a row of a table."""
     covered, intervals = coverage(result, case)
     return {
         "right": is_right(result, case),
@@ -39,7 +39,10 @@ def rounded(value: float) -> float | None:
 
 
 def is_right(result: Record, case: Case) -> bool:
-    """The exact structure, in any of its forms. Where no equation holds, finding none is right."""
+    """Return whether the structure is exact, in any of its forms.
+
+    Where no equation holds, finding none is right.
+    """
     if case.equation is None:
         return not result.terms
     return bool(_truth([each.term for each in result.terms], result.frame.roles, case))
@@ -51,7 +54,7 @@ def coefficient_error(result: Record, case: Case) -> float:
 
 
 def error_of(terms: Mapping[Term, float], roles: str, case: Case) -> float:
-    """Mean relative error over the monomials, the leading one fixed at 1 and left out.
+    """Return the mean relative error of the monomials, less the leading one, which is 1.
 
     NaN unless the structure is right.
     """
@@ -63,7 +66,7 @@ def error_of(terms: Mapping[Term, float], roles: str, case: Case) -> float:
 
 
 def coverage(result: Record, case: Case) -> tuple[int, int]:
-    """How many intervals hold the truth, and out of how many; (0, 0) for a wrong structure.
+    """Return how many intervals hold the truth, and out of how many; (0, 0) for a wrong structure.
 
     The leading term is not counted. A term that lacks an interval counts as a miss.
     """
@@ -84,7 +87,7 @@ def coverage(result: Record, case: Case) -> tuple[int, int]:
 
 
 def leading(terms: Iterable[Term]) -> Term:
-    """The term that holds the highest pure time derivative.
+    """Return the term that holds the highest pure time derivative.
 
     A steady equation leads with its highest pure derivative in x, or failing that in y, then z.
     """
@@ -99,7 +102,7 @@ def leading(terms: Iterable[Term]) -> Term:
 
 
 def _truth(terms: Sequence[Term], roles: str, case: Case) -> dict[Term, float]:
-    """The true monomials, times whatever common factor `terms` have; empty if they are wrong."""
+    """Return the true monomials times the common factor of `terms`; none if those are wrong."""
     stated = parse_terms(case.equation) if case.equation else {}
     if not stated or structure(terms, roles) != structure(stated, roles):
         return {}

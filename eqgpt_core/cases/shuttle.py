@@ -33,7 +33,7 @@ BELLY, NOSE = -1.3, -7.0
 
 
 def shuttle(samples: int = 440_000, seed: int = 0, spacing: float = 0.09) -> Observations:
-    """u at random points inside the body, from elements about `spacing` across."""
+    """Return u at random points inside the body, from elements about `spacing` across."""
 
     def compute() -> np.ndarray:
         if find_spec("skfem") is None:
@@ -47,12 +47,12 @@ def shuttle(samples: int = 440_000, seed: int = 0, spacing: float = 0.09) -> Obs
 
 
 def boundary(points: np.ndarray) -> np.ndarray:
-    """u on the surface, or NaN where it is not prescribed."""
+    """Return u on the surface, or NaN where it is not prescribed."""
     return np.select([points[2] <= BELLY, points[0] <= NOSE], [1.0, 0.0], np.nan)
 
 
 def distance(points: np.ndarray) -> np.ndarray:
-    """Roughly the distance from (3, n) points to the surface; negative inside."""
+    """Return roughly the distance from (3, n) points to the surface, negative inside."""
     x, y, z = points
     sections = np.array(FUSELAGE)
     along = np.clip(x, sections[0, 0], sections[-1, 0])
@@ -64,7 +64,7 @@ def distance(points: np.ndarray) -> np.ndarray:
 
 
 def _beyond(outline: tuple[tuple[float, float], ...], a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The distance from (a, b) to a convex polygon; 0 inside it."""
+    """Return the distance from (a, b) to a convex polygon; 0 inside it."""
     corners = np.array([complex(*corner) for corner in outline])[:, None]
     edges = np.roll(corners, -1, axis=0) - corners
     local = (a + 1j * b - corners) / edges  # each edge runs from 0 to 1, with the inside above
@@ -73,5 +73,5 @@ def _beyond(outline: tuple[tuple[float, float], ...], a: np.ndarray, b: np.ndarr
 
 
 def _joined(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The union of two bodies, with a fillet in the crease, where u would be singular."""
+    """Return the union of two bodies, with a fillet in the crease, where u would be singular."""
     return np.minimum(a, b) - np.maximum(FILLET - np.abs(a - b), 0) ** 2 / (4 * FILLET)

@@ -17,12 +17,15 @@ EXAMPLE = simulated_case(
 
 
 def example() -> Observations:
-    """What data/example.csv holds: 5,000 scattered samples with 2% noise."""
+    """Return what data/example.csv holds: 5,000 scattered samples with 2% noise."""
     return EXAMPLE.load().sample(5000, seed=0).with_noise(0.02, seed=0)
 
 
 def _ripples(x: np.ndarray) -> np.ndarray:
-    """Period 2 pi, amplitude about 1, no symmetry, and enough modes to tell derivatives apart."""
+    """Return a profile of period 2 pi and amplitude about 1.
+
+    It has no symmetry, and enough modes to tell derivatives apart.
+    """
     modes = {1: (0.5, 0.3), 2: (0.35, 2.1), 3: (0.25, 4.4), 4: (0.15, 1.0), 6: (0.08, 5.2)}
     return np.sum([size * np.sin(k * x + phase) for k, (size, phase) in modes.items()], axis=0)
 
@@ -183,7 +186,7 @@ def _noise() -> Observations:
 
 
 def _random_field() -> Observations:
-    """Gaussian, with unit variance and covariance exp(-r^2 / (2 * 0.12^2)).
+    """Return a Gaussian field with unit variance and covariance exp(-r^2 / (2 * 0.12^2)).
 
     White noise blurred by a Gaussian: unlike a short sum of waves, it obeys no equation.
     """

@@ -26,7 +26,7 @@ def solve(
     velocity: np.ndarray | None = None,
     stiff: bool = False,
 ) -> np.ndarray:
-    """u[i, j] at x[i], t[j], where `x` spans one period evenly and leaves its end out.
+    """Return u[i, j] at x[i] and t[j]. `x` spans one period evenly and leaves its end out.
 
     The equation is of first or second order in time and linear in its highest time derivative,
     which may also come differentiated in x with constant coefficients (u_t - u_xxt).
@@ -112,7 +112,7 @@ def simulated_case(
     n: int = 256,
     stiff: bool = False,
 ) -> Case:
-    """A case that solves its equation with `n` modes when first loaded, at 201 times."""
+    """Return a case that solves its equation with `n` modes when first loaded, at 201 times."""
 
     @cache
     def load() -> Observations:
@@ -129,7 +129,7 @@ def bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
 
 
 def _jets(expression: sympy.Expr) -> dict[str, str]:
-    """The field's symbols in an expression, each with the axes of its derivative."""
+    """Return the field's symbols in an expression, each with the axes of its derivative."""
     names = sorted(symbol.name for symbol in expression.free_symbols)
     return {name: parts[1] for name in names if (parts := split_jet(name))}
 

@@ -73,7 +73,7 @@ class MissingDataError(InputError):
 
 
 def paper_file(name: str) -> Path:
-    """One of the paper's fields, from `EQGPT_DATA` if that is set and else from the download."""
+    """Return one of the paper's files, from `EQGPT_DATA` if that is set, or else downloaded."""
     local = _local_folder()
     if local and (local / name).is_file():
         return _checked(local / name)
@@ -91,7 +91,7 @@ def paper_file(name: str) -> Path:
 
 
 def supplied_file(name: str) -> Path:
-    """A file that no package carries, from `EQGPT_DATA` or `shared/data` beside the checkout."""
+    """Find a file that no package carries, in `EQGPT_DATA` or `shared/data` beside the clone."""
     for folder in (_local_folder(), BESIDE_CHECKOUT):
         if folder and (folder / name).is_file():
             return _checked(folder / name, name)

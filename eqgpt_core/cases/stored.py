@@ -9,7 +9,7 @@ from ..common.storage import atomic, cache_dir
 
 
 def stored(name: str, settings: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
-    """The array that `compute` returns, from the cache if `settings` has the same repr."""
+    """Return the array that `compute` returns, from the cache if `settings` has the same repr."""
     key = hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
     path = cache_dir("simulations") / f"{name}-{key}.npy"
     try:

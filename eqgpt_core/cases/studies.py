@@ -17,20 +17,20 @@ _ROUNDS = 5  # a run that never finds the equation counts as this many, as in th
 
 
 def by_method(*tables: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by noise, method and equation."""
+    """Summarise the runs by noise, method and equation."""
     table = _titled(pd.concat(tables, ignore_index=True))
     return over_seeds(table.assign(method=table["method"].map(METHODS)), "noise", "method", "case")
 
 
 def totals(summary: pd.DataFrame) -> pd.DataFrame:
-    """Of `by_method`: how many equations are right, and the medians over those."""
+    """Count the right equations in a summary from `by_method`, and take medians over those."""
     right, levels = summary[summary["right"]], ["noise", "method"]
     medians = right.groupby(levels)[["median_error", "median_seconds"]].median()
     return summary.groupby(levels, sort=False)[["right"]].sum().join(medians)
 
 
 def by_corpus(target: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by search, corpus and equation."""
+    """Summarise the runs by search, corpus and equation."""
     table = _titled(target).assign(
         search=target["without"].map(_SEARCHES),
         corpus=target["corpus"].map(_CORPORA),
@@ -41,7 +41,7 @@ def by_corpus(target: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_size(sizes: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by equation, search and the size of the corpus."""
+    """Summarise the runs by equation, search and the size of the corpus."""
     table = _titled(sizes).assign(
         search=sizes["without"].map(_SEARCHES),
         corpus=sizes["corpus"].astype(str).replace("held_out", "all"),
@@ -50,7 +50,7 @@ def by_size(sizes: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_part(table: pd.DataFrame, *levels: str) -> pd.DataFrame:
-    """Indexed by `levels`, with the part that is taken out before the last of them."""
+    """Summarise the runs by `levels`, with the omitted part before the last of them."""
     parts = [f"without {part}" if part else _SEARCHES[""] for part in table["without"]]
     return over_seeds(_titled(table).assign(part=parts), *levels[:-1], "part", levels[-1])
 

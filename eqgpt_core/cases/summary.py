@@ -24,7 +24,7 @@ _ERROR_TARGETS = {
 
 
 def paper_figures() -> pd.DataFrame:
-    """The paper's Fig. 2, indexed by case."""
+    """Return the paper's Fig. 2, indexed by case."""
     rows = {c.name: {"title": c.title} | asdict(c.paper) for c in FIGURE_2 if c.paper}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -45,7 +45,7 @@ def clean_summary(clean: pd.DataFrame) -> pd.DataFrame:
 
 
 def noise_summary(noise: pd.DataFrame) -> pd.DataFrame:
-    """Each equation at the paper's highest noise, and the highest up to which ours is right."""
+    """Return each case at the paper's highest noise, and the highest at which ours is right."""
     paper, cells = paper_figures(), over_seeds(noise, "case", "noise")
     there = cells.loc[list(paper["highest_noise"].items())].droplevel("noise")
     return pd.DataFrame(
@@ -62,7 +62,7 @@ def noise_summary(noise: pd.DataFrame) -> pd.DataFrame:
 
 
 def points_summary(points: pd.DataFrame) -> pd.DataFrame:
-    """Each equation at the paper's fewest points, and the fewest down to which ours is right."""
+    """Return each case at the paper's fewest points, and the fewest at which ours is right."""
     paper, cells = paper_figures(), over_seeds(points, "case", "points")
     there = cells.loc[list(paper["fewest_points"].items())].droplevel("points")
     return pd.DataFrame(
@@ -77,7 +77,7 @@ def points_summary(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict_summary(*tables: pd.DataFrame) -> pd.DataFrame:
-    """How far verdicts and intervals can be trusted. A run shared by two tables counts once.
+    """Count right verdicts and intervals. A run shared by two tables counts once.
 
     Intervals are counted where the structure is right: elsewhere they have no true value.
     """
@@ -93,7 +93,7 @@ def verdict_summary(*tables: pd.DataFrame) -> pd.DataFrame:
 
 
 def runs_summary(table: pd.DataFrame) -> pd.DataFrame:
-    """Single runs beside the truth and the paper's error."""
+    """Return single runs beside the truth and the paper's error."""
     cases = [CASES[name] for name in table["case"]]
     return table[["case", "noise", "status", "right", "error", "verdict", "equation"]].assign(
         truth=[case.equation for case in cases],
@@ -108,7 +108,7 @@ def controls_summary(controls: pd.DataFrame) -> pd.DataFrame:
 
 
 def scorecard(folder: str | Path = RESULTS) -> pd.DataFrame:
-    """Every target that the tables bear on. `met` is NA while a cell is pending or stale."""
+    """Check every target against the tables. `met` is NA while a cell is pending or stale."""
     tables = {name: results(name, folder) for name in PROTOCOLS}
     rows = []
 
@@ -174,7 +174,7 @@ def _errors(table: pd.DataFrame) -> pd.Series:
 
 
 def _reach(cells: pd.DataFrame, ascending: bool) -> pd.Series:
-    """For each case, the last level before the first that is wrong; NaN if there is none."""
+    """Return each case's last level before the first that is wrong, or NaN."""
     ordered = cells["right"].sort_index(ascending=ascending)
     unbroken = ordered[ordered.groupby(level=0).cummin()].index.to_frame(index=False)
     return unbroken.groupby("case")[unbroken.columns[1]].last()

@@ -113,7 +113,7 @@ class Sweep:
         return self.store / f"{key}.json"
 
     def _rows(self) -> dict[str, Row]:
-        """Key -> row in the order of the cells; a success anywhere outranks a failure."""
+        """Return the row under each key, in the cells' order. A success outranks a failure."""
         paths = [path for path in (self.table, *self.siblings) if path.exists()]
         tables = [{row["key"]: row for row in _read(path)[1]} for path in paths]
         rows = {}
@@ -125,7 +125,7 @@ class Sweep:
 
 
 def read_table(path: str | Path, sweep: Sweep | None = None) -> pd.DataFrame:
-    """The table, with its header in `.attrs`.
+    """Return the table, with its header in `.attrs`.
 
     Given the sweep as it is today, a column `stale` marks the rows that it would not produce.
     """
@@ -165,7 +165,7 @@ def _plain(value: object) -> object:
 
 
 def _stored(path: Path) -> Row | None:
-    """A damaged file, or one in another format, counts as a cell still to do."""
+    """Return a finished cell's row, or None if its file is damaged or in another format."""
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         return record["row"] if record["format"] == FORMAT else None
@@ -178,7 +178,7 @@ def _digest(value: object) -> str:
 
 
 def _encode(value: object) -> str:
-    """JSON, except that None is empty and text is bare wherever that is unambiguous."""
+    """Write JSON, except that None is empty and text is bare wherever that is unambiguous."""
     if not isinstance(value, str):
         return "" if value is None else json.dumps(value)
     text = value.replace("\r\n", "\n").replace("\r", "\n")

@@ -17,14 +17,14 @@ from .solver import bump, simulated_case
 
 
 def _airy_mode(z: np.ndarray) -> np.ndarray:
-    """The solution of f'' + z f = 0 that vanishes at 0."""
+    """Return the solution of f'' + z f = 0 that vanishes at 0."""
     (ai, _, bi, _), (ai_0, _, bi_0, _) = airy(-z), airy(0.0)
     return ai * bi_0 - bi * ai_0
 
 
 @cache
 def _heavy_string() -> Observations:
-    """A string of density x, clamped at 0 and 5: the sum of its first twenty modes, so exact."""
+    """Return the exact motion of a string of density x, clamped at 0 and 5, in twenty modes."""
     x, t, z = np.linspace(0, 5, 501), np.linspace(0, 10, 501), np.linspace(1, 21.2, 400)
     crossings = np.flatnonzero(np.diff(np.sign(_airy_mode(z))))[:20]
     k = np.array([brentq(_airy_mode, z[i], z[i + 1]) for i in crossings]) / 5

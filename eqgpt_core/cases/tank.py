@@ -28,7 +28,7 @@ TERMS = tuple(map(parse_term, ("u_t", "u_x", "u_xxx", "(u*u_x)_xx")))
 
 
 def measured(pickle: str | Path | None = None) -> dict[str, Observations]:
-    """The published run or, from the authors' WaveBreaking.pkl, all whose names start with N."""
+    """Load the published run or, from the authors' WaveBreaking.pkl, all that start with N."""
     if pickle is None:
         table = read(paper_file(f"wave_breaking_{RUN}.npz"), coords="t,x", fields="eta")
         return {RUN: _scaled(RUN, np.hstack([table.points, table.values]))}
@@ -41,7 +41,7 @@ def measured(pickle: str | Path | None = None) -> dict[str, Observations]:
 
 
 def cameras(name: str = RUN) -> list[tuple[float, float]]:
-    """The three windows, in a run's scaled x."""
+    """Return the three windows, in a run's scaled x."""
     length = _units(name)[0]
     return [((low - ORIGIN) / length, (high - ORIGIN) / length) for low, high in CAMERAS]
 
@@ -65,7 +65,7 @@ def speed_unit(name: str = RUN) -> float:
 
 
 def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
-    """A simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
+    """Return a simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
     rng = np.random.default_rng(number)
     c1, c2, share = rng.uniform([1.35, 1.6e-3, 0.08], [1.6, 2.4e-3, 0.11])
     c3 = -share * c2  # any more, and the dispersion C2 + C3 eta could vanish at a crest
@@ -77,7 +77,7 @@ def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
 
 
 def _units(name: str) -> tuple[float, float]:
-    """The deep-water wavelength in m, and the peak period in s: Tp12 stands for 1.2 s."""
+    """Return the deep-water wavelength in m, and the peak period in s: Tp12 stands for 1.2 s."""
     if not (match := re.search(r"Tp([1-9]\d)", name)):
         raise InputError(f"run {name!r} does not name its peak period; name it like {RUN}")
     period = int(match[1]) / 10
@@ -85,7 +85,7 @@ def _units(name: str) -> tuple[float, float]:
 
 
 def _scaled(name: str, rows: np.ndarray) -> Observations:
-    """From rows of t, x and eta. The few points between the cameras are left out."""
+    """Scale rows of t, x and eta. The few points between the cameras are left out."""
     if rows.ndim != 2 or rows.shape[1] != 3:
         raise InputError(f"run {name!r} has shape {rows.shape}; give rows of t, x and eta")
     length, period = _units(name)

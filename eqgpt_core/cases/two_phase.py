@@ -39,7 +39,7 @@ def reservoir() -> Reservoir:
 
 
 def fields() -> dict[str, np.ndarray]:
-    """Sw, P, Kw and Ko on the cells' centres (x, y, z) at the end of each day."""
+    """Return Sw, P, Kw and Ko on the cells' centres (x, y, z) at the end of each day."""
     rock = reservoir()
     settings = (VERSION, SHAPE, DAYS, INJECTORS, PRODUCER, RATE, VISCOSITY, EXPONENT, INITIAL)
     s, p = stored(
@@ -50,7 +50,7 @@ def fields() -> dict[str, np.ndarray]:
 
 
 def two_phase(*names: str) -> Observations:
-    """The fields of these names, less the cells beside the wells."""
+    """Return the fields of these names, less the cells beside the wells."""
     x, y, _ = centres()
     far = [np.hypot(x - i - 0.5, y - j - 0.5) > CLEARANCE for i, j in (*INJECTORS, PRODUCER)]
     kept = np.all(far, axis=0)[..., None].repeat(DAYS, -1)

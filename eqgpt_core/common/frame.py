@@ -17,7 +17,7 @@ FIELD_ROLES = "uvwpqrsh"
 
 
 def split_jet(name: str) -> tuple[str, str] | None:
-    """`u_xt` -> (`u`, `xt`); None for anything but a field or one of its derivatives."""
+    """Split `u_xt` into `u` and `xt`. Return None for all but a field or its derivative."""
     match = re.fullmatch(f"([{FIELD_ROLES}])(?:_([{AXIS_ROLES}]+))?", name)
     return (match[1], match[2] or "") if match else None
 
@@ -43,7 +43,7 @@ class Frame:
 
     @property
     def roles(self) -> str:
-        """One letter per axis, in the order of `axes`. An axis named x, y or z keeps its order."""
+        """Return a letter for each of the `axes`. An axis named x, y or z keeps its order."""
         space = [axis for axis in self.axes if axis != self.time]
         if set(space) <= set(SPACE_ROLES):
             space.sort()
@@ -51,7 +51,7 @@ class Frame:
 
     @property
     def names(self) -> dict[str, str]:
-        """Role -> the user's name."""
+        """Return the user's name for each role."""
         axes = dict(zip(self.roles, self.axes, strict=True))
         return axes | dict(zip(FIELD_ROLES, self.fields, strict=False))
 

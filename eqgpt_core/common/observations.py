@@ -61,28 +61,28 @@ class Observations:
 
     @property
     def fewest(self) -> int:
-        """The number of points that are needed."""
+        """Return the number of points that are needed."""
         return MIN_POINTS_IN_A_RUN if self.name else MIN_POINTS
 
     @property
     def readings(self) -> np.ndarray:
-        """The values, with NaN where a field was not read."""
+        """Return the values, with NaN where a field was not read."""
         return self.values if self.read is None else np.where(self.read, self.values, np.nan)
 
     @property
     def fingerprint(self) -> str:
-        """Of the points, so that a result can tell the samples that it was fitted to."""
+        """Return a hash of the points, by which a result knows the samples of its fit."""
         return hashlib.sha256(self.points.data).hexdigest()[:16]
 
     @property
     def checksum(self) -> str:
-        """Of the points and the values, in whatever order the fields stand."""
+        """Return a hash of the points and the values, in whatever order the fields stand."""
         digest = hashlib.sha256(self.points.data)
         digest.update(np.sort(self.values, axis=1).tobytes())
         return digest.hexdigest()[:16]
 
     def led_by(self, field: str) -> "Observations":
-        """With this field first, as the unknown."""
+        """Return the same samples with this field first, as the unknown."""
         fields = (field, *(name for name in self.frame.fields if name != field))
         if fields == self.frame.fields:
             return self
@@ -90,7 +90,7 @@ class Observations:
         return replace(self, frame=replace(self.frame, fields=fields), values=values, read=None)
 
     def sample(self, n: int, seed: int) -> "Observations":
-        """`n` rows drawn without replacement, or all of them if there are no more than that."""
+        """Draw `n` rows without replacement, or take all if there are no more than that."""
         if n < MIN_POINTS:
             raise InputError(f"{n} points are too few; ask for at least {MIN_POINTS}")
         if n >= len(self):

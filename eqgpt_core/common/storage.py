@@ -10,7 +10,7 @@ import platformdirs
 
 
 def cache_dir(name: str) -> Path:
-    """A folder outside the checkout; `EQGPT_CACHE` moves it."""
+    """Return a folder outside the checkout; `EQGPT_CACHE` moves it."""
     root = os.environ.get("EQGPT_CACHE") or platformdirs.user_cache_dir("eqgpt")
     folder = Path(root).expanduser() / name
     folder.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ _REMEMBERED = 60_000_000  # numbers, in the factors that are kept for later term
 
 @cache
 def symbols_of(term: Term, roles: str) -> frozenset[str]:
-    """The axes, fields and derivatives that a term rests on."""
+    """Return the axes, fields and derivatives that a term rests on."""
     return frozenset(s.name for f, _ in term for s in factor_expression(f, roles).free_symbols)
 
 
@@ -39,7 +39,7 @@ class Columns:
         self._powers: dict[tuple[str, int], np.ndarray | None] = {}
 
     def __call__(self, term: Term) -> np.ndarray | None:
-        """None if the term is unknown, singular or undefined somewhere, or vanishes everywhere."""
+        """Return a term's column, or None if it is unknown, singular, undefined or all zero."""
         if values_of(term):
             column = self.unchecked(term)
             return column if 0 < column @ column < np.inf else None
@@ -69,7 +69,7 @@ class Columns:
 
     @cached_property
     def shuffled(self) -> "Columns":
-        """Each symbol drawn apart from the others, so that no law of the field holds among them."""
+        """Shuffle each symbol apart from the others, so that no law of the field holds."""
         rng = np.random.default_rng(0)
         values = {name: rng.choice(self.values[name], 500) for name in sorted(self.values)}
         return Columns(values, self.roles)
@@ -92,7 +92,7 @@ class Columns:
 
 
 def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
-    """Columns on random numbers in place of a field: only identities hold among them."""
+    """Return columns on random numbers in place of a field, among which only identities hold."""
     rng = np.random.default_rng(0)
     names = sorted({"u", *symbols, *AXIS_ROLES})
     return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)

@@ -12,7 +12,7 @@ _NAMED: tuple[Term, ...] = ((("BiLaplace(u)", 1),), (("Laplace(u)", 1),))
 def compacted(
     coefficients: Mapping[Term, float], intervals: Mapping[Term, tuple[float, float]], roles: str
 ) -> dict[Term, float]:
-    """Coefficients agree if their intervals share a point. The first term keeps its own."""
+    """Merge terms whose intervals share a point. The first term keeps its own coefficient."""
     mirrored = (mirror_images(term, roles) for term in coefficients)
     sums = [(named, expansion(named, roles)) for named in _NAMED]
     sums += [(summed(images), dict.fromkeys(images, 1.0)) for images in mirrored]

@@ -27,7 +27,7 @@ class Entry:
 
 
 def load_corpus(path: str | Path | None = None) -> list[Entry]:
-    """Our catalogue, a text file in its format, or a spreadsheet in the authors' format."""
+    """Read our catalogue, a text file in its format, or a spreadsheet in the authors' format."""
     path = CATALOGUE if path is None else Path(path).expanduser()
     is_sheet = path.suffix.lower() == ".xlsx"
     vocabulary = Vocabulary()
@@ -48,7 +48,7 @@ def load_corpus(path: str | Path | None = None) -> list[Entry]:
 
 
 def hold_out(entries: Iterable[Entry], equation_terms: Iterable[Term], roles: str) -> list[Entry]:
-    """The entries that are not the given equation in any spelling, or on any other space axes.
+    """Return the entries that are not the given equation, in any spelling or on any axes.
 
     `roles` are the equation's axes; an entry's Laplacians are taken in that many dimensions.
     """
@@ -70,7 +70,7 @@ def hold_out(entries: Iterable[Entry], equation_terms: Iterable[Term], roles: st
 
 
 def reorder(terms: Sequence[Term], vocabulary: Vocabulary, rng: random.Random) -> list[int]:
-    """A sentence for the equation, with its terms and their factors in a random order."""
+    """Return a sentence for the equation, with its terms and their factors in a random order."""
     tokens: list[int] = []
     for term in rng.sample(terms, len(terms)):
         if (spelled := vocabulary.spell(term)) is None:
@@ -84,7 +84,7 @@ def reorder(terms: Sequence[Term], vocabulary: Vocabulary, rng: random.Random) -
 def augment(
     equations: Iterable[Sequence[Term]], vocabulary: Vocabulary, orderings: int, seed: int
 ) -> list[list[int]]:
-    """`orderings` sentences per equation. Repeats stay, so that every equation weighs the same."""
+    """Return `orderings` sentences per equation, with repeats, so that all weigh the same."""
     rng = random.Random(seed)
     return [reorder(terms, vocabulary, rng) for terms in equations for _ in range(orderings)]
 
@@ -123,7 +123,7 @@ def _typed_terms(text: str) -> Equation:
 
 
 def _handbook_terms(text: str, vocabulary: Vocabulary) -> Equation:
-    """`ut,+,u,*,ux`: words and operators in turn."""
+    """Read words and operators in turn, as in `ut,+,u,*,ux`."""
     parts = [part.strip() for part in text.split(",")]
     if len(parts) % 2 == 0 or not set(parts[1::2]) <= {"+", "*", "/"}:
         raise InputError(f"words and operators do not alternate in {text!r}; write ut,+,u,*,ux")

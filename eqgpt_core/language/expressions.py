@@ -32,7 +32,7 @@ _MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
 
 
 def jet(field: str, axes: str = "") -> sympy.Symbol:
-    """The symbol of a field's derivative along `axes`, in whatever order they are given."""
+    """Return the symbol of a field's derivative along `axes`, in whatever order they are given."""
     ordered = "".join(sorted(axes, key=AXIS_ROLES.index))
     return sympy.Symbol(f"{field}_{ordered}" if axes else field)
 
@@ -67,7 +67,7 @@ def _along(vector: sympy.Expr, axis: str) -> sympy.Expr:
 
 
 def _is_scalar(expression: sympy.Expr) -> bool:
-    """Whether every grad stands in a div, as one factor of each of its summands."""
+    """Return whether every grad stands in a div, as one factor of each of its summands."""
     if expression.func != div:
         return expression.func != grad and all(map(_is_scalar, expression.args))
     for summand in sympy.Add.make_args(expression.args[0]):
@@ -109,13 +109,13 @@ def as_function(expression: sympy.Expr, library: Any) -> Callable[[Mapping[str, 
 
 
 def integer_power(base: Any, power: int) -> Any:
-    """By multiplication: `pow` is some fifty times slower on negative numbers."""
+    """Raise to a power by multiplying: `pow` is some fifty times slower on negative numbers."""
     product = reduce(operator.mul, [base] * abs(power))
     return product if power > 0 else 1 / product
 
 
 def identifiers(frame: Frame | None) -> dict[str, str]:
-    """Role -> a name fit for an equation: `Time (s)` becomes `Time`."""
+    """Return a name fit for an equation, for each role: `Time (s)` becomes `Time`."""
     names: dict[str, str] = {}
     for role, name in (frame.names if frame else {}).items():
         bare = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*", "", name)).strip("_")
@@ -275,7 +275,7 @@ class Parser:
         return D(inner, *map(sympy.Symbol, sorted(axes, key=AXIS_ROLES.index)))
 
     def subscript(self, text: str) -> str:
-        """`_xxt` or `_depth_time` -> roles; empty if it is anything else."""
+        """Return the roles in `_xxt` or `_depth_time`, or nothing if it is no subscript."""
         name = "|".join(map(re.escape, sorted(self.axes, key=len, reverse=True)))
         if not re.fullmatch(f"(?:_?(?:{name})){{1,{_MAX_ORDER}}}", text):
             return ""

@@ -96,7 +96,7 @@ class Generator:
         explore: float = 0.2,
         max_tokens: int = MAX_TOKENS,
     ) -> list[tuple[Term, ...]]:
-        """`n` equations on the axes `roles`, each with its terms in the order written."""
+        """Draw `n` equations on the axes `roles`, each with its terms in the order written."""
         words = self.vocabulary.legal_words(roles)
         sentences = sample_sentences(self.model, n, words, rng, explore, max_tokens)
         return [self.vocabulary.decode(sentence) for sentence in sentences]
@@ -111,7 +111,10 @@ class Generator:
 
     @torch.inference_mode()
     def log_probability(self, equations: Sequence[Sequence[Term]]) -> np.ndarray:
-        """Of each sentence, terms in the order given, with no mask; -inf if it has no spelling."""
+        """Return the log probability of each sentence, or -inf if it has no spelling.
+
+        The terms stand in the order given, and no word is masked.
+        """
         spelled = {
             i: tokens for i, terms in enumerate(equations) if (tokens := self._encode(terms))
         }
@@ -124,7 +127,7 @@ class Generator:
 
     @torch.inference_mode()
     def term_costs(self, terms: Sequence[Term]) -> np.ndarray:
-        """Minus the log probability that an equation starts with each term, in any word order."""
+        """Return minus the log probability of starting with each term, in any word order."""
         costs = np.full(len(terms), _UNSPELLED)
         by_length: dict[int, dict[int, list[int]]] = {}
         for i, term in enumerate(terms):
@@ -152,7 +155,7 @@ def load_generator(
     device: str = "cpu",
     progress: bool = False,
 ) -> Generator:
-    """A fresh generator that never saw `hold_out`: shipped, cached, or else trained now."""
+    """Return a generator that never saw `hold_out`: shipped, cached, or else trained now."""
     entries = corpora.load_corpus(corpus)
     if hold_out is not None:
         entries = corpora.hold_out(entries, hold_out, roles)
@@ -234,7 +237,7 @@ def _pad(sentences: Sequence[list[int]]) -> Tensor:
 
 
 def _surprise(model: Transformer, sentences: Tensor) -> Tensor:
-    """Minus the log probability of each padded sentence."""
+    """Return minus the log probability of each padded sentence."""
     length = int((sentences != PAD).sum(1).max())
     sentences = sentences[:, :length].to(model.embedding.device)
     logits, targets = model(sentences[:, :-1])[0], sentences[:, 1:]

@@ -29,7 +29,7 @@ class Knowledge:
 
     @cached_property
     def fixed(self) -> tuple[Term, ...]:
-        """The terms that every equation has."""
+        """Return the terms that every equation has."""
         return tuple(dict.fromkeys(((self.left,) if self.left else ()) + self.required))
 
     @cached_property
@@ -37,7 +37,7 @@ class Knowledge:
         return (*self.fixed, *self.words)
 
     def forbids(self, term: Term) -> bool:
-        """Also inside a compound: with u_xx, Laplace(u) is forbidden."""
+        """Return whether a term holds a forbidden one, as Laplace(u) holds u_xx."""
         return any(
             expansion(other, self.roles).keys() <= expansion(term, self.roles).keys()
             for other in self.forbidden

@@ -53,15 +53,15 @@ class Lexicon:
 
     @property
     def symbols(self) -> list[str]:
-        """The fields and derivatives that the search may ask for."""
+        """Return the fields and derivatives that the search may ask for."""
         return jet_symbols(self.first, self.roles)
 
     def variants(self, terms: Iterable[Term]) -> list[Term]:
-        """Every way to put the fields into these terms of the generator's."""
+        """Return every way to put the fields into these terms of the generator's."""
         return [self._tied(each) for term in terms for each in self._allowed(term)]
 
     def drawn(self, terms: Iterable[Term], rng: np.random.Generator) -> list[Term]:
-        """One variant of each term that has any."""
+        """Return one variant of each term that has any."""
         return [
             self._tied(each[rng.integers(len(each))]) for each in map(self._allowed, terms) if each
         ]
@@ -78,12 +78,12 @@ class Lexicon:
         return tuple(dict.fromkeys(respelled(term, self.roles) for term in equation + self.fixed))
 
     def source(self, term: Term) -> Term:
-        """As the generator would write it, less any word that it does not know."""
+        """Return a term as the generator would write it, less any word that it does not know."""
         term = tuple(f for f in self._single(term) if f[0] not in self._foreign)
         return renamed(term, dict.fromkeys(self.fields[1:], "u"))
 
     def costs(self, terms: Sequence[Term]) -> np.ndarray:
-        """Which axis is called x is no matter, so a term costs as its cheapest mirror image."""
+        """Return each term's cost: that of its cheapest mirror image, since any axis could be x."""
         images = [mirror_images(self.source(term), self.roles) for term in terms]
         starts = np.cumsum([0, *map(len, images)])[:-1]
         costs = np.minimum.reduceat(self._surprise(list(chain(*images))), starts)
@@ -96,11 +96,11 @@ class Lexicon:
         return costs
 
     def orbit(self, term: Term) -> Term:
-        """The same for terms that are each other's mirror images."""
+        """Return one term that stands for this one and for all its mirror images."""
         return term if term in self._stands_for else min(mirror_images(term, self.roles))
 
     def _first(self) -> list[Term]:
-        """The terms that the search starts from. Of two spellings of one, the earlier is kept."""
+        """Return the terms that the search starts from, each in its earliest spelling."""
         words = sorted(
             self._words, key=lambda w: ("Laplace" in str(w)) != bool(self.known.symmetric)
         )
@@ -175,7 +175,7 @@ def _lifted(term: Term, fields: str) -> tuple[Term, ...]:
 
 @cache
 def _spellings(factor: str, fields: str) -> list[Term]:
-    """A factor with each of its `u` replaced by each field."""
+    """Return a factor with each of its `u` replaced by each field."""
     first, *rest = _FIELD.split(factor)
     choices = islice(product(fields, repeat=len(rest)), _MOST_VARIANTS)
     return [parse_term(first + "".join(map(str.__add__, names, rest))) for names in choices]

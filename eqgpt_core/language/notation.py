@@ -34,7 +34,7 @@ def factor_text(expression: sympy.Expr) -> str:
 
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
-    """`u*u_x`, `u_x/x`; the parser reads it back."""
+    """Write a term as the parser reads it, such as `u*u_x` or `u_x/x`."""
     parts = _axes_first(term)
     texts = (expression_text(part, frame) for part in parts)
     return "*".join(f"({s})" if p.is_Add else s for p, s in zip(parts, texts, strict=True))
@@ -49,7 +49,7 @@ def term_latex(term: Term, frame: Frame | None = None) -> str:
 
 
 def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
-    """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
+    """Write an equation for people, such as `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
     return _sum(terms, lambda term: term_text(term, frame).replace("*", " "), str, " ")
 
 
@@ -61,7 +61,7 @@ def equation_latex(terms: Mapping[Term, float], frame: Frame | None = None) -> s
 
 
 def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
-    """The left side with compound terms written out."""
+    """Return the left side with compound terms written out."""
     names = identifiers(frame)
     total = sympy.Add(
         *(
@@ -81,7 +81,7 @@ def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
 
 
 def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
-    """`equation_sympy` as text that `sympy.sympify` reads, at full precision."""
+    """Return `equation_sympy` as text that `sympy.sympify` reads, at full precision."""
     parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
     return " + ".join(parts).replace("+ -", "- ")
 
@@ -92,7 +92,7 @@ def _expanded(expression: sympy.Expr) -> sympy.Expr:
 
 
 def _axes_first(term: Term) -> list[sympy.Expr]:
-    """People write `x u_x`, where sympy would write `u_x x`."""
+    """Order the factors as people do, who write `x u_x` where sympy would write `u_x x`."""
     axes = tuple((factor, power) for factor, power in term if factor in AXIS_ROLES and power > 0)
     rest = tuple(item for item in term if item not in axes)
     parts = [axes, rest] if axes and any(power > 0 for _, power in rest) else [term]

@@ -60,12 +60,12 @@ def equation(terms: Iterable[Term]) -> Equation:
 
 
 def parse_term(text: str, frame: Frame | None = None) -> Term:
-    """One product, with bracketed sums kept as factors and any number dropped."""
+    """Read one product. Bracketed sums are kept as factors, and any number is dropped."""
     return as_term(parse(text, frame))[0]
 
 
 def parse_terms(text: str, frame: Frame | None = None) -> dict[Term, float]:
-    """A typed equation as term -> coefficient. Products of sums are multiplied out."""
+    """Read an equation as each term's coefficient. Products of sums are multiplied out."""
     terms = _as_terms(multiplied_out(parse(text, frame)))
     if not terms:
         raise InputError(f"the terms of {text!r} cancel; give an equation that says something")
@@ -74,12 +74,12 @@ def parse_terms(text: str, frame: Frame | None = None) -> dict[Term, float]:
 
 @cache
 def expansion(term: Term, roles: str) -> Mapping[Term, float]:
-    """A term with its compound factors written out, as monomial -> coefficient."""
+    """Write out a term's compound factors, and return each monomial's coefficient."""
     return _as_terms(multiplied_out(unfold(term_expression(term), roles)))
 
 
 def monomials(terms: Mapping[Term, float], roles: str) -> dict[Term, float]:
-    """An equation with its compound terms written out, as monomial -> coefficient."""
+    """Write out an equation's compound terms, and return each monomial's coefficient."""
     total: dict[Term, float] = {}
     for term, coefficient in terms.items():
         for monomial, weight in expansion(term, roles).items():
@@ -88,7 +88,7 @@ def monomials(terms: Mapping[Term, float], roles: str) -> dict[Term, float]:
 
 
 def structure(terms: Iterable[Term], roles: str) -> Structure:
-    """The canonical form: the monomials of the expanded equation, less their common factor.
+    """Return the canonical form: the expanded equation's monomials, less their common factor.
 
     So `(u*u_x)_x` is `u_x^2 + u*u_xx`, `Laplace(u)` is its sum over the space axes in `roles`,
     and `x*u_tt + u_xx` is `u_tt + u_xx/x`.
@@ -106,25 +106,25 @@ def structure(terms: Iterable[Term], roles: str) -> Structure:
 
 @cache
 def factor_expression(factor: str, roles: str) -> sympy.Expr:
-    """A factor in terms of plain derivatives and axes."""
+    """Return a factor in terms of plain derivatives and axes."""
     return unfold(parse(factor), roles)
 
 
 @cache
 def factor_axes(factor: str) -> frozenset[str]:
-    """The axes that a factor names, as a coordinate or in a derivative."""
+    """Return the axes that a factor names, as a coordinate or in a derivative."""
     names = [symbol.name for symbol in parse(factor).free_symbols]
     return frozenset("".join(parts[1] if (parts := split_jet(n)) else n for n in names))
 
 
 def derivative_axes(term: Term) -> str | None:
-    """`xt` if the term is the bare derivative `u_xt` of the unknown; None if it is no such."""
+    """Return `xt` for the bare derivative `u_xt` of the unknown, and None for other terms."""
     parts = split_jet(term[0][0]) if len(term) == 1 and term[0][1] == 1 else None
     return parts[1] if parts and parts[0] == "u" and parts[1] else None
 
 
 def renamed(term: Term, roles: Mapping[str, str]) -> Term:
-    """With axes or fields exchanged: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
+    """Exchange axes or fields: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
     pairs = tuple(sorted(roles.items()))
     return multiply(tuple((f, p * n) for old, n in term for f, p in _renamed(old, pairs)[0]))
 
@@ -140,7 +140,7 @@ def renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[T
 
 @cache
 def mirror_images(term: Term, roles: str) -> tuple[Term, ...]:
-    """The term under every exchange of the space axes among `roles`, itself first."""
+    """Return the term under every exchange of the space axes among `roles`, itself first."""
     space = roles.replace("t", "")
     exchanges = (dict(zip(space, order, strict=True)) for order in permutations(space))
     return tuple(dict.fromkeys(renamed(term, exchange) for exchange in exchanges))
@@ -153,7 +153,7 @@ def respelled(term: Term, roles: str) -> Term:
 
 
 def summed(terms: Iterable[Term]) -> Term:
-    """Terms that share a coefficient, as one bracket."""
+    """Return terms that share a coefficient as one bracket."""
     return ((f"({' + '.join(map(term_text, sorted(terms)))})", 1),)
 
 
@@ -168,7 +168,7 @@ def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> tuple[Term, flo
 
 
 def _in_halves(term: Term) -> Term:
-    """Powers counted in halves, so that `u` and `sqrt(u)` can cancel."""
+    """Count the powers in halves, so that `u` and `sqrt(u)` can cancel."""
     roots = [(re.fullmatch(r"sqrt\((\w+)\)", factor), factor, power) for factor, power in term]
     return multiply(tuple((root[1], p) if root else (f, 2 * p) for root, f, p in roots))
 

@@ -59,7 +59,7 @@ class Vocabulary:
         return len(SIGNS) + len(self.words)
 
     def legal_words(self, roles: str) -> list[int]:
-        """The tokens of the words that are plain and mean something on these axes."""
+        """Return the tokens of the words that are plain and mean something on these axes."""
         return [
             token
             for token, term in self.terms.items()
@@ -71,7 +71,7 @@ class Vocabulary:
         ]
 
     def spell(self, term: Term) -> tuple[list[int], list[int]] | None:
-        """The tokens above and below the fraction bar; None if the words do not reach."""
+        """Return the tokens above and below the fraction bar; None if the words do not reach."""
         above: list[int] = []
         below: list[int] = []
         for factor, power in term:
@@ -88,7 +88,7 @@ class Vocabulary:
         return None if self._one is None else ([self._one], below)
 
     def encode(self, terms: Sequence[Term]) -> list[int] | None:
-        """The sentence with the terms in the order given; None if one cannot be spelled."""
+        """Return the sentence with these terms in order, or None if one cannot be spelled."""
         tokens: list[int] = []
         for term in terms:
             if (spelled := self.spell(term)) is None:
@@ -99,7 +99,7 @@ class Vocabulary:
         return [START, *tokens[1:], END]
 
     def decode(self, tokens: Sequence[int]) -> tuple[Term, ...]:
-        """The distinct terms of a sentence, in order. A sentence cut short ends where it stops."""
+        """Return the distinct terms of a sentence, in order. One cut short ends where it stops."""
         terms: list[Term] = []
         for sign, word in zip(tokens[::2], tokens[1::2], strict=False):
             if sign in (END, PAD) or word not in self.terms:

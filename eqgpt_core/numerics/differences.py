@@ -10,7 +10,7 @@ _STENCIL = 7  # nodes: sixth order for first and second derivatives
 
 
 def differences(x: np.ndarray, order: int, points: int = _STENCIL) -> scipy.sparse.csr_array:
-    """The matrix of a derivative on the nodes `x`; NaN if they are too few for this order."""
+    """Return the matrix of a derivative on the nodes `x`, or NaN if they are too few for it."""
     width = min(points, len(x))
     first = np.clip(np.arange(len(x)) - width // 2, 0, len(x) - width)
     nodes = first[:, None] + np.arange(width)

@@ -19,7 +19,10 @@ Array = Any  # a tensor or a numpy array
 
 @contextmanager
 def without_denormals() -> Iterator[None]:
-    """Decaying averages underflow, which is slow. Build no KDTree in here: scipy's would crash."""
+    """Flush denormal numbers to zero, because decaying averages underflow and that is slow.
+
+    Build no KDTree in here: scipy's would crash.
+    """
     torch.set_flush_denormal(True)
     try:
         yield
@@ -29,7 +32,7 @@ def without_denormals() -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The matrices are too small to gain from more, and their number would change the rounding."""
+    """Use one thread: more gain nothing on such small matrices, and change the rounding."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -48,7 +51,7 @@ class Adam:
         self.count = 0
 
     def direction(self, gradient: Array) -> Array:
-        """What to subtract from the parameters, per unit of learning rate."""
+        """Return what to subtract from the parameters, per unit of learning rate."""
         self.count += 1
         first, second = self.decay
         self.mean += (1 - first) * (gradient - self.mean)

@@ -8,7 +8,7 @@ from ..common.observations import Observations
 
 
 def wavenumbers(data: Observations) -> np.ndarray:
-    """The typical wavenumber along each axis, in radians per half of the axis.
+    """Return the typical wavenumber along each axis, in radians per half of the axis.
 
     From the cosine spectrum of the binned samples. Noise and random sampling both add a flat
     floor to it, so only the modes well above that floor count.

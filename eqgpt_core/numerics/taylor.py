@@ -20,7 +20,7 @@ class Taylor:
 
     @classmethod
     def of_points(cls, points: Tensor, orders: Iterable[Order]) -> "Taylor":
-        """The series of the coordinates (n, axes), with every order that `orders` rests on."""
+        """Return the series of the coordinates (n, axes), with every order that `orders` needs."""
         needed = sorted({low for order in orders for low, _ in _splits(order)})
         slopes = {o: points.new_tensor(o if sum(o) == 1 else needed[0]) for o in needed[1:]}
         return cls({needed[0]: points} | {o: s.expand_as(points) for o, s in slopes.items()})
@@ -51,7 +51,10 @@ class Taylor:
         return Taylor(quotient)
 
     def sin(self) -> "Taylor":
-        """From (sin z)' = z' cos z and (cos z)' = -z' sin z, along the first axis of an order."""
+        """Return the sine, from (sin z)' = z' cos z and (cos z)' = -z' sin z.
+
+        Each order is reached along its first axis.
+        """
         sin, cos = ({self.zero: f(self.series[self.zero])} for f in (torch.sin, torch.cos))
         for order in list(self.series)[1:]:
             axis = next(i for i, count in enumerate(order) if count)
@@ -64,7 +67,7 @@ class Taylor:
 
 @cache
 def _splits(order: Order) -> list[tuple[Order, Order]]:
-    """Every way to write `order` as a sum of two, starting with (0, order)."""
+    """Return every way to write `order` as a sum of two, starting with (0, order)."""
     lows = product(*(range(count + 1) for count in order))
     return [(low, tuple(a - b for a, b in zip(order, low, strict=True))) for low in lows]
 

@@ -14,7 +14,7 @@ from .canvas import BLUE, ORANGE, PAGE, as_name, label, new_figure, styled, type
 
 @styled
 def plot_fields(fields: Mapping[str, Observations], columns: int = 5) -> Figure:
-    """Each field of (x, t) under its title, from the samples themselves."""
+    """Draw each field of (x, t) under its title, from the samples themselves."""
     rows = math.ceil(len(fields) / columns)
     figure = new_figure(PAGE, 1.35 * rows + 0.9 * (columns < 3))
     for i, (title, data) in enumerate(fields.items(), 1):
@@ -39,7 +39,7 @@ def draw_samples(ax: Axes, points: np.ndarray, u: np.ndarray, name: str) -> None
 
 @styled
 def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> Figure:
-    """Fields on (x, y, z, day), and the two sides of each equation."""
+    """Draw fields on (x, y, z, day), and the two sides of each equation."""
     figure = new_figure(PAGE, 4)
     figure.suptitle("(c) A simulated water flood, and the equations that our default finds")
     above, below = figure.subfigures(2, 1, squeeze=False).flat
@@ -63,7 +63,7 @@ def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> F
 
 @styled
 def plot_sides(profiles: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]], title: str) -> Figure:
-    """The left and the right side along x, for each window's (x, left, right)."""
+    """Draw the left and the right side along x, for each window's (x, left, right)."""
     figure = new_figure(PAGE, 2.2)
     ax = figure.subplots()
     for x, left, right in profiles:
@@ -75,7 +75,7 @@ def plot_sides(profiles: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]], ti
 
 @styled
 def plot_runs(found: np.ndarray, true: np.ndarray, names: Sequence[str], title: str) -> Figure:
-    """Each run's coefficients, (runs, names), against the true ones."""
+    """Draw each run's coefficients, (runs, names), against the true ones."""
     figure = new_figure(PAGE, 2.3)
     figure.suptitle(title, parse_math=False)
     for ax, ours, exact, name in zip(

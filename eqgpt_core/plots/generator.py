@@ -15,7 +15,7 @@ from .canvas import PAGE, new_figure, styled
 
 @styled
 def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
-    """The commonest terms, and how many equations hold each pair of them."""
+    """Draw the commonest terms, and how many equations hold each pair of them."""
     counts = Counter(term for entry in entries for term in entry.terms).most_common(shown)
     labels = [f"${term_latex(term)}$" for term, _ in counts]
     holds = np.array([[term in entry.terms for term, _ in counts] for entry in entries], dtype=int)
@@ -38,7 +38,7 @@ def plot_corpus(entries: Sequence[Entry], shown: int = 20) -> Figure:
 def plot_pretraining(
     losses: Mapping[str, Sequence[float]], shares: Mapping[str, Mapping[str, float]]
 ) -> Figure:
-    """Loss curves, given from epoch 0, and each generator's share of each kind of sample."""
+    """Draw the losses from epoch 0 on, and each generator's share of each kind of sample."""
     figure = new_figure(PAGE, 2.6)
     curves, bars = figure.subplots(1, 2)
     for label, loss in losses.items():

@@ -23,7 +23,7 @@ DOTS = 150_000  # in a 3D view
 
 
 def plot_region(observations: Observations, result: Record, title: str = "") -> Figure:
-    """For a steady field in two or three dimensions, or a 2D field that changes in time."""
+    """Draw a steady field in two or three dimensions, or a 2D field that changes in time."""
     return plot_regions({title: (observations, result)})
 
 
@@ -54,7 +54,7 @@ def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
 
 
 def outline(points: np.ndarray) -> np.ndarray:
-    """Pixels (rows, columns, 2) over the box of 2D points; NaN in holes and outside the region."""
+    """Return pixels (rows, columns, 2) over the box of 2D points, NaN outside the region."""
     points = np.unique(points, axis=0)
     low, high = points.min(axis=0), points.max(axis=0)
     counts = np.maximum(PIXELS * (high - low) / (high - low).max(), 2).astype(int)
@@ -99,7 +99,7 @@ def _plane(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict
 def _slices(
     panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]
 ) -> None:
-    """The samples of all times give the shape. Each slice has its own colours, as waves fade."""
+    """Draw slices in time, each in its own colours as waves fade. All times give the shape."""
     times, pixels = points[:, 2], outline(points[:, :2])
     axes = panel.subplots(1, SLICES, squeeze=False, gridspec_kw={"wspace": 0.12})[0]
     for ax, wanted in zip(axes, np.linspace(times.min(), times.max(), SLICES), strict=True):
@@ -114,7 +114,7 @@ def _slices(
 
 
 def _body(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:
-    """From above and from below, since either view hides half of the surface."""
+    """Draw the body from above and from below, since either view hides half of its surface."""
     rows = np.random.default_rng(0).permutation(len(points))[:DOTS]
     scale = Normalize(values.min(), values.max())
     # The layout engine ignores 3D labels, so a spare column on the left makes room for them.

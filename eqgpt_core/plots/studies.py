@@ -14,7 +14,7 @@ _SHARE = LinearSegmentedColormap.from_list("share", ["#f6c9a8", "#f7f7f7", "#8fc
 
 @styled
 def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool = False) -> Figure:
-    """A grid for each summary, indexed by (row, column): how many runs are right.
+    """Draw how many runs are right, in a grid for each summary indexed by (row, column).
 
     `details` adds the median error and seconds.
     """
@@ -50,7 +50,7 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
 
 @styled
 def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
-    """Indexed by (search, corpus, equation): the mean round, and how many seeds were right."""
+    """Draw the mean round and the right seeds, for a summary by search, corpus and equation."""
     searches = summary.index.unique(0)
     figure = new_figure(PAGE, 3.1)
     panels = figure.subplots(1, len(searches), sharex=True, sharey=True, squeeze=False)[0]
@@ -78,7 +78,7 @@ def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
 
 @styled
 def plot_sizes(summary: pd.DataFrame, title: str) -> Figure:
-    """Indexed by (equation, search, size of the corpus): the share that is right."""
+    """Draw the share that is right, for a summary by equation, search and size of corpus."""
     equations = summary.index.unique(0)
     figure = new_figure(PAGE, 2.5)
     panels = figure.subplots(1, len(equations), sharey=True, squeeze=False)[0]
@@ -103,6 +103,6 @@ def _two_digits(value: float) -> str:
 
 
 def _grid(values: pd.Series) -> pd.DataFrame:
-    """Rows and columns stay in the order of the index."""
+    """Unstack the values, with rows and columns in the order of the index."""
     rows, columns = (values.index.unique(level) for level in (0, 1))
     return values.unstack(sort=False).loc[rows, columns]

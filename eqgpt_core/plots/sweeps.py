@@ -34,7 +34,7 @@ def plot_canonical(
     points: pd.DataFrame,
     paper: pd.DataFrame,
 ) -> Figure:
-    """The paper's Fig. 2. `fields` has each case's data, and its equation as mathtext."""
+    """Draw the paper's Fig. 2. `fields` has each case's data, and its equation as mathtext."""
     figure = new_figure(PAGE, 1.06 * len(paper) + 0.7)
     grid = figure.subplots(len(paper), 3, width_ratios=[3, 4, 4], squeeze=False)
     for number, (case, (field, left, right)) in enumerate(zip(paper.index, grid, strict=True)):
@@ -56,19 +56,19 @@ def plot_canonical(
 
 @styled
 def plot_noise(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
-    """Coefficient error against noise, one panel for each equation."""
+    """Draw the coefficients' error against noise, in a panel for each equation."""
     return _panels(_against_noise, table, paper, "noise (%)")
 
 
 @styled
 def plot_points(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
-    """Coefficient error against the number of points, one panel for each equation."""
+    """Draw the coefficients' error against the number of points, in a panel for each equation."""
     return _panels(_against_points, table, paper, "points")
 
 
 @styled
 def plot_map(table: pd.DataFrame, title: str) -> Figure:
-    """One equation over noise and points: the median error where most seeds are right."""
+    """Draw one equation's median error over noise and points, where most seeds are right."""
     levels, counts = sorted(set(table["noise"])), sorted(set(table["points"]), reverse=True)
     figure = new_figure(COLUMN, 0.55 * len(counts) + 0.7)
     axes = figure.subplots()
@@ -96,7 +96,7 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
 
 @styled
 def plot_reproduction(runs: pd.DataFrame) -> Figure:
-    """Each run's error beside the published one, for a table from `reproduction.runs`."""
+    """Draw each run's error beside the published one, for a table from `reproduction.runs`."""
     groups = dict(list(runs.groupby("group", sort=False)))
     heights = [group["label"].nunique() for group in groups.values()]
     figure = new_figure(PAGE, 0.2 * sum(heights) + 1.4)
@@ -203,6 +203,6 @@ def _finished(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _median(runs: pd.DataFrame) -> float:
-    """In percent, with wrong runs counted as infinite; NaN unless most runs are right."""
+    """Return the median error in percent. A wrong run is infinite, and a wrong majority NaN."""
     median = 100 * runs["error"].where(runs["right"], np.inf).median()
     return median if np.isfinite(median) else np.nan

@@ -46,7 +46,7 @@ class Fields:
 
     @cached_property
     def scales(self) -> np.ndarray:
-        """The shortest distance along each axis over which a field changes by its deviation."""
+        """Return the least distance along each axis over which a field changes by its deviation."""
         rates = [
             [
                 np.sqrt(np.mean(np.gradient(field, x, axis=i)[self.known] ** 2))
@@ -115,7 +115,7 @@ class Fields:
 
     @cached_property
     def _coarse(self) -> tuple[list[np.ndarray], np.ndarray]:
-        """Some of the nodes along each axis, and which of those lie outside the gaps."""
+        """Return some of the nodes along each axis, and which of those lie outside the gaps."""
         count = round(4000 ** (1 / len(self.axes)))
         picks = [np.linspace(0, len(x) - 1, count + 2)[1:-1].round().astype(int) for x in self.axes]
         return list(map(np.take, self.axes, picks)), self.known[np.ix_(*picks)]

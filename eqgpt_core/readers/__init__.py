@@ -89,7 +89,7 @@ def array_names(
 def describe(
     path: Path, coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None = None
 ) -> Iterator[str]:
-    """Lines that say what a file holds, and then how `read` takes it, or fails to."""
+    """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
     request, axes = _request(coords, fields, time, grid, runs)
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
@@ -135,7 +135,7 @@ def _names(names: Names, option: str) -> tuple[str, ...]:
 
 
 def _axis(name: str, source: Any) -> Axis:
-    """A vector, or a slice that holds the two ends of an evenly spaced axis."""
+    """Return a vector, or a slice that holds the two ends of an evenly spaced axis."""
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
@@ -148,7 +148,7 @@ def _axis(name: str, source: Any) -> Axis:
 
 
 def split_part(source: str | os.PathLike[str]) -> tuple[Path, str]:
-    """`book.xlsx#Run 2` is one sheet of a file, unless a file has that very name."""
+    """Split `book.xlsx#Run 2` into a file and its sheet, unless a file has that very name."""
     text = os.path.expanduser(source)
     cuts = [(text[:i], text[i + 1 :]) for i, mark in enumerate(text + "#") if mark == "#"]
     name, part = next((cut for cut in cuts[::-1] if os.path.isfile(cut[0])), cuts[-1])
@@ -157,7 +157,7 @@ def split_part(source: str | os.PathLike[str]) -> tuple[Path, str]:
 
 @contextmanager
 def _opened(data: Any, request: Request) -> Iterator[Variables]:
-    """The file stays open, because HDF5 and NetCDF variables are loaded only when asked for."""
+    """Keep the file open, because HDF5 and NetCDF variables are loaded only when asked for."""
     if not isinstance(data, str | os.PathLike):
         yield to_variables(data, request)
         return

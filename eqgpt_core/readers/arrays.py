@@ -34,7 +34,7 @@ def _is_array(item: Any) -> bool:
 
 
 def _times(array: np.ndarray, dated: bool) -> np.ndarray:
-    """Python subtracts two dates of one zone by the wall clock, so they go through pandas."""
+    """Convert times through pandas: Python subtracts dates of one zone by the wall clock."""
     import pandas
 
     items = array.ravel()

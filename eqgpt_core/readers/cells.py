@@ -74,7 +74,7 @@ def _number(cell: str, line: int, comma: bool) -> float:
 
 
 def to_moments(cells: Sequence[str], lines: Sequence[int]) -> Stored:
-    """Dates as seconds since the earliest, and clock times as seconds since 00:00:00."""
+    """Read dates as seconds since the earliest, and clock times as seconds since 00:00:00."""
     try:
         return _seconds(cells, lines)
     except InputError as error:

@@ -64,7 +64,7 @@ def text(attrs: Attributes, *keys: str) -> str:
 
 
 def _numeric(name: str, attrs: Attributes, key: str) -> np.ndarray:
-    """Some programs write a number in an attribute as text."""
+    """Return an attribute's numbers, which some programs write as text."""
     values = np.ravel(attrs[key])
     try:
         if values.dtype.kind not in "biuf":

@@ -79,7 +79,7 @@ def _run_column(variables: Variables, name: str, unknown: Stored) -> Stored:
 
 
 def _by_name(arrays: dict[str, Axis], variables: Variables, field: str) -> list[np.ndarray]:
-    """Where dimensions have names, their order is never in doubt."""
+    """Match dimensions by their names, which leave their order in no doubt."""
     whole = dict(zip(dims_of(variables[field]), shape_of(variables[field]), strict=True))
     columns, covered = [], set()
     for name, array in arrays.items():
@@ -103,7 +103,7 @@ def _by_name(arrays: dict[str, Axis], variables: Variables, field: str) -> list[
 def _points(
     axes: dict[str, Axis], field: str, shape: tuple[int, ...], request: Request
 ) -> list[np.ndarray]:
-    """Each coordinate as an array that broadcasts to the field's shape."""
+    """Return each coordinate as an array that broadcasts to the field's shape."""
     full = {
         name: axis.squeeze()
         for name, axis in axes.items()
@@ -132,7 +132,7 @@ def _dimensions(
     taken: set[tuple[int, ...]],
     request: Request,
 ) -> tuple[int, ...]:
-    """Along which dimension of the field each vector runs, of those not `taken` by a mesh."""
+    """Return the field's dimension along which each vector runs, of those no mesh has `taken`."""
     fitting = [
         dims
         for dims in permutations(range(len(shape)), len(vectors))

@@ -22,12 +22,12 @@ class Request:
 
     @property
     def gathers(self) -> bool:
-        """Whether a field is given as a pattern, which may match several columns."""
+        """Return whether a field is given as a pattern, which may match several columns."""
         return any(set(asked) & set("*?") for asked in self.fields)
 
     @property
     def by_position(self) -> bool:
-        """Whether the user lays out a text file's numbers, whatever program has written them."""
+        """Return whether the user lays out a text file's numbers, whatever program wrote them."""
         return bool(self.grid) or any(re.search(r"=\s*\d+$", asked) for asked in self.fields)
 
     def mentions(self, name: str) -> bool:
@@ -46,7 +46,7 @@ class Request:
 
 
 def refers(asked: str, name: str) -> bool:
-    """`t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
+    """Return whether a request means this name: `t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
     return bool({asked, asked.partition("=")[2].strip()} & {name, without_unit(name)} - {""})
 
 

@@ -53,7 +53,7 @@ def _without_arrow(data: Any) -> Any:
 
 
 def _from_mapping(data: dict[str, Any], request: Request) -> Variables:
-    """Arrays whose dimensions have names keep them, and bring any coordinates that are lacking."""
+    """Read a dict. Arrays keep the names of their dimensions, and bring missing coordinates."""
     if all(isinstance(value, Stored) for value in data.values()):  # a file's reader made them
         return data
     variables: Variables = {}

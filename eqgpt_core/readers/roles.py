@@ -108,7 +108,10 @@ def _varies_as_time(name: str, arrays: Variables, places: Variables) -> bool:
 
 
 def _named_axes(others: Variables, axes: list[str], unknown: Stored, request: Request) -> list[str]:
-    """Each dimension's own values, or else the axes that vary along it: sensors, moving meshes."""
+    """Return each dimension's own values, or else the axes that vary along it.
+
+    The latter are the positions of sensors, or of a moving mesh.
+    """
     coords, whole = [], dims_of(unknown)
     for dim in (dim for dim in whole if dim != request.runs):
         along = [n for n in axes if dim in dims_of(others[n]) and set(others[n].dims) <= set(whole)]

@@ -49,12 +49,15 @@ def unstacked(variables: Variables, request: Request) -> tuple[Variables, Reques
 
 
 def _is_stack(shape: tuple[int, ...], lengths: list[int]) -> bool:
-    """With one axis, the other dimension of a matrix is as likely to count probes or fields."""
+    """Return whether an array is a stack of runs.
+
+    With one axis, the other dimension of a matrix is as likely to count probes or fields.
+    """
     return len(lengths) > 1 and sorted(shape[1:]) == lengths
 
 
 def _is_smooth(name: str, value: Stored) -> bool:
-    """Along a missing axis, neighbours are more alike than any two slices. Runs are not."""
+    """Return whether neighbouring slices are alike, as along a missing axis but not for runs."""
     if shape_of(value)[0] < _FEWEST_ON_AN_AXIS:
         return False
     slices = numbers(name, (value.components or (value,))[0], allow_complex=True).squeeze()
@@ -78,7 +81,7 @@ def _named_runs(variables: Variables, unknown: Stored, request: Request) -> str 
 def _with_components(
     name: str, value: Stored, lengths: list[int], spare: dict[int, str], request: Request
 ) -> Stored:
-    """Components are along dimensions of that name, or else along a last one of two or three."""
+    """Find the components: along dimensions of that name, or a last one of two or three."""
     along = [i for i, dim in enumerate(value.dims) if dim.startswith(COMPONENT)]
     along = [i for i in along if not request.mentions(value.dims[i])]
     shape = shape_of(value)

@@ -70,14 +70,14 @@ def read_rows(
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Text columns may stand beside the numbers, but a line like `Run,7` is a title."""
+    """Return whether a row is data. It may have text cells, but one like `Run,7` is a title."""
     filled = [cell for cell in cells if not is_missing(cell)]
     values = sum(map(is_value, filled))
     return values > 1 or values == len(filled)
 
 
 def _reads(cells: list[str]) -> bool:
-    """Whether a row has a number other than the 1 that a row of units may hold."""
+    """Return whether a row has a number other than the 1 that a row of units may hold."""
     return any(is_value(cell) and not is_missing(cell) and cell != "1" for cell in cells)
 
 
@@ -86,7 +86,7 @@ def _score(cells: list[str], request: Request) -> int:
 
 
 def _as_labels(cells: list[str]) -> list[str]:
-    """`t, x=0.1, x=0.2, ...` heads a labelled matrix."""
+    """Return the labels of a row like `t, x=0.1, x=0.2, ...`, which heads a matrix."""
     parts = [[part.strip() for part in cell.partition("=")] for cell in _trimmed(cells)[1:]]
     if len(parts) > 2 and all(name == parts[0][0] and v and is_value(v) for name, _, v in parts):
         return [f"{cells[0]}\\{parts[0][0]}", *(value for _, _, value in parts)]
@@ -94,7 +94,7 @@ def _as_labels(cells: list[str]) -> list[str]:
 
 
 def _header(above: list[Row], comments: list[Row], first: Row, request: Request) -> Row:
-    """The row of names, from among titles, comments and rows of units; empty if there is none."""
+    """Find the row of names among titles, comments and rows of units; it may be empty."""
     candidates = {
         (line, commented): [" ".join(cell.split()) for cell in _trimmed(cells)]
         for commented, rows in enumerate([above, comments])
@@ -115,7 +115,7 @@ def _header(above: list[Row], comments: list[Row], first: Row, request: Request)
 
 
 def _with_units(variables: Variables, names: list[str], cells: list[str]) -> Variables:
-    """The row under the header may hold units, bare or in brackets."""
+    """Add the units, bare or in brackets, that the row under the header may hold."""
     aligned = len(_trimmed(cells)) <= len(names) <= len(cells)
     for name, cell in zip(names, cells if aligned else [], strict=False):
         unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
@@ -129,7 +129,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _body(rows: Iterable[Row], names: list[str], request: Request, named: bool) -> Iterator[Row]:
-    """Without empty rows, repeats of the header, and words below the last row of numbers.
+    """Yield the rows, less empty ones, repeats of the header, and words below the numbers.
 
     If the rows are `named`, the first column may hold words, and the second is looked at.
     """
@@ -223,7 +223,7 @@ def _width(rows: list[Row]) -> int:
 
 
 def _unnamed(rows: list[Row], comma: bool, request: Request) -> Variables:
-    """A table with no header: the user names each column, by position or as in `t=2`."""
+    """Read a table with no header, whose columns the user names by position or as in `t=2`."""
     names, width = [*request.coords, *request.fields], _width(rows)
     if names and all("=" in name for name in names):
         names = [str(number) for number in range(1, width + 1)]
@@ -239,7 +239,7 @@ def _unnamed(rows: list[Row], comma: bool, request: Request) -> Variables:
 
 
 def _labelled(rows: list[Row], comma: bool, request: Request) -> Variables:
-    """One axis down the first column and one along the first row; the corner may name them."""
+    """Read a matrix whose first column and first row are axes. The corner may name them."""
     (line, (corner, *labels)), width = rows[0], len(_trimmed(rows[0][1]))
     names = [name.strip() for name in re.split(r"\\" if "\\" in corner else "/", corner)]
     if len(names) != 2 or not ("\\" in corner or all(map(request.is_axis, names))):
@@ -271,7 +271,7 @@ def matrix_variables(side: Stored, top: Stored, matrix: Stored, request: Request
 
 
 def _matrix(rows: list[Row], comma: bool) -> np.ndarray:
-    """A row or column too many would stretch an axis given by its ends, so be strict."""
+    """Read a bare matrix strictly: a stray row would stretch an axis given by its ends."""
     while not any(rows[-1][1]):
         rows.pop()
     if empty := [line for line, cells in rows if not any(cells)]:
@@ -297,7 +297,7 @@ def _matrix(rows: list[Row], comma: bool) -> np.ndarray:
 
 
 def _starts_with_labels(matrix: np.ndarray) -> bool:
-    """The first row runs one way, and is not the beginning of what the next two continue."""
+    """Return whether the first row runs one way, and is not continued by the next two."""
     if min(matrix.shape) < 3 or not is_monotonic(matrix[0, 1:]):
         return False
     first, second = np.nansum(np.abs(np.diff(matrix[:3, 1:], axis=0)), axis=1)

@@ -40,7 +40,7 @@ def unreadable(reason: str, shape: tuple[int, ...], label: bool = False) -> Stor
 
 
 def stored(value: Any) -> Stored:
-    """Dates become seconds since the earliest, and durations seconds."""
+    """Wrap a value. Dates become seconds since the earliest, and durations seconds."""
     if isinstance(value, Stored):
         return value
     if math.prod(getattr(value, "shape", ())) > MAX_POINTS:  # perhaps sparse, or not yet in memory
@@ -65,7 +65,7 @@ def stored(value: Any) -> Stored:
 
 
 def shape_of(value: Stored | np.ndarray) -> tuple[int, ...]:
-    """Without axes of length one, since MATLAB stores even a vector as a matrix."""
+    """Return the shape less axes of length one, since MATLAB stores a vector as a matrix."""
     return tuple(length for length in value.shape if length != 1)
 
 
@@ -124,7 +124,7 @@ def loaded(name: str, value: Stored) -> Any:
 
 
 def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray:
-    """As float64, with masked entries as NaN. An imaginary part of rounding size is left out."""
+    """Return float64, with masked entries as NaN and no imaginary part of rounding size."""
     values = loaded(name, value)
     try:
         array = np.asarray(values)
@@ -144,7 +144,7 @@ def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray
 
 
 def _has_imaginary_part(array: np.ndarray) -> bool:
-    """Spectral solvers leave one of rounding size, which does not count."""
+    """Return whether the imaginary part is more than the rounding that spectral solvers leave."""
     if array.dtype.kind != "c" or not (finite := array[np.isfinite(array)]).size:
         return False
     return bool(np.abs(finite.imag).max() > 1e-5 * np.ptp(finite.real))

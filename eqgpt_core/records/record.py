@@ -124,19 +124,19 @@ class Record:
 
     @property
     def equation(self) -> str:
-        """For people: `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
+        """Return the equation for people, such as `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
         return equation_text(weights(self.terms), self.frame) if self.terms else _NOTHING
 
     @property
     def compact(self) -> str:
-        """`equation`, with `u_xx + 0.999 u_yy` as `Laplace(u)` if the intervals allow it."""
+        """Return `equation`, with `u_xx + 0.999 u_yy` as `Laplace(u)` if the intervals allow it."""
         intervals = {term.term: term.interval for term in self.terms if term.interval}
         terms = compacted(weights(self.terms), intervals, self.frame.roles)
         return equation_text(terms, self.frame) if terms else _NOTHING
 
     @property
     def expanded(self) -> str | None:
-        """The left side written out at full precision, for `sympy.sympify`."""
+        """Return the left side written out at full precision, for `sympy.sympify`."""
         return equation_expanded(weights(self.terms), self.frame) if self.terms else None
 
     @property
@@ -201,7 +201,7 @@ class Record:
 
 
 def html_table(rows: Sequence[Sequence[str]]) -> str:
-    """The first row is the header."""
+    """Return an HTML table, whose header is the first row."""
     body = "".join(
         "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
         for index, row in enumerate(rows)

@@ -95,7 +95,10 @@ def _chi_square(
 
 
 def by_prediction(form: Predictions, found: Marched, number: int, lexicon: Lexicon) -> Help | None:
-    """A term pays as in a discovery: if it gains more than the folds differ in that gain."""
+    """Return the term that would improve the predictions, if there is one.
+
+    As in a discovery, it must gain more than the folds differ in that gain.
+    """
     model, values, trials = found.model, found.values, form.trials[number]
     (terms, matrix), fields = model.slopes(number, values), trials.blocks.runs[0].fields
     groups = [

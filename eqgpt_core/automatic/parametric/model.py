@@ -86,7 +86,7 @@ class Model:
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        """Where each constant and free function stands in the vector, by its key."""
+        """Return where each constant and free function stands in the vector, by its key."""
         places = {f"Par{n}": slice(n, n + 1) for n in range(self.constants)}
         end = self.constants
         for name, curve in self.curves.items():
@@ -99,7 +99,7 @@ class Model:
 
     @cached_property
     def limits(self) -> np.ndarray:
-        """The lowest and the highest of each value, as (2, values)."""
+        """Return the lowest and the highest of each value, as (2, values)."""
         return (
             np.array([self.bounds.get(n, (-np.inf, np.inf)) for n in range(self.size)])
             .reshape(-1, 2)
@@ -108,13 +108,13 @@ class Model:
 
     @cached_property
     def inner(self) -> list[int]:
-        """The constants that stand inside a term, and not only before it."""
+        """Return the constants that stand inside a term, and not only before it."""
         keys = {key for each in self.equations for inner in each.inner for key in inner}
         return [n for n in range(self.constants) if f"Par{n}" in keys]
 
     @property
     def axes(self) -> str:
-        """The roles of the axes on which some free function depends."""
+        """Return the roles of the axes on which some free function depends."""
         terms = (term_expression(term) for each in self.equations for term in each.terms)
         functions = (each for term in terms for each in term.atoms(sympy.Function))
         return "".join(sorted({f.args[0].name for f in functions if free_parts(f)} & set("xyzt")))

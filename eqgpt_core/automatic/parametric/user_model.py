@@ -33,14 +33,14 @@ class Judged:
 
     @property
     def adequate(self) -> bool:
-        """Whether no common term would pay for itself, and the model error is tolerable."""
+        """Return whether no common term would pay for itself, and the model error is tolerable."""
         marched = self.choice.held_out is not None
         allowed = constants.LARGE_MODEL_ERROR if marched else constants.SMALL_MODEL_ERROR
         return self.choice.model_error <= allowed and not (self.help and self.help.pays)
 
     @property
     def is_explained(self) -> bool:
-        """Whether the model error is small, or shows which term is missing."""
+        """Return whether the model error is small, or shows which term is missing."""
         small = self.choice.model_error <= constants.SMALL_MODEL_ERROR
         return small or bool(self.help and self.help.pays)
 

@@ -139,7 +139,7 @@ def _gain(together: Sequence[UserFit], apart: Sequence[UserFit]) -> float:
 
 
 def _parameters(fits: Sequence[UserFit], names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """With several fits, a parameter is their mean, and `runs` has each one's."""
+    """Return each parameter's mean over the fits. Its entry `runs` has each fit's value."""
     estimates = (fit.estimate for fit in fits)
     own = [parameters_of(e.model, e.values, e.covariance, names) for e in estimates]
     found = {name: dict(entry) for name, entry in own[0].items()}

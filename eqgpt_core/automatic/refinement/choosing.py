@@ -112,7 +112,7 @@ def _alone(comparison: Comparison, shortlist: list[Candidate]) -> list[list[Fit]
 
 
 def _together(comparisons: Sequence[Comparison], shortlist: list[Candidate]) -> list[list[Fit]]:
-    """For each equation in order of merit, return its fit to each run."""
+    """Return, for each equation in order of merit, its fit to each run."""
     pool = comparisons[0].pool
     equations: dict[frozenset[Term], tuple[list[Term], list[np.ndarray]]] = {}
 
@@ -151,9 +151,10 @@ def _together(comparisons: Sequence[Comparison], shortlist: list[Candidate]) -> 
 
 
 def _summed(comparisons: Sequence[Comparison], fits: Sequence[Fit]) -> Fitted:
-    """Every run pays for its coefficients, and each after the first for half of the structure.
+    """Return one equation for all the runs.
 
-    Were that paid for once, the splines' errors, which are much alike, would add up to a term.
+    Every run pays for its coefficients, and each after the first for half of the structure. Were
+    that paid for once, the splines' errors, which are much alike, would add up to a term.
     """
     runs = list(map(Comparison.fitted, comparisons, fits))
     if len(runs) == 1:

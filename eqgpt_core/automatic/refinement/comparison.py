@@ -51,7 +51,7 @@ class Comparison:
         return self.pool.surprise(numbers, needed) + self.penalty(fit)
 
     def penalty(self, fit: Fit) -> float:
-        """What tempering takes off the evidence's charge for the coefficients."""
+        """Return what tempering takes off the evidence's charge for the coefficients."""
         return _OCCAM * len(fit.terms) * (1 - 1 / self.temperature)
 
     def score(self, fit: Fit) -> float:
@@ -62,7 +62,7 @@ class Comparison:
         return sorted(fitted, key=lambda fit: -self.score(fit))
 
     def leaders(self) -> list[Fit]:
-        """The best fit, and the best of each smaller size."""
+        """Return the best fit, and the best of each smaller size."""
         leaders: list[Fit] = []
         for fit in self.ranked():
             if not leaders or len(fit.terms) < len(leaders[-1].terms):
@@ -113,7 +113,7 @@ class Comparison:
                 continue
 
     def _of_lower_order(self) -> list[Fit]:
-        """The best fit with fewer derivatives in time, which no one edit of the first reaches."""
+        """Return the best fit of a lower order in time, which no one edit of the first reaches."""
 
         def order(fit: Fit) -> int:
             return max(name.count("t") for name in jet_symbols(fit.terms, self.pool.roles))
@@ -160,7 +160,7 @@ class Comparison:
         )
 
     def exempt_walls(self) -> None:
-        """A term may be there only to mend a shorter equation at the walls."""
+        """Exempt the walls from the equation, if a term is there only to mend it at them."""
         best, *shorter = self.leaders()
         if not shorter:
             return
@@ -188,7 +188,7 @@ class Comparison:
         return True
 
     def _switch(self, model: Model, fits: Sequence[Fit]) -> None:
-        """`fits` are those that the new model has made already."""
+        """Change to another model, under which `fits` have been made already."""
         ranked, former = self.ranked(), self.model
         self.model, self.fits = model, {frozenset(fit.terms): fit for fit in fits}
         self._searched.clear()
@@ -197,7 +197,7 @@ class Comparison:
                 self.add(fit.terms, fit.coefficients, carried(fit, former, model))
 
     def holds(self, fit: Fit) -> bool:
-        """Whether it beats having no equation, and holds on the very field that it has shaped."""
+        """Return whether it beats having no equation, and holds on the field that it has shaped."""
         misfit = self.resolution.misfit(self.model, fit)
         return self.fitted(fit).fit >= -_WORTHWHILE and misfit < _HOLDS
 
@@ -208,7 +208,7 @@ class Comparison:
         return Fitted(fit.terms, fit.coefficients, gain, self.cost(fit), closeness, None, pinned)
 
     def settled(self, fit: Fit) -> Fitted:
-        """With unbiased coefficients, and a covariance that allows for the spline's error."""
+        """Return the fit with unbiased coefficients, and the spline's error in its covariance."""
         model = self.model
         best = model.unbiased(fit)
         covariance = best.covariance

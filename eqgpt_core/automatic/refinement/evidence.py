@@ -51,7 +51,7 @@ class _Linear:
     gradient: np.ndarray  # and half its gradient in theta
 
     def reduced(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """G such that the objective, with theta at its best, is [c, 1] G [c, 1].
+        """Return G such that the objective, with theta at its best, is [c, 1] G [c, 1].
 
         c are the coefficients of `terms`. Also H such that theta moves by -backward(H [c, 1]).
         """
@@ -74,19 +74,22 @@ class Model:
     exempt: tuple[int, ...] = ()  # indices into _EDGES, along which the equation need not hold
 
     def without_worst_edge(self, fit: Fit) -> "Model":
-        """Data often breaks its equation at a wall, or where a solver imposed a boundary."""
+        """Return the model with the edge exempted where the fit is worst.
+
+        Data often breaks its equation at a wall, or where a solver imposed a boundary.
+        """
         strain = (fit.foretold**2 * self.area).reshape(self.smoother.spline.cells)
         edges = [i for i in range(len(_EDGES)) if i not in self.exempt]
         worst = max(edges, key=lambda i: strain[_EDGES[i]].mean())
         return replace(self, exempt=(*self.exempt, worst))
 
     def without_walls(self, fit: Fit) -> list["Model"]:
-        """Exempting the fit's worst edge, or both ends of either axis."""
+        """Return the models that exempt the fit's worst edge, or both ends of either axis."""
         ends = [replace(self, exempt=pair) for pair in ((0, 1), (2, 3))]
         return [self.without_worst_edge(fit), *ends]
 
     def fit(self, start: Fit, bar: float = -math.inf, cold: bool = False) -> Fit:
-        """Gives up early once the evidence will clearly not reach `bar`.
+        """Fit field and coefficients, but give up once the evidence will clearly not reach `bar`.
 
         From a `cold` start, whose field is far from obeying the equation, it tightens gradually.
         """
@@ -124,7 +127,7 @@ class Model:
         return replace(loose, evidence=fit.evidence)
 
     def whitened(self, fit: Fit, terms: Sequence[Term]) -> np.ndarray:
-        """A column for each term, on which least squares foretells the objective near `fit`.
+        """Return a column for each term, on which least squares foretells the objective near `fit`.
 
         That is the score test for every other equation with this left side at once. The column of
         a term that cannot be fitted is zero.
@@ -150,7 +153,7 @@ class Model:
         return [symbol[2:].count(role) for role in self.roles]
 
     def _columns(self, fit: Fit, more: Sequence[Term] = ()) -> tuple[Columns, np.ndarray]:
-        """Cell means on the fit's field: of any term, and of the fit's own."""
+        """Return the cell means on the fit's field: of any term, and of the fit's own."""
         if not all(map(self.reaches, fit.terms)):
             raise np.linalg.LinAlgError("a derivative is beyond the spline's degree")
         spline = self.smoother.spline
@@ -165,7 +168,7 @@ class Model:
         return columns, np.array(own)
 
     def _remainder(self, fit: Fit) -> np.ndarray:
-        """What the last step got wrong. It stays large at a singularity, such as a dry edge."""
+        """Return the last step's error, which stays large at a singularity such as a dry edge."""
         return fit.coefficients @ self._columns(fit)[1] - fit.foretold
 
     def _linearise(self, fit: Fit, more: Sequence[Term] = ()) -> _Linear:
@@ -194,7 +197,7 @@ class Model:
         return _Linear(columns, terms, root, spline.sparse(rows), prior, factor, rest, gradient)
 
     def _step(self, fit: Fit, free: bool = True, weigh: bool = True) -> Fit:
-        """`free` lets the coefficients move, and `weigh` computes the evidence."""
+        """Take a Gauss-Newton step. `free` moves the coefficients; `weigh` finds the evidence."""
         smoother, n, k = self.smoother, len(self.smoother.values), len(fit.terms) - 1
         linear = self._linearise(fit)
         gram, half = linear.reduced(np.vstack([linear.terms[1:], fit.coefficients @ linear.terms]))

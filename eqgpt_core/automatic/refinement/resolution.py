@@ -39,7 +39,7 @@ class Resolution:
         self.first = self._model(field.transpose(self.order), _affordable(cells))
 
     def finer(self, model: Model, fit: Fit) -> Model | None:
-        """With its knots placed for the fit's field. None if there is no room for more."""
+        """Return a model with more knots, placed for the fit's field, or None if none fit in."""
         spline = model.smoother.spline
         cells = _affordable(_FINER * np.array(spline.cells))
         if (cells < 1.1 * np.array(spline.cells)).all():
@@ -84,7 +84,7 @@ class Resolution:
 
 
 def carried(fit: Fit, source: Model, target: Model) -> Fit:
-    """A start for `target` with the same field and coefficients."""
+    """Return a start for `target` with the same field and coefficients."""
     if target.smoother is source.smoother:
         return replace(fit, evidence=-math.inf)
     nodes = [axis.nodes for axis in target.smoother.spline.axes]

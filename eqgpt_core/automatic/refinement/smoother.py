@@ -62,7 +62,7 @@ class Smoother:
         return self.squares(theta) / max(len(self.values) - freedom, 0.1 * len(self.values))
 
     def freedom(self, factor: Cholesky) -> float:
-        """The effective number of parameters, by Hutchinson's estimate of a trace."""
+        """Return the effective number of parameters, by Hutchinson's estimate of a trace."""
         return float(np.sum(factor.forward(self._probes) ** 2))
 
     def _fit(self, logs: np.ndarray) -> tuple[float, np.ndarray, Cholesky]:

@@ -30,12 +30,12 @@ class Axis:
 
     @cached_property
     def at_nodes(self) -> list[np.ndarray]:
-        """For each order of derivative, (nodes, size)."""
+        """Return the basis at Gauss's nodes, as (nodes, size) for each order of derivative."""
         return [self.basis(self.nodes, order) for order in range(_SPAN)]
 
     @cached_property
     def in_cells(self) -> list[np.ndarray]:
-        """For each order, (cells, span, 3): each cell's own functions, times Gauss's weights."""
+        """Return each cell's own functions times Gauss's weights: (cells, span, 3) by order."""
         cell = np.arange(self.cells)[:, None]
         own = (
             each.reshape(self.cells, 3, -1)[cell, :, cell + range(_SPAN)] for each in self.at_nodes
@@ -68,7 +68,7 @@ class Spline:
         return first @ theta.reshape(self.shape) @ second.T
 
     def through(self, field: np.ndarray, grid: Sequence[np.ndarray]) -> np.ndarray:
-        """The coefficients that interpolate, smoothly and closely, a field on a grid."""
+        """Return the coefficients that interpolate, smoothly and closely, a field on a grid."""
         for axis, x in zip(self.axes, grid, strict=True):
             basis, steps = axis.basis(x), np.diff(np.eye(axis.size), 3, axis=0)
             field = np.linalg.solve(basis.T @ basis + 1e-5 * steps.T @ steps, basis.T @ field).T
@@ -83,14 +83,17 @@ class Spline:
         return across.reshape(-1, 3) @ _WEIGHTS / 4
 
     def cell_rows(self, factor: np.ndarray, orders: Sequence[int]) -> np.ndarray:
-        """The cell means of `factor` times a derivative of each basis function, (6, 6, *cells)."""
+        """Return the cell means of `factor` times a derivative of each basis function.
+
+        The shape is (6, 6, *cells).
+        """
         first, second = (axis.in_cells[n] for axis, n in zip(self.axes, orders, strict=True))
         half = (first @ factor.reshape(self.cells[0], 3, -1)).reshape(-1, self.cells[1], 3)
         whole = (second @ half.transpose(1, 2, 0)).reshape(self.cells[1], _SPAN, -1, _SPAN)
         return whole.transpose(3, 1, 2, 0)
 
     def sparse(self, rows: np.ndarray) -> scipy.sparse.csr_array:
-        """`cell_rows` as a matrix, (cells, size)."""
+        """Return the result of `cell_rows` as a matrix (cells, size)."""
         data = rows.transpose(2, 3, 0, 1).ravel()
         starts = np.arange(0, len(data) + 1, _SPAN**2)
         shape = (len(starts) - 1, self.size)
@@ -102,7 +105,7 @@ class Spline:
         return ((i + a) * self.shape[1] + j + b).ravel()
 
     def squared(self, rows: np.ndarray) -> np.ndarray:
-        """The stencil of R'R, for R given as `cell_rows`."""
+        """Return the stencil of R'R, for R given as `cell_rows`."""
         stencil = np.zeros((_SPAN, 2 * DEGREE + 1, *self.shape))
         m, n = self.cells
         for a, b in np.ndindex(_SPAN, _SPAN):
@@ -139,7 +142,7 @@ class Cholesky:
 
 
 def spacing(x: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """The share of the knots that lie before each edge of the even grid `x`, the field's rows.
+    """Return the share of the knots before each edge of the even grid `x`, the field's rows.
 
     They crowd where the field's third derivative is large.
     """
@@ -158,7 +161,7 @@ def adapted_axis(x: np.ndarray, shares: np.ndarray, cells: int) -> Axis:
 
 
 def cells_needed(x: np.ndarray, field: np.ndarray, shares: np.ndarray, tolerance: float) -> int:
-    """The fewest cells on which the field's columns are reproduced within `tolerance`."""
+    """Return the fewest cells on which the field's columns are reproduced within `tolerance`."""
     cells = 7
     while cells < 0.6 * len(x):
         basis = np.linalg.qr(adapted_axis(x, shares, cells).basis(x))[0]

@@ -48,7 +48,7 @@ class Problem:
 
     @cached_property
     def solution(self) -> np.ndarray:
-        """The fields on `axes`, as an array (fields, *nodes, times)."""
+        """Return the fields on `axes`, as an array (fields, *nodes, times)."""
         space = [self._nodes(self.modes)] * self.space
         rng = np.random.default_rng(zlib.crc32(self.equations[0].encode()))
         first = [mean + self._ripples(space, rng) for mean in self.means[: len(self.equations)]]

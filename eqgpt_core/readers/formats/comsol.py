@@ -32,7 +32,7 @@ def is_series(head: list[str]) -> bool:
 
 
 def with_length_unit(table: Variables, head: list[str]) -> Variables:
-    """A steady export is a plain table, with its first columns in the unit of its header."""
+    """Give the first columns of a steady export, a plain table, the unit of its header."""
     header = _header(head)
     axes, unit = list(table)[: _dimension(header)], _facts(header).get("Length unit")
     return table | {name: replace(table[name], unit=unit, role="space") for name in axes}
@@ -67,7 +67,7 @@ def read_series(lines: Lines, request: Request) -> Variables:
 
 
 def _header(lines: list[str]) -> list[str]:
-    """A spreadsheet that saves the file again may put quotes and separators round these lines."""
+    """Return the header's lines, less the quotes and separators that a spreadsheet may add."""
     return [text for line in lines if (text := line.strip('",; \t\n')).startswith("%")]
 
 

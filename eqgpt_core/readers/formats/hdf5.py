@@ -21,7 +21,7 @@ _COMPLEX = (("real", "imag"), ("re", "im"))  # h5py itself knows r and i
 
 
 def is_hdf5(file: BinaryIO) -> bool:
-    """The signature comes first, or after a block of the writer's own of 512, 1024, ... bytes."""
+    """Look for the signature at the start, and after a user's block of 512, 1024, ... bytes."""
     found = False
     for offset in (0, *(512 << n for n in range(12))):
         file.seek(offset)

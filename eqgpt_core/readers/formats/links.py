@@ -118,7 +118,7 @@ class Links:
             raise InputError(f"refers to {inner!r} in {name}, which lacks it; mend that") from None
 
     def _check_sources(self, place: Place, depth: int) -> None:
-        """HDF5 would put a fill value, and no error, in the place of a source that is not there."""
+        """Refuse a missing source, for which HDF5 would give a fill value and no error."""
         import h5py
 
         if place.node.external:

@@ -96,7 +96,7 @@ def _dense(value: Any) -> np.ndarray:
 
 
 def read_mat73(file: BinaryIO, part: str, request: Request) -> Variables:
-    """Version 7.3 is HDF5 inside, with every array transposed."""
+    """Read version 7.3, which is HDF5 inside with every array transposed."""
     import h5py
 
     nodes = _own(h5py.File(file))

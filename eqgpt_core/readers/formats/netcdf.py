@@ -25,7 +25,7 @@ def read_netcdf3(file: BinaryIO, request: Request) -> Variables:
 def read_netcdf4(
     file: BinaryIO, nodes: list[Any], part: str, request: Request, stack: ExitStack
 ) -> Variables:
-    """`nodes` are the file's HDF5 data sets."""
+    """Read a NetCDF 4 file, whose HDF5 data sets are `nodes`."""
     import xarray
 
     for node in nodes:  # xarray loads every coordinate as it opens the file

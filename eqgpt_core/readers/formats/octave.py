@@ -25,7 +25,7 @@ def is_octave(head: list[str]) -> bool:
 
 
 def is_bare_matrix(lines: list[str]) -> bool:
-    """A file with one plain matrix is read like any other table of numbers."""
+    """Return whether the file holds one plain matrix, to be read like any table of numbers."""
     kinds = [kind for _, kind in _START.findall("".join(lines))]
     return kinds == ["matrix"] and "rows:" in "".join(lines[:10])
 
@@ -82,7 +82,7 @@ def _container(name: str, kind: str, children: list[tuple[str, Any]]) -> Any:
 
 
 def _numbers(name: str, body: str) -> np.ndarray:
-    """A complex number is written (1,2), and gives two."""
+    """Read the numbers. A complex one is written (1,2), and gives two."""
     try:
         return np.array(re.sub(r"[(),]", " ", body).replace("NA", "nan").split(), float)
     except ValueError:

@@ -66,7 +66,7 @@ def read_probes(lines: Lines, file_name: str, request: Request) -> Variables:
 
 
 def _field_name(file_name: str, is_vector: bool, request: Request) -> str:
-    """OpenFOAM names the file after the field. Any other name that is asked for will do too."""
+    """Name the field after the file, as OpenFOAM does, unless another name is asked for."""
     own = file_name if file_name.isidentifier() and file_name not in tuple("xyzt") else "u"
     asked = (request.fields or (own,))[0].rpartition("=")[2].strip()
     return own if asked in tuple("xyzt") else re.sub(r"\d$", "", asked) if is_vector else asked

@@ -47,7 +47,7 @@ def axis(values: np.ndarray, role: str, unit: str | None = None) -> Stored:
 
 
 def without_constant_axes(variables: Variables, request: Request) -> Variables:
-    """Solvers write all three coordinates, also of points on a line or at one instant."""
+    """Leave out constant coordinates, which solvers write for a line or a single instant."""
     constant = [
         name
         for name, value in variables.items()

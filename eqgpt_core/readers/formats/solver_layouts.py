@@ -49,7 +49,7 @@ def _whole(arrays: Arrays) -> Found:
 
 
 def _by_scales(arrays: Arrays, request: Request) -> Found:
-    """A scale is renamed after its dimension's label: Dedalus calls x `x_hash_...`, or `x/1.0`."""
+    """Name each scale by its dimension's label: Dedalus calls x `x_hash_...`, or `x/1.0`."""
     found = _whole(arrays)
     vectors = {array.node: name for name, array in arrays.items() if array.node.ndim == 1}
     by_last_name = {name.rpartition("/")[2]: name for name in vectors.values()}
@@ -81,7 +81,7 @@ def _by_scales(arrays: Arrays, request: Request) -> Found:
 
 
 def _pdebench(arrays: Arrays, request: Request) -> Found:
-    """Arrays are (run, t, x, y, z), and there is often one time more than there are frames."""
+    """Read arrays (run, t, x, y, z). There is often one time more than there are frames."""
     found = _whole(arrays)
     stored_as = {axis: f"{axis}-coordinate" for axis in "txyz" if f"{axis}-coordinate" in arrays}
     dims = {
@@ -110,7 +110,7 @@ def _pdebench(arrays: Arrays, request: Request) -> Found:
 
 
 def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Found:
-    """Each group is a run: `data` is (t, x, y, z, component), and `grid` has the axes."""
+    """Read each group as a run: `data` is (t, x, y, z, component), and `grid` has the axes."""
     axes = [axis for axis in "txyz" if f"{seeds[0]}/grid/{axis}" in arrays]
     node = arrays[f"{seeds[0]}/data"].node
     sizes = tuple(arrays[f"{seeds[0]}/grid/{axis}"].node.size for axis in axes)
@@ -135,7 +135,7 @@ def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Found
 
 
 def _the_well(arrays: Arrays, root: Any, request: Request) -> Found:
-    """Arrays are (run, time, x, y, z, components), less what their attributes call constant."""
+    """Read arrays (run, time, x, y, z, components), less the axes that they call constant."""
     listed = root["dimensions"].attrs.get("spatial_dims")
     space = [text({"": name}, "") for name in np.ravel(listed)] if listed is not None else []
     space = space or [axis for axis in "xyz" if f"dimensions/{axis}" in arrays]

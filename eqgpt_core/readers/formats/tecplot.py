@@ -138,7 +138,7 @@ def _sources(text: str, width: int) -> dict[int, int]:
 
 
 def _time(zone: Record) -> float | None:
-    """Older writers have no SOLUTIONTIME, and put `t = 0.5` in the zone's title."""
+    """Return a zone's SOLUTIONTIME, or the `t = 0.5` that older writers put in its title."""
     settings = _settings(zone)
     titled = re.fullmatch(
         r"\s*(?:t|(?i:time))\s*[=:]\s*([-+.\dEeDd]+)\s*s?\s*", settings.get("T", "")

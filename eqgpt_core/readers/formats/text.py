@@ -95,7 +95,7 @@ def _encoding(start: bytes, request: Request) -> str:
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Every line but comments and blank ones."""
+    """Yield every line but comments and blank ones, split into cells."""
     kept = ("" if COMMENT.match(line) else line for line in lines)
     if delimiter == " ":
         for number, line in enumerate(kept, start=1):
@@ -117,7 +117,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _numeric_share(lines: list[str], delimiter: str) -> float:
-    """The right delimiter is the one that leaves numbers between its occurrences."""
+    """Return the share of cells that are numbers, which is highest for the right delimiter."""
     rows = []
     with suppress(InputError):
         for _, cells in islice(_rows(lines, delimiter), SAMPLE // 2):

@@ -22,7 +22,7 @@ _TIMES = datetime.datetime | datetime.time | datetime.timedelta
 def read_workbook(
     file: BinaryIO, archive: ZipFile | None, part: str, request: Request
 ) -> Variables | np.ndarray:
-    """`archive` is the same file, if it is a zip archive as all but .xls are."""
+    """Read a workbook. `archive` is the same file as a zip archive, which all but .xls are."""
     from python_calamine import CalamineWorkbook, PasswordError
 
     if archive:
