@@ -70,9 +70,8 @@ class Choice:
     pooled: bool = False  # whether all the runs have one set of coefficients
     pooling: str = ""  # how the data decided that
     held_out: HeldOut | None = None
-    parameters: dict[str, dict[str, Any]] = dataclasses.field(
-        default_factory=dict
-    )  # as in a result
+    # The fitted constants and free functions, as in a result.
+    parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     extended: bool = False  # whether it has a word that was fitted
     delay: float = 0.0  # with which the given fields act in its predictions
     doubts: tuple[str, ...] = ()  # sentences that say why the chosen one may be no law

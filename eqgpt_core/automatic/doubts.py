@@ -57,7 +57,7 @@ def doubted(choice: Choice, runs: Sequence[Run]) -> Choice:
         modes = max(sum(_modes(each, choice.model_error) for each in group) for group in groups)
         # A free function can follow one mode, whatever the law, so that one tests nothing.
         modes -= sum(key.startswith("Free") for term in best.terms for key in values_of(term))
-        found = [FEW_MODES] * (modes < len(best.terms) - 1)
+        found = [FEW_MODES] if modes < len(best.terms) - 1 else []
     return replace(choice, doubts=(*found, *choice.doubts))
 
 

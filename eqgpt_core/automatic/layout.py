@@ -26,9 +26,8 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise, fine: str = "") -> lis
     """
     nodes = np.array(grid.known.shape)
     fewest = {1: 80, 2: 14}.get(len(nodes), 7)
-    tests = np.maximum(
-        (2 if len(nodes) == 1 else 1.25) * bandwidths(smooth), fewest
-    )  # along each whole axis
+    reach = 2 if len(nodes) == 1 else 1.25
+    tests = np.maximum(reach * bandwidths(smooth), fewest)  # along each whole axis
     tests = np.minimum(tests, _most_tests(nodes))
     tests = tests * min(1, MOST_ROWS[len(nodes)] / tests.prod()) ** (1 / len(nodes))
     whole = np.array([role in fine for role in grid.roles])

@@ -23,6 +23,7 @@ from .doubts import doubted
 from .fitting import fit_surrogate
 from .grid import as_grid
 from .holdout import by_prediction
+from .integrals import undifferentiated
 from .noise import KINDS, WHITE
 from .parametric.extension import extended, leaves_structure
 from .pool import Pool
@@ -31,7 +32,7 @@ from .ranking import Ranking
 from .refinement.choosing import chosen_again
 from .run import Run, is_short
 from .search import Search, search
-from .settling import choose, undifferentiated
+from .settling import choose
 from .verdict import is_inexact, is_sound, pronounce
 
 
@@ -77,25 +78,35 @@ class Pipeline:
         if any(run.few_frames for run in runs):
             return self._predicted(runs, lexicon, model, None)
         # Where there are many runs, one is enough to show that no equation is exact.
-        for count in [1] * (len(runs) > 2) + [len(runs)]:
+        for count in (1, len(runs)) if len(runs) > 2 else (len(runs),):
             scored = _, choice = self._scored(runs[:count], lexicon, model)
             if is_inexact(choice, runs[0].least_error):
                 _, other = predicted = self._predicted(runs, lexicon, model, scored)
                 if other.equations and not (is_sound(choice) and _defeats_solver(choice, other)):
                     return predicted
                 return scored if count == len(runs) else self._scored(runs, lexicon, model)
-        # Runs that each obey a relation of their own may all obey one law. And a higher derivative
-        # in time may stand for a delay.
-        settled = pronounce(choice, self.runs[0].frame).word != "ambiguous"
-        apart = runs[1:] and self.pooled is not False and (choice.doubts or not choice.pooled)
-        lagging = roles == "t" and any(may_hide_delay(e.terms, roles) for e in choice.runs)
-        if (apart and not settled) or lagging:
-            _, other = predicted = self._predicted(runs, lexicon, model, scored)
-            close = other.pooled and other.model_error < SMALL_MODEL_ERROR
-            useful = choice.doubts and pronounce(other, self.runs[0].frame).chosen
-            if other.delay or (apart and not settled and not other.doubts and (close or useful)):
-                return predicted
-        return scored
+        return self._checked(runs, lexicon, model, scored)
+
+    def _checked(
+        self, runs: list[Run], lexicon: Lexicon, model: Generator, scored: tuple[Search, Choice]
+    ) -> tuple[Search, Choice]:
+        """Return the score's exact equation, unless prediction shows a better account.
+
+        Runs that each obey a relation of their own may all obey one law. And a higher derivative
+        in time may stand for a delay.
+        """
+        choice, frame = scored[1], self.runs[0].frame
+        unsettled = pronounce(choice, frame).word == "ambiguous"
+        may_pool = len(runs) > 1 and self.pooled is not False
+        apart = unsettled and may_pool and (choice.doubts or not choice.pooled)
+        lagging = lexicon.roles == "t" and any(may_hide_delay(e.terms, "t") for e in choice.runs)
+        if not (apart or lagging):
+            return scored
+        _, other = predicted = self._predicted(runs, lexicon, model, scored)
+        close = other.pooled and other.model_error < SMALL_MODEL_ERROR
+        useful = choice.doubts and pronounce(other, frame).chosen
+        one_law = apart and not other.doubts and (close or useful)
+        return predicted if other.delay or one_law else scored
 
     def _scored(self, runs: list[Run], lexicon: Lexicon, model: Generator) -> tuple[Search, Choice]:
         found = self._proposals(runs, lexicon, model)

@@ -5,17 +5,17 @@ the score test, and only the best of those are fitted in turn.
 """
 
 from collections.abc import Sequence
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 
-from ..language.calculus import integrated
 from ..language.columns import jet_symbols
 from ..reward import least_squares
 from . import constants
 from .constants import FITS_PER_ROUND, OUT_OF_REACH
 from .families import by_highest_derivative, polynomial
 from .front import Front
+from .integrals import integrals
 from .run import Run
 from .score import Score, Scored
 from .search import Search
@@ -41,43 +41,51 @@ class Ranking:
 
     def search(self) -> list[Scored]:
         """Return the equations tried, the highest score first."""
-        usual = self.pool.leads[:2]
-        for each in self.found.candidates[:1]:
-            self._add(each.numbers)
-        for lead, longest in zip(usual, constants.FIRST_SIZES, strict=False):
-            for rank, each in enumerate(self.found.best(1, lead)):
-                if rank == 0 or len(each.numbers) <= longest:
-                    self._add(each.numbers)
+        self._add_proposals()
         self._improve()
-        # An imperfect or unlikely equation may stand in for one that was never proposed.
-        cost = min((each.cost for each in self.ranked()[:1]), default=np.inf) / self.score.repeats
-        if usual and self.edits and (self.score.imperfect or cost > constants.UNLIKELY):
-            self._start_again(usual[0])
-        tried = None
-        for _ in range(2 * self.edits):
-            if (best := next(iter(self.ranked()), None)) and best is not tried:
-                self._try_rivals(tried := best)
+        if self.edits:
+            if self.pool.leads and self._may_be_a_substitute():
+                self._start_again(self.pool.leads[0])
+            if first := self._best():
+                self._try_rivals(first)
+                if (second := self._best()) and second is not first:
+                    self._try_rivals(second)
         ranked = [each for each in self.ranked() if not self._is_implied(each)]
         # However long it is, an exact equation outranks one that does not explain the data.
         exact = [each for each in ranked if each.misfits.max() < constants.LEAST_MODEL_ERROR]
         return exact if exact and ranked[0].misfits.min() > constants.SMALL_MODEL_ERROR else ranked
 
+    def _best(self) -> Scored | None:
+        return next(iter(self.ranked()), None)
+
+    def _add_proposals(self) -> None:
+        """Fit the best proposal, and the best short ones with the two commonest left sides."""
+        for each in self.found.candidates[:1]:
+            self._add(each.numbers)
+        for lead, longest in zip(self.pool.leads, constants.FIRST_SIZES, strict=False):
+            for rank, each in enumerate(self.found.best(1, lead)):
+                if rank == 0 or len(each.numbers) <= longest:
+                    self._add(each.numbers)
+
+    def _may_be_a_substitute(self) -> bool:
+        """Return whether the best equation is inexact or unlikely: the law may not be proposed."""
+        best = self._best()
+        unlikely = best is None or best.cost / self.score.repeats > constants.UNLIKELY
+        return unlikely or self.score.imperfect
+
     def _improve(self) -> None:
         """Search about the leading equations and fit the errors, in turn, until neither gains."""
+        score = self.score
         calibrated = np.full(len(self.runs), 1e200)  # the chi-squares that the errors came from
         for _ in range(constants.MOST_FITS):
             if (closest := max(self.ranked(), key=self._promise, default=None)) is None:
                 return
-            waiting = [e for e in (closest, *self._leaders()) if e.numbers not in self._explored]
-            near = closest.chi_squares.sum() < constants.NOISE_MARGIN**2 * self.score.rows.sum()
-            if near and not self.score.imperfect and closest.cost < constants.UNLIKELY:
-                order = self.pool.time_orders  # no equation of higher order can then do better
-                waiting = [e for e in waiting if order[e.numbers[0]] <= order[closest.numbers[0]]]
-            waiting *= self._fits < constants.MOST_FITS
+            at_noise = closest.chi_squares.sum() < constants.NOISE_MARGIN**2 * score.rows.sum()
+            waiting = self._unexplored(closest, at_noise)
             # The errors are loosened only when no better equation is in sight.
-            closer = self.score.closeness(closest.chi_squares) - self.score.closeness(calibrated)
-            if (near or not waiting) and closer > OUT_OF_REACH / self._leniency:
-                leading, closest = self._leading(), self.score.calibrate(closest)
+            closer = score.closeness(closest.chi_squares) - score.closeness(calibrated)
+            if (at_noise or not waiting) and closer > OUT_OF_REACH / self._leniency:
+                leading, closest = self._leading(), score.calibrate(closest)
                 calibrated = closest.chi_squares
                 self._fit_again([closest, *leading])
             elif waiting:
@@ -85,6 +93,16 @@ class Ranking:
                 self._explore(waiting[0])
             else:
                 return
+
+    def _unexplored(self, closest: Scored, at_noise: bool) -> list[Scored]:
+        """Return the leading equations whose neighbours are still worth searching."""
+        if self._fits >= constants.MOST_FITS:
+            return []
+        waiting = [e for e in (closest, *self._leaders()) if e.numbers not in self._explored]
+        if at_noise and not self.score.imperfect and closest.cost < constants.UNLIKELY:
+            order = self.pool.time_orders  # no equation of higher order can then do better
+            return [e for e in waiting if order[e.numbers[0]] <= order[closest.numbers[0]]]
+        return waiting
 
     def _start_again(self, lead: int) -> None:
         """Search from other families, under tight errors: loose ones hide what a term gains."""
@@ -104,6 +122,7 @@ class Ranking:
         return max(2 * constants.PROPOSAL_READINGS / readings, constants.LEAST_LENIENCY)
 
     def _promise(self, each: Scored) -> float:
+        """Return the score, with closeness weighted as it is in the search."""
         return self.score(each) + (self._leniency - 1) * self.score.closeness_of(each)
 
     def _leaders(self) -> list[Scored]:
@@ -132,8 +151,9 @@ class Ranking:
 
     def _explore(self, about: Scored) -> None:
         """Fit the equations with the same left side for which the score test foretells the most."""
-        for integral in self._integrals(about) * self.edits:
-            self._add(integral)
+        laws = integrals(about.fits[0].terms, self.pool)
+        for law in laws if self.edits else ():
+            self._add(law)
         score, numbers = self.score, list(dict.fromkeys([*about.numbers, *self._terms]))
         columns = self._screening(about, numbers)
         front = self._front(numbers, columns, self._leniency)
@@ -152,8 +172,7 @@ class Ranking:
         for each in bold + sorted(candidates, key=lambda c: dearer[c] - closer[c]):
             hope = score(about) + closer[each] - dearer[each] - score(self.ranked()[0])
             if (hope > -OUT_OF_REACH / 2 or each in bold) and self._fits < before + FITS_PER_ROUND:
-                places = list(map(numbers.index, each.numbers))
-                self._add(each.numbers, [least_squares(run[places]) for run in columns])
+                self._add(each.numbers, _starts(each.numbers, numbers, columns))
 
     def _try_rivals(self, best: Scored) -> None:
         """Fit the best rivals of common terms: any, and those without each or all of its own.
@@ -175,14 +194,12 @@ class Ranking:
                 c for c in front.best(3) if self.score.cost(c.numbers) < best.cost + OUT_OF_REACH
             )
             for each in islice(plain, 2 if gone else FITS_PER_ROUND):
-                places = list(map(numbers.index, each.numbers))
-                self._add(each.numbers, [least_squares(run[places]) for run in columns])
+                self._add(each.numbers, _starts(each.numbers, numbers, columns))
 
     def _screening(self, about: Scored, numbers: Sequence[int]) -> list[np.ndarray]:
-        terms, triples = (
-            [self.pool.terms[n] for n in numbers],
-            zip(self.runs, about.fits, self.score.errors, strict=True),
-        )
+        """Return each run's columns for the score test about one equation."""
+        terms = [self.pool.terms[n] for n in numbers]
+        triples = zip(self.runs, about.fits, self.score.errors, strict=True)
         return [run.likelihood.screening(fit, terms, errors) for run, fit, errors in triples]
 
     def _front(
@@ -197,18 +214,6 @@ class Ranking:
         term_cost = constants.TERM_COST * len(self.runs) / score.repeats
         return Front(self.pool, numbers, columns, fit, term_cost)
 
-    def _integrals(self, each: Scored) -> list[list[int]]:
-        """Return the equations of which this one is a derivative, but for one term at most.
-
-        Each comes with a constant and without.
-        """
-        pool, terms, found = self.pool, each.fits[0].terms, []
-        for idle, axis in product([None, *terms[1:]], pool.roles):
-            if integral := integrated({t: 1.0 for t in terms if t != idle}, axis, pool.roles):
-                pool.add([*integral, ()])
-                found += [pool.lookup(integral), pool.lookup([*integral, ()])] * (len(integral) > 1)
-        return list(filter(pool.allows, found))
-
     def _is_implied(self, each: Scored) -> bool:
         """Return whether an equation follows from another that fits about as well.
 
@@ -216,7 +221,8 @@ class Ranking:
         one of higher order is what is left when a field is eliminated.
         """
         orders = self.pool.time_orders
-        sources = [self._scored.get(frozenset(numbers)) for numbers in self._integrals(each)]
+        laws = integrals(each.fits[0].terms, self.pool)
+        sources = [self._scored.get(frozenset(law)) for law in laws]
         sources += [
             other
             for other in self._leaders()
@@ -225,3 +231,11 @@ class Ranking:
         ]
         least = self.score.closeness_of(each) - OUT_OF_REACH
         return any(self.score.closeness_of(other) > least for other in sources if other)
+
+
+def _starts(
+    equation: Sequence[int], numbers: list[int], columns: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """Return an equation's coefficients in each run, from the columns of the terms `numbers`."""
+    places = list(map(numbers.index, equation))
+    return [least_squares(run[places]) for run in columns]

@@ -94,7 +94,8 @@ def _best(candidates: Iterable[Candidate], each: int) -> list[Candidate]:
     best = []
     for candidate in candidates:
         counts[size := len(candidate.numbers)] += 1
-        best += [candidate] * (counts[size] <= each)
+        if counts[size] <= each:
+            best.append(candidate)
     return best
 
 

@@ -130,9 +130,8 @@ def _left(choice: Choice) -> str:
 
 
 def _allowed_error(choice: Choice) -> float:
-    repeats = (
-        1 if choice.held_out or choice.extended else len(choice.runs)
-    )  # each run has paid for its own terms
+    # Under the score, each run has paid for its own terms.
+    repeats = 1 if choice.held_out or choice.extended else len(choice.runs)
     excess = max(choice.equations[0].cost / repeats - constants.UNLIKELY, 0)
     return constants.SMALL_MODEL_ERROR * float(np.exp(-excess / constants.MODEL_ERROR_READINGS))
 

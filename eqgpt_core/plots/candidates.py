@@ -13,7 +13,7 @@ _MOST_NAMED = 7  # terms
 def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
     """Draw a bar for the chosen equation, and for `count` runners-up."""
     chosen, held, frame = list(weights(result.terms)), result.held_out, result.frame
-    rows = [("chosen", 100 * held.error if held else 0.0, BLUE)] * bool(chosen)
+    rows = [("chosen", 100 * held.error if held else 0.0, BLUE)] if chosen else []
     for other in sorted(result.alternatives, key=lambda each: not each.rival)[:count]:
         text = _difference(list(weights(other.terms)), chosen, result)
         value = 100 * other.error if held else -other.score
@@ -21,13 +21,12 @@ def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
     front = result.diagnostics.front if result.diagnostics else ()
     shorter = [(misfit, terms) for size, misfit, terms in front if size == len(chosen) - 1]
     if held:
-        rows += [("the best shorter equation", 100 * held.simpler_error, GREY)] * bool(held.simpler)
+        if held.simpler:
+            rows += [("the best shorter equation", 100 * held.simpler_error, GREY)]
         rows += [("no change at all", 100 * held.persistence, GREY)]
-    elif shorter:
+    elif shorter and len(chosen) <= 4:
         misfits = f"misfit {100 * shorter[0][0]:.2g}%, against {100 * result.misfit:.2g}%"
-        rows += [(f"only {listed(shorter[0][1][:3], frame)}: {misfits}", np.nan, GREY)] * (
-            len(chosen) <= 4
-        )
+        rows += [(f"only {listed(shorter[0][1][:3], frame)}: {misfits}", np.nan, GREY)]
     finite = [value for _, value, _ in rows if np.isfinite(value)]
     for place, (text, value, colour) in enumerate(rows):
         ax.text(0.01, place - 0.08, text, transform=ax.get_yaxis_transform(), size=SMALL)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 from sympy.printing.latex import greek_letters_set
+from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from ..common.frame import Frame
 from ..language.notation import Term, equation_latex, equation_text, term_latex, term_text
@@ -76,8 +77,12 @@ def as_name(text: str) -> dict[str, Any]:
 
 
 def with_unit(name: str, frame: Frame) -> str:
-    """Return the name of an axis or a field, with its declared unit unless the name holds it."""
+    """Return the name of an axis or a field, with its declared unit unless the name holds it.
+
+    The name of a Greek letter becomes that letter, as it does in an equation.
+    """
     unit = frame.units.get(name)
+    name = greek_unicode.get(name, name)
     return f"{name} ({unit})" if unit and not re.search(r"[(\[/]", name) else name
 
 

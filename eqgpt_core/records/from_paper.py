@@ -93,9 +93,8 @@ def _refined(
     """
     values, variances = [], []
     for array, history in zip(_arrays(solution, equation), solution.refinements, strict=True):
-        blocks = (
-            np.arange(array.shape[1]) * _BLOCKS // array.shape[1]
-        )  # slabs across the first axis
+        nodes = array.shape[1]
+        blocks = np.arange(nodes) * _BLOCKS // nodes  # slabs across the first axis
         before, after = history.coefficients[[0, -1]]
         values.append(after)
         variances.append(np.r_[0, np.diag(jackknife(array, blocks))] + (after - before) ** 2)

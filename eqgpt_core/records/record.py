@@ -32,9 +32,7 @@ class Alternative:
     score: float  # higher is better
     rival: bool  # the data cannot rule it out
     equation: str = field(default="", compare=False)  # the Record fills it in
-    error: float = field(
-        default=math.nan, compare=False
-    )  # of held-out samples, if it predicted any
+    error: float = field(default=math.nan, compare=False)  # of held-out samples, if predicted
 
 
 @dataclass(frozen=True)
@@ -159,10 +157,10 @@ class Record:
         fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
         facts = [(self.verdict, self.reason), ("data", data)]
         facts += [("compact", self.compact)] if self.compact != self.equation else []
-        shared = (
-            "with one set of coefficients" if self.pooled else "the coefficients are their mean"
-        )
-        facts += [("runs", f"{len(self.runs)}; {shared}")] * bool(self.runs)
+        if self.runs and self.pooled:
+            facts += [("runs", f"{len(self.runs)}; with one set of coefficients")]
+        elif self.runs:
+            facts += [("runs", f"{len(self.runs)}; the coefficients are their mean")]
         for number, run in enumerate(() if self.pooled else self.runs):
             facts += [(f"run {number}", equation_text(weights(run), frame))]
         facts += [("note", note) for note in self.notes]

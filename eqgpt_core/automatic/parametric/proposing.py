@@ -170,13 +170,15 @@ def _started(
 ) -> tuple[Model, np.ndarray] | None:
     """Return a proposal as a model, and its first values: the word's numbers, then the weights."""
     word, inner, roles = proposal.word, len(proposal.numbers), runs[0].grid.roles
-    parts = [*map(term_expression, terms[1:]), *[word.expression] * (not word.curve)]
+    parts = list(map(term_expression, terms[1:]))
+    if not word.curve:  # a free function carries its own weights
+        parts.append(word.expression)
     weighted = [parameter(inner + n) * part for n, part in enumerate(parts)]
-    # A free source stands on the right side, as people write it.
-    sign = -1 if word.expression.is_Function and word.expression.func != D else 1
-    expression = sympy.Add(
-        term_expression(terms[0]), *weighted, *[sign * word.expression] * bool(word.curve)
-    )
+    if word.curve:
+        # A free source stands on the right side, as people write it.
+        is_source = word.expression.is_Function and word.expression.func != D
+        weighted.append(-word.expression if is_source else word.expression)
+    expression = sympy.Add(term_expression(terms[0]), *weighted)
     names = [key.removeprefix("Free") for key in unknowns_in(word.expression) if "Free" in key]
     equation = Equation(expression, roles, terms[0])
     curves = dict.fromkeys(names, word.curve) if word.curve else {}

@@ -21,6 +21,7 @@ from ..choice import averaged
 from ..doubts import ILL_POSED
 from ..outcome import record_of
 from ..pipeline import Pipeline
+from ..run import Run
 from ..verdict import Verdict
 from .model import Curve, Equation, Model
 from .report import parameters_of
@@ -45,41 +46,12 @@ def results_of(
     )
     runs = [list(map(pipeline.prepared, own)) for own in data]
     with timed(seconds, "fit"):
-        lexicons = [Lexicon.of(load_generator(roles=frame.roles), known, len(frame.fields))] * len(
-            data
-        )
+        lexicon = Lexicon.of(load_generator(roles=frame.roles), known, len(frame.fields))
         equations = [Equation(each, frame.roles) for each in expressions]
         curves = {name: _curve(argument, data[0]) for name, argument in names.functions.items()}
-        model, count = Model(equations, len(names.constants), curves, bounds), len(data[0])
+        model = Model(equations, len(names.constants), curves, bounds)
         runs = [[run.finer(model.axes) for run in own] for own in runs]
-        fits, notes = [], []
-        if pooled is not False or count == 1:
-            fits = [fit_model(model, runs, data, lexicons, given)]
-        if (
-            count > 1
-            and not pooled
-            and not (fits and _adequate(fits))
-            and (pooled is False or not runs[0][0].short)
-        ):
-            apart = [
-                fit_model(
-                    model,
-                    [r[n : n + 1] for r in runs],
-                    [d[n : n + 1] for d in data],
-                    lexicons,
-                    given,
-                )
-                for n in range(count)
-            ]
-            if not fits or (_adequate(apart) and _gain(fits, apart) > constants.AMPLE_GAIN):
-                notes = ["each run has its own constants: only so is the equation adequate"] * bool(
-                    fits
-                )
-                fits = apart
-        if count > 1 and pooled is None and not fits[1:]:
-            notes = [
-                "the runs share their constants: each run's own are not needed, or gain little"
-            ]
+        fits, notes = _fits(model, runs, data, [lexicon] * len(data), given, pooled)
     parameters = _parameters(fits, names.constants)
     keys = {f"Par{n}": name for n, name in enumerate(names.constants)}
     groups = [
@@ -101,7 +73,7 @@ def results_of(
         found = record_of(
             own, prepared, choice, Verdict(word, reason, choice.equations[0], []), record, seconds
         )
-        helps = judged.help and not judged.adequate
+        missing = None if judged.adequate else judged.help
         results.append(
             replace(
                 found,
@@ -109,12 +81,38 @@ def results_of(
                 parameters=parameters,
                 adequate=judged.adequate and ILL_POSED not in choice.doubts,
                 inseparable=together,
-                missing_term=term_text(judged.help.term, own[0].frame)
-                if helps and judged.help
-                else "",
+                missing_term=term_text(missing.term, own[0].frame) if missing else "",
             )
         )
     return results
+
+
+def _fits(
+    model: Model,
+    runs: Sequence[Sequence[Run]],
+    data: Sequence[Sequence[Observations]],
+    lexicons: Sequence[Lexicon],
+    given: Mapping[int, float],
+    pooled: bool | None,
+) -> tuple[list[UserFit], list[str]]:
+    """Return one fit to all the runs or one to each, and a note if the data chose between those."""
+
+    def fitted(which: slice) -> UserFit:
+        own_runs, own_data = [each[which] for each in runs], [each[which] for each in data]
+        return fit_model(model, own_runs, own_data, lexicons, given)
+
+    singles = [slice(n, n + 1) for n in range(len(data[0]))]
+    if pooled or len(singles) == 1:
+        return [fitted(slice(None))], []
+    if pooled is False:
+        return list(map(fitted, singles)), []
+    together = [fitted(slice(None))]
+    if not _adequate(together) and not runs[0][0].short:
+        apart = list(map(fitted, singles))
+        if _adequate(apart) and _gain(together, apart) > constants.AMPLE_GAIN:
+            return apart, ["each run has its own constants: only so is the equation adequate"]
+    note = "the runs share their constants: each run's own are not needed, or gain little"
+    return together, [note]
 
 
 def _curve(argument: str, data: Sequence[Observations]) -> Curve:
@@ -173,7 +171,8 @@ def _verdict(
             sentences += [
                 f"The term {term} would help most, {verb} {help_.share:.0%} of the residual."
             ]
-    sentences += [ILL_POSED] * (ILL_POSED in choice.doubts)
+    if ILL_POSED in choice.doubts:
+        sentences.append(ILL_POSED)
     for *first, last in together:
         what = f"separate {', '.join(first)} and {last}" if first else f"determine {last}"
         sentences.append(f"The data cannot {what}.")

@@ -18,13 +18,14 @@ from ..front import Candidate
 from ..pool import Pool
 from ..run import Run
 from ..search import Search
-from .comparison import Comparison, score_test
+from .comparison import LONGEST_FIRST, WORTH_FITTING, Comparison, score_test
 from .evidence import Fit
 from .resolution import Resolution
 from .spline import DEGREE
 
 _MOST_POINTS = 50_000
 _SHARED = 5  # equations with which several runs begin, and end
+_MOST_SEARCHES = 4  # about the best equation of several runs
 
 
 def chosen_again(
@@ -129,25 +130,36 @@ def _together(comparisons: Sequence[Comparison], shortlist: list[Candidate]) -> 
         sound = [fits for fits in ranked if all(fit.evidence > -math.inf for fit in fits)]
         return sorted(sound, key=lambda fits: -_summed(comparisons, fits).score)
 
-    short = [each for each in shortlist if len(each.numbers) <= 5]
+    short = [each for each in shortlist if len(each.numbers) <= LONGEST_FIRST]
     ranked = add(short[:_SHARED], pool.by_run(range(len(pool.terms))))
     searched: set[frozenset[Term]] = set()
-    while ranked and (best := frozenset(ranked[0][0].terms)) not in searched and len(searched) < 4:
-        searched.add(best)
-        try:
-            front, columns = score_test(comparisons, ranked[0])
-        except np.linalg.LinAlgError:
+    while ranked and len(searched) < _MOST_SEARCHES:
+        if (best := frozenset(ranked[0][0].terms)) in searched:
             break
-        if here := front.candidate(pool.lookup(best)):
-            front.edit(passes=1)
-            near = [each for each in front.best(2) if each.score > here.score - 10]
-            ranked = add([c for c in near if len(c.numbers) <= len(best) + 1][:3], columns)
+        searched.add(best)
+        ranked = add(*_neighbours(comparisons, ranked[0]))
     if not ranked:
         return []
     equations = {key: equations[key] for key in (frozenset(f[0].terms) for f in ranked[:_SHARED])}
     for comparison in comparisons:
         comparison.adapt()
     return add([], [])
+
+
+def _neighbours(
+    comparisons: Sequence[Comparison], fits: Sequence[Fit]
+) -> tuple[list[Candidate], list[np.ndarray]]:
+    """Return the three most promising edits of an equation, and each run's columns for them."""
+    try:
+        front, columns = score_test(comparisons, fits)
+    except np.linalg.LinAlgError:
+        return [], []
+    terms = frozenset(fits[0].terms)
+    if (here := front.candidate(comparisons[0].pool.lookup(terms))) is None:
+        return [], []
+    front.edit(passes=1)
+    near = [each for each in front.best(2) if each.score > here.score - WORTH_FITTING]
+    return [each for each in near if len(each.numbers) <= len(terms) + 1][:3], columns
 
 
 def _summed(comparisons: Sequence[Comparison], fits: Sequence[Fit]) -> Fitted:

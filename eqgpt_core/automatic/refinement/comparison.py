@@ -18,6 +18,9 @@ from .evidence import Fit, Model
 from .resolution import Resolution, carried
 from .smoother import FLOOR
 
+LONGEST_FIRST = 5  # terms in an equation that is fitted before a shorter one has cleaned the field
+WORTH_FITTING = 10.0  # nats by which the score test may put an edit behind, and yet be wrong
+_EDITS = 8  # that are fitted about one equation: of those foretold, and again of the plain ones
 _WORTHWHILE = 3.0  # nats that a finer spline or a looser equation must gain
 _HOPELESS = 12.0  # nats behind the best, from where a fit is not worth finishing
 _OCCAM = 2.5  # nats that the evidence typically charges for a coefficient
@@ -95,7 +98,7 @@ class Comparison:
             known = self.fits.get(frozenset(terms))
             # A fit that failed from a cold start deserves a better one.
             again = known and near and self.score(known) < self.score(near) - 3 * _HOPELESS
-            short = len(terms) <= (len(near.terms) + 2 if near else 5)
+            short = len(terms) <= (len(near.terms) + 2 if near else LONGEST_FIRST)
             if (again or not known) and short and self.spent < self.limit:
                 self.add(terms, least_squares(columns[list(each.numbers)]), near)
 
@@ -128,13 +131,13 @@ class Comparison:
         if (here := front.candidate(numbers)) is None:
             return
         front.edit(passes=1)
-        foretold = [each for each in front.best(5) if each.score > here.score - 10][:8]
+        foretold = [c for c in front.best(5) if c.score > here.score - WORTH_FITTING][:_EDITS]
         # The score test is blind to the freedom that a term gives the field, or takes from it.
         # So it only screens the plainest edits: a term less, or a common one more or in exchange.
         bases = [numbers] + [[lead, *(m for m in rest if m != gone)] for gone in rest]
         extras = [[], *([m] for m in pool.lookup(self.common) if m not in numbers)]
         edits = filter(None, (front.candidate(base + extra) for base in bases for extra in extras))
-        plain = sorted(edits, key=lambda each: -each.score)[:8]
+        plain = sorted(edits, key=lambda each: -each.score)[:_EDITS]
         shorter = list(filter(None, map(front.candidate, bases[1:])))
         self.add_all(foretold + shorter + plain, columns, fit)
 
@@ -151,13 +154,10 @@ class Comparison:
             self.second = former
         self.exempt_walls()
         for _ in range(2):
-            if not self._switch_if_better(
-                self.model.without_worst_edge(self.ranked()[0]), strict=True
-            ):
+            exempted = self.model.without_worst_edge(self.ranked()[0])
+            if not self._switch_if_better(exempted, strict=True):
                 break
-        self._switch_if_better(
-            replace(self.model, tightness=self.model.tightness / 30), strict=True
-        )
+        self._switch_if_better(self.model.loosened(), strict=True)
 
     def exempt_walls(self) -> None:
         """Exempt the walls from the equation, if a term is there only to mend it at them."""
@@ -238,6 +238,5 @@ def score_test(
     def fit(squares: np.ndarray) -> np.ndarray:
         return -nats / 2 * np.log(squares.mean(0) + 1e-300)
 
-    return Front(
-        pool, numbers, [each[numbers] for each in columns], fit, _OCCAM * len(fits)
-    ), columns
+    front = Front(pool, numbers, [each[numbers] for each in columns], fit, _OCCAM * len(fits))
+    return front, columns

@@ -73,6 +73,10 @@ class Model:
     tightness: float = 100.0  # how much more a relative residual weighs than a relative error
     exempt: tuple[int, ...] = ()  # indices into _EDGES, along which the equation need not hold
 
+    def loosened(self) -> "Model":
+        """Return the model with the equation's residual weighing thirty times less."""
+        return replace(self, tightness=self.tightness / 30)
+
     def without_worst_edge(self, fit: Fit) -> "Model":
         """Return the model with the edge exempted where the fit is worst.
 
@@ -93,7 +97,7 @@ class Model:
 
         From a `cold` start, whose field is far from obeying the equation, it tightens gradually.
         """
-        first = replace(self, tightness=self.tightness / 30) if cold else self
+        first = self.loosened() if cold else self
         try:
             with np.errstate(all="ignore"):
                 fit = first._step(start, free=False, weigh=False)
