@@ -142,6 +142,22 @@ class Contest:
         columns = self.trials.screening(about.fitted, [pool.terms[n] for n in numbers])
         if columns is None:
             return
+        near = self._foretold(about, numbers, columns)
+        near += [tuple(m for m in own if m != n) for n in own[1:] if n not in pool.fixed]
+        for each in filter(pool.is_equation, near):
+            rows, terms = list(map(numbers.index, each)), tuple(pool.terms[n] for n in each)
+            coefficients = np.array([least_squares(run[rows]) for run in columns])
+            yield Guess(terms, coefficients, lag=about.fitted.lag)
+            if set(own) < set(each):  # if that long step fails, the new terms start from zero
+                padded = np.pad(about.fitted.coefficients, [(0, 0), (0, 1)])
+                places = [own.index(n) if n in own else -1 for n in each]
+                yield Guess(terms, padded[:, places], lag=about.fitted.lag)
+
+    def _foretold(
+        self, about: Trial, numbers: list[int], columns: Sequence[np.ndarray]
+    ) -> list[tuple[int, ...]]:
+        """Return the best untried edits, by least squares on the columns of the terms `numbers`."""
+        pool, own = self.pool, self.pool.lookup(about.terms)
         lefts = np.array([each[0] @ each[0] for each in columns])
         weight = ONE_TERM / max(self._least_gain(about), LEAST_GAIN)
 
@@ -155,20 +171,8 @@ class Contest:
             front = Front(pool, numbers, usable, fit, TERM_COST)
             front.assess([own])
             front.edit(passes=1, longest=len(own) + 1)
-            found = (
-                c.numbers
-                for c in front.best(constants.TRIALS_PER_EDIT)
-                if len(c.numbers) <= len(own) + more
-            )
-            fresh = (each for each in found if each not in near)
+            best = (each.numbers for each in front.best(constants.TRIALS_PER_EDIT))
+            fresh = (each for each in best if len(each) <= len(own) + more and each not in near)
             new = (each for each in fresh if not self._is_settled(pool.terms[n] for n in each))
             near += list(islice(new, constants.TRIALS_PER_EDIT))
-        near += [tuple(m for m in own if m != n) for n in own[1:] if n not in pool.fixed]
-        for each in filter(pool.is_equation, near):
-            rows, terms = list(map(numbers.index, each)), tuple(pool.terms[n] for n in each)
-            coefficients = np.array([least_squares(run[rows]) for run in columns])
-            yield Guess(terms, coefficients, lag=about.fitted.lag)
-            if set(own) < set(each):  # if that long step fails, the new terms start from zero
-                padded = np.pad(about.fitted.coefficients, [(0, 0), (0, 1)])
-                places = [own.index(n) if n in own else -1 for n in each]
-                yield Guess(terms, padded[:, places], lag=about.fitted.lag)
+        return near

@@ -123,11 +123,12 @@ def _improved(
         return pool.time_orders[lead], highest_order([pool.terms[lead]], roles) * ("t" not in roles)
 
     leads = sorted(pool.leads, key=precedence, reverse=True)
-    edited = [*pool.leads[:USUAL_LEFT_SIDES], *(each.numbers[0] for each in found[:1])] * edits
-    by_lead: dict[int, list[Sequence[int]]] = {lead: [] for lead in edited}
-    # At first, every left side is given a few terms.
-    started = [] if found or not edits else leads
-    by_lead |= {lead: [] for lead in started}
+    # The usual left sides and the best one are edited freely. At first, all get a few terms.
+    edited, started = [], []
+    if edits:
+        edited = [*pool.leads[:USUAL_LEFT_SIDES], *(each.numbers[0] for each in found[:1])]
+        started = [] if found else leads
+    by_lead: dict[int, list[Sequence[int]]] = {lead: [] for lead in edited + started}
     for numbers in map(pool.lookup, equations):
         if (lead := next((n for n in leads if n in numbers or n in pool.fixed), None)) is not None:
             by_lead.setdefault(lead, []).append(numbers)
@@ -135,16 +136,13 @@ def _improved(
         by_lead.setdefault(each.numbers[0], []).append(each.numbers)
     improved = []
     for lead, written in by_lead.items():
-        terms = (
-            range(len(pool.terms))
-            if lead in edited + started
-            else (n for each in written for n in each)
-        )
+        free = lead in edited + started
+        terms = range(len(pool.terms)) if free else [n for each in written for n in each]
         front = rough_front(pool, lead, terms)
         front.assess(written)
         if lead in edited and not found:
             front.thin_out()
-        if lead in edited + started:
+        if free:
             front.edit(passes=1, longest=MAX_TERMS if lead in edited else 2)
         improved += front.best(3) if lead in edited or not edits else front.best(1)[:2]
     return sorted(improved, key=lambda each: -each.score)

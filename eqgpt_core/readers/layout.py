@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.frame import Frame
 from ..common.observations import Observations, usable_rows
 from .checks import checked
 from .names import Request, resolve
@@ -25,40 +26,17 @@ def arrange(
     variables, grid, request = gathered(variables, grid, request)
     variables, request = unstacked(variables, request)
     variables, request = resolve(with_parts_asked_for(variables, request), request)
-    if both := [name for name in grid if name in variables]:
-        raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
-    if both := [name for name in grid if name in request.fields]:
-        raise InputError(f"{both[0]!r} is both a field and in --grid; take it out of --grid")
+    _check_grid(grid, variables, request)
     variables, request = in_real_fields(variables, request)
     frame = choose(variables, request)
-    if unused := [name for name in grid if name not in frame.axes]:
-        raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
-    if absent := [name for name in frame.axes if name not in variables and name not in grid]:
-        raise InputError(
-            f"there are no values for {absent[0]!r} in the data: it has {listing(variables)}; "
-            f"name the axes with --coords, or give --grid {absent[0]}=0:1"
-        )
+    _check_axes(frame, grid, variables)
     names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
     axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
     if request.runs:  # it is laid out as one more axis
         codes, run_names = numbered(request.runs, _run_column(variables, request.runs, unknown))
         variables = variables | {request.runs: codes}
         axes = {request.runs: codes.load()} | axes
-    fields = {name: numbers(name, variables[name]).squeeze() for name in frame.fields}
-    shape = shape_of(unknown)
-    if unknown.dims:
-        columns = _by_name(axes | fields, variables, frame.fields[0])
-    else:
-        for name in frame.fields:
-            if shape_of(variables[name]) != shape:
-                raise InputError(
-                    f"{frame.fields[0]!r} has shape {shape} but {name!r} has "
-                    f"{shape_of(variables[name])}; give all fields at the same points"
-                )
-        columns = _points(axes, frame.fields[0], shape, request)
-        columns += fields.values()
-    table = np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
-    table = table.reshape(-1, len(columns))
+    table = _table(axes, frame, variables, request)
     clocks = {name: variables[name].clock for name in names if name not in grid}
     notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
     runs, points, values = np.hsplit(table, [len(axes) - len(frame.axes), len(axes)])
@@ -67,6 +45,43 @@ def arrange(
     if request.runs:
         found = split(found[0], runs[usable_rows(points, values)[0], 0], run_names)
     return [checked(run, request.replicates) for run in found]
+
+
+def _check_grid(grid: dict[str, Axis], variables: Variables, request: Request) -> None:
+    if both := [name for name in grid if name in variables]:
+        raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
+    if both := [name for name in grid if name in request.fields]:
+        raise InputError(f"{both[0]!r} is both a field and in --grid; take it out of --grid")
+
+
+def _check_axes(frame: Frame, grid: dict[str, Axis], variables: Variables) -> None:
+    if unused := [name for name in grid if name not in frame.axes]:
+        raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
+    if absent := [name for name in frame.axes if name not in variables and name not in grid]:
+        raise InputError(
+            f"there are no values for {absent[0]!r} in the data: it has {listing(variables)}; "
+            f"name the axes with --coords, or give --grid {absent[0]}=0:1"
+        )
+
+
+def _table(
+    axes: dict[str, Axis], frame: Frame, variables: Variables, request: Request
+) -> np.ndarray:
+    """Return a row for each point, with a column for each of the `axes` and then for each field."""
+    fields = {name: numbers(name, variables[name]).squeeze() for name in frame.fields}
+    first = frame.fields[0]
+    shape = shape_of(variables[first])
+    if variables[first].dims:
+        columns = _by_name(axes | fields, variables, first)
+    elif odd := [name for name in fields if shape_of(variables[name]) != shape]:
+        raise InputError(
+            f"{first!r} has shape {shape} but {odd[0]!r} has {shape_of(variables[odd[0]])}; "
+            "give all fields at the same points"
+        )
+    else:
+        columns = [*_points(axes, first, shape, request), *fields.values()]
+    table = np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
+    return table.reshape(-1, len(columns))
 
 
 def _run_column(variables: Variables, name: str, unknown: Stored) -> Stored:

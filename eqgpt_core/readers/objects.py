@@ -12,8 +12,8 @@ from ..common.errors import InputError
 from .arrays import as_array
 from .cells import is_moment, to_moments
 from .conventions import with_attributes
+from .matrices import matrix_variables
 from .names import Request
-from .table import matrix_variables
 from .variables import Stored, Variables, dims_of, shape_of, stored
 
 

@@ -43,17 +43,10 @@ def gathered(
         if shape_of(value) == (rows,) and name not in used
         if request.is_axis(name) or request.mentions(name) or value.clock
     }
-    timed = any(is_time(name) or value.clock for name, value in long.items())
-    placed = False
-    for name, axis in grid.items():
-        if name in variables:
-            raise InputError(f"{name!r} is both in the data and in --grid; take it out of --grid")
-        is_clock = name == request.time or is_time(name)
-        # Time runs down the rows if no column holds it, and the columns stand for something else.
-        down = is_clock and not timed and (len(grid) > 1 or not long)
-        nodes = _nodes(name, axis, rows if down else count, "rows" if down else "matched columns")
-        column = np.tile(nodes, count) if down else np.repeat(nodes, rows)
-        long[name], placed = Stored(column.shape, column.copy), placed or not down
+    if both := [name for name in grid if name in variables]:
+        raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
+    axes, placed = _axes(grid, long, rows, count, request)
+    long |= axes
     for asked, names in matched.items():
         long[_name(asked)] = _stacked({name: variables[name] for name in names}, request)
         taken = "probes, in that order" if placed else "replicates"
@@ -62,6 +55,25 @@ def gathered(
     coords = request.coords and (*request.coords, *(n for n in grid if not request.is_coord(n)))
     request = replace(request, coords=coords, fields=fields, replicates=1 if placed else count)
     return long, {}, replace(request, grid=())
+
+
+def _axes(
+    grid: dict[str, Axis], others: Variables, rows: int, count: int, request: Request
+) -> tuple[Variables, bool]:
+    """Return the grid's axes as long columns, and whether one places the `count` matched columns.
+
+    Time runs down the rows if none of the `others` holds it and the columns are something else.
+    """
+    timed = any(is_time(name) or value.clock for name, value in others.items())
+    axes, placed = {}, False
+    for name, axis in grid.items():
+        is_clock = name == request.time or is_time(name)
+        if is_clock and not timed and (len(grid) > 1 or not others):
+            column = np.tile(_nodes(name, axis, rows, "rows"), count)
+        else:
+            column, placed = np.repeat(_nodes(name, axis, count, "matched columns"), rows), True
+        axes[name] = Stored(column.shape, column.copy)
+    return axes, placed
 
 
 def _matches(asked: str, variables: Variables, request: Request) -> list[str]:

@@ -32,11 +32,8 @@ def unstacked(variables: Variables, request: Request) -> tuple[Variables, Reques
     if not name:
         return variables, request
     shape = shape_of(unknown := variables[name])
-    if request.runs:  # a name that the data lacks is given to the first dimension
-        known = any(request.is_runs(n) or request.runs in v.dims for n, v in variables.items())
-        if known or unknown.dims or len(shape) < 2 or len(shape) <= len(axes) + len(request.grid):
-            return variables, request
-        return variables | {request.runs: stored(np.arange(shape[0]))}, request
+    if request.runs:
+        return _with_run_numbers(variables, unknown, request.runs, len(axes), request), request
     runs = _named_runs(variables, unknown, request)
     if not runs and not unknown.dims and not request.grid and _is_stack(shape, lengths):
         if _RUNS.fullmatch(spare.get(shape[0], "")):
@@ -46,6 +43,17 @@ def unstacked(variables: Variables, request: Request) -> tuple[Variables, Reques
     if runs:
         request.notes.append(f"{name!r} holds several runs, which {runs!r} tells apart")
     return variables, replace(request, runs=runs)
+
+
+def _with_run_numbers(
+    variables: Variables, unknown: Stored, runs: str, axes: int, request: Request
+) -> Variables:
+    """Give the user's name for the runs to a spare first dimension, if the data lacks it."""
+    shape = shape_of(unknown)
+    known = any(request.is_runs(n) or runs in v.dims for n, v in variables.items())
+    if known or unknown.dims or len(shape) <= max(axes + len(request.grid), 1):
+        return variables
+    return variables | {runs: stored(np.arange(shape[0]))}
 
 
 def _is_stack(shape: tuple[int, ...], lengths: list[int]) -> bool:

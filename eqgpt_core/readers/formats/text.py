@@ -18,7 +18,8 @@ import numpy as np
 from ...common.errors import InputError
 from ..cells import is_value
 from ..names import Request
-from ..table import COMMENT, SAMPLE, Row, read_rows
+from ..rows import Row
+from ..table import COMMENT, SAMPLE, read_rows
 from ..variables import Variables, check_size
 
 CHUNK = 2**22  # bytes that are looked at together

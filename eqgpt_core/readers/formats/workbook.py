@@ -11,7 +11,8 @@ from ...common.errors import InputError
 from ...common.observations import MIN_POINTS
 from ..cells import has_decimal_comma, is_moment, is_value
 from ..names import Request, refers, without_unit
-from ..table import COMMENT, Row, read_rows
+from ..rows import Row
+from ..table import COMMENT, read_rows
 from ..variables import Variables
 from .parts import pick
 from .xlsx import check_archive, exact_time, without_formats
@@ -88,12 +89,7 @@ def _unmerge(rows: list[list[str]], ranges: list[Any], request: Request) -> None
         if bottom < first or top >= len(rows) or left >= len(rows[top]):
             continue
         cell = rows[top][left]
-        headings = [row[left] for row in rows[:first] if row[left]] + [str(left - min(starts) + 1)]
-        if request.fields:
-            is_field = any(refers(asked, name) for asked in request.fields for name in headings)
-        else:  # a capital T is a temperature if no column follows it
-            timed = "T" in map(without_unit, headings) and any(rows[first][left + 1 :])
-            is_field = not (timed or any(map(request.is_axis, headings)))
+        is_field = _holds_field(rows, first, left, left - min(starts) + 1, request)
         is_number = is_value(cell) and not is_moment(cell)
         is_label = not (is_number and left > min(starts) and (is_field or is_matrix))
         on_top = is_matrix and top == first and is_value(cell)
@@ -104,6 +100,18 @@ def _unmerge(rows: list[list[str]], ranges: list[Any], request: Request) -> None
                 lost += not kept and bool(cell) and is_value(cell)
     if lost:
         request.notes.append(f"{lost} cells that a merged reading covers were taken as missing")
+
+
+def _holds_field(
+    rows: list[list[str]], first: int, column: int, number: int, request: Request
+) -> bool:
+    """Return whether a column, the table's `number`th, is a field, by its cells above `first`."""
+    headings = [row[column] for row in rows[:first] if row[column]] + [str(number)]
+    if request.fields:
+        return any(refers(asked, name) for asked in request.fields for name in headings)
+    # A capital T is a temperature if no column follows it.
+    timed = "T" in map(without_unit, headings) and any(rows[first][column + 1 :])
+    return not (timed or any(map(request.is_axis, headings)))
 
 
 def _without_margin(rows: list[list[str]]) -> list[Row]:
