@@ -38,7 +38,7 @@ from .sweep import Cell, Row
 
 PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
 # The parts that serve measured data, which are tried on whole grids.
-GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts")
+GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts", "filtering")
 ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
 FIGURE_S3 = ("kdv", "eq_6_2_12", "eq_8_14_1d")
 

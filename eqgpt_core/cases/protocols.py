@@ -93,6 +93,7 @@ _GRID_ABLATIONS = {
     "fitted words": [cell for cell in fitted.cells() if cell["reachable"] and cell["noise"]],
     "doubts": grids.cells(grids.TOO_SIMPLE)
     + [cell for cell in fitted.cells() if not cell["reachable"]],
+    "filtering": _on_a_line(("white", 0.3), ("correlated", 0.1)),
 }
 _TEN = range(10)
 _FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
