@@ -122,3 +122,23 @@ def test_whole_grids():
 def test_the_parts_that_serve_measured_data():
     for part, row in studies.by_grid_part(table("grid_parts")).iterrows():
         quoted("docs/results.md", " | ".join(map(str, [part, *row.iloc[[0, 1, 3, 2, 4]]])))
+
+
+def test_what_each_part_earns():
+    parts = studies.by_part(table("parts"), "noise")["right_runs"].unstack()
+    harder = studies.by_part(table("harder"), "case")["right_runs"].groupby("part").sum()
+    for part, row in parts.drop("whole method").iterrows():
+        cells = [part.capitalize(), *row, harder.get(part, "not tried")]
+        quoted("docs/results.md", " | ".join(map(str, cells)))
+    clean, *noisy = parts.loc["whole method"]
+    whole = [f"{clean} of 12", *noisy, f"{harder['whole method']} of 17"]
+    quoted("docs/results.md", " | ".join(map(str, ["The whole method", *whole])))
+
+
+def test_the_size_of_the_corpus():
+    right = studies.by_size(table("corpus_size"))["right_runs"].loc["KdV"].unstack()
+    ours, alone = right.loc[["whole method", "generator alone"], ["0", "5", "all"]].to_numpy()
+    assert list(ours) == [10] * 3
+    quoted(
+        "docs/results.md", "10 of 10 with each; the generator alone {}, {} and {}".format(*alone)
+    )
