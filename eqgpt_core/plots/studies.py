@@ -52,13 +52,13 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
 def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
     """Draw the mean round and the right seeds, for a summary by search, corpus and equation."""
     searches = summary.index.unique(0)
-    figure = new_figure(PAGE, 3.1)
+    figure = new_figure(PAGE, 3.8)
     panels = figure.subplots(1, len(searches), sharex=True, sharey=True, squeeze=False)[0]
     for axes, search in zip(panels, searches, strict=True):
         part = summary.loc[search]
         for number, corpus in enumerate(part.index.unique(0)):
             own = part.loc[corpus]
-            rows = np.arange(len(own)) + 0.22 * (number - 1)
+            rows = np.arange(len(own)) + 0.31 * (number - 1)
             axes.plot(own["round"], rows, "os^"[number], color=COLOURS[number], label=corpus)
             for row, each in zip(rows, own.itertuples(), strict=True):
                 if each.right_runs < each.runs:
@@ -69,7 +69,7 @@ def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")
         axes.set_title(f"{search}: {part['right_runs'].sum()} of {part['runs'].sum()} runs right")
-        axes.set(xlabel="mean round in which it first leads (5 if never)", xlim=(0.8, 5.2))
+        axes.set(xlabel="mean round in which it leads the proposals (5 if never)", xlim=(0.8, 5.2))
         axes.set_ylim(len(own) - 0.5, -0.5)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(title)
