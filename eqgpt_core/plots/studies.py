@@ -69,7 +69,7 @@ def plot_corpora(summary: pd.DataFrame, title: str) -> Figure:
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")
         axes.set_title(f"{search}: {part['right_runs'].sum()} of {part['runs'].sum()} runs right")
-        axes.set(xlabel="mean round in which it leads the proposals (5 if never)", xlim=(0.8, 5.2))
+        axes.set(xlabel="mean round in which it first leads (5 if never)", xlim=(0.8, 5.2))
         axes.set_ylim(len(own) - 0.5, -0.5)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(title)
