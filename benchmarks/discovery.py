@@ -60,8 +60,8 @@ def measure(command: list[str]) -> Measurement:
     seconds = time.perf_counter() - start
     *messages, peak = ["", *run.stderr.splitlines()]
     unit = (1 if sys.platform == "darwin" else 1024) / 1e9
-    marks = (line.split() for line in messages if line.startswith("peak "))
-    peaks = {stage: int(size) * unit for _, stage, size in marks}
+    marks = (line[5:].rsplit(" ", 1) for line in messages if line.startswith("peak "))
+    peaks = {stage: int(size) * unit for stage, size in marks}
     return Measurement(seconds, int(peak) * unit, run.returncode, run.stdout, messages[-1], peaks)
 
 

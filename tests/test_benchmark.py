@@ -24,3 +24,8 @@ def test_peak_memory_is_the_childs_own():
 def test_a_failure_keeps_its_code_and_its_last_words():
     run = measure("import sys; print('out'); print('a\\nb', file=sys.stderr); sys.exit(2)")
     assert (run.code, run.stdout, run.complaint) == (2, "out\n", "b")
+
+
+def test_a_stage_may_have_a_name_of_two_words():
+    run = measure("import sys; print('peak fitted words 1000', file=sys.stderr)")
+    assert list(run.peaks) == ["fitted words"]

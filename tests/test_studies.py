@@ -47,7 +47,9 @@ def test_a_searchers_answer_is_expanded_and_given_its_best_threshold(tmp_path, m
     right_side += ["(1e-30)*(u/t_x)"]
     answer = json.dumps({"right_side": right_side, "seconds": 1.0, "note": ""})
     python = tmp_path / "python"
-    python.write_text(f"#!/bin/sh\necho '{answer}' > \"$2/answer.json\"\n")
+    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+    refuse = 'test "$MPLBACKEND" = Agg || exit 1'
+    python.write_text(f"#!/bin/sh\n{refuse}\necho '{answer}' > \"$2/answer.json\"\n")
     python.chmod(0o755)
     monkeypatch.setenv("EQGPT_KD_PYTHON", str(python))
     assert peers.run_cell(cell("example", "sga"))["error"] == pytest.approx(0.025)

@@ -85,7 +85,10 @@ def _search(
         np.savez(Path(folder) / "grid.npz", x=x, t=t, u=u)
         script = _CHECKOUT / "benchmarks" / "kd_search.py"
         arguments = map(str, (folder, method, order, int(noisy), seed, CAP))
-        run = subprocess.run([python, script, *arguments], capture_output=True, text=True)
+        # A notebook's kernel names a plotting backend that the searchers' environment lacks.
+        environment = os.environ | {"MPLBACKEND": "Agg"}
+        command = [python, script, *arguments]
+        run = subprocess.run(command, capture_output=True, text=True, env=environment)
         if run.returncode:
             raise RuntimeError(run.stderr.strip().rpartition("\n")[2])
         answer = json.loads((Path(folder) / "answer.json").read_text(encoding="utf-8"))
