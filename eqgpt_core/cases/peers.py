@@ -87,7 +87,7 @@ def _search(
         arguments = map(str, (folder, method, order, int(noisy), seed, CAP))
         # A notebook's kernel names a plotting backend that the searchers' environment lacks.
         environment = os.environ | {"MPLBACKEND": "Agg"}
-        command = [python, script, *arguments]
+        command = [str(python), str(script), *arguments]
         run = subprocess.run(command, capture_output=True, text=True, env=environment)
         if run.returncode:
             raise RuntimeError(run.stderr.strip().rpartition("\n")[2])
