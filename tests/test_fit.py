@@ -78,6 +78,36 @@ def test_a_missing_source_is_named(heated):
     assert (result.adequate, result.missing_term) == (False, "q(x)")
 
 
+def test_no_term_is_missing_for_the_error_of_derivatives_between_a_few_probes():
+    """Two exact heat waves with D = 65, read by eight probes whose gains and zeros differ.
+
+    With these gains the weak form alone asks for a further term, and the prediction overrules it.
+    """
+    rng, probes = np.random.default_rng(6), np.array([3, 8, 13, 18, 23, 28, 33, 43.0])
+    x, t = mesh(probes, np.linspace(0, 100, 1000))
+    gain, zero = rng.normal([[1], [0]], [[0.02], [0.1]], (2, 8))[:, np.searchsorted(probes, x)]
+    waves = [np.exp(1j * w * t - np.sqrt(1j * w / 65) * x).real for w in (0.6, 1.8)]
+    readings = gain * (waves[0] + 0.2 * waves[1]) + zero + 0.003 * rng.normal(size=len(x))
+    result = fitted("T_t = D*T_xx", {"x": x, "t": t, "T": readings})
+    assert result.adequate and values(result)["D"] == pytest.approx(65, rel=0.05)
+
+
+def test_an_equation_of_one_term_is_tested():
+    result = fitted("u_t = 0", solved(lambda _, y: -0.3 * y, [1.0], u=0))
+    assert (result.adequate, result.missing_term) == (False, "u")
+
+
+def test_a_system_with_few_frames_is_fitted_by_prediction():
+    """Two fields that exchange a substance: u + v stays, and u - v decays at twice the rate."""
+    t, rng, runs = np.linspace(0, 3, 9), np.random.default_rng(0), []
+    for gap in (1.0, -0.7, 0.4, 1.5):
+        u, v = 2 + np.outer([gap, -gap], np.exp(-0.8 * t)) + 1e-3 * rng.normal(size=(2, len(t)))
+        runs.append({"t": t, "u": u, "v": v})
+    result = fitted("u_t = a*(v - u); v_t = b*(u - v)", runs)
+    assert result.adequate and result.held_out.error < 0.05
+    assert values(result) == pytest.approx({"a": 0.4, "b": 0.4}, rel=0.03)
+
+
 def test_an_equation_with_nothing_to_fit_is_still_tested():
     assert fitted("u_t + u_x = 0.1*u_xx", drifting(0.02)).adequate
     assert not fitted("u_t + u_x = 0.2*u_xx", drifting(0.02)).adequate

@@ -7,7 +7,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from eqgpt_core import InputError, discover
+from eqgpt_core import InputError, discover, fit
 from eqgpt_core.cases import laboratory, sources
 from eqgpt_core.cases.sources import MissingDataError, laboratory_file
 
@@ -72,6 +72,11 @@ def measured(load):
 def test_one_period_of_the_rod_gives_the_heat_equation(number):
     result = discover(measured(laboratory.rod)[number], progress=False)
     assert result.coefficients.keys() == {"T_t", "T_xx"} and -75 < result.coefficients["T_xx"] < -50
+
+
+def test_the_heat_equation_is_adequate_for_the_rod_at_its_longest_period():
+    result = fit("T_t = D*T_xx", measured(laboratory.rod)[4], progress=False)
+    assert result.adequate and 60 < result.parameters["D"]["value"] < 70
 
 
 def test_the_flumes_lost_frame_is_not_taken_for_the_crest():

@@ -11,6 +11,7 @@ from eqgpt_core.language.notation import (
     equation_latex,
     equation_sympy,
     equation_text,
+    percent,
     term_latex,
 )
 from eqgpt_core.language.vocabulary import Vocabulary
@@ -71,3 +72,8 @@ def test_every_word_has_its_own_latex():
     assert len({term_latex(term) for term in terms}) == len(terms)
     assert term_latex(parse_term("BiLaplace(u)")) == r"\nabla^4 u"
     assert term_latex(parse_term("(u^3)_xx")) == r"\left(u^{3}\right)_{xx}"
+
+
+def test_a_large_share_is_written_without_an_exponent():
+    shares = [0.00123, 0.057, 0.996, 2.384]
+    assert list(map(percent, shares)) == ["0.12%", "5.7%", "100%", "238%"]

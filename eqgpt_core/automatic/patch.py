@@ -62,7 +62,7 @@ class Patch:
         change = {key: self.basis.synthesised(modes[key[0]], key[1]) for key in keys}
         with np.errstate(all="ignore"):
             sums = (sum((s * change[k] for k, s in slopes.items()), v) for v, slopes in expansions)
-            return np.array(list(map(self.basis.weak, sums)))
+            return np.reshape(list(map(self.basis.weak, sums)), (len(terms), self.basis.rows))
 
     def response(self, terms: Sequence[Term], coefficients: np.ndarray) -> dict[int, np.ndarray]:
         """Return, for each source of noise in an equation, how the rows change with its modes."""

@@ -131,6 +131,8 @@ class Trials:
 
     def held_out(self, columns: np.ndarray) -> np.ndarray:
         """Return the held-out sums of squares (ways, folds) of a residual and its slopes."""
+        # In a system, the constants of the other equations have no effect on this one.
+        columns = columns[np.r_[True, columns[1:].any(1)]]
         return self._held_out(self._grams(columns), np.ones(len(self._parts), bool))
 
     def gain(self, ours: np.ndarray, theirs: np.ndarray, least: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.frame import Frame
 from ..language.columns import highest_order, jet_symbols, symbols_of
-from ..language.notation import equation_text
+from ..language.notation import equation_text, percent
 from ..language.terms import Term, derivative_axes, structure
 from . import constants
 from .choice import Choice, Fitted
@@ -126,7 +126,7 @@ def _doubts(choice: Choice, rivals: list[Fitted], frame: Frame) -> list[str]:
 
 
 def _left(choice: Choice) -> str:
-    return f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
+    return f"a model error of {percent(choice.model_error)} beyond the noise"
 
 
 def _allowed_error(choice: Choice) -> float:

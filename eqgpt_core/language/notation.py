@@ -86,6 +86,11 @@ def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
     return " + ".join(parts).replace("+ -", "- ")
 
 
+def percent(share: float) -> str:
+    """Write a share to two figures, or in full from 100% on, where those would need an exponent."""
+    return f"{100 * share:{'.0f' if share >= 0.99 else '.2g'}}%"
+
+
 def _expanded(expression: sympy.Expr) -> sympy.Expr:
     """Multiply out, but leave a function of fitted numbers as it is."""
     return expression.expand(deep=not expression.has(sympy.Float))

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..language.notation import Term
+from ..language.notation import Term, percent
 from ..records.record import Record, weights
 from .canvas import BLUE, GREY, ORANGE, SMALL, listed
 
@@ -25,7 +25,7 @@ def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
             rows += [("the best shorter equation", 100 * held.simpler_error, GREY)]
         rows += [("no change at all", 100 * held.persistence, GREY)]
     elif shorter and len(chosen) <= 4:
-        misfits = f"misfit {100 * shorter[0][0]:.2g}%, against {100 * result.misfit:.2g}%"
+        misfits = f"misfit {percent(shorter[0][0])}, against {percent(result.misfit)}"
         rows += [(f"only {listed(shorter[0][1][:3], frame)}: {misfits}", np.nan, GREY)]
     finite = [value for _, value, _ in rows if np.isfinite(value)]
     for place, (text, value, colour) in enumerate(rows):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..common.errors import InputError
 from ..common.frame import Frame
+from ..language.notation import percent
 from ..records.record import Diagnostics, Record, weights
 from .candidates import draw_candidates, draw_rewards
 from .canvas import GREY, PAGE, as_name, label, listed, new_figure, styled, typeset, with_unit
@@ -119,7 +120,7 @@ def _fullest_slice(field: np.ndarray) -> int:
 
 def _sides(ax: Axes, data: Diagnostics, result: Record) -> None:
     left = listed(list(weights(result.terms))[:1], result.frame)
-    misfit = f" Misfit {100 * result.misfit:.2g}%" if np.isfinite(result.misfit) else ""
+    misfit = f" Misfit {percent(result.misfit)}" if np.isfinite(result.misfit) else ""
     ax.set(title=f"Does it hold?{misfit}", xlabel="right side, filtered")
     ax.set_ylabel(f"left side{', ' * bool(left)}{left}")
     if data.left.size:

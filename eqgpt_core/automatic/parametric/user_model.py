@@ -9,6 +9,7 @@ from ...common.errors import InputError
 from ...common.observations import Observations
 from ...language.columns import jet_symbols
 from ...language.lexicon import Lexicon
+from ...language.terms import Bound, Term
 from ...prediction.system import System
 from .. import constants
 from ..choice import Choice, HeldOut, misfit_of
@@ -32,17 +33,34 @@ class Judged:
     help: Help | None
 
     @property
+    def lacking(self) -> Term | None:
+        """Return the term that would pay for itself, if there is one."""
+        return self.help.term if self.help and self.help.pays else None
+
+    @property
     def adequate(self) -> bool:
         """Return whether no common term would pay for itself, and the model error is tolerable."""
         marched = self.choice.held_out is not None
         allowed = constants.LARGE_MODEL_ERROR if marched else constants.SMALL_MODEL_ERROR
-        return self.choice.model_error <= allowed and not (self.help and self.help.pays)
+        return self.choice.model_error <= allowed and self.lacking is None
 
     @property
-    def is_explained(self) -> bool:
-        """Return whether the model error is small, or shows which term is missing."""
+    def is_settled(self) -> bool:
+        """Return whether the model error is small, or shows a source, which no prediction tests."""
         small = self.choice.model_error <= constants.SMALL_MODEL_ERROR
-        return small or bool(self.help and self.help.pays)
+        return small or isinstance(self.lacking, Bound)
+
+    def yields_to(self, marched: "Judged") -> bool:
+        """Return whether a prediction's account of the equation replaces this one, the weak form's.
+
+        A term that the weak form finds lacking stands, unless the prediction is adequate and comes
+        much closer to the samples, noise and all, than the weak form held possible. The term then
+        only mimics the error of the derivatives, as between a few probes.
+        """
+        if self.is_settled or self.lacking is None:
+            return not self.is_settled
+        closer = np.log(self.choice.model_error / marched.choice.equations[0].error)
+        return marched.adequate and closer > constants.AMPLE_GAIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,27 +101,38 @@ def fit_model(
     weak = found and UserFit(
         found, [_by_weak_form(form, found, n, x) for n, x in enumerate(lexicons)]
     )
-    if weak and all(each.is_explained for each in weak.equations):
+    if weak and all(each.is_settled for each in weak.equations):
         return weak
-    systems = [System([dict.fromkeys(e.terms, 1.0)], e.roles) for e in model.equations]
-    if (
-        "t" in (roles := model.equations[0].roles)
-        and len(roles) < 4
-        and all(s.orders[0] for s in systems)
-    ):
-        predictions = Predictions(runs, data)
-        for start in [*([(found.model, found.values)] if found else []), (model, values)]:
-            if marched := predictions.estimate(*start):
-                judged = [
-                    _by_prediction(predictions, marched, rough, n, x)
-                    for n, x in enumerate(lexicons)
-                ]
-                return UserFit(marched, judged)
+    starts = [*([(found.model, found.values)] if found else []), (model, values)]
+    marched = _marched(starts, runs, data, rough, lexicons)
+    if marched and (not weak or any(map(Judged.yields_to, weak.equations, marched.equations))):
+        return marched
     if weak := weak or _without_prediction(form, model, values, lexicons):
         return weak
     raise InputError(
         "the equation cannot be fitted to this data; check it, or give starting values"
     )
+
+
+def _marched(
+    starts: Sequence[tuple[Model, np.ndarray]],
+    runs: Sequence[Sequence[Run]],
+    data: Sequence[Sequence[Observations]],
+    rough: Rough,
+    lexicons: Sequence[Lexicon],
+) -> UserFit | None:
+    """Return the fit by prediction from the first of the `starts` that can be marched."""
+    equations = starts[0][0].equations
+    systems = [System([dict.fromkeys(e.terms, 1.0)], e.roles) for e in equations]
+    roles = equations[0].roles
+    if "t" not in roles or len(roles) > 3 or not all(each.orders[0] for each in systems):
+        return None
+    form = Predictions(runs, data)
+    for start in starts:
+        if found := form.estimate(*start):
+            judged = [_by_prediction(form, found, rough, n, x) for n, x in enumerate(lexicons)]
+            return UserFit(found, judged)
+    return None
 
 
 def _without_prediction(

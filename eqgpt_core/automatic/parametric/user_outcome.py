@@ -13,7 +13,7 @@ from ...common.stopwatch import timed
 from ...language.generator import load_generator
 from ...language.knowledge import Knowledge
 from ...language.lexicon import Lexicon
-from ...language.notation import term_text
+from ...language.notation import percent, term_text
 from ...language.typed import Names
 from ...records.record import Record
 from .. import constants
@@ -155,7 +155,7 @@ def _verdict(
     judged: Judged, together: Sequence[Sequence[str]], data: Observations
 ) -> tuple[str, str]:
     choice, help_ = judged.choice, judged.help
-    left = f"a model error of {100 * choice.model_error:.2g}% beyond the noise"
+    left = f"a model error of {percent(choice.model_error)} beyond the noise"
     exact = choice.model_error < max(choice.noise, constants.LEAST_MODEL_ERROR) / 10
     if choice.noise > constants.PURE_NOISE:
         return "ambiguous", "No smooth field stands out from the scatter of the samples."
