@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..language.corpus import Entry
 from ..language.notation import term_latex
-from .canvas import PAGE, new_figure, styled
+from .canvas import GREY, PAGE, new_figure, styled
 
 
 @styled
@@ -51,8 +51,9 @@ def plot_pretraining(
 
     left = np.zeros(len(shares))
     for kind in next(iter(shares.values())):
+        colour = GREY if kind == "not valid" else None
         widths = np.array([share[kind] for share in shares.values()])
-        stack = bars.barh(list(shares), widths, left=left, label=kind)
+        stack = bars.barh(list(shares), widths, left=left, label=kind, color=colour)
         labels = [f"{width:.0%}" if width > 0.06 else "" for width in widths]
         bars.bar_label(stack, labels, label_type="center", color="white")
         left += widths
