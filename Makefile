@@ -8,6 +8,8 @@ PROFILE ?= quick
 ONLY ?=
 # The address of a Dask scheduler for the sweeps.
 SCHEDULER ?=
+# The commit with whose results `make golden` compares those of the working tree.
+BASE ?= HEAD
 
 # An active conda environment made from environment.yml is used as it is. Otherwise .venv is built.
 CONDA := $(and $(CONDA_PREFIX),$(wildcard $(CONDA_PREFIX)/bin/eqgpt),$(wildcard $(CONDA_PREFIX)/bin/papermill))
@@ -25,14 +27,14 @@ cpu_torch = test "$$(uname -s)" != Linux \
 		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
-.PHONY: install demo test test-kernels test-tables test-notebooks figures peers benchmark
+.PHONY: install demo test test-kernels test-tables test-notebooks test-core figures peers benchmark golden
 
 ifeq ($(CONDA),)
 install: .venv/.installed
 else
 # The environment may hold a wheel, or another clone.
 install:
-	@$(BIN)/python -I -c "import eqgpt_core as e, os; exit(not os.path.samefile(e.__path__[0], 'eqgpt_core'))" \
+	@$(BIN)/python -I -c "import eqgpt as e, os; exit(not os.path.samefile(e.__path__[0], 'eqgpt'))" \
 		|| $(BIN)/python -m pip install --quiet --no-deps --editable .
 endif
 
@@ -48,7 +50,7 @@ endif
 demo: install
 	mkdir -p out/demo
 	$(PAPERMILL) notebooks/00_your_data.ipynb out/demo/00_your_data.ipynb -p output_dir out/demo
-	@$(BIN)/python -c "from eqgpt_core import Result; print(Result.load('out/demo/result.json'))"
+	@$(BIN)/python -c "from eqgpt import Result; print(Result.load('out/demo/result.json'))"
 
 test: install
 	$(BIN)/ruff check .
@@ -56,18 +58,21 @@ test: install
 	$(BIN)/mypy
 	$(MAKE) --jobs 3 test-kernels test-tables test-notebooks
 
+test-core: install
+	$(RUN) $(BIN)/pytest tests/core
+
 # One thread each, because they run side by side.
 test-kernels: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/test_stored_tables.py
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/experiments/test_stored_tables.py
 
 test-tables: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/test_stored_tables.py
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/experiments/test_stored_tables.py
 
 test-notebooks: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
-	$(RUN) $(BIN)/python -m eqgpt_core.cases.figures $(ONLY) --profile $(PROFILE) \
+	$(RUN) $(BIN)/python -m eqgpt.experiments.figures $(ONLY) --profile $(PROFILE) \
 		$(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
 # sail-kd's searchers, for notebook 09, in an environment of their own.
@@ -81,3 +86,6 @@ peers: .venv-kd/.installed
 
 benchmark: install
 	$(RUN) $(BIN)/python benchmarks/discovery.py $(ONLY)
+
+golden: install
+	$(BIN)/python benchmarks/golden.py $(BASE)

@@ -21,12 +21,12 @@ from pathlib import Path
 
 import numpy as np
 
-from eqgpt_core import InputError, discover
-from eqgpt_core.cases import CASES
-from eqgpt_core.cases.case import FRAME
-from eqgpt_core.cases.peers import grid_of, sindy_fit
-from eqgpt_core.cases.regions import REGIONS
-from eqgpt_core.cases.two_phase import EQUATIONS, two_phase
+from eqgpt import InputError, discover
+from eqgpt.experiments import CASES
+from eqgpt.experiments.cases.case import FRAME
+from eqgpt.experiments.cases.regions import REGIONS
+from eqgpt.experiments.cases.two_phase import EQUATIONS, two_phase
+from eqgpt.experiments.peers import grid_of, sindy_fit
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import settings_for
 
@@ -172,7 +172,7 @@ def ratios(clean: float, noisy: float) -> bool:
 def without_torch() -> bool:
     met = True
     for arguments in (["--help"], ["discover", "no-such-file.csv"]):
-        command = [sys.executable, "-m", "eqgpt_core", *arguments]
+        command = [sys.executable, "-m", "eqgpt", *arguments]
         traced = subprocess.run([command[0], "-Ximporttime", *command[1:]], capture_output=True)
         light = not re.search(rb"\| +torch\b", traced.stderr)
         verdict = "without torch" if light else "IMPORTS TORCH"

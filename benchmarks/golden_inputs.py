@@ -79,7 +79,7 @@ def uptake() -> Table:
 
 
 def hot_spot() -> Table:
-    return solved(lambda x, u, d: -0.3 * d(1) + 0.1 * d(2) + 0.2 * np.exp(2 * np.cos(x - 2.5)))
+    return solved(lambda x, u, d: -0.3 * d(1) + 0.1 * d(2) + 0.2 * np.exp(2 * np.cos(x - 2.5)), 0)
 
 
 def fractional() -> Table:
@@ -102,7 +102,7 @@ def driven(frequency: float) -> Table:
 
 def delayed() -> Table:
     def power(t: Any) -> Any:
-        return 40.0 * (np.sin(t / 23) + np.sin(t / 9.1) > 0.3)
+        return np.tanh(4 * (np.sin(t / 23) + np.sin(t / 9.1)))
 
     table = noisy(series(lambda t, y: 0.01 * power(t - 6) - 0.02 * y, [0], 599, 600), 0.01)
     return table | {"v": power(table["t"])}
@@ -123,14 +123,20 @@ def shock() -> Table:
     return at | {"u": np.where(inside, np.minimum(behind, ahead), 0)}
 
 
-def probes(period: float) -> Table:
-    """Return heat waves at eight probes, each with its own gain and zero."""
-    at, rng = grid(x=(0, 3.5, 8), t=(0, 30, 300)), np.random.default_rng(0)
-    rates = 2 * np.pi / period * np.array([[1], [3]])
-    depth = np.sqrt(rates / 4) * at["x"]
-    u = (np.exp(-depth) * np.cos(rates * at["t"] - depth)).sum(0)
-    gain, zero = rng.normal([[1], [0]], 0.03, (2, 8)).repeat(300, 1)
-    return noisy(at | {"u": gain * u + zero}, 0.01)
+def probes(frequency: float) -> Table:
+    """Return heat waves at seven probes, each with its own zero and its own lag."""
+    at, rng = grid(x=(0, 3, 7), t=(0, 12, 200)), np.random.default_rng(0)
+    zero, lag = rng.normal(0, 0.05, 7).repeat(200), 0.02 * (-1) ** np.arange(7).repeat(200)
+    wave = np.cosh(np.sqrt(0.5j * frequency) * (at["x"] - 3))
+    u = (wave * np.exp(1j * frequency * (at["t"] - lag))).real
+    return at | {"u": u / u.std() + zero}
+
+
+def uneven() -> Table:
+    """Return the drift on a grid that lacks some of its nodes and frames."""
+    table, rng = drift(nodes=150, frames=60), np.random.default_rng(0)
+    kept = np.outer(rng.random(150) < 0.9, rng.random(60) < 0.9).ravel()
+    return {name: values[kept] for name, values in table.items()}
 
 
 def steady() -> Table:
@@ -154,6 +160,7 @@ def one_mode() -> Table:
 DRIFT, SQUARE = "u_t + c*u_x = D*u_xx", (0, 3, 16)
 INPUTS: dict[str, Callable[[], Any]] = {
     "exact_grid": lambda: discover(drift()),
+    "uneven_grid": lambda: discover(uneven()),
     "faulty_instrument": lambda: discover(faulty()),
     "surrogate": lambda: discover(some(drift(nodes=300, frames=50), 3000)),
     "spline": lambda: discover(noisy(some(drift(nodes=300), 700), 0.2)),
@@ -169,10 +176,10 @@ INPUTS: dict[str, Callable[[], Any]] = {
     "separate_runs": lambda: discover([drift(speed) for speed in (0.6, 1, 1.5)]),
     "one_law_of_solitons": lambda: discover([soliton(speed) for speed in (1, 1.7, 2.6)]),
     "delay": lambda: discover(delayed(), coords="t", fields="u,v"),
-    "prediction": lambda: discover([probes(5), probes(9)]),
+    "prediction": lambda: discover([probes(frequency) for frequency in (1, 2, 3.5)]),
     "shock": lambda: discover(shock()),
     "fitted_word": lambda: discover(noisy(uptake(), 0.01)),
-    "free_function": lambda: discover(hot_spot()),
+    "free_function": lambda: discover(noisy(hot_spot(), 0.01)),
     "out_of_reach": lambda: discover(fractional()),
     "system": lambda: discover(noisy(predators(), 0.02), coords="t", fields="u,v", unknowns="u,v"),
     "one_mode": lambda: discover(one_mode()),
@@ -187,7 +194,7 @@ INPUTS: dict[str, Callable[[], Any]] = {
     "fit_scattered": lambda: fit(DRIFT, noisy(some(drift(nodes=300), 2000), 0.05)),
     "fit_each_run": lambda: fit("u_t = b*sin(w*t) - a*u", [driven(2), driven(3)]),
     "fit_marched": lambda: fit(DRIFT, noisy(drift(frames=6), 0.01), bounds={"D": (0, None)}),
-    "fit_probes": lambda: fit("u_t = D*u_xx", probes(5)),
+    "fit_probes": lambda: fit("u_t = D*u_xx", probes(2)),
     "fit_system": lambda: fit(
         "u_t = a*u - b*u*v; v_t = c*u*v - d*v", noisy(predators(), 0.05), coords="t", fields="u,v"
     ),

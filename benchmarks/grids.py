@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from eqgpt_core.cases import CASES
-from eqgpt_core.cases.bank import PROBLEMS
+from eqgpt.experiments import CASES
+from eqgpt.experiments.bank import PROBLEMS
 from eqgpt_core.common.observations import Observations
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "657fc36"
@@ -45,7 +45,7 @@ print(time.perf_counter() - start, peak() - before, result.equation)
 """
 _PYSINDY = """
 import pysindy
-from eqgpt_core.cases.peers import sindy_fit
+from eqgpt.experiments.peers import sindy_fit
 before, start = peak(), time.perf_counter()
 sindy_fit(tuple(data.values()), weak=True, domains=300)
 print(time.perf_counter() - start, peak() - before, "one fit")

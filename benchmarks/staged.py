@@ -4,7 +4,7 @@ import logging
 import resource
 import sys
 
-from eqgpt_core.__main__ import run
+from eqgpt.__main__ import run
 
 
 class Peaks(logging.Handler):

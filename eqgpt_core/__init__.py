@@ -1,30 +1,27 @@
-"""Generative discovery of partial differential equations from data."""
+"""The method of Xu et al. (2025): five kernels, and `paper`, which joins them.
+
+docs/architecture.md gives the order in which to read them.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import _moved
 from .common.errors import InputError
 
-if TYPE_CHECKING:
-    from .discovery import discover
-    from .estimation import fit
-    from .result import Result
-
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "__version__", "discover", "fit"]
+__all__ = ["InputError", "__version__", *_moved.NAMES]
 
-_HOMES = {"discover": ".discovery", "fit": ".estimation", "Result": ".result"}
 _moved.install()
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `eqgpt --help` waits for no numerical library."""
+    """Import, on first use, what earlier releases offered here."""
+    if name in _moved.NAMES:
+        return getattr(import_module(_moved.NAMES[name]), name)
     if name in _moved.MOVED:
         return import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,8 +2,8 @@
 
 import pytest
 
-from eqgpt_core.cases import laboratory
-from eqgpt_core.cases.sources import MissingDataError
+from eqgpt.experiments import laboratory
+from eqgpt.experiments.cases.sources import MissingDataError
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:

@@ -2,13 +2,13 @@
 
 import runpy
 import sys
-from pathlib import Path
 
 import pytest
+from support import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmark needs os.wait4")
 
-BENCHMARK = runpy.run_path(str(Path(__file__).resolve().parents[1] / "benchmarks" / "discovery.py"))
+BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "discovery.py"))
 
 
 def measure(script):

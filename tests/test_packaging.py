@@ -2,19 +2,18 @@
 
 import ast
 import graphlib
+import subprocess
 import sys
 import tomllib
-from importlib import import_module
 from importlib.metadata import packages_distributions
-from pathlib import Path
 
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from support import ROOT
 
-from eqgpt_core._moved import MOVED
-
-ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("eqgpt", "eqgpt_core")
+SOURCES = [path for name in PACKAGES for path in (ROOT / name).rglob("*.py")]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 WANTED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])
 
@@ -36,7 +35,7 @@ def test_lock_pins_every_requirement_to_a_public_version_in_its_range():
 
 def test_every_library_that_the_package_imports_is_declared():
     modules = set()
-    for path in (ROOT / "eqgpt_core").rglob("*.py"):
+    for path in SOURCES:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 modules |= {alias.name.split(".")[0] for alias in node.names}
@@ -46,51 +45,78 @@ def test_every_library_that_the_package_imports_is_declared():
     providers = packages_distributions()
     undeclared = {
         module
-        for module in modules - sys.stdlib_module_names - {"eqgpt_core"}
+        for module in modules - sys.stdlib_module_names - set(PACKAGES)
         if not declared & set(map(canonicalize_name, providers.get(module, [])))
     }
     assert not undeclared
 
 
+def imported(path):
+    """The dotted names that a file imports: anywhere, also inside functions."""
+    parts, names = path.relative_to(ROOT).parts, set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            start = [*parts[: -node.level], node.module]
+            names |= {".".join(filter(None, [*start, alias.name])) for alias in node.names}
+    return names
+
+
 def imports():
-    """Each module of the package, and those that it imports: anywhere, also inside functions."""
-    needs = {}
-    for path in (ROOT / "eqgpt_core").rglob("*.py"):
-        parts = path.relative_to(ROOT / "eqgpt_core").with_suffix("").parts
-        needs[".".join(parts).removesuffix(".__init__")] = {
-            ".".join(filter(None, [*parts[: -node.level], node.module, alias.name]))
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if isinstance(node, ast.ImportFrom) and node.level
-            for alias in node.names
-        }
-    # An imported name is a module, or is defined in one. Only `__version__` is in neither case.
+    """Each module of the two packages, and those of them that it imports."""
+    needs = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): (
+            imported(path)
+        )
+        for path in SOURCES
+    }
+    # An imported name is a module, or is defined in one. `eqgpt` itself only forwards names.
     return {
-        module: {name if name in needs else name.rpartition(".")[0] for name in names} - {""}
+        module: {name if name in needs else name.rpartition(".")[0] for name in names}
+        & needs.keys() - {"eqgpt"}
         for module, names in needs.items()
     }
 
 
 def test_imports_run_one_way_between_modules_and_between_folders():
     needs, folders = imports(), {}
-    assert "plots.result" in needs["result"]  # inside a method
+    assert "eqgpt.plots.result" in needs["eqgpt.result"]  # inside a method
     graphlib.TopologicalSorter(needs).prepare()
     for module, names in needs.items():
-        own = module.split(".")[0]
-        folders.setdefault(own, set()).update({name.split(".")[0] for name in names} - {own})
+        own, *others = (tuple(name.split(".")[:2]) for name in (module, *names))
+        folders.setdefault(own, set()).update(set(others) - {own})
     graphlib.TopologicalSorter(folders).prepare()
-    assert not [own for own, others in folders.items() if "cases" in others]
+    assert not [own for own, others in folders.items() if ("eqgpt", "experiments") in others]
 
 
-def test_an_old_name_is_the_same_module_as_the_new_one():
-    for old, new in MOVED.items():
-        assert import_module(f"eqgpt_core.{old}") is import_module(f"eqgpt_core.{new}")
+def test_the_core_does_not_import_the_tool():
+    core = list((ROOT / "eqgpt_core").rglob("*.py"))
+    assert not [name for path in core for name in imported(path) if name.split(".")[0] == "eqgpt"]
+    # Nor does it reach the tool through an old name: it loads even where that import would fail.
+    modules = [name for name in imports() if name.startswith("eqgpt_core")]
+    assert "eqgpt_core.paper" in modules
+    program = f"import sys; sys.modules['eqgpt'] = None; import {', '.join(modules)}"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_core_is_thin():
+    core = (ROOT / "eqgpt_core").rglob("*.py")
+    assert 0 < sum(len(path.read_text("utf-8").splitlines()) for path in core) <= 3500
 
 
 def test_the_two_methods_share_no_search_and_the_default_knows_nothing_of_the_other():
-    needs, reached = imports(), {"paper", "records.from_paper"}
+    needs, reached = imports(), {"eqgpt.records.from_paper"}
     for _ in needs:
         reached |= {name for module in reached for name in needs[module]}
-    assert {"transformer", "sampler", "surrogate", "reward", "pinn"} <= reached
-    assert not [name for name in reached if name.startswith("automatic")]
-    default = (ROOT / "eqgpt_core" / "automatic").glob("*.py")
-    assert not [path for path in default if '"paper"' in path.read_text(encoding="utf-8")]
+    kernels = ("paper", "transformer", "sampler", "surrogate", "reward", "pinn")
+    assert {f"eqgpt_core.{name}" for name in kernels} <= reached
+    assert not [name for name in reached if name.startswith("eqgpt.automatic")]
+    default = list((ROOT / "eqgpt" / "automatic").rglob("*.py"))
+    assert default and not [path for path in default if '"paper"' in path.read_text("utf-8")]
+
+
+def test_no_test_file_imports_another():
+    tests = list((ROOT / "tests").rglob("test_*.py"))
+    names = {name.split(".")[0] for path in tests for name in imported(path)}
+    assert "support" in names and not names & {"tests", *(path.stem for path in tests)}

@@ -1,6 +1,6 @@
-"""What users wrote against the first release (657fc36), and stored with it, still works.
+"""What users wrote against a release, and stored with it, still works.
 
-That release wrote the files in fixtures/release_657fc36. Never regenerate them.
+Each release wrote the files in its folder under fixtures/. Never regenerate them.
 """
 
 import ast
@@ -8,25 +8,47 @@ import csv
 import importlib
 import json
 import shutil
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import papermill
 import pytest
-from eqgpt_core.corpus import load_corpus
-from eqgpt_core.generator import Generator, Recipe, read_weights
-from eqgpt_core.notation import term_text
-from eqgpt_core.sweep import read_table
-from fields import DRIFT, drift, mesh
+import torch
 from pytest import approx
+from support import DRIFT, FIXTURES, ROOT, drift, mesh
 
-from eqgpt_core import Result, discover
+import eqgpt
+import eqgpt_core
+from eqgpt_core import (
+    InputError,
+    Result,
+    discover,
+    fit,
+    paper,
+    pinn,
+    reward,
+    sampler,
+    surrogate,
+    transformer,
+)
+from eqgpt_core._moved import MOVED, new_name
 from eqgpt_core.cases import figures
 from eqgpt_core.cli import main
+from eqgpt_core.corpus import load_corpus
+from eqgpt_core.generator import Generator, Recipe, read_weights
+from eqgpt_core.language import parse_term
+from eqgpt_core.language.columns import Columns, jet_symbols
+from eqgpt_core.language.generator import load_generator
+from eqgpt_core.notation import term_text
+from eqgpt_core.sweep import read_table
 
-RELEASE = Path(__file__).parent / "fixtures" / "release_657fc36"
+RELEASE = FIXTURES / "release_657fc36"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
-NOTEBOOKS = json.loads((RELEASE / "notebooks.json").read_text())
+SECOND = FIXTURES / "release_38d9be9"
+each_release = pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
 OPTIONS = {
     "differences": True,
     "activation": "sin",
@@ -70,9 +92,23 @@ def test_a_result_opens_whole(tmp_path):
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 2
 
 
-def test_a_sweep_table_opens_whole():
-    header, *lines = (RELEASE / "sweep.csv").read_text().splitlines()
-    table, rows = read_table(RELEASE / "sweep.csv"), list(csv.DictReader(lines))
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("fit.json", "parameters"), ("free_function.json", "parameters"), ("system.json", "coupled")],
+)
+def test_a_fit_and_a_system_open_whole(tmp_path, name, key):
+    result, old = Result.load(SECOND / name), json.loads((SECOND / name).read_text())
+    result.save(tmp_path / name)
+    assert old[key] and holds(json.loads((tmp_path / name).read_text()), old)
+    assert old["equation"] in str(result) and result.to_sympy() is not None
+    result.save_report(tmp_path / "report.html")
+    assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@each_release
+def test_a_sweep_table_opens_whole(release):
+    header, *lines = (release / "sweep.csv").read_text().splitlines()
+    table, rows = read_table(release / "sweep.csv"), list(csv.DictReader(lines))
     assert table.attrs == json.loads(header[2:])
     assert list(table) == list(rows[0])
     assert table["equation"].tolist() == [row["equation"] for row in rows]
@@ -101,17 +137,38 @@ def test_a_manifest_keeps_its_entries_when_another_is_added(tmp_path):
     assert len(new["notebooks"]) == 2 and holds(new | {"notebooks": new["notebooks"][:1]}, old)
 
 
-def test_every_name_that_the_notebooks_and_docs_used_can_be_imported():
-    for line in ast.parse((RELEASE / "imports.txt").read_text()).body:
+@each_release
+def test_every_name_that_the_notebooks_and_docs_used_can_be_imported(release):
+    for line in ast.parse((release / "imports.txt").read_text()).body:
         names = [alias.name for alias in line.names]
         module = importlib.__import__(line.module, fromlist=names)
         assert not [name for name in names if not hasattr(module, name)], line.module
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_keeps_its_name_and_its_parameters(name):
-    path = Path(__file__).parents[1] / "notebooks" / name
-    assert set(NOTEBOOKS[name]) <= set(papermill.inspect_notebook(path))
+@each_release
+def test_a_notebook_keeps_its_name_and_its_parameters(release):
+    for name, parameters in json.loads((release / "notebooks.json").read_text()).items():
+        assert set(parameters) <= set(papermill.inspect_notebook(ROOT / "notebooks" / name)), name
+
+
+def test_an_old_name_gives_the_same_objects_as_the_new_one():
+    for old in [*MOVED, "cases.bank.fitted", "cases.protocols", "readers.formats.text"]:
+        module = importlib.import_module(f"eqgpt_core.{old}")
+        new = importlib.import_module(new_name(f"eqgpt_core.{old}"))
+        assert module is new or old in ("cases", "plots")
+    assert (discover, fit, Result) == (eqgpt.discover, eqgpt.fit, eqgpt.Result)
+    assert eqgpt_core.cases.CASES is eqgpt.experiments.CASES
+    assert eqgpt_core.cases.tank is eqgpt.experiments.cases.tank
+    assert eqgpt_core.plots.steps is eqgpt.experiments.plots.steps
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("eqgpt_core.cases.absent")
+
+
+@pytest.mark.parametrize("module", ["eqgpt_core", "eqgpt_core.cases", "eqgpt_core.cases.figures"])
+def test_an_old_name_runs_as_a_command(module):
+    command = [sys.executable, "-m", module, "--no-such-flag"]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert ended.returncode == 2 and "eqgpt" in ended.stderr and "Traceback" not in ended.stderr
 
 
 @pytest.fixture
@@ -191,3 +248,61 @@ def test_a_command_with_every_documented_flag(matrix, capsys):
         "result.png",
         "report.html",
     }
+
+
+def test_a_program_that_fits_a_model_to_runs(matrix):
+    x, t = mesh(np.linspace(0, 6, 70), np.linspace(0, 2, 40))
+    table = {"x": np.r_[x, x], "s": np.r_[t, t], "T": np.r_[drift(x, t), drift(x + 1, t)]}
+    table["trial"] = np.repeat([1, 2], len(x))
+    names = {"coords": "x,s", "fields": "T", "time": "s", "grid": None, "runs": "trial"}
+    more = {"pooled": True, "seed": 1, "max_points": 2800, "device": "cpu", "progress": False}
+    model = "T_s + c*T_x = D*T_xx"
+    result = fit(model, table, bounds={"D": (0, None)}, start={"c": 2}, **names, **more)
+    values = {name: each["value"] for name, each in result.parameters.items()}
+    assert values == approx({"c": 1, "D": 0.1}, rel=0.01)
+    assert result.adequate and result.pooled and not (result.inseparable or result.missing_term)
+    assert result.held_out is None and result.noise_model and result.notes
+    assert [term.unit for term in result.terms] == [None] * 3
+    assert result.to_sympy().free_symbols
+    found = discover(table, **names, **more)
+    assert found.pooled and found.alternatives
+    assert all(each.error is None and each.score <= 0 for each in found.alternatives)
+    check = found.simulate(table, run=0)
+    assert check.error < check.persistence and check.y is None and not check.coupled
+    with pytest.raises(InputError) as refusal:
+        fit("T_s = ", table, **names)
+    assert isinstance(refusal.value, ValueError)
+
+
+def test_a_program_that_integrates_the_right_side_of_a_system():
+    result = Result.load(SECOND / "system.json")
+    slopes = result.right_side(given=None, run=None)(0.0, [2.0, 1.0])
+    assert slopes == approx([2 - 0.5 * 2, 0.3 * 2 - 1], rel=0.05)
+
+
+def test_a_program_that_calls_each_kernel():
+    rng = torch.Generator().manual_seed(0)
+    network = transformer.Transformer(transformer.Config(9, 12, 1, 8, 2), rng)
+    assert network(torch.tensor([[sampler.START, 6]]))[0].shape == (1, 2, 9)
+    sentences = sampler.sample_sentences(network, 4, [6, 7, 8], rng, explore=0.2, max_tokens=11)
+    assert [(each[0], each[-1]) for each in sentences] == [(5, 1)] * 4
+    assert (sampler.END, sampler.PLUS, sampler.TIMES, sampler.OVER) == (1, 2, 3, 4)
+
+    x, t = mesh(np.linspace(0, 6, 70), np.linspace(0, 2, 40))
+    points, u, generator = np.column_stack([x, t]), drift(x, t), load_generator()
+    quick = replace(paper.FAST, surrogate_steps=800, rounds=2, samples=50)
+    model = surrogate.fit(points, u, axes="xt", settings=quick, seed=0)
+    nodes = paper.meta_data(points, axes="xt", window=None)[::10]
+    run = Columns(model(nodes, jet_symbols(generator.words("xt"), "xt")), "xt")
+    law = tuple(map(parse_term, DRIFT))
+    columns, truth = run.of(law), list(DRIFT.values())
+    assert reward.least_squares(columns) == approx(truth, rel=0.05)
+    assert reward.reward(columns, penalty=0.2) < reward.r_squared(columns)
+    assert not paper.vetoed(law, axes="xt")
+    assert paper.score(law, [run], penalty=0.2) == approx(1 - 0.2 * np.log10(3), abs=0.01)
+    assert paper.best({law: 0.9, law[:2]: 0.5}, count=1) == {law: 0.9}
+    assert len(paper.search(generator, [run], settings=quick, seed=0)) == 2
+    history = pinn.refine(model, (points, u), list(DRIFT), nodes, epochs=5, seed=0)
+    assert history.coefficients[-1] == approx(truth, rel=0.05)
+    assert len(history.data_loss) == len(history.equation_loss) == 5
+    assert (paper.FULL.optimiser, paper.FULL.surrogate_steps) == ("adam", 50_000)

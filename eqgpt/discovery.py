@@ -1,0 +1,225 @@
+"""The search for an equation. Input is checked before torch is imported, to spare a wait."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eqgpt_core import __version__
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.frame import FIELD_ROLES, Frame
+from eqgpt_core.common.observations import MIN_POINTS, Observations
+from eqgpt_core.common.settings import (
+    METHOD_VERSION,
+    PAPER_VERSION,
+    PaperSettings,
+    Settings,
+    settings_for,
+)
+from eqgpt_core.common.stopwatch import timed
+from eqgpt_core.language.expressions import identifiers
+from eqgpt_core.language.knowledge import Knowledge, Texts, knowledge_of, listed
+from eqgpt_core.language.terms import Term, parse_terms, renamed
+
+from .readers import read_runs
+from .records.record import Record
+from .result import Result
+
+
+def discover(
+    data: Any,
+    *,
+    coords: str | Sequence[str] | None = None,
+    fields: str | Sequence[str] | None = None,
+    time: str | None = None,
+    grid: Mapping[str, Any] | None = None,
+    runs: str | None = None,
+    pooled: bool | None = None,
+    unknowns: Texts = None,
+    left: str | None = None,
+    require: Texts = None,
+    forbid: Texts = None,
+    words: Texts = None,
+    symmetric: Texts = None,
+    method: str = "default",
+    seed: int = 0,
+    max_points: int | None = None,
+    corpus: str | Path | None = None,
+    hold_out: str | None = None,
+    device: str = "cpu",
+    progress: bool = True,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Find the differential equation that samples of a field obey.
+
+    Args:
+        data: a file's path, a mapping of arrays, an array, a DataFrame or an xarray object;
+            or a list of them, for several runs that share one structure.
+        coords: the names of the axes.
+        fields: the names of the fields; the first is the unknown, and the others are given.
+            A pattern such as "T=probe_*" gathers columns: probes, or else replicates.
+        time: which axis is time, if its name does not say.
+        grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
+        runs: the column that names the run, if the data holds several.
+        pooled: whether all runs share one set of coefficients; by default the data decides.
+        unknowns: the fields to find an equation for; those after the first are in `coupled`.
+        left: the term on the left side, such as "u_t".
+        require: terms that the equation has.
+        forbid: terms that it has not, not even inside a compound.
+        words: expressions that the vocabulary lacks, such as "tanh(u)".
+        symmetric: space axes that may be exchanged, such as "x,y": their terms share coefficients.
+        method: "default", or "paper" for the method as published.
+        seed: the same seed gives the same result on one machine.
+        max_points: use at most this many samples, drawn at random.
+        corpus: known equations to train the generator on, in place of our catalogue.
+        hold_out: an equation, such as "u_t + u*u_x - u_xx", that the generator must not see.
+        device: passed to torch; only "cpu" is tested.
+        progress: show progress bars on stderr.
+        options: changes to the method's settings, which docs/method.md lists.
+
+    Raises:
+        InputError: with the cause and the remedy, if the input cannot be used.
+    """
+    settings = settings_for(method, options)
+    observed, record = observed_runs(
+        data, coords, fields, time, grid, runs, pooled, seed, max_points
+    )
+    seed = record["seed"]
+    if method == "paper" and observed[1:] and (pooled or min(map(len, observed)) < MIN_POINTS):
+        raise InputError(
+            f"the paper's method fits each run alone, from {MIN_POINTS} points or more; "
+            "use the default method for pooled or short runs"
+        )
+    wanted = _unknowns(unknowns, observed[0].frame)
+    if wanted[1:] and (left or require):
+        raise InputError("left and require describe one equation; ask for one unknown at a time")
+    problems = []
+    for name in wanted:
+        ordered = [run.led_by(name) for run in observed]
+        frame = ordered[0].frame
+        known = knowledge_of(frame, left, require, forbid, words, symmetric)
+        problems.append((ordered, known, _unseen(hold_out, frame)))
+    corpus = None if corpus is None else str(corpus)
+    told = {"require": require, "forbid": forbid, "words": words, "symmetric": symmetric}
+    record |= {
+        "method_version": PAPER_VERSION if method == "paper" else METHOD_VERSION,
+        "left": left,
+        **{option: listed(texts, option) for option, texts in told.items()},
+        "corpus": corpus,
+        "hold_out": hold_out,
+        "device": device,
+    }
+
+    from eqgpt_core.numerics.optimisers import check_device, one_thread
+
+    check_device(device)
+    record |= asdict(settings)
+    results = []
+    for ordered, known, unseen in problems:
+        problem = Problem(ordered, known, corpus, unseen, seed, device, progress)
+        with one_thread():
+            if isinstance(settings, PaperSettings):
+                found = _by_paper(problem, settings, record)
+            else:
+                found = _by_default(problem, settings, record, pooled)
+        results.append(Result(**vars(found)))
+    return replace(results[0], coupled=tuple(results[1:]))
+
+
+def observed_runs(
+    data: Any,
+    coords: str | Sequence[str] | None,
+    fields: str | Sequence[str] | None,
+    time: str | None,
+    grid: Mapping[str, Any] | None,
+    runs: str | None,
+    pooled: bool | None,
+    seed: int,
+    max_points: int | None,
+) -> tuple[list[Observations], dict[str, Any]]:
+    """Check the arguments that concern the data. Return its runs, and what a result keeps of it."""
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"seed is {seed!r}; give a whole number from 0 to 2^63 - 1")
+    if max_points is not None and not isinstance(max_points, Integral):
+        raise InputError(f"max_points is {max_points!r}; give a whole number")
+    seed, max_points = int(seed), None if max_points is None else int(max_points)
+    if not (pooled is None or isinstance(pooled, bool)):
+        raise InputError(f"pooled is {pooled!r}; give True, False or None")
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    observed = read_runs(sources, coords, fields, time, grid, runs)
+    if max_points is not None:
+        observed = [run.sample(max_points, seed) for run in observed]
+    files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
+    return observed, {
+        "version": __version__,
+        "file": files if files[1:] else files[0],
+        "grid": None if grid is None else dict(grid),
+        "runs": runs,
+        "run_names": [run.name for run in observed] if runs or observed[len(sources) :] else None,
+        "pooled": pooled,
+        "points": sum(map(len, observed)),
+        "fingerprints": [run.fingerprint for run in observed],
+        "checksums": [run.checksum for run in observed],
+        "seed": seed,
+        "max_points": max_points,
+    }
+
+
+class Problem(NamedTuple):
+    """The search for one unknown's equation."""
+
+    runs: list[Observations]
+    known: Knowledge
+    corpus: str | None
+    hold_out: list[Term] | None
+    seed: int
+    device: str
+    progress: bool
+
+
+def _by_default(
+    problem: Problem, settings: Settings, record: dict[str, Any], pooled: bool | None
+) -> Record:
+    from .automatic.outcome import result_of
+    from .automatic.pipeline import Pipeline
+
+    runs, known, corpus, hold_out, seed, device, progress = problem
+    pipeline = Pipeline(runs, known, settings, seed, device, progress, pooled=pooled)
+    return result_of(pipeline, pipeline.find(corpus, hold_out), record)
+
+
+def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any]) -> Record:
+    from eqgpt_core import paper
+    from eqgpt_core.language.generator import load_generator
+    from eqgpt_core.language.lexicon import Lexicon
+
+    from .records.from_paper import result_of
+
+    runs, known, corpus, hold_out, seed, device, progress = problem
+    runs[0].frame.by_role(settings.window or {}, "window")  # refused before the long wait
+    seconds: dict[str, float] = {}
+    with timed(seconds, "generator"):
+        recipe = paper.RECIPE.sized(settings)
+        generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+    lexicon = Lexicon.of(generator, known, len(runs[0].frame.fields))
+    solution = paper.solve(runs, generator, lexicon, settings, seed, device, progress)
+    found = result_of(runs, solution, record | {"generator": generator.fingerprint[:16]})
+    return replace(found, seconds=seconds | found.seconds)
+
+
+def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:
+    """Return the fields that are unknown. A unit may be left off a name, as in equations."""
+    names = {short: frame.names[role] for role, short in identifiers(frame).items()}
+    given = listed(unknowns, "unknowns") or [frame.fields[0]]
+    wanted = [name if name in frame.fields else names.get(name, name) for name in given]
+    if stray := [name for name in wanted if name not in frame.fields]:
+        raise InputError(f"unknown {stray[0]!r} is not among the fields {[*frame.fields]}; add it")
+    return list(dict.fromkeys(wanted))
+
+
+def _unseen(hold_out: str | None, frame: Frame) -> list[Term] | None:
+    """Return the held-out equation as the generator would write it, with every field as u."""
+    if hold_out is None:
+        return None
+    return [renamed(term, dict.fromkeys(FIELD_ROLES, "u")) for term in parse_terms(hold_out, frame)]

@@ -1,0 +1,143 @@
+"""`fit`: the user's own equation, fitted and tested. Input is checked before torch is imported."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.settings import METHOD_VERSION
+
+from .discovery import observed_runs
+from .language.typed import Names, read_typed, split_equations, unknown_of
+from .readers import array_names
+from .readers.names import without_unit
+from .result import Result
+
+
+def fit(
+    equation: str | Sequence[str],
+    data: Any,
+    *,
+    coords: str | Sequence[str] | None = None,
+    fields: str | Sequence[str] | None = None,
+    time: str | None = None,
+    grid: Mapping[str, Any] | None = None,
+    runs: str | None = None,
+    pooled: bool | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    start: Mapping[str, float] | None = None,
+    seed: int = 0,
+    max_points: int | None = None,
+    device: str = "cpu",
+    progress: bool = True,
+) -> Result:
+    """Fit the constants and free functions of an equation, and say whether it is adequate.
+
+    Args:
+        equation: such as "T_t = D*T_xx - h*(T - T0)"; or one for each field, in a list or between
+            semicolons. A new name is a constant, and a new letter before a bracket, as in "q(x)",
+            is a free function. A name that repeats is one parameter. The text is never run.
+        data, coords, fields, time, grid, runs, pooled: as for `discover`. By default the fields are
+            those that the equation names.
+        bounds: the lowest and the highest value of some constants; None leaves a side open.
+        start: first values for some constants, if the search should not find its own.
+        seed, max_points, device, progress: as for `discover`.
+
+    Returns:
+        A result with `parameters`, `adequate`, `inseparable` and `missing_term`.
+
+    Raises:
+        InputError: with the cause and the remedy, if the input cannot be used.
+    """
+    texts, names = split_equations(equation), Names()
+    in_data = _named_in(texts, data, coords, time, grid, runs)
+    fields = fields or _fields(texts, in_data) or None
+    observed, record = observed_runs(
+        data, coords, fields, time, grid, runs, pooled, seed, max_points
+    )
+    unknowns = [unknown_of(text, observed[0].frame) for text in texts]
+    if twice := [name for name in unknowns if unknowns.count(name) > 1]:
+        raise InputError(f"two equations are for {twice[0]!r}; give one for each field")
+    ordered = [[run.led_by(name) for run in observed] for name in unknowns]
+    expressions = [
+        read_typed(t, own[0].frame, names) for t, own in zip(texts, ordered, strict=True)
+    ]
+    if clash := [name for name in (*names.constants, *names.functions) if name in in_data]:
+        raise InputError(
+            f"{clash[0]!r} is in the data but not among the fields; add it to them, or give the "
+            "parameter another name"
+        )
+    limits = {n: _limits(name, each) for n, name, each in _numbered(bounds, names, "bounds")}
+    given = {n: _number(name, each) for n, name, each in _numbered(start, names, "start")}
+    record |= {"method": "fit", "method_version": METHOD_VERSION, "equation": texts}
+    record |= {"bounds": dict(bounds or {}), "start": dict(start or {}), "device": device}
+
+    from eqgpt_core.numerics.optimisers import check_device, one_thread
+
+    from .automatic.parametric.user_outcome import results_of
+
+    check_device(device)
+    with one_thread():
+        found = results_of(expressions, names, ordered, limits, given, record, progress)
+    results = [Result(**vars(each)) for each in found]
+    return replace(results[0], coupled=tuple(results[1:]))
+
+
+def _named_in(texts: Sequence[str], data: Any, *options: Any) -> dict[str, str]:
+    """Return the arrays of the data that the equations name: from each short name to its own."""
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    try:
+        found = array_names(sources[0], *options) if sources else []
+    except InputError:  # it is reported when the data is read
+        return {}
+    words = set(re.findall(r"[^\W\d]\w*", " ".join(texts)))
+    words |= {word.rpartition("_")[0] for word in words} | {
+        word.partition("_")[0] for word in words
+    }
+    return {short: name for name in found if (short := without_unit(name)) in words}
+
+
+def _fields(texts: Sequence[str], in_data: Mapping[str, str]) -> list[str]:
+    """Return the arrays that are fields: neither a subscript, nor named like an axis."""
+    subscripts = re.findall(r"_([^\W_]+)", " ".join(texts))
+
+    def is_axis(short: str) -> bool:
+        if any(re.search(rf"\b{re.escape(short)}_[^\W\d]", text) for text in texts):
+            return False
+        return short in ("x", "y", "z", "t") or any(
+            not each.replace(short, "") for each in subscripts
+        )
+
+    return [name for short, name in in_data.items() if not is_axis(short)]
+
+
+def _numbered(given: Any, names: Names, option: str) -> list[tuple[int, str, Any]]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{option} is {given!r}; give a mapping from the names of constants")
+    if stray := [name for name in given or () if name not in names.constants]:
+        raise InputError(
+            f"{option} names {stray[0]!r}; give some of the constants {names.constants}"
+        )
+    return [(names.constants.index(name), name, each) for name, each in (given or {}).items()]
+
+
+def _limits(name: str, pair: Any) -> tuple[float, float]:
+    try:
+        low, high = (
+            open_ if end is None else float(end)
+            for end, open_ in zip(pair, (-math.inf, math.inf), strict=True)
+        )
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"the bounds of {name} are {pair!r}; give a lower and a higher number")
+    return low, high
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"the start of {name} is {value!r}; give a number")
+    return float(value)

@@ -1,0 +1,116 @@
+"""What every notebook needs around its lesson: checked parameters, paths and saved figures.
+
+The cell after the one tagged `parameters` starts with, for example:
+
+    notebook.check_parameters(
+        globals(), profile=("quick", "full"), seeds=list[int], noise=float, output_dir=str | None
+    )
+"""
+
+import ast
+import math
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import TYPE_CHECKING, Any, get_args, get_origin
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.storage import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
+    """Refuse parameters that `kinds` does not name, and convert the others in place.
+
+    A kind is bool, int, float, str, `list[kind]`, `kind | None`, `str | list[str]`, or a tuple
+    of allowed values. Papermill only warns about a misspelt parameter, and leaves
+    `[1,2]` and `false` as text.
+    """
+    if unknown := sorted(_injected(namespace) - kinds.keys()):
+        raise InputError(f"unknown parameter {unknown[0]!r}; this notebook has {', '.join(kinds)}")
+    for name, kind in kinds.items():
+        try:
+            namespace[name] = _convert(namespace[name], kind)
+        except ValueError as error:
+            raise InputError(f"parameter {name} is {namespace[name]!r}; give {error}") from None
+
+
+def root() -> Path:
+    """Find the repository. Papermill runs in the caller's folder, and Jupyter in notebooks/."""
+    for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[2]):
+        if (folder / "eqgpt_core").is_dir() and (folder / "notebooks").is_dir():
+            return folder
+    raise InputError("the EqGPT repository was not found; run the notebook from inside it")
+
+
+def locate(path: str | Path) -> Path:
+    """Find an input file, from the working folder and then from the repository."""
+    path = Path(path).expanduser()
+    return root() / path if not path.exists() and (root() / path).exists() else path
+
+
+def output_folder(output_dir: str | Path | None) -> Path:
+    """Return the folder for outputs. The default is out/, which git ignores."""
+    return root() / "out" if output_dir is None else Path(output_dir).expanduser()
+
+
+def save_figure(figure: "Figure", name: str, output_dir: str | Path | None) -> None:
+    """Write `name`.png. Nothing is returned, so no local path ends up in a cell's output."""
+    with atomic(output_folder(output_dir) / f"{name.removesuffix('.png')}.png") as scratch:
+        figure.savefig(scratch, dpi=180, bbox_inches="tight")
+
+
+def _injected(namespace: dict[str, Any]) -> set[str]:
+    """Return the names set by papermill's cell, from IPython's record of the cells run so far.
+
+    The namespace itself would not do: on a second run it also holds the notebook's variables.
+    """
+    cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
+    return {
+        node.id
+        for cell in cells[-1:]
+        for node in ast.walk(ast.parse(cell))
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    }
+
+
+def _convert(value: Any, kind: Any) -> Any:
+    """Return the value as this type, or raise ValueError with what was expected."""
+    if isinstance(kind, UnionType):
+        if NoneType in get_args(kind) and value in (None, "", "None", "none", "null"):
+            return None
+        kinds = [each for each in get_args(kind) if each is not NoneType]
+        several = isinstance(value, list | tuple) or str(value)[:1] + str(value)[-1:] == "[]"
+        kind = kinds[-1 if several else 0]
+    if get_origin(kind) is list:
+        if isinstance(value, str):
+            parts = value.strip().removeprefix("[").removesuffix("]").split(",")
+            value = [part.strip().strip("'\"") for part in parts if part.strip()]
+        items = value if isinstance(value, list | tuple | range) else [value]
+        return [_convert(item, get_args(kind)[0]) for item in items]
+    if isinstance(kind, tuple):
+        if value not in kind:
+            raise ValueError("one of " + ", ".join(map(str, kind)))
+        return value
+    return _scalar(value, kind)
+
+
+def _scalar(value: Any, kind: type) -> Any:
+    text = str(value)
+    if kind is str and isinstance(value, str | int | float | Path):
+        return text
+    if kind is bool and text.lower() in ("true", "false", "1", "0"):
+        return text.lower() in ("true", "1")
+    if kind is int and text.isdecimal():
+        return int(text)  # exact even where a float would round
+    if kind in (int, float):
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if math.isfinite(number) and (kind is float or number.is_integer()):
+            return kind(number)
+    raise ValueError(_NOUNS[kind])

@@ -1,0 +1,286 @@
+"""The experiments as sweeps: which cells each runs, and what one cell does."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
+
+from ..discovery import discover
+from . import ablations, authors, bank, grids, odebench, peers
+from .bank import fitted, typed
+from .cases import CASES
+from .cases.case import Case
+from .cases.published import HANDBOOK, OTHER_GROUPS, PUBLISHED
+from .cases.regions import REGIONS
+from .cases.simulated import CONTROLS, LONG_PRODUCTS
+from .cases.sources import supplied_file
+from .cases.table_s1 import TABLE_S1
+from .cases.unseen import UNSEEN
+from .coupled import EXPERIMENTS
+from .scoring import error_of, rounded, score
+from .sweeps import Cell, Row, Sweep, read_table
+
+RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
+FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
+
+_MEASURED = (
+    "right",
+    "error",
+    "error_before_pinn",
+    "verdict",
+    "covered",
+    "intervals",
+    "estimated_noise",
+    "seconds",
+    "round",
+    "samples",
+)
+# Columns that only some tables have.
+_OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library")
+
+
+def _cells(
+    cases: Iterable[Case | str],
+    points: Sequence[int | None] = (10_000,),  # None is all of them
+    noise: Sequence[float] = (0,),
+    seeds: Sequence[int] = (0, 1, 2),
+    method: str = "default",
+) -> list[Cell]:
+    names = [case if isinstance(case, str) else case.name for case in cases]
+    # Seeds outermost, so that an unfinished sweep already spans the whole range.
+    return [
+        {"case": name, "method": method, "points": n, "noise": float(level), "seed": seed}
+        for seed, name, n, level in product(seeds, names, points, noise)
+    ]
+
+
+def _ablated(
+    cells: list[Cell], corpora: Sequence[str | int] = ("held_out",), without: Sequence[str] = ()
+) -> list[Cell]:
+    """Return each cell with each corpus: by the whole method, and `without` each part."""
+    return [
+        {**cell, "corpus": corpus, "without": parts}
+        for cell, corpus, parts in product(cells, corpora, ("", *without))
+    ]
+
+
+def _by_paper(*arguments: Any, recipe: str = "fast", **more: Any) -> list[Cell]:
+    return [{**cell, "method": "paper", "recipe": recipe} for cell in _cells(*arguments, **more)]
+
+
+def _with_and_without(part: str, cells: Iterable[Cell]) -> list[Cell]:
+    """Return each cell without a part, followed by the cell itself, which other tables share."""
+    return [each for cell in cells for each in ({**cell, "without": part}, cell)]
+
+
+def _on_a_line(*faults: tuple[str, float]) -> list[Cell]:
+    """Return the bank's development problems of one field on a line, under some faults."""
+    clean = [c for c in bank.cells(set_aside=False) if c["kind"] == "1D" and not c["noise"]]
+    return [{**cell, "fault": fault, "noise": size} for fault, size in faults for cell in clean]
+
+
+_BANK = bank.cells(set_aside=False) + bank.cells(set_aside=True)
+_GRID_ABLATIONS = {
+    "screening": _on_a_line(("clipped", 0.08), ("glitches", 0.01)),
+    "noise model": _on_a_line(("correlated", 0.1), ("offsets", 0.1), ("flicker", 0.05)),
+    "prediction": grids.cells(grids.LABORATORY),
+    "fitted words": [cell for cell in fitted.cells() if cell["reachable"] and cell["noise"]],
+    "doubts": grids.cells(grids.TOO_SIMPLE)
+    + [cell for cell in fitted.cells() if not cell["reachable"]],
+    "filtering": _on_a_line(("white", 0.3), ("correlated", 0.1)),
+}
+_TEN = range(10)
+_FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
+
+PROTOCOLS = {
+    "clean": _cells(PUBLISHED) + _cells(OTHER_GROUPS, points=[None]),
+    "noise": _cells(FIGURE_2, noise=[0, 0.25, 0.5, 0.75, 1, 1.5]),
+    "points": _cells(FIGURE_2, points=[10_000, 5000, 2500, 1000, 500, 100]),
+    "allen_cahn": _cells([CASES["allen_cahn"]], points=[10_000, 2500, 500], noise=[0, 0.25, 0.5]),
+    "unseen": _cells(UNSEEN, noise=[0, 0.25], seeds=[0]),
+    "controls": _cells(CONTROLS, seeds=[0]),
+    "regions": _cells(REGIONS, points=[None]),
+    "burgers_2d": _cells([CASES["burgers_2d"]], [None], noise=[0, 0.2])
+    + _cells([CASES["burgers_2d"]], [None], [0.01, 0.05, 0.1, 0.15, 0.5, 1, 2], seeds=[0]),
+    "coupled": _cells(["water", "oil", "schrodinger_u", "schrodinger_v"], points=[None]),
+    "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
+    "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
+    "paper": _by_paper(FIGURE_2)
+    + [
+        cell
+        for case in FIGURE_2
+        if case.paper and case.paper.highest_noise
+        for cell in _by_paper([case], noise=[case.paper.highest_noise], seeds=[0])
+    ]
+    + [cell for name, n in authors.POINTS.items() for cell in _by_paper([name], [n], seeds=[0])],
+    "paper_full": _by_paper(["kdv", "burgers", "wave"], seeds=[0], recipe="full"),
+    "target": _ablated(
+        _cells(_FIGURE_S2, seeds=_TEN), ("held_out", "with_target", "authors"), [ablations.ALONE]
+    ),
+    "corpus_size": _ablated(
+        _cells(ablations.FIGURE_S3, seeds=_TEN),
+        (0, 5, 25, 100, "held_out"),
+        [ablations.ALONE],
+    ),
+    "parts": _ablated(_cells(TABLE_S1, noise=[0, 0.25, 1], seeds=[0]), without=ablations.PARTS),
+    "harder": _ablated(
+        _cells(LONG_PRODUCTS)
+        + _cells(["schrodinger_u", "burgers_2d"], [None])
+        + _cells(["shuttle", "water"], [None], seeds=[0]),
+        without=[part for part in ablations.PARTS if part != "evidence"],
+    ),
+    "bank": bank.cells(set_aside=False),
+    "bank_set_aside": bank.cells(set_aside=True),
+    "bank_fitted": fitted.cells(),
+    "fit": typed.cells(),
+    "odebench": odebench.cells(),
+    "files": grids.cells(grids.FILES, noise=[0, 0.2, 0.5, 1]) + grids.cells(grids.LABORATORY),
+    "grid_parts": [
+        cell
+        for part in ablations.GRID_PARTS
+        for cell in _with_and_without(part, _GRID_ABLATIONS[part])
+    ],
+    "comparison": _cells(TABLE_S1, noise=[0, 0.25]),
+    "sindy": [c for name in peers.SINDY for c in _cells(TABLE_S1, noise=[0, 0.25], method=name)],
+    "searchers": [
+        cell
+        for name in peers.SEARCHERS
+        for cell in _cells(TABLE_S1, noise=[0, 0.25], seeds=[0], method=name)
+    ],
+}
+PROTOCOLS["grid_sindy"] = [{**cell, "method": "weak_sindy"} for cell in _BANK + PROTOCOLS["files"]]
+_PEERS = {"sindy": peers.run_cell, "searchers": peers.run_cell, "grid_sindy": grids.run_sindy}
+
+
+def run_cell(cell: Cell) -> Row:
+    """Run one discovery, with the true equation held out of the generator's corpus."""
+    if "corpus" in cell:
+        return ablations.run_cell(cell)
+    if cell["method"] == "fit":
+        return typed.run_cell(cell)
+    if "fault" in cell or cell["case"] in fitted.NAMES:
+        run = grids.run_cell if "fault" in cell else fitted.run_cell
+        part = cell.get("without")
+        return run(cell, partial(ablations.discover_without, part) if part else discover)
+    if cell["case"].startswith("odebench"):
+        return odebench.run_cell(cell)
+    if cell["case"] in EXPERIMENTS:
+        start = time.perf_counter()
+        row = EXPERIMENTS[cell["case"]](cell["seed"])
+        return {**row, "seconds": round(time.perf_counter() - start, 1)}
+    case, seed = CASES[cell["case"]], cell["seed"]
+    observations = case.samples(cell["points"], cell["noise"], seed)
+    corpus = supplied_file(HANDBOOK) if cell["method"] == "paper" else None
+    start = time.perf_counter()
+    result = discover(
+        observations,
+        method=cell["method"],
+        seed=seed,
+        corpus=corpus,
+        hold_out=case.equation,
+        progress=False,
+        options=_options(cell),
+    )
+    row = score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
+    if "before_pinn" in result.settings:
+        before = zip(
+            (each.term for each in result.terms), result.settings["before_pinn"], strict=True
+        )
+        row["error_before_pinn"] = rounded(error_of(dict(before), result.frame.roles, case))
+    return row
+
+
+def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
+    """Return a protocol's sweep. Those in one folder share their finished cells."""
+    if name not in PROTOCOLS:
+        raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
+    folder = Path(folder)
+    theirs = name in _PEERS
+    ours = PAPER_VERSION if PROTOCOLS[name][0]["method"] == "paper" else METHOD_VERSION
+    return Sweep(
+        PROTOCOLS[name],
+        _PEERS.get(name, run_cell),
+        peers.settings if theirs else _settings,
+        peers.VERSION if theirs else ours,
+        table=folder / f"{name}.csv",
+        store=folder / ".cells",
+        siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
+    )
+
+
+def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
+    """Return a row for every cell, so that no share is taken over the finished ones only.
+
+    `status` is `ok`, `failed`, `pending`, or `stale` (run with other settings, and so blanked).
+    Only an `ok` row can be right. A table from an earlier method is given as it was stored, with
+    `attrs["earlier"]` set.
+    """
+    today = sweep(name, folder)
+    table = read_table(today.table, today) if today.table.exists() else pd.DataFrame()
+    stored, earlier = (
+        table.to_dict("records"),
+        table.attrs.get("method_version", today.version) < today.version,
+    )
+    by_key = {row["key"]: row for row in stored}
+    # A cell's key holds the settings and the version under which the table was written.
+    then = [today]
+    for settings in table.attrs["settings"].values() if earlier else ():
+        then.append(
+            replace(
+                today, settings=partial(_given, settings), version=table.attrs["method_version"]
+            )
+        )
+    missing = "stale" if any(row["stale"] for row in stored) else "pending"
+    rows = []
+    for cell in today.cells:
+        found = (by_key[key] for each in then if (key := each.key(cell)) in by_key)
+        rows.append(next(found, {"key": today.key(cell), "status": missing}) | dict(cell))
+    columns = [*today.cells[0], *_MEASURED, "equation", "status", "failure", "key"]
+    columns += [name for name in _OF_SOME if name in table]
+    table = pd.DataFrame(rows).reindex(columns=columns)
+    numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
+    table = table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
+    table.attrs["earlier"] = earlier
+    return table
+
+
+def _given(settings: dict[str, Any], _: Cell) -> dict[str, Any]:
+    return settings
+
+
+def tables(
+    names: Sequence[str], profile: str, folder: Path, workers: int, scheduler: str | None = None
+) -> dict[str, pd.DataFrame]:
+    """Return the stored tables or, in the `full` profile, ones computed under `folder`."""
+    folder = folder / "results" if profile == "full" else RESULTS
+    for name in names if profile == "full" else ():
+        folder.mkdir(parents=True, exist_ok=True)
+        today = sweep(name, folder)
+        if (path := today.run(workers, scheduler=scheduler)) != today.table:
+            raise InputError(f"runs of {name} failed; the column `failure` of {path} says why")
+    found = {name: results(name, folder) for name in names}
+    if earlier := [name for name, table in found.items() if table.attrs["earlier"]]:
+        print(f"Stored tables from an earlier version of our default: {', '.join(earlier)}.")
+    return found
+
+
+def _options(cell: Cell) -> dict[str, Any] | None:
+    return (
+        authors.options(cell["case"], cell.get("recipe", "fast"))
+        if cell["method"] == "paper"
+        else None
+    )
+
+
+def _settings(cell: Cell) -> dict[str, Any]:
+    corpus = HANDBOOK if cell["method"] == "paper" else "catalogue"
+    method = "paper" if cell["method"] == "paper" else "default"
+    return asdict(settings_for(method, _options(cell))) | {"corpus": corpus}

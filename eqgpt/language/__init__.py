@@ -1,0 +1,1 @@
+"""What the tool adds to the language of the core: typed models, calculus and compact forms."""

@@ -1,0 +1,1 @@
+"""Numerical routines for fields on a grid."""

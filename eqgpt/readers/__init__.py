@@ -1,0 +1,172 @@
+"""Users' files and arrays -> observations. Where data can be read in two ways, we ask."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.observations import MIN_POINTS, Observations
+
+from .common_units import in_common_units
+from .formats import read_file
+from .layout import arrange
+from .names import Request
+from .objects import to_variables
+from .probes import Axis
+from .runs import MAX_RUNS
+from .variables import Variables, listing, numbers, shape_of, stored
+
+Names = str | Sequence[str] | None
+Grid = Mapping[str, Any] | None
+
+
+def read(
+    data: Any,
+    coords: Names = None,
+    fields: Names = None,
+    time: str | None = None,
+    grid: Grid = None,
+) -> Observations:
+    """Read a path, a mapping of arrays, or a numpy, pandas or xarray object.
+
+    `grid` gives axes that the data lacks: name -> (first, last), a vector, or a .npy file's path.
+    An array's axes are told apart by their names, their lengths, or else the order of `coords`.
+    If the data holds several runs, this is the first; `read_runs` returns all.
+    """
+    return read_runs([data], coords, fields, time, grid)[0]
+
+
+def read_runs(
+    sources: Sequence[Any],
+    coords: Names = None,
+    fields: Names = None,
+    time: str | None = None,
+    grid: Grid = None,
+    runs: str | None = None,
+) -> list[Observations]:
+    """Read each source as `read` does. `runs` is a column that divides a source into runs."""
+    if not 1 <= len(sources) <= MAX_RUNS:
+        raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
+    found: list[Observations] = []
+    for number, source in enumerate(sources):
+        request, axes = _request(coords, fields, time, grid, runs)
+        found += _read(source, request, axes, str(number) if sources[1:] else "")
+    found = in_common_units(found)
+    if (total := sum(map(len, found))) < MIN_POINTS:
+        raise InputError(f"only {total} usable points in all the runs; give at least {MIN_POINTS}")
+    return found
+
+
+def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> list[Observations]:
+    if isinstance(source, Observations):
+        named = (source.frame.axes, source.frame.fields, source.frame.time)
+        asked = (request.coords or named[0], request.fields or named[1], request.time or named[2])
+        if axes or request.runs or asked != named:
+            raise InputError("observations are named already; omit coords, fields, time and grid")
+        return [source]
+    try:
+        with _opened(source, request) as variables:
+            return arrange(variables, axes, request, name)
+    except MemoryError:
+        raise InputError("the data does not fit in memory; give a part, or a sample") from None
+
+
+def array_names(
+    source: Any, coords: Names, time: str | None, grid: Grid, runs: str | None
+) -> list[str]:
+    """Return the names of the arrays of numbers in a source, but for those that are known axes."""
+    if isinstance(source, Observations):
+        return list(source.frame.fields)
+    request = _request(coords, None, time, grid, runs)[0]
+    with _opened(source, request) as variables:
+        known = {*request.coords, *request.grid, time, runs}
+        return [n for n, v in variables.items() if shape_of(v) and not v.label and n not in known]
+
+
+def describe(
+    path: Path, coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None = None
+) -> Iterator[str]:
+    """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
+    request, axes = _request(coords, fields, time, grid, runs)
+    with _opened(path, request) as variables:
+        yield f"found: {listing(variables, limit=200)}"
+        found = arrange(variables, axes, request)
+    frame, dropped, sizes = found[0].frame, found[0].dropped, list(map(len, found))
+    yield f"points: {sum(sizes)}" + f"; dropped {dropped} with missing values" * bool(dropped)
+    if runs or found[1:]:
+        yield f"runs: {len(found)}, of {min(sizes)} to {max(sizes)} points"
+    table = np.vstack([np.hstack([run.points, run.values]) for run in found])
+    for name, column in zip(frame.axes + frame.fields, table.T, strict=True):
+        kind = "field" if name in frame.fields else "time" if name == frame.time else "space"
+        distinct = f", {len(np.unique(column))} distinct values" if name in frame.axes else ""
+        noted = any(note.startswith(f"{name!r} is in ") for note in found[0].notes)
+        unit = f" {frame.units[name]}" if name in frame.units and not noted else ""
+        yield f"{kind}: {name!r} from {column.min():.8g} to {column.max():.8g}{unit}{distinct}"
+    if frame.time is None:
+        yield "time: none; if one of the axes is time, name it with --time"
+    yield from (f"note: {note}" for note in dict.fromkeys(n for run in found for n in run.notes))
+
+
+def _request(
+    coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None
+) -> tuple[Request, dict[str, Axis]]:
+    if grid is not None and not isinstance(grid, Mapping):
+        raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
+    if time is not None and not (isinstance(time, str) and time):
+        raise InputError(f"time is {time!r}; give the name of the time axis")
+    if runs is not None and not (isinstance(runs, str) and runs):
+        raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
+    axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
+    names = _names(coords, "coords"), _names(fields, "fields")
+    return Request(*names, time, tuple(axes), runs), axes
+
+
+def _names(names: Names, option: str) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(name, str) and name for name in listed):
+        raise InputError(f"{option} has an empty name or one that is not text; give names like x,t")
+    return tuple(map(str, listed))
+
+
+def _axis(name: str, source: Any) -> Axis:
+    """Return a vector, or a slice that holds the two ends of an evenly spaced axis."""
+    if isinstance(source, str | os.PathLike):
+        if Path(source).suffix.lower() != ".npy":
+            raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
+        with _opened(source, Request(grid=(name,))) as variables:
+            source = numbers(name, stored(variables.get("u"))).copy()
+    vector = numbers(name, stored(source)).squeeze()
+    if vector.ndim != 1 or not np.isfinite(vector).all():
+        raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
+    return slice(*vector) if len(vector) == 2 else vector
+
+
+def split_part(source: str | os.PathLike[str]) -> tuple[Path, str]:
+    """Split `book.xlsx#Run 2` into a file and its sheet, unless a file has that very name."""
+    text = os.path.expanduser(source)
+    cuts = [(text[:i], text[i + 1 :]) for i, mark in enumerate(text + "#") if mark == "#"]
+    name, part = next((cut for cut in cuts[::-1] if os.path.isfile(cut[0])), cuts[-1])
+    return Path(name), part.replace(os.sep, "/").strip("/") or part
+
+
+@contextmanager
+def _opened(data: Any, request: Request) -> Iterator[Variables]:
+    """Keep the file open, because HDF5 and NetCDF variables are loaded only when asked for."""
+    if not isinstance(data, str | os.PathLike):
+        yield to_variables(data, request)
+        return
+    path, part = split_part(data)
+    try:
+        with ExitStack() as stack:
+            yield to_variables(read_file(path, part, request, stack), request)
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}; check the path") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

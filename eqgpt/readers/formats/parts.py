@@ -1,0 +1,44 @@
+"""The sheet, group or struct that `FILE#NAME` asks for, and short names for its variables."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from eqgpt_core.common.errors import InputError
+
+from ..names import Request
+from ..variables import Variables
+
+
+def pick(parts: Mapping[str, Any], part: str, kind: str) -> Any:
+    if not parts:
+        raise InputError(f"it has no {kind} with data; check its name")
+    if part in parts or (not part and len(parts) == 1):
+        return parts[part or next(iter(parts))]
+    cause = f"it has no {kind} {part!r}" if part else f"it has data in several {kind}s"
+    choices = ", ".join([f"#{name}" for name in parts][:20]) + ", ..." * (len(parts) > 20)
+    raise InputError(f"{cause}; add one of {choices} to its name")
+
+
+def members(named: dict[str, Any], part: str) -> dict[str, Any]:
+    """Return what lies in one group or struct, or everything if none is asked for."""
+    if part:
+        groups = {name[: m.start()]: None for name in named for m in re.finditer("/", name)}
+        pick(groups, part, "group")
+    return {name: v for name, v in named.items() if not part or name.startswith(f"{part}/")}
+
+
+def by_last_names(variables: Variables, request: Request) -> Variables:
+    """Call `mesh/x` just `x`, unless there is another or it was asked for in full."""
+    last = {name: name.rpartition("/")[2] for name in variables}
+    counts = Counter(last.values())
+    asked = {name.rpartition("=")[2] for name in request.coords + request.fields}
+    short = {}
+    for name, value in variables.items():
+        if counts[last[name]] == 1 and name not in asked:
+            short[last[name]] = value
+        else:  # what follows its slash is no unit
+            short[name] = replace(value, unit=value.unit or "") if "/" in name else value
+    return short

@@ -1,0 +1,59 @@
+"""What the readers of solvers' text files share: lines of numbers, and the long table they fill."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eqgpt_core.common.errors import InputError
+
+from ..cells import to_numbers
+from ..names import Request
+from ..variables import Stored, Variables, check_size, stored
+
+Lines = Iterator[tuple[int, str]]  # each with its number
+
+_SEPARATORS = str.maketrans(',;()"', "     ")
+
+
+def cells_of(line: str) -> list[str]:
+    return line.translate(_SEPARATORS).split()
+
+
+def numbers_on(number: int, line: str) -> np.ndarray:
+    cells = cells_of(line)
+    return to_numbers(cells, [number] * len(cells), comma=False)
+
+
+def as_matrix(rows: Iterator[tuple[int, np.ndarray]], width: int | None = None) -> np.ndarray:
+    """Return the rows that are not empty. All must be as wide as `width`, or as the first."""
+    kept = []
+    for number, row in rows:
+        if not len(row):
+            continue
+        if len(row) != (width := width or len(row)):
+            raise InputError(
+                f"line {number} has {len(row)} numbers where {width} are expected; "
+                "complete or delete it"
+            )
+        kept.append(row)
+        check_size("it", len(kept) * width)
+    if not kept:
+        raise InputError("it has a header but no rows of numbers; write it again")
+    return np.array(kept)
+
+
+def axis(values: np.ndarray, role: str, unit: str | None = None) -> Stored:
+    return replace(stored(values), role=role, unit=unit)
+
+
+def without_constant_axes(variables: Variables, request: Request) -> Variables:
+    """Leave out constant coordinates, which solvers write for a line or a single instant."""
+    constant = [
+        name
+        for name, value in variables.items()
+        if value.role and not request.mentions(name) and len(np.unique(value.load())) == 1
+    ]
+    if constant:
+        request.notes.append(f"left out {', '.join(constant)}, the same at every point")
+    return {name: value for name, value in variables.items() if name not in constant}

@@ -1,0 +1,64 @@
+"""Columns whose numbers do not mean what they seem to: marks for missing data, and longitudes."""
+
+import numpy as np
+
+from eqgpt_core.common.frame import Frame
+
+from ..units.symbols import powers_of
+from .names import without_unit
+from .sentinels import marks_in
+
+_ANGLES = {"°E": ("lon", "long", "longitude"), "°N": ("lat", "latitude")}
+
+
+def repair(points: np.ndarray, values: np.ndarray, frame: Frame) -> list[str]:
+    """Mend the columns in place, and return notes that say what was done."""
+    notes = []
+    for name, column in zip(frame.axes + frame.fields, [*points.T, *values.T], strict=True):
+        kind = "axis" if name in frame.axes else "unknown" if name == frame.fields[0] else "field"
+        for mark in marks_in(column, kind):
+            count = int((found := column == mark).sum())
+            column[found] = np.nan
+            notes.append(
+                f"{name!r} is {mark:g} at {count} points, apart from its other values; "
+                "they were taken as missing"
+            )
+    angles = {name: angle for name in frame.axes if (angle := _angle(name, frame))}
+    for name in (name for name, angle in angles.items() if angle == "°E"):
+        column = points[:, frame.axes.index(name)]
+        if _unwrap(column):
+            notes.append(
+                f"{name!r} wraps round the globe, and was taken to run from "
+                f"{np.nanmin(column):g} to {np.nanmax(column):g}"
+            )
+    if angles:
+        notes.append(
+            f"longitude and latitude ({', '.join(angles)}) are taken as flat axes in degrees, "
+            "though a degree of longitude shrinks with the cosine of the latitude"
+        )
+    return notes
+
+
+def _angle(name: str, frame: Frame) -> str:
+    """Return "°E" for a longitude, "°N" for a latitude, and nothing for any other axis."""
+    unit = [*powers_of(frame.units[name])] if name in frame.units else ["°"]
+    bare = without_unit(name).lower().rpartition("_")[2]
+    for angle, names in _ANGLES.items():
+        if unit == [angle] or (bare in names and unit in (["°"], ["deg"])):
+            return angle
+    return ""
+
+
+def _unwrap(longitude: np.ndarray) -> bool:
+    """Cut the circle at the widest gap in the data, and return whether that changed anything."""
+    values = np.unique(longitude[np.isfinite(longitude)])
+    if len(values) < 3 or np.ptp(values) > 360:
+        return False
+    gaps = np.diff(values)
+    if gaps.max() <= max(360 - np.ptp(values), 2 * np.median(gaps)):
+        return False
+    if values[0] < 0:  # from -180 to 180, and across the date line
+        longitude[longitude <= values[gaps.argmax()]] += 360
+    else:
+        longitude[longitude > values[gaps.argmax()]] -= 360
+    return True

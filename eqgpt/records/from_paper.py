@@ -1,0 +1,136 @@
+"""What the paper's method found, as a result.
+
+The paper reports the equation with the highest reward and no more. The verdict and the intervals
+are added here, and have no part in that choice. The left side stays the one that the reward used.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from eqgpt_core.common.observations import Observations
+from eqgpt_core.language.notation import equation_text
+from eqgpt_core.language.terms import structure
+from eqgpt_core.numerics.region import nodes_of, region
+from eqgpt_core.paper import Equation, Solution
+from eqgpt_core.reward import least_squares, r_squared
+from eqgpt_core.surrogate import residuals
+
+from .intervals import jackknife
+from .record import Alternative, Diagnostics, FittedTerm, Record, weights
+
+_BLOCKS = 16  # for the jackknife
+_NO_EQUATION, _INEXACT = 0.7, 0.05  # misfits above which the verdict is `none`, and `ambiguous`
+_CLOSE = 0.005  # a difference of reward that another draw of the samples could reverse
+
+
+def result_of(runs: Sequence[Observations], solution: Solution, settings: dict[str, Any]) -> Record:
+    frame, elite = runs[0].frame, solution.rounds[-1]
+    misfits = {equation: _misfit(solution, equation) for equation in elite}
+    winner = next(iter(elite), ())
+    misfit, seen, others = misfits.get(winner, 1.0), {structure(winner, frame.roles)}, []
+    for equation, reward in elite.items():
+        form, lead = structure(equation, frame.roles), reward - elite[winner]
+        if form not in seen or (equation is winner and misfit > _NO_EQUATION):
+            close = lead > -_CLOSE or misfits[equation] < misfit / 3
+            fitted = tuple(map(FittedTerm, equation, _regression(solution, equation)))
+            others.append(Alternative(fitted, lead, close and misfit <= _NO_EQUATION))
+        seen.add(form)
+
+    leaves = f"leaves {misfit:.1%} of its left side unexplained"
+    verdict = "ambiguous"
+    if misfit > _NO_EQUATION:
+        verdict, reason = "none", f"The equation with the highest reward {leaves}."
+    elif rival := next((other for other in others if other.rival), None):
+        text = equation_text(weights(rival.terms), frame)
+        reason = f"It has the highest reward, but {text} comes close or fits far better."
+    elif misfit > _INEXACT:
+        reason = f"It has the highest reward, but {leaves}, which could hide a further term."
+    else:
+        verdict, reason = "identified", f"It has clearly the highest reward, and {leaves}."
+
+    terms, by_run = _refined(solution, winner) if verdict != "none" else ((), ())
+    noise = float(np.mean([left.noise for left in map(residuals, solution.models, runs)]))
+    before = _regression(solution, winner).tolist() if terms else []
+    about = {"derivatives": "surrogate", "chosen_by": "reward", "before_pinn": before}
+    return Record(
+        frame=frame,
+        terms=terms,
+        verdict=verdict,
+        reason=reason,
+        alternatives=tuple(others),
+        noise=noise / np.sqrt(max(1 - noise**2, 1e-4)),
+        misfit=misfit,
+        settings=settings | about,
+        seconds=solution.seconds,
+        diagnostics=_diagnostics(runs[0], solution, misfits),
+        dropped=sum(run.dropped for run in runs),
+        notes=tuple(dict.fromkeys(note for run in runs for note in run.notes)),
+        runs=by_run if runs[1:] else (),
+    )
+
+
+def _arrays(solution: Solution, equation: Equation) -> list[np.ndarray]:
+    return [np.array(list(map(run, equation))) for run in solution.columns]
+
+
+def _regression(solution: Solution, equation: Equation) -> np.ndarray:
+    return np.mean(list(map(least_squares, _arrays(solution, equation))), axis=0)
+
+
+def _misfit(solution: Solution, equation: Equation) -> float:
+    return float(np.sqrt(max(1 - np.mean(list(map(r_squared, _arrays(solution, equation)))), 0)))
+
+
+def _refined(
+    solution: Solution, equation: Equation
+) -> tuple[tuple[FittedTerm, ...], tuple[tuple[FittedTerm, ...], ...]]:
+    """Return the PINN's coefficients, as the mean over the runs and for each run.
+
+    The PINN hides its own error by bending the field to the equation. So an interval is that of
+    the regression before it, widened by the distance that the PINN has moved the coefficient.
+    """
+    values, variances = [], []
+    for array, history in zip(_arrays(solution, equation), solution.refinements, strict=True):
+        nodes = array.shape[1]
+        blocks = np.arange(nodes) * _BLOCKS // nodes  # slabs across the first axis
+        before, after = history.coefficients[[0, -1]]
+        values.append(after)
+        variances.append(np.r_[0, np.diag(jackknife(array, blocks))] + (after - before) ** 2)
+
+    def fitted(value: np.ndarray, variance: np.ndarray) -> tuple[FittedTerm, ...]:
+        margin = scipy.special.stdtrit(_BLOCKS - 1, 0.975) * np.sqrt(variance)
+        intervals = zip((value - margin).tolist(), (value + margin).tolist(), strict=True)
+        return tuple(map(FittedTerm, equation, value, intervals))
+
+    mean = fitted(np.mean(values, axis=0), np.mean(variances, axis=0) / len(values))
+    return mean, tuple(map(fitted, values, variances))
+
+
+def _diagnostics(
+    data: Observations, solution: Solution, misfits: dict[Equation, float]
+) -> Diagnostics:
+    """Return what the figure shows of the first run."""
+    shown, count = data.sample(1500, 0), round(10_000 ** (1 / len(data.frame.axes)))
+    axes = tuple(np.linspace(x.min(), x.max(), count) for x in data.points.T)
+    field = solution.models[0](nodes_of(axes).reshape(-1, len(axes)))["u"]
+    left = right = np.zeros(0)
+    for winner in list(misfits)[:1]:
+        rows = _arrays(solution, winner)[0][:, ::7]
+        left, right = rows[0], -solution.refinements[0].coefficients[-1, 1:] @ rows[1:]
+    rewards = np.full((len(solution.rounds), len(misfits)), np.nan)
+    for row, elite in zip(rewards, solution.rounds, strict=True):
+        row[: len(elite)] = list(elite.values())
+    front = {len(each): (len(each), misfits[each], each) for each in reversed(misfits)}
+    return Diagnostics(
+        points=shown.points,
+        values=shown.values[:, 0],
+        grid_axes=axes,
+        field=np.where(inside := region(data.points, axes), field.reshape(inside.shape), np.nan),
+        left=left,
+        right=right,
+        rewards=rewards,
+        front=tuple(sorted(front.values())),
+    )

@@ -1,0 +1,112 @@
+"""What a user can do with a discovery: save, load, plot and simulate it.
+
+Plotting and simulation are imported when they are first used, so that a saved result opens fast.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.storage import write_text
+
+from .records import json_format
+from .records.record import Alternative, Diagnostics, FittedTerm, Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from sympy import Eq
+
+    from .simulation import Simulation
+
+__all__ = ["Alternative", "Diagnostics", "FittedTerm", "Result"]
+
+
+class Result(Record):
+    """The equation `sum(coefficient * term) = 0` in the user's units, and how far to trust it."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return strict JSON values, in which a number that is not finite becomes None."""
+        return json_format.to_dict(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write `to_dict()` and the diagnostics as JSON, one key to a line."""
+        json_format.save(self, path)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Read a file that `save` or `eqgpt discover` has written."""
+        return json_format.load(path, cls)
+
+    def save_report(self, path: str | Path) -> None:
+        """Write one HTML file that needs no network and no other file."""
+        from .plots.report import report
+
+        write_text(path, report(self))
+
+    def plot(self) -> "Figure":
+        """Draw the data, whether and where the equation holds, and why it was chosen."""
+        from .plots.result import plot_result
+
+        return plot_result(self)
+
+    def to_sympy(self) -> "Eq":
+        """Return the equation in the user's names, with each field a function of the axes."""
+        from .exports import as_sympy
+
+        return as_sympy(self)
+
+    def right_side(
+        self, given: Mapping[str, Callable[[float], Any]] | None = None, run: int | None = None
+    ) -> Callable[[float, Any], Any]:
+        """Return f(t, y) of ordinary differential equations, for `scipy.integrate.solve_ivp`.
+
+        `y` holds each unknown in turn, followed by its rate if its equation is of second order.
+        `given` has a function of time for each field without an equation. `run` picks whose
+        coefficients to use.
+        """
+        from .exports import as_right_side
+
+        return as_right_side(self, given or {}, run)
+
+    def simulate(
+        self,
+        data: Any,
+        *,
+        space: Sequence[Any] | None = None,
+        time: tuple[float, float] | None = None,
+        run: int | None = None,
+        **reading: Any,
+    ) -> "Simulation":
+        """March the equation forward from the initial and boundary values of `data`.
+
+        Coupled equations are marched together, and any other fields are taken from the data.
+
+        Args:
+            data: one run, as for `discover`. Samples that the discovery used are left out of the
+                error, if there are others.
+            space, time: the range to predict; by default all. Two space axes take a pair of ranges.
+            run: whose coefficients to use, counted from 0, if there were several runs. If a column
+                divides `data` into runs, this also picks the run.
+            reading: `coords`, `fields`, `grid` and `runs`, if the result's own names do not serve.
+        """
+        from .exports import equations_of
+        from .readers import read_runs
+        from .readers.common_units import in_units_of
+        from .simulation import simulate
+
+        equations, order = equations_of(self, run if isinstance(run, int) and run >= 0 else None)
+        if unknown := reading.keys() - {"coords", "fields", "grid", "runs"}:
+            raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
+        names: dict[str, Any] = {"coords": self.frame.axes, "fields": self.frame.fields, **reading}
+        observed = read_runs([data], time=self.frame.time, **names)
+        count = len(observed) if observed[1:] else len(self.runs) or 1
+        if run not in range(count) and (run is not None or observed[1:]):
+            raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
+        chosen = observed[run or 0] if observed[1:] else observed[0]
+        if chosen.frame == self.frame:
+            chosen = in_units_of(chosen, self.frame)
+        places = [n for n in map(self.frame.fields.index, order) if n < len(chosen.frame.fields)]
+        for name in [chosen.frame.fields[n] for n in places][::-1]:
+            chosen = chosen.led_by(name)
+        return simulate(equations, chosen, self.settings, space, time)

@@ -1,0 +1,61 @@
+"""The PINN on simulated, noisy samples of a closed-form solution of u_t + u_x - 0.1 u_xx = 0."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import drift, scattered
+
+from eqgpt_core import InputError, paper, pinn, surrogate
+from eqgpt_core.reward import least_squares
+
+POINTS = scattered(1200).T
+U = drift(*POINTS.T) + 0.05 * np.random.default_rng(1).normal(size=1200)
+TERMS, NODES = ["u_t", "u_x", "u_xx"], paper.meta_data(POINTS)[::7]
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return surrogate.fit(POINTS, U, "xt", replace(paper.FAST, surrogate_steps=300))
+
+
+def columns(model):
+    values = model(NODES, TERMS)
+    return np.array([values[name] for name in TERMS])
+
+
+def test_refinement_brings_the_field_and_the_coefficients_nearer_the_truth(fitted):
+    model = copy.deepcopy(fitted)
+    history = pinn.refine(model, (POINTS, U), TERMS, NODES, epochs=300)
+    before, after = columns(fitted), columns(model)
+    assert history.coefficients[[0, -1]] == approx(np.array([*map(least_squares, (before, after))]))
+    assert history.coefficients.shape == (301, 3) and history.data_loss.shape == (300,)
+
+    def residual(rows):  # of the true equation
+        return np.linalg.norm([1, 1, -0.1] @ rows)
+
+    def error(rows):
+        return np.linalg.norm(least_squares(rows) / [1, 1, -0.1] - 1)
+
+    assert residual(after) < 0.9 * residual(before) and error(after) < 0.9 * error(before)
+    assert history.data_loss[-1] < 1.02 * history.data_loss[0]
+
+
+def test_the_units_of_the_axes_and_the_field_do_not_count(fitted):
+    units, model = np.array([1e3, 1e-2]), copy.deepcopy(fitted)
+    scaled = copy.deepcopy(fitted)
+    for name in ("centre", "radius"):
+        getattr(scaled, name).mul_(scaled.centre.new_tensor(units))
+    scaled.mean *= 50
+    scaled.deviation *= 50
+    plain = pinn.refine(model, (POINTS, U), TERMS, NODES, epochs=10)
+    other = pinn.refine(scaled, (POINTS * units, 50 * U), TERMS, NODES * units, epochs=10)
+    assert other.equation_loss == approx(plain.equation_loss, rel=1e-3)
+    assert other.coefficients[-1] == approx(plain.coefficients[-1] * [1, 1e5, 1e8], rel=1e-3)
+
+
+def test_an_undefined_term_is_refused(fitted):
+    with pytest.raises(InputError, match="undefined"):
+        pinn.refine(fitted, (POINTS, U), ["u_t", "sqrt(u)"], NODES)

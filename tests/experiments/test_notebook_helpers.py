@@ -1,0 +1,75 @@
+import nbformat
+import papermill
+import pytest
+from matplotlib.figure import Figure
+from support import ROOT
+
+from eqgpt import InputError
+from eqgpt.experiments import notebook
+
+
+@pytest.mark.parametrize(
+    ("given", "kind", "expected"),
+    [
+        ("[1,2]", list[int], [1, 2]),
+        (3, list[int], [3]),
+        ("x, t", list[str] | None, ["x", "t"]),
+        ("['Time (s)', 'x']", list[str], ["Time (s)", "x"]),
+        (["1e-3", 2], list[float], [0.001, 2.0]),
+        ("false", bool, False),
+        (True, bool, True),
+        ("1e-3", float, 0.001),
+        (1e4, int | None, 10000),
+        (2**62 + 1, int, 2**62 + 1),
+        ("None", str | None, None),
+        (2024, str | None, "2024"),
+        ("full", ("quick", "full"), "full"),
+    ],
+)
+def test_parameters_are_converted(given, kind, expected):
+    namespace = {"p": given}
+    notebook.check_parameters(namespace, p=kind)
+    assert repr(namespace["p"]) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "kind"),
+    [(1.5, int), (True, int), ("nan", float), ("maybe", bool), ("1,b", list[int]), ("c", ("a",))],
+)
+def test_wrong_values_are_refused_by_name(given, kind):
+    with pytest.raises(InputError, match="parameter p is .*; give"):
+        notebook.check_parameters({"p": given}, p=kind)
+
+
+def test_a_misspelt_parameter_stops_papermill(tmp_path):
+    check = "from eqgpt_core import notebook\nnotebook.check_parameters(globals(), seed=int)"
+    cells = [
+        nbformat.v4.new_code_cell(
+            "seed = 0\nnot_a_parameter = 1", metadata={"tags": ["parameters"]}
+        ),
+        nbformat.v4.new_code_cell(check),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "in.ipynb")
+    with pytest.raises(papermill.PapermillExecutionError, match="unknown parameter 'sed'"):
+        papermill.execute_notebook(
+            tmp_path / "in.ipynb",
+            None,
+            {"sed": 1},
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+        )
+
+
+@pytest.mark.parametrize("folder", [".", "notebooks"])
+def test_paths_are_the_same_from_the_root_and_from_notebooks(folder, monkeypatch):
+    monkeypatch.chdir(ROOT / folder)
+    assert notebook.output_folder(None) == ROOT / "out"
+    assert notebook.locate("pyproject.toml").resolve() == ROOT / "pyproject.toml"
+
+
+def test_a_figure_is_saved_with_nothing_left_beside_it(tmp_path):
+    notebook.save_figure(Figure(), "blank", tmp_path / "new")
+    (saved,) = (tmp_path / "new").iterdir()
+    assert saved.name == "blank.png"
+    assert saved.read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,60 @@
+"""Today's code still gives the stored tables, on a small fixed sample of each one's cells."""
+
+import pandas as pd
+import pytest
+
+from eqgpt.experiments import protocols
+from eqgpt.experiments.cases.sources import MissingDataError
+
+# Quick cells that share few hold-outs, since each of those trains a generator.
+SAMPLES = [
+    ("clean", "case == 'burgers' and seed == 0"),
+    ("noise", "case == 'burgers' and noise == 0.5 and seed == 1"),
+    ("points", "case == 'burgers' and points == 500 and seed == 0"),
+    ("allen_cahn", "points == 2500 and noise == 0.25 and seed == 0"),
+    ("unseen", "case == 'unseen_3' and noise == 0.25"),
+    ("controls", "case == 'control_soliton'"),
+    ("regions", "case == 'eitech' and seed == 0"),
+    ("burgers_2d", "noise == 0.2 and seed == 0"),
+    ("coupled", "case == 'schrodinger_v' and seed == 0"),
+    ("forward", "case == 'forward_burgers' and seed == 0"),
+    ("paper", "case == 'burgers' and noise == 0 and seed == 0"),
+    ("target", "case == 'burgers' and seed == 0 and corpus == 'held_out'"),
+    ("corpus_size", "case == 'kdv' and seed == 0 and corpus == 0 and without == ''"),
+    ("parts", "case == 'burgers' and noise == 0.25 and without in ('edits', 'evidence')"),
+    ("harder", "case == 'schrodinger_u' and seed == 0 and without == ''"),
+    ("bank", "case == 'viscous_burgers' and fault in ('correlated', 'offsets')"),
+    ("bank_set_aside", "case == 'kdv_burgers' and fault == 'flicker'"),
+    ("bank_fitted", "case in ('tidal_drive', 'fractional_reaction') and noise == 0"),
+    ("fit", "case == 'telegraph' and seed == 0"),
+    ("odebench", "case in ('odebench_14', 'odebench_26') and noise == 0"),
+    ("files", "case == 'shock' and noise == 0.5 or case == 'scratch_16'"),
+    ("grid_parts", "case == 'viscous_burgers' and fault == 'glitches'"),
+    ("grid_sindy", "case == 'viscous_burgers' and fault == 'white' and noise == 0.1"),
+    ("comparison", "case == 'burgers' and noise == 0.25 and seed == 0"),
+    ("sindy", "case == 'burgers' and seed == 0 and method == 'pde_find'"),
+]
+# One cell of these takes minutes, or needs another environment.
+TOO_SLOW = {"runs", "paper_full", "searchers"}
+
+
+def test_every_table_is_sampled():
+    assert {name for name, _ in SAMPLES} | TOO_SLOW == protocols.PROTOCOLS.keys()
+
+
+@pytest.mark.parametrize(("name", "query"), SAMPLES, ids=[name for name, _ in SAMPLES])
+def test_a_sample_of_cells_gives_the_stored_rows(name, query):
+    sweep, table = protocols.sweep(name), protocols.results(name)
+    assert table["status"].eq("ok").all() and len(sample := table.query(query))
+    if table.attrs["earlier"]:
+        pytest.skip("this table is from an earlier method, as the notebooks say")
+    for place, stored in sample.iterrows():
+        try:
+            row = sweep.function(sweep.cells[place])
+        except MissingDataError as error:
+            pytest.skip(str(error))
+        for key in {"right", "verdict", "rejected"} & row.keys():
+            assert row[key] == stored[key]
+        # Another processor rounds differently, which moves a trained surrogate a little.
+        if not pd.isna(stored["error"]):
+            assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=0.002)

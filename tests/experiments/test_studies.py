@@ -1,0 +1,149 @@
+"""The peers are run fairly, each ablation takes out what it says, and summaries count every run."""
+
+import json
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from support import WRONG, make_up
+
+from eqgpt import InputError
+from eqgpt.experiments import CASES, ablations, peers, sindy, studies, summary
+from eqgpt.experiments.cases.case import as_grid
+from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes, plot_tallies
+from eqgpt_core.language import parse_term, parse_terms
+from eqgpt_core.language.corpus import hold_out, load_corpus
+
+
+def cell(case, method="default", **more):
+    return {"case": case, "method": method, "points": 10_000, "noise": 0.0, "seed": 10} | more
+
+
+@pytest.mark.parametrize("name", ["example", "eq_6_12_28"])
+def test_a_peer_gets_no_fewer_samples_and_no_more_noise(name):
+    x, t, clean = peers.grid_of(CASES[name], 10_000)
+    assert 10_000 <= clean.size < 14_000 and np.ptp(np.diff(x)) < 1e-9
+    assert np.isin(clean, as_grid(CASES[name].load())[2]).all()
+    noise = peers.grid_of(CASES[name], 10_000, 0.25)[2] - clean
+    assert noise.std() / clean.std() == pytest.approx(0.25, rel=0.03)
+
+
+@pytest.mark.parametrize("method", peers.SINDY)
+def test_pysindy_finds_what_its_library_holds_and_nothing_else(method):
+    for name in ("dev_fisher_kpp", "dev_advection"):
+        row = peers.run_cell(cell(name, method))
+        assert row["right"] and row["error"] < 0.05
+    assert not peers.run_cell(cell("eq_7_2_12", method))["right"]
+
+
+def test_a_peer_is_told_a_left_side_of_second_order():
+    assert peers.run_cell(cell("dev_telegraph", "weak_sindy"))["equation"].startswith("u_tt ")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+def test_a_searchers_answer_is_expanded_and_given_its_best_threshold(tmp_path, monkeypatch):
+    right_side = ["(-0.4)*((u**2)_x*x_x**2)", "(0.063)*(u_x_x - x_xx)", "(1e-05)*(sin(u))"]
+    right_side += ["(1e-30)*(u/t_x)"]
+    answer = json.dumps({"right_side": right_side, "seconds": 1.0, "note": ""})
+    python = tmp_path / "python"
+    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+    refuse = 'test "$MPLBACKEND" = Agg || exit 1'
+    python.write_text(f"#!/bin/sh\n{refuse}\necho '{answer}' > \"$2/answer.json\"\n")
+    python.chmod(0o755)
+    monkeypatch.setenv("EQGPT_KD_PYTHON", str(python))
+    assert peers.run_cell(cell("example", "sga"))["error"] == pytest.approx(0.025)
+    python.unlink()
+    with pytest.raises(InputError, match="run make peers"):
+        peers.run_cell(cell("example", "sga"))
+
+
+def has(path, case):
+    entries = load_corpus(path)
+    return len(hold_out(entries, parse_terms(CASES[case].equation), "xt")) < len(entries)
+
+
+def test_each_corpus_has_the_size_and_the_target_that_it_says(tmp_path, monkeypatch):
+    monkeypatch.setenv("EQGPT_CACHE", str(tmp_path))
+    for name in ("kdv", "stiffening_string", "eq_8_14_1d"):
+        assert has(ablations._corpus(cell(name, corpus="with_target"), CASES[name]), name)
+    paths = [ablations._corpus(cell("kdv", corpus=200, seed=n), CASES["kdv"]) for n in (0, 1)]
+    assert [len(load_corpus(path)) for path in paths] == [200, 200] and paths[0] != paths[1]
+    assert not any(has(path, name) for path in paths for name in ablations.FIGURE_S3)
+
+
+def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, monkeypatch):
+    monkeypatch.setenv("EQGPT_CACHE", str(tmp_path))
+    fits, fit = [], ablations.fit_surrogate
+    monkeypatch.setattr(ablations, "fit_surrogate", lambda *a: fits.append(1) or fit(*a))
+
+    def run(without):
+        noisy = {"noise": 0.1}
+        return ablations.run_cell(cell("example", corpus="with_target", without=without) | noisy)
+
+    whole = run("")
+    assert whole["right"] and whole["round"] == 1 and run("") == whole
+    assert run("evidence")["error"] != whole["error"]
+    assert run(f"pretraining {ablations.ALONE}")["round"] is None  # never the best proposal
+    assert len(fits) == 1
+
+
+def test_the_scorecard_sees_a_peer_that_is_ahead(tmp_path):
+    def flawed(cell):
+        ours = cell["method"] == "default"
+        return WRONG if ours and cell["case"] == "kdv" and cell["noise"] else {}
+
+    names = ["comparison", "sindy", "searchers"]
+    tables = [make_up(tmp_path, [name], flawed) for name in names]
+    card = summary.scorecard(tmp_path)
+    assert card.loc["Table S1: a peer is right and we are not", ["ours", "met"]].tolist() == [1, 0]
+    methods = studies.by_method(*tables)
+    assert studies.totals(methods).loc[0.25, "right"].tolist() == [11, 12, 12, 12, 12, 12]
+    axes = plot_tallies({"noisy": methods.loc[0.25]}, "", details=True).axes[0]
+    assert [text.get_text() for text in axes.texts[:2]] == ["0 of 3\n1 s", "3 of 3\n0.1%\n1 s"]
+    plt.close("all")
+
+
+def test_the_ablation_figures_show_each_share(tmp_path):
+    def flawed(cell):
+        small = cell["without"] and cell["corpus"] in (0, 5, "authors")
+        return WRONG if small and cell["seed"] < 6 else {"round": 2}
+
+    sizes = studies.by_size(make_up(tmp_path, ["corpus_size"], flawed))
+    whole, alone = plot_sizes(sizes, "").axes[0].lines
+    assert list(whole.get_ydata()) == [1] * 5 and list(alone.get_ydata()) == [0.4] * 2 + [1] * 3
+    figure = plot_corpora(studies.by_corpus(make_up(tmp_path, ["target"], flawed)), "")
+    rounds = [line.get_xdata()[0] for line in figure.axes[1].lines]
+    assert rounds == pytest.approx([2, 2, 3.8])
+    assert [text.get_text().strip() for text in figure.axes[1].texts] == ["4 of 10 right"] * 8
+    plt.close("all")
+
+
+def test_what_the_library_of_sindy_holds():
+    held, others = (
+        ["1", "u^2*v", "u*v_xy", "u^3*u_xxx"],
+        ["u^4", "u_x^2", "u_xxt", "u_xxxx", "sin(u)"],
+    )
+    assert [term for term in held + others if sindy.in_library(parse_term(term), 3)] == held
+
+
+def test_a_part_is_counted_against_the_same_runs_with_it(tmp_path):
+    def flawed(cell):
+        missed = cell.get("without") == "screening" and cell["fault"] == "clipped"
+        return WRONG | {"verdict": "identified"} if missed else {}
+
+    counts = studies.by_grid_part(make_up(tmp_path, ["grid_parts"], flawed))
+    assert counts.loc["screening"].tolist() == [24, 24, 0, 12, 12]
+    assert counts.loc["noise model"].tolist() == [36, 36, 0, 36, 0]
+
+
+def test_a_law_outside_the_library_is_left_out_for_both_methods(tmp_path):
+    def flawed(cell):
+        outside = cell["case"] == "flume"
+        return {"in_library": not outside} | (WRONG if outside else {})
+
+    ours = make_up(tmp_path, ["files"], lambda cell: {})
+    every, held = studies.on_grids(ours, make_up(tmp_path, ["grid_sindy"], flawed)).values()
+    for table, runs in [(every, [[5, 5], [4, 5]]), (held, [[4, 4], [4, 4]])]:
+        rows = table.xs("Laboratory", level="data")
+        assert rows[["right_runs", "runs"]].to_numpy().tolist() == runs

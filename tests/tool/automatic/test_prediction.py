@@ -1,0 +1,157 @@
+"""The choice by held-out prediction, and the doubts that keep an equation from being identified."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.integrate import solve_ivp
+from support import DRIFT, drift, find, mesh, observed
+
+from eqgpt import Result, discover
+from eqgpt.automatic import doubts
+from eqgpt.automatic.blocks import Blocks
+from eqgpt.automatic.choice import Choice, Fitted
+from eqgpt.automatic.pooling import decided
+from eqgpt.automatic.run import prepared
+from eqgpt.automatic.smoothing import levelled
+from eqgpt.automatic.trials import Guess, Trials
+from eqgpt_core.language import parse_terms
+
+X, T = mesh(np.linspace(0, 6, 80), np.linspace(0, 2, 50))
+
+
+def noisy(u, level, seed=0):
+    return u + level * u.std() * np.random.default_rng(seed).standard_normal(u.shape)
+
+
+def guess(text):
+    weights = parse_terms(text)
+    terms = sorted(weights, key=lambda term: term not in parse_terms("u_t + u_tt"))
+    return Guess(tuple(terms), np.array([weights[term] / weights[terms[0]] for term in terms]))
+
+
+def test_predictions_give_the_coefficients_from_a_poor_start():
+    data = observed(X, T, noisy(drift(X, T), 0.02))
+    trials = Trials(Blocks([prepared(data)], [data], 10.0), pooled=True)
+    trial = trials.improved(trials.started(guess("u_t + 0.7*u_x - 0.2*u_xx")), 1e-4, 8)
+    assert sorted(trial.fitted.coefficients[0]) == approx(sorted(DRIFT.values()), rel=0.05)
+    assert trial.error == approx(0.02, rel=0.3)
+    assert trials.started(guess("u_t + u_x + 0.1*u_xx")) is None
+
+
+def test_a_held_out_run_has_no_part_in_the_coefficients_that_predict_it():
+    """With one run of four at another speed, its own error is that of the others' speed."""
+    data = [observed(X, T, drift(X, T, speed)) for speed in (1, 1, 1, 1.05)]
+    trials = Trials(Blocks(list(map(prepared, data)), data, 10.0), pooled=True)
+    others = Trials(Blocks(trials.blocks.runs[:3], data[:3], 10.0), pooled=True)
+    theirs = others.improved(others.started(guess("u_t + u_x - 0.1*u_xx")), 1e-4, 5).fitted
+    at_one = trials.started(Guess(theirs.terms, theirs.coefficients[0]))
+    odd = at_one.residual[trials.blocks.run_of_sample == 3]
+    fitted = trials.improved(at_one, 1e-4, 5)
+    assert fitted.squares[0, 3] == approx(odd @ odd, rel=0.1)
+    assert fitted.squares[0].sum() > 1.5 * fitted.foretold
+
+
+def test_many_short_runs_give_the_law_and_intervals_that_hold_it():
+    rng, tables = np.random.default_rng(1), []
+    for subject, start in enumerate(rng.uniform(0.3, 4, 40)):
+        t = np.r_[0, np.sort(rng.uniform(0.2, 6, 6))]
+        w = 10 / (1 + (10 / start - 1) * np.exp(-0.9 * t)) + 0.03 * rng.standard_normal(7)
+        tables.append(pd.DataFrame({"subject": subject, "t": t, "w": w}))
+    result = discover(pd.concat(tables), runs="subject", progress=False)
+    assert (result.verdict, result.pooled) == ("identified", True)
+    intervals = {term.text: term.interval for term in result.terms[1:]}
+    assert intervals.keys() == {"w", "w^2"}
+    for text, true in {"w": -0.9, "w^2": 0.09}.items():
+        assert intervals[text][0] < true < intervals[text][1] < true + 0.05 * abs(true)
+    assert result.held_out.error < result.held_out.simpler_error / 3
+
+
+def test_lagging_probes_do_not_add_terms_to_the_heat_equation(tmp_path):
+    """Each of seven probes has its own zero and its own lag, which no equation describes."""
+    rng, x, t = np.random.default_rng(0), np.linspace(0, 3, 7), np.linspace(0, 12, 200)
+    zeros, lags = rng.normal(0, 0.05, (7, 1)), 0.02 * (-1) ** np.arange(7)[:, None]
+    runs = []
+    for frequency in (1.0, 2.0, 3.5):
+        k = np.sqrt(1j * frequency / 2)
+        u = (np.cosh(k * (x[:, None] - 3)) * np.exp(1j * frequency * (t - lags))).real
+        runs.append(observed(*mesh(x, t), (u / u.std() + zeros).ravel()))
+    result = discover(runs, progress=False)
+    assert result.coefficients == approx({"u_t": 1, "u_xx": -2}, rel=0.1)
+    assert result.settings["chosen_by"] == "prediction" and result.pooled
+    assert "held-out" in str(result) and "share their coefficients" in result.notes[-1]
+    result.save(tmp_path / "result.json")
+    assert str(Result.load(tmp_path / "result.json")) == str(result)
+
+
+def test_a_delay_is_named_and_not_taken_for_a_higher_derivative():
+    t = np.arange(0, 600.0)
+
+    def heater(time):
+        return 40.0 * (np.sin(time / 23) + np.sin(time / 9.1) > 0.3)
+
+    def warming(time, y):
+        return -0.02 * y + 0.01 * heater(time - 6)
+
+    y = solve_ivp(warming, (0, 600), [0.0], t_eval=t, max_step=0.25).y[0]
+    result = find({"t": t, "T": noisy(y, 0.01), "Q": heater(t)}, fields="T,Q")
+    assert result.verdict == "ambiguous"
+    assert float(result.reason.split("delay of about ")[1].split()[0]) == approx(6, abs=1)
+    assert result.coefficients == approx({"T_t": 1, "T": 0.02, "Q": -0.01}, rel=0.03)
+
+
+def test_solitons_of_several_speeds_give_the_law_that_they_share():
+    x, t = mesh(np.linspace(-8, 14, 110), np.linspace(0, 2, 40))
+    runs = [c / 2 / np.cosh(np.sqrt(c) / 2 * (x - c * t)) ** 2 for c in (1.0, 1.7, 2.6)]
+    result = discover([observed(x, t, u) for u in runs], progress=False)
+    assert result.coefficients == approx({"u_t": 1, "u*u_x": 6, "u_xxx": 1}, rel=0.03)
+    assert result.pooled
+
+
+@pytest.mark.parametrize(
+    ("equation", "fields", "doubt"),
+    [
+        ("u_t + u_x - 0.1*u_xx", [drift(X, T)], None),
+        ("u_t + u_x", [drift(X, T, diffusivity=0)], None),
+        ("u_t - 0.1*u_xx", [drift(X, T / 10, speed=0)], None),
+        ("u_t + 0.1*u_xx", [drift(X, 2 - T, speed=0)], doubts.ILL_POSED),
+        ("u_t + u_x", [1 / (1 + np.exp(3 * (X - 2 - T))) ** 2], doubts.ONE_WAVE),
+        ("u_t + u_x", [np.exp(-w * (X - 2 - T) ** 2) for w in (1, 5)], None),
+        ("u_t + 0.7*u", [3 + np.exp(-0.7 * T) * X * np.sin(X)], doubts.ONE_MODE),
+        ("u_t - 4*u_xx", [np.exp(-X) * np.cos(8 * T - X) + X], doubts.ONE_MODE),
+        ("u_t - 4*u_xx", [np.exp(-k * X) * np.cos(8 * k**2 * T - k * X) for k in (1, 1.4)], None),
+    ],
+)
+def test_doubts(equation, fields, doubt):
+    runs, stated = [prepared(observed(X, T, noisy(u, 0.005))) for u in fields], guess(equation)
+    fitted = Fitted(stated.terms, stated.coefficients, 0, 0, 0)
+    choice = Choice([fitted], "score", 0, 0, runs=(fitted,) * len(runs), pooled=True)
+    assert doubts.doubted(choice, runs).doubts == ((doubt,) if doubt else ())
+
+
+def test_an_exact_but_ill_posed_equation_is_found_and_not_identified():
+    result = find({"x": X, "t": T, "u": drift(X, 2 - T)})
+    assert result.coefficients == approx({"u_t": 1, "u_x": -1, "u_xx": 0.1}, rel=0.01)
+    assert result.verdict == "ambiguous" and "ill posed" in result.reason
+
+
+def test_runs_are_pooled_by_their_precision_if_they_agree():
+    def choice(*pairs):
+        terms = guess("u_t + u").terms
+        runs = [Fitted(terms, np.array([1, c]), 0, 0, 0, np.array([[s**2]])) for c, s in pairs]
+        return Choice(runs[:1], "score", 0, 0, runs=tuple(runs))
+
+    alike, unlike = choice((1.0, 0.1), (1.1, 0.2)), choice((1.0, 0.01), (1.1, 0.01))
+    shared = decided(alike, None).runs[1]
+    assert shared.coefficients[1] == approx(1.02, rel=1e-3)
+    assert shared.covariance[0, 0] == approx(1 / 125, rel=1e-2)
+    assert not decided(alike, False).pooled and not decided(unlike, None).pooled
+    assert decided(unlike, True).pooled and decided(unlike, True).doubts
+
+
+def test_offsets_are_levelled_and_a_true_profile_is_kept():
+    x, rng = np.linspace(-1, 1, 30)[:, None], np.random.default_rng(0)
+    field = 3 * x**2 + np.sin(np.linspace(0, 2 * np.pi, 50) + 4 * x)
+    offset = field + rng.normal(0, 0.1, x.shape)
+    assert (levelled(offset, 0.1**2) - field).std() < 0.05
+    assert levelled(offset, 0.0) is offset
