@@ -1,12 +1,15 @@
 """`eqgpt discover`, `fit` and `inspect`: thin shells. Heavy imports wait until they are needed."""
 
 import argparse
+import ast
 import io
 import json
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -66,6 +69,32 @@ def parse_grid(entries: Sequence[str] | None) -> dict[str, tuple[float, ...] | P
     return grid
 
 
+def parse_options(entries: Mapping[str, Any] | Sequence[str] | str | None) -> dict[str, Any]:
+    """Turn `rounds=10`, several such with commas, or a dict, into the argument `options`."""
+    if isinstance(entries, str):
+        entries = _literal(entries) if entries.lstrip().startswith("{") else [entries]
+    if isinstance(entries, Mapping):
+        return {name: _literal(value) for name, value in entries.items()}
+    options = {}
+    for entry in [entries] if isinstance(entries, str) else entries or ():
+        for part in re.split(r",(?=\s*\w+\s*=)", str(entry)):
+            name, equals, text = (each.strip() for each in part.partition("="))
+            if not equals:
+                raise InputError(f"cannot read the option {part!r}; write NAME=VALUE, as rounds=10")
+            options[name] = _literal(text)
+    return options
+
+
+def _literal(value: Any) -> Any:
+    """Read text as a number, a truth value or a dict of them, if it is one. Nothing is run."""
+    if not isinstance(value, str):
+        return value
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+            return read(value.strip())
+    return value
+
+
 def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
     """Find out before the search, not after it, that its result cannot be written."""
     sources = [path for path in inputs if isinstance(path, Path) and path.exists()]
@@ -106,6 +135,7 @@ def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
 
 def _discover(args: argparse.Namespace) -> None:
     common = _common(args, args.corpus)
+    common["options"] = parse_options(args.option) or None
 
     from .discovery import discover
 
@@ -230,6 +260,7 @@ def _search_options(command: argparse.ArgumentParser) -> None:
     add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
     add("--corpus", type=_path, metavar="FILE", help="known equations (default: our catalogue)")
     add("--hold-out", metavar="EQUATION", help="an equation that the generator must not have seen")
+    add("--option", action="append", metavar="NAME=VALUE", help="one of the method's settings")
 
 
 def _equation_options(command: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eqgpt_core import __version__
 from eqgpt_core.common.errors import InputError
@@ -25,6 +25,9 @@ from eqgpt_core.language.terms import Term, parse_terms, renamed
 from .readers import read_runs
 from .records.record import Record
 from .result import Result
+
+if TYPE_CHECKING:
+    from eqgpt_core.paper import Fitter, Reward
 
 
 def discover(
@@ -50,6 +53,8 @@ def discover(
     device: str = "cpu",
     progress: bool = True,
     options: Mapping[str, Any] | None = None,
+    reward: "Reward | None" = None,
+    surrogate: "Fitter | None" = None,
 ) -> Result:
     """Find the differential equation that samples of a field obey.
 
@@ -77,11 +82,17 @@ def discover(
         device: passed to torch; only "cpu" is tested.
         progress: show progress bars on stderr.
         options: changes to the method's settings, which docs/method.md lists.
+        reward: for the paper's method, a function of an array (terms, points) in place of Eq. 1.
+        surrogate: for the paper's method, `g(points, values, axes)` in place of the network. It
+            returns a function that maps nodes and names, such as "u_xx", to a dict of arrays.
 
     Raises:
         InputError: with the cause and the remedy, if the input cannot be used.
     """
     settings = settings_for(method, options)
+    for name, function in {"reward": reward, "surrogate": surrogate}.items():
+        if function is not None and (method != "paper" or not callable(function)):
+            raise InputError(f"{name} takes a function, and needs method='paper'")
     observed, record = observed_runs(
         data, coords, fields, time, grid, runs, pooled, seed, max_points
     )
@@ -120,7 +131,7 @@ def discover(
         problem = Problem(ordered, known, corpus, unseen, seed, device, progress)
         with one_thread():
             if isinstance(settings, PaperSettings):
-                found = _by_paper(problem, settings, record)
+                found = _by_paper(problem, settings, record, reward, surrogate)
             else:
                 found = _by_default(problem, settings, record, pooled)
         results.append(Result(**vars(found)))
@@ -189,7 +200,13 @@ def _by_default(
     return result_of(pipeline, pipeline.find(corpus, hold_out), record)
 
 
-def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any]) -> Record:
+def _by_paper(
+    problem: Problem,
+    settings: PaperSettings,
+    record: dict[str, Any],
+    reward: "Reward | None",
+    surrogate: "Fitter | None",
+) -> Record:
     from eqgpt_core import paper
     from eqgpt_core.language.generator import load_generator
     from eqgpt_core.language.lexicon import Lexicon
@@ -203,8 +220,11 @@ def _by_paper(problem: Problem, settings: PaperSettings, record: dict[str, Any])
         recipe = paper.RECIPE.sized(settings)
         generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
     lexicon = Lexicon.of(generator, known, len(runs[0].frame.fields))
-    solution = paper.solve(runs, generator, lexicon, settings, seed, device, progress)
-    found = result_of(runs, solution, record | {"generator": generator.fingerprint[:16]})
+    solution = paper.solve(
+        runs, generator, lexicon, settings, seed, device, progress, reward, surrogate
+    )
+    record = record | {"generator": generator.fingerprint[:16]}
+    found = result_of(runs, solution, record, own_reward=reward is not None)
     return replace(found, seconds=seconds | found.seconds)
 
 

@@ -7,7 +7,8 @@ mean squared residual at the meta-data. In every epoch the coefficients are thos
     history.coefficients[-1]  # the refined coefficients
 
 Each mean square is divided by that of its own left side, so that no change of units can tip the
-balance between the two.
+balance between the two. With `as_authors` neither is, Adam keeps a rate of 1e-3, and the
+coefficients are those of total least squares, as in their scripts.
 """
 
 from collections.abc import Sequence
@@ -16,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from tqdm import trange
 
 from .common.errors import InputError
 from .common.observations import Observations, of_arrays
+from .common.progress import progress_bar
 from .language.columns import jet_symbols
 from .language.expressions import evaluate, unfold
 from .language.notation import term_expression
@@ -44,6 +45,12 @@ class History:
     coefficients: np.ndarray
 
 
+def total_least_squares(columns: np.ndarray) -> np.ndarray:
+    """Return the direction (terms,) in which the columns vary least, with a first entry of 1."""
+    direction = np.linalg.svd(columns, full_matrices=False)[0][:, -1]
+    return direction / direction[0]
+
+
 def refine(
     model: Surrogate,
     data: Observations | tuple[np.ndarray, np.ndarray],
@@ -52,6 +59,7 @@ def refine(
     epochs: int = 500,
     seed: int = 0,
     progress: bool = False,
+    as_authors: bool = False,
 ) -> History:
     """Train `model` in place on `data`, and on the equation at `points` (nodes, axes).
 
@@ -69,21 +77,21 @@ def refine(
         ones = torch.ones_like(values["u"])
         return torch.stack([ones * evaluate(each, values, torch) for each in expressions])
 
-    rng = np.random.default_rng(seed)
+    rng, solve = np.random.default_rng(seed), total_least_squares if as_authors else least_squares
     inputs, targets = model.inputs(data.points), model.targets(data.values)
     if not (before := columns_at(points)).isfinite().all():
         raise InputError("a term is singular or undefined on this surrogate; leave it out")
-    size = before[0].square().mean()  # of the left side
+    size = 1 if as_authors else before[0].square().mean()  # of the left side
     views, start = model.views(), [p.clone() for p in model.parameters]
     optimisers, losses, coefficients = [Adam(view) for view in views], [], []
     with without_denormals():
-        for epoch in trange(epochs, desc="PINN", disable=not progress, leave=False):
+        for epoch in progress_bar("PINN", progress, range(epochs)):
             rows = rng.permutation(len(data))[:_SAMPLES]
             with model.differentiable() as parameters:
                 columns = columns_at(rng.choice(points, _NODES))
                 if not columns.isfinite().all():
                     break
-                coefficients.append(least_squares(columns.detach().cpu().numpy()))
+                coefficients.append(solve(columns.detach().cpu().numpy()))
                 equation_loss = (
                     columns.new_tensor(coefficients[-1]) @ columns
                 ).square().mean() / size
@@ -91,12 +99,13 @@ def refine(
             data_loss, of_data = model.loss(inputs[rows], targets[rows])
             losses.append((data_loss, equation_loss.item()))
             rate = _RATE * min(1, (epoch + 1) / 50) * (1 - epoch / epochs)
+            rate = 1e-3 if as_authors else rate
             for view, optimiser, a, b in zip(views, optimisers, of_data, of_equation, strict=True):
                 view -= rate * optimiser.direction(a + (b.numpy() if b.is_cpu else b))
     if not (after := columns_at(points)).isfinite().all():
         for parameter, value in zip(model.parameters, start, strict=True):
             parameter.copy_(value)
         after = before
-    first, last = (least_squares(each.cpu().numpy()) for each in (before, after))
+    first, last = (solve(each.cpu().numpy()) for each in (before, after))
     data_losses, equation_losses = np.reshape(losses, (-1, 2)).T
     return History(data_losses, equation_losses, np.array([first, *coefficients[1:], last]))

@@ -17,11 +17,11 @@ import numpy as np
 import scipy.spatial
 import torch
 from torch import Tensor
-from tqdm import trange
 
 from .common.frame import FIELD_ROLES, split_jet
 from .common.observations import Observations, of_arrays
-from .common.settings import FULL, Settings
+from .common.progress import progress_bar
+from .common.settings import FULL, PaperSettings, Settings
 from .numerics import backprop
 from .numerics.optimisers import Adam, Array, Soap, without_denormals
 from .numerics.spectrum import wavenumbers
@@ -29,18 +29,20 @@ from .numerics.taylor import Order, Taylor
 
 Signal = TypeVar("Signal", Tensor, Taylor)
 
-# The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020).
+# The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020), from the
+# highest power down. The authors have the same numbers in rising order, which is a softer bend.
 _RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
-_PATIENCE = 500  # steps of Adam without a better validation error, after which it stops
+_AUTHORS_RATIONAL = (0.0218, 0.5, 1.5957, 1.1915, 1.0, 0.0, 2.383)
 _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
 
 
 @dataclass
 class Surrogate:
-    """A network whose axes run over [-1, 1] and whose fields have unit variance.
+    """A network with the scales of its axes and fields.
 
-    Calling it gives values in the units of the samples. All layers share one padded tensor, so
-    that the optimiser treats them in one batched product.
+    Ours runs over [-1, 1] and has unit variance; the authors' scales nothing. Calling either gives
+    values in the units of the samples. All layers share one padded tensor, so that the optimiser
+    treats them in one batched product.
     """
 
     roles: str
@@ -51,7 +53,7 @@ class Surrogate:
     frequency: Tensor  # (axes,), multiplies the first layer
     weights: Tensor  # (layers + 1, width + 1, width); the last row of each is its bias
     rational: Tensor | None  # (layers, 7); None for sine activations
-    validation_error: float = math.inf  # root mean square, as a share of the deviation
+    validation_error: float = math.inf  # root mean square, in units of `deviation`
 
     @property
     def parameters(self) -> list[Tensor]:
@@ -140,15 +142,47 @@ def fit(
     """Fit a surrogate to `values` (n,) or (n, fields) at `points` (n, axes).
 
     `axes` has one of the letters x, y, z and t for each column of `points`. The fields are called
-    u, v, w, and so on. The default settings are the paper's, which take minutes; `paper.FAST`
-    takes seconds.
+    u, v, w, and so on. `paper.FULL` and `paper.AUTHORS` take minutes, and `paper.FAST` seconds.
     """
     data, rng = of_arrays(points, values, axes), torch.Generator().manual_seed(seed)
-    model = untrained(data, settings, rng, device)
-    order = torch.randperm(len(data), generator=rng)
+    start = _authors_start if _is_authors(settings) else untrained
+    model = start(data, settings, rng, device)
+    if getattr(settings, "validation", 0):
+        order = torch.as_tensor(np.concatenate(split(len(data), settings, seed)))
+    else:
+        order = torch.randperm(len(data), generator=rng)
     inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
     train(model, inputs, targets, settings, rng, progress)
     return model
+
+
+def split(count: int, settings: Settings, seed: int) -> list[np.ndarray]:
+    """Return the rows that the setting `validation` sets aside, and the others."""
+    spare = math.ceil(getattr(settings, "validation", 0) * count - 1e-6)
+    return np.split(np.random.default_rng(seed).permutation(count), [min(spare, count - 1)])
+
+
+def _is_authors(settings: Settings) -> bool:
+    return isinstance(settings, PaperSettings) and settings.network == "authors"
+
+
+def _authors_start(
+    data: Observations, settings: Settings, rng: torch.Generator, device: str
+) -> Surrogate:
+    """Return a network as the authors start it: in the samples' own units, with zero biases."""
+    layers, width, rational = settings.layers, settings.width, None
+    axes, fields = data.points.shape[1], data.values.shape[1]
+    if settings.activation == "sin":
+        weights = (2 * torch.rand(layers + 1, width + 1, width, generator=rng) - 1) * 3 / width**0.5
+    else:  # Xavier's normal weights, with a gain of 1.41
+        sizes = torch.tensor([axes, *[width] * layers, fields])
+        deviations = 1.41 * (2 / (sizes[:-1] + sizes[1:])).sqrt()[:, None, None]
+        weights = deviations * torch.randn(layers + 1, width + 1, width, generator=rng)
+        rational = torch.tensor(_AUTHORS_RATIONAL, device=device).repeat(layers, 1)
+    weights[:, -1] = 0
+    radius, deviation = (torch.ones(n, dtype=torch.float64, device=device) for n in (axes, fields))
+    scales = 0 * radius, radius, 0 * deviation, deviation, radius.float()
+    return Surrogate(data.frame.roles, *scales, weights.to(device), rational)
 
 
 def untrained(
@@ -188,17 +222,20 @@ def train(
     progress: bool = False,
     robust: bool = False,
 ) -> None:
-    """Train in place on shuffled samples, and keep the state that best fits the first tenth.
+    """Train in place on shuffled samples, and keep the state that best fits the first of them.
 
-    That tenth is not trained on. A `robust` loss is for plentiful samples with a singular corner;
-    those cannot be overfitted, so the last state is kept.
+    Those, a tenth by default, are not trained on. A `robust` loss is for plentiful samples with a
+    singular corner; those cannot be overfitted, so the last state is kept.
     """
-    spare = min(len(inputs) // 10, max(2000, 8 * settings.batch))
+    spare = len(split(len(inputs), settings, 0)[0])
+    spare = spare or min(len(inputs) // 10, max(2000, 8 * settings.batch))
+    # Adam stops once it has gone `patience` steps, and `share` of its best step, without a gain.
+    every, patience, share = (500, 1500, 0.5) if _is_authors(settings) else (20, 500, 0)
     soap, steps = settings.optimiser == "soap", settings.surrogate_steps
     views = model.views()
     optimisers = [Soap(view) if soap and view.ndim == 3 else Adam(view) for view in views]
     best, best_step = [p.clone() for p in model.parameters], 0
-    for step in trange(steps, desc="surrogate", disable=not progress, leave=False):
+    for step in progress_bar("surrogate", progress, range(steps)):
         batch: slice | Tensor = slice(spare, None)
         if settings.batch and settings.batch < len(inputs) - spare:
             batch = torch.randint(spare, len(inputs), (settings.batch,), generator=rng)
@@ -208,12 +245,12 @@ def train(
             rate *= min(1, (step + 1) / 20) * (1 + math.cos(math.pi * step / steps)) / 2
         for view, optimiser, gradient in zip(views, optimisers, gradients, strict=True):
             view -= rate * optimiser.direction(gradient)
-        if (steps - 1 - step) % (steps if robust else 20) == 0:
+        if (steps - 1 - step) % (steps if robust else every) == 0:
             error = (model.network(inputs[:spare]) - targets[:spare]).square().mean().sqrt()
             if error < model.validation_error or robust:
                 model.validation_error = float(error)
                 best, best_step = [p.clone() for p in model.parameters], step
-            elif step - best_step >= _PATIENCE and not soap:
+            elif step - best_step >= max(patience, share * best_step) and not soap:
                 break
     for parameter, value in zip(model.parameters, best, strict=True):
         parameter.copy_(value)

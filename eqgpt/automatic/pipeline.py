@@ -56,7 +56,7 @@ class Pipeline:
     device: str = "cpu"
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
-    # For ablations: the parts to omit, by their names in `experiments.ablations`, and a fit to reuse.
+    # For ablations: the parts to omit, as `experiments.ablations` names them, and a fit to reuse.
     without: Collection[str] = ()
     fit: Callable[[Observations, Settings, int, str, bool], Surrogate] = fit_surrogate
     pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say

@@ -6,7 +6,6 @@ drawn from the catalogue. `without` names parts, with spaces between.
 
 import hashlib
 import math
-import re
 from dataclasses import asdict, fields
 from functools import cache
 from pathlib import Path
@@ -29,11 +28,11 @@ from ..automatic.fitting import fit_surrogate
 from ..automatic.outcome import result_of
 from ..automatic.pipeline import Pipeline
 from ..result import Result
-from .cases import CASES, two_phase
+from .cases import CASES
 from .cases.case import Case
-from .cases.published import HANDBOOK, schrodinger
+from .cases.published import HANDBOOK
 from .cases.sources import supplied_file
-from .coupled import SCHRODINGER
+from .paper_protocols import FIGURE_S3
 from .scoring import error_of, score
 from .sweeps import Cell, Row
 
@@ -41,33 +40,20 @@ PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
 # The parts that serve measured data, which are tried on whole grids.
 GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts", "filtering")
 ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
-FIGURE_S3 = ("kdv", "eq_6_2_12", "eq_8_14_1d")
 
 _LEAST_STEPS = 160  # of pretraining, so that a small corpus is not also a short training
-_ROLES = dict(zip(("Sw", "P", "Kw"), FIELD_ROLES, strict=False))
-PROBLEMS = CASES | {
-    "schrodinger_u": Case("schrodinger_u", "Schrödinger", SCHRODINGER["u"], schrodinger),
-    "water": Case(
-        "water",
-        "Water flood (simulated)",
-        re.sub("|".join(_ROLES), lambda name: _ROLES[name[0]], two_phase.EQUATIONS["Kw"]),
-        lambda: two_phase.two_phase(*_ROLES),
-        simulated=True,
-    ),
-}
 
 
 def run_cell(cell: Cell) -> Row:
     """Run one ablation. `round` is the first after which the true equation leads the search."""
-    case, seed, without = PROBLEMS[cell["case"]], cell["seed"], cell["without"].split()
+    case, seed, without = CASES[cell["case"]], cell["seed"], cell["without"].split()
     data = case.samples(cell["points"], cell["noise"], seed)
     options = {"tune_epochs": 0} if "fine-tuning" in without else {}
     if "pretraining" in without or cell["corpus"] == 0:
         options["generator_epochs"] = 0
     elif isinstance(cell["corpus"], int):
         options["generator_epochs"] = max(2, math.ceil(_LEAST_STEPS / cell["corpus"]))
-    left, symmetric = ("Sw_t", "x,y") if case.name == "water" else (None, None)
-    known = knowledge_of(data.frame, left, None, None, None, symmetric)
+    known = knowledge_of(data.frame, case.left, None, None, None, case.symmetric)
     pipeline = Pipeline(
         [data], known, settings_for("default", options), seed, without=without, fit=_fit
     )

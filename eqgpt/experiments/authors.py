@@ -3,18 +3,104 @@
 These are facts from their scripts (github.com/woshixuhao/EqGPT) and from the paper.
 """
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
-from eqgpt_core.common.settings import FAST
+import numpy as np
+import scipy.ndimage
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.settings import FAST, PaperSettings, settings_for
+from eqgpt_core.numerics.region import nodes_of
+
+from .cases import shuttle
+
+RECIPES = ("authors", "fast")
+_WHOLE, _BATCH = 10_000, 4096  # more samples than the first are taken in batches of the second
 
 
-def _line(
-    x: tuple[float, float], t: tuple[float, float], activation: str = "rational"
-) -> dict[str, Any]:
-    return {"activation": activation, "window": {"x": x, "t": t}}
+@dataclass(frozen=True)
+class Setup:
+    """How the authors treat one data set."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)  # changes to `paper.AUTHORS`
+    points: int = 10_000  # to train on
+    further: int = 5000  # to validate on
+    nodes: Callable[[Observations], np.ndarray] | None = None  # of the whole field, if no window
+    constant: bool = False  # whether every equation is given a constant term
+    gain: float = 1.0  # by which the field is multiplied while the network learns it
+    left: str | None = None  # in role names, if they fix it and the case does not
+    words: tuple[str, ...] = ()  # added to the vocabulary, for fields other than the generator's
+    differences: bool = False  # in place of the network
 
 
-OPTIONS: dict[str, dict[str, Any]] = {
+def _line(x: tuple[float, float], t: tuple[float, float], activation: str = "rational") -> Setup:
+    return Setup({"activation": activation, "window": {"x": x, "t": t}})
+
+
+def _grid(*axes: np.ndarray) -> np.ndarray:
+    return nodes_of(axes).reshape(-1, len(axes))
+
+
+def _polar(_: Observations) -> np.ndarray:
+    r, angle = _grid(np.linspace(0.5, 1.45, 100), np.linspace(0, 2 * np.pi, 100, endpoint=False)).T
+    return np.column_stack([r * np.cos(angle), r * np.sin(angle)])
+
+
+def _inner_nodes(depth: int, data: Observations) -> np.ndarray:
+    """Return the nodes of the data's grid that lie `depth` nodes or more inside its edge."""
+    places = []
+    for x in data.points.T:
+        gaps = np.diff(np.unique(x))
+        places.append(np.rint((x - x.min()) / np.median(gaps)).astype(int))
+    filled = np.zeros([place.max() + 1 for place in places], bool)
+    filled[*places] = True
+    inner = scipy.ndimage.minimum_filter(filled, 2 * depth + 1, mode="constant")
+    return data.points[inner[*places]]
+
+
+def _inside_shuttle(data: Observations) -> np.ndarray:
+    """Return 10,000 of the samples that lie 15 steps of the paper's grid under the skin."""
+    return data.points[shuttle.distance(data.points.T) < -15 * 0.05][:10_000]
+
+
+def _membrane(_: Observations) -> np.ndarray:
+    x = np.r_[np.linspace(0.2, 0.8, 10), np.linspace(1.2, 1.8, 10)]
+    return _grid(x, np.linspace(0.1, 0.9, 20), np.linspace(0.2, 1.8, 20))
+
+
+def _burgers_2d(_: Observations) -> np.ndarray:
+    return _grid(np.linspace(-0.8, 0.8, 20), np.linspace(-0.8, 0.8, 20), np.linspace(0, 2, 20))
+
+
+def _cameras(data: Observations) -> np.ndarray:
+    """Return 50 nodes in each camera's window, at each frame but the first and the last three."""
+    x = np.linspace([8.18, 9.77, 11.41], [9.34, 10.93, 12.57], 50).T.ravel()
+    return _grid(x, np.arange(0.15, data.points[:, 1].max() - 0.125, 0.05))
+
+
+def _inner_cells(data: Observations) -> np.ndarray:
+    """Return 10,000 of the flood's cells whose differences reach no wall and no well."""
+    return np.random.default_rng(0).permutation(_inner_nodes(3, data))[:10_000]
+
+
+_IN_3D = {"activation": "rational", "pinn_epochs": 100}
+_TANK = {"activation": "sin", "layers": 6, "width": 60, "penalty": 0.02, "validation": 0.05}
+# The generator's own words stand for the pressure, v. The saturation is u, and the permeability w.
+_FLOOD = Setup(
+    {"samples": 600, "penalty": 0.1},
+    points=600_000,
+    nodes=_inner_cells,
+    words=(
+        *("u", "u_t", "u_x", "u_y", "u_z", "Laplace(u)"),
+        *("w", "w_x", "w_y", "w_z", "Laplace(w)", "(v_x*w_x + v_y*w_y + v_z*w_z)"),
+    ),
+    differences=True,
+)
+SETUPS = {
     "kdv": _line((-0.8, 0.8), (0.1, 0.9), "sin"),
     "burgers": _line((-10, 10), (0, 10)),  # wider than the data, which ends at -8 and 8
     "convection_diffusion": _line((0, 2), (0, 1)),
@@ -25,19 +111,46 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "eq_6_2_12": _line((0.2, 4.8), (0.4, 9.6)),
     "eq_8_14_1d": _line((1.1, 1.9), (0.1, 0.9)),
     "compound": _line((0.1, 0.9), (0.05, 0.45)),
-    "disk": {"activation": "sin", "penalty": 1.0},
-    "smiley": {"activation": "rational", "penalty": 1.0},
-    "eitech": {"activation": "sin", "penalty": 1.0},
-    "burgers_2d": {"activation": "rational", "penalty": 0.1, "samples": 800},
+    # Their scripts do not have these three. They get the margins of Eq. 6.2.12, on the same line.
+    "eq_7_2_12": _line((0.2, 4.8), (0.4, 9.6)),
+    "eq_6_12_28": _line((0.2, 4.8), (0.4, 9.6)),
+    "fujita_storm": _line((0.2, 4.8), (0.2, 4.8)),
+    "disk": Setup({"activation": "sin", "penalty": 1.0}, 30_000, 1000, _polar),
+    "smiley": Setup(
+        {"activation": "rational", "penalty": 1.0}, 30_000, 1000, partial(_inner_nodes, 8)
+    ),
+    "eitech": Setup(
+        {"activation": "sin", "penalty": 1.0}, 45_000, 1000, partial(_inner_nodes, 8), constant=True
+    ),
+    "shuttle": Setup(_IN_3D | {"penalty": 1.0}, 400_000, nodes=_inside_shuttle),
+    "burgers_2d": Setup(_IN_3D | {"penalty": 0.1, "samples": 800}, 200_000, nodes=_burgers_2d),
+    "membrane": Setup(_IN_3D | {"penalty": 1.0, "samples": 800}, 295_000, nodes=_membrane, gain=10),
+    "water": _FLOOD,
+    "oil": _FLOOD,
+    # The paper has no PINN for the tank: Table S3's coefficients are those of the regression.
+    "tank": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, _cameras),
+    "twelve_runs": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, left="u_t"),
 }
-# The samples that they draw, where it is not 10,000.
-POINTS = {"disk": 30_000, "smiley": 30_000, "eitech": 45_000, "burgers_2d": 200_000}
 
 
-def options(case: str, recipe: str = "fast") -> dict[str, Any]:
-    """Return the options of `method="paper"` for a case.
+def setup_of(case: str, recipe: str = "authors") -> Setup:
+    """Return a case's setup. Our fast surrogate scales its own field, and sets aside a tenth."""
+    if recipe not in RECIPES:
+        raise InputError(f"unknown recipe {recipe!r}; choose {' or '.join(RECIPES)}")
+    setup = SETUPS.get(case, Setup())
+    return setup if recipe == "authors" else replace(setup, further=0, gain=1.0)
 
-    In the `fast` recipe, SOAP trains the surrogate. In the `full` one Adam does, as in the paper.
-    """
-    names = ("optimiser", "surrogate_steps", "surrogate_rate", "batch") if recipe == "fast" else ()
-    return OPTIONS.get(case, {}) | {name: getattr(FAST, name) for name in names}
+
+def settings_of(
+    case: str, recipe: str, points: int, options: Mapping[str, Any] | None = None
+) -> PaperSettings:
+    """Return the settings for so many training points. `options` override the authors'."""
+    setup = setup_of(case, recipe)
+    chosen = {"recipe": "authors", "validation": setup.further / (points + setup.further)}
+    chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options}
+    if recipe == "fast":
+        names = ("network", "optimiser", "surrogate_steps", "surrogate_rate", "batch", "validation")
+        chosen |= {name: getattr(FAST, name) for name in names}
+    settings = settings_for("paper", chosen | dict(options or {}))
+    assert isinstance(settings, PaperSettings)
+    return settings

@@ -10,29 +10,22 @@ import numpy as np
 
 from eqgpt_core.language.terms import monomials, parse_terms
 
-from ..discovery import discover
 from ..result import Result
 from .cases import two_phase
 from .cases.case import Case
-from .cases.published import PUBLISHED, schrodinger
-from .cases.tank import PAPER_EQUATION, TERMS, simulated_run
+from .cases.coupled import SCHRODINGER, wave_groups
+from .cases.published import PUBLISHED
+from .cases.tank import TERMS, simulated_coefficients
+from .running import run
 from .scoring import is_right, rounded
 from .sweeps import Row
 
-# As the file's two cells obey them.
-SCHRODINGER = {"u": "u_t - 0.5*v_xx - u^2*v - v^3", "v": "v_t + 0.5*u_xx + u*v^2 + u^3"}
+_default = partial(run, method="default", progress=False)
 
 
 def flood(permeability: str, seed: int = 0) -> Result:
     """Find one phase's equation, given what the paper's search was given."""
-    return discover(
-        two_phase.two_phase("Sw", "P", permeability),
-        left="Sw_t",
-        symmetric="x,y",
-        hold_out=two_phase.EQUATIONS[permeability],
-        seed=seed,
-        progress=False,
-    )
+    return _default({"Kw": "water", "Ko": "oil"}[permeability], points="all", seed=seed)
 
 
 def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
@@ -40,15 +33,10 @@ def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
 
     Return the result, and each run's found and true C1, C2 and C3.
     """
-    fields, truths = zip(*map(simulated_run, range(count)), strict=True)
-    runs = [
-        field.sample(10_000, seed * count + n).with_noise(0.1, seed * count + n)
-        for n, field in enumerate(fields)
-    ]
-    result = discover(runs, hold_out=PAPER_EQUATION, seed=seed, progress=False)
-    found = [{each.term: each.coefficient for each in run} for run in result.runs or [result.terms]]
+    result = _default(wave_groups(count), noise=0.1, points=10_000, seed=seed)
+    found = [{each.term: each.coefficient for each in one} for one in result.runs or [result.terms]]
     table = [[each.get(term, np.nan) for term in TERMS[1:]] for each in found]
-    return result, np.array(table), np.array(truths)
+    return result, np.array(table), np.array(list(map(simulated_coefficients, range(count))))
 
 
 def largest_error(result: Result, equation: str) -> float:
@@ -76,9 +64,8 @@ def _phase(permeability: str, seed: int) -> Row:
 
 
 def _schrodinger(unknown: str, seed: int) -> Row:
-    equation = SCHRODINGER[unknown]
-    result = discover(schrodinger(), unknowns=unknown, hold_out=equation, seed=seed, progress=False)
-    return _row(result, largest_error(result, equation))
+    result = _default(f"schrodinger_{unknown}", points="all", seed=seed)
+    return _row(result, largest_error(result, SCHRODINGER[unknown]))
 
 
 def _twelve_runs(seed: int) -> Row:
@@ -88,8 +75,7 @@ def _twelve_runs(seed: int) -> Row:
 
 def _forward(case: Case, seed: int) -> Row:
     """Find an equation and march it. The row's error is that of the predicted field."""
-    data = case.load()
-    result = discover(data, max_points=10_000, hold_out=case.equation, seed=seed, progress=False)
+    data, result = case.load(), _default(case, points=10_000, seed=seed)
     return _row(result, result.simulate(data).error if is_right(result, case) else np.nan)
 
 

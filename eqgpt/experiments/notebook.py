@@ -9,12 +9,16 @@ The cell after the one tagged `parameters` starts with, for example:
 
 import ast
 import math
+import sys
+from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.storage import atomic
+
+from ..cli import parse_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +29,8 @@ _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
     """Refuse parameters that `kinds` does not name, and convert the others in place.
 
-    A kind is bool, int, float, str, `list[kind]`, `kind | None`, `str | list[str]`, or a tuple
-    of allowed values. Papermill only warns about a misspelt parameter, and leaves
+    A kind is bool, int, float, str, dict, `list[kind]`, `kind | None`, `kind | list[kind]`, or a
+    tuple of allowed values. Papermill only warns about a misspelt parameter, and leaves
     `[1,2]` and `false` as text.
     """
     if unknown := sorted(_injected(namespace) - kinds.keys()):
@@ -63,6 +67,11 @@ def save_figure(figure: "Figure", name: str, output_dir: str | Path | None) -> N
         figure.savefig(scratch, dpi=180, bbox_inches="tight")
 
 
+def progress_on_terminal(namespace: dict[str, Any]) -> AbstractContextManager[object]:
+    """Under papermill, which shows no output of a cell, also send stderr to the terminal."""
+    return redirect_stderr(sys.__stderr__) if _injected(namespace) else nullcontext()
+
+
 def _injected(namespace: dict[str, Any]) -> set[str]:
     """Return the names set by papermill's cell, from IPython's record of the cells run so far.
 
@@ -84,13 +93,20 @@ def _convert(value: Any, kind: Any) -> Any:
             return None
         kinds = [each for each in get_args(kind) if each is not NoneType]
         several = isinstance(value, list | tuple) or str(value)[:1] + str(value)[-1:] == "[]"
+        several |= kinds[0] is not str and "," in str(value)  # a comma is part of no number
         kind = kinds[-1 if several else 0]
     if get_origin(kind) is list:
         if isinstance(value, str):
-            parts = value.strip().removeprefix("[").removesuffix("]").split(",")
+            text = value.strip()
+            parts = (text[1:-1] if text[:1] + text[-1:] == "[]" else text).split(",")
             value = [part.strip().strip("'\"") for part in parts if part.strip()]
         items = value if isinstance(value, list | tuple | range) else [value]
         return [_convert(item, get_args(kind)[0]) for item in items]
+    if kind is dict:
+        try:
+            return parse_options(value)
+        except (InputError, TypeError):
+            raise ValueError("a dict, or text such as rounds=10,samples=800") from None
     if isinstance(kind, tuple):
         if value not in kind:
             raise ValueError("one of " + ", ".join(map(str, kind)))

@@ -1,9 +1,9 @@
 """The experiments as sweeps: which cells each runs, and what one cell does."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,18 +14,17 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 
 from ..discovery import discover
-from . import ablations, authors, bank, grids, odebench, peers
+from . import ablations, bank, grids, odebench, paper_protocols, peers, running
 from .bank import fitted, typed
 from .cases import CASES
 from .cases.case import Case
-from .cases.published import HANDBOOK, OTHER_GROUPS, PUBLISHED
+from .cases.published import OTHER_GROUPS, PUBLISHED
 from .cases.regions import REGIONS
 from .cases.simulated import CONTROLS, LONG_PRODUCTS
-from .cases.sources import supplied_file
 from .cases.table_s1 import TABLE_S1
 from .cases.unseen import UNSEEN
 from .coupled import EXPERIMENTS
-from .scoring import error_of, rounded, score
+from .paper_protocols import FIGURE_S2, FIGURE_S3
 from .sweeps import Cell, Row, Sweep, read_table
 
 RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
@@ -45,6 +44,8 @@ _MEASURED = (
 )
 # Columns that only some tables have.
 _OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library")
+_OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "rewards")
+_RENAMED = {"paper": "paper_noise", "paper_full": "paper_clean"}  # from earlier releases
 
 
 def _cells(
@@ -72,10 +73,6 @@ def _ablated(
     ]
 
 
-def _by_paper(*arguments: Any, recipe: str = "fast", **more: Any) -> list[Cell]:
-    return [{**cell, "method": "paper", "recipe": recipe} for cell in _cells(*arguments, **more)]
-
-
 def _with_and_without(part: str, cells: Iterable[Cell]) -> list[Cell]:
     """Return each cell without a part, followed by the cell itself, which other tables share."""
     return [each for cell in cells for each in ({**cell, "without": part}, cell)]
@@ -98,7 +95,6 @@ _GRID_ABLATIONS = {
     "filtering": _on_a_line(("white", 0.3), ("correlated", 0.1)),
 }
 _TEN = range(10)
-_FIGURE_S2 = [case for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
 
 PROTOCOLS = {
     "clean": _cells(PUBLISHED) + _cells(OTHER_GROUPS, points=[None]),
@@ -113,20 +109,11 @@ PROTOCOLS = {
     "coupled": _cells(["water", "oil", "schrodinger_u", "schrodinger_v"], points=[None]),
     "runs": _cells(["twelve_runs"], noise=[0.1], seeds=[0]),
     "forward": _cells([f"forward_{n}" for n in ("kdv", "burgers", "wave", "klein_gordon")]),
-    "paper": _by_paper(FIGURE_2)
-    + [
-        cell
-        for case in FIGURE_2
-        if case.paper and case.paper.highest_noise
-        for cell in _by_paper([case], noise=[case.paper.highest_noise], seeds=[0])
-    ]
-    + [cell for name, n in authors.POINTS.items() for cell in _by_paper([name], [n], seeds=[0])],
-    "paper_full": _by_paper(["kdv", "burgers", "wave"], seeds=[0], recipe="full"),
     "target": _ablated(
-        _cells(_FIGURE_S2, seeds=_TEN), ("held_out", "with_target", "authors"), [ablations.ALONE]
+        _cells(FIGURE_S2, seeds=_TEN), ("held_out", "with_target", "authors"), [ablations.ALONE]
     ),
     "corpus_size": _ablated(
-        _cells(ablations.FIGURE_S3, seeds=_TEN),
+        _cells(FIGURE_S3, seeds=_TEN),
         (0, 5, 25, 100, "held_out"),
         [ablations.ALONE],
     ),
@@ -157,63 +144,72 @@ PROTOCOLS = {
     ],
 }
 PROTOCOLS["grid_sindy"] = [{**cell, "method": "weak_sindy"} for cell in _BANK + PROTOCOLS["files"]]
+PROTOCOLS |= paper_protocols.PROTOCOLS
 _PEERS = {"sindy": peers.run_cell, "searchers": peers.run_cell, "grid_sindy": grids.run_sindy}
 
 
 def run_cell(cell: Cell) -> Row:
-    """Run one discovery, with the true equation held out of the generator's corpus."""
-    if "corpus" in cell:
+    """Run one discovery, with the true equation held out of the generator's corpus.
+
+    A cell of a `Case` is one call of `run`. Any other must be one of a protocol's, but for its
+    seed, since the code behind it heeds only the labels that its protocol varies.
+    """
+    if cell["method"] == "paper":
+        return running.run_cell({"recipe": "fast", **cell})
+    if cell["method"] not in ("default", "fit"):
+        raise InputError(f"unknown method {cell['method']!r}; choose default, paper or fit")
+    if cell["method"] == "default" and "corpus" in cell and "without" in cell:
         return ablations.run_cell(cell)
-    if cell["method"] == "fit":
-        return typed.run_cell(cell)
-    if "fault" in cell or cell["case"] in fitted.NAMES:
-        run = grids.run_cell if "fault" in cell else fitted.run_cell
-        part = cell.get("without")
-        return run(cell, partial(ablations.discover_without, part) if part else discover)
-    if cell["case"].startswith("odebench"):
-        return odebench.run_cell(cell)
-    if cell["case"] in EXPERIMENTS:
-        start = time.perf_counter()
+    start, is_stored = time.perf_counter(), _but_for_seed(cell) in _stored_cells()
+    if is_stored and cell["case"] in EXPERIMENTS:
         row = EXPERIMENTS[cell["case"]](cell["seed"])
-        return {**row, "seconds": round(time.perf_counter() - start, 1)}
-    case, seed = CASES[cell["case"]], cell["seed"]
-    observations = case.samples(cell["points"], cell["noise"], seed)
-    corpus = supplied_file(HANDBOOK) if cell["method"] == "paper" else None
-    start = time.perf_counter()
-    result = discover(
-        observations,
-        method=cell["method"],
-        seed=seed,
-        corpus=corpus,
-        hold_out=case.equation,
-        progress=False,
-        options=_options(cell),
-    )
-    row = score(result, case) | {"seconds": round(time.perf_counter() - start, 1)}
-    if "before_pinn" in result.settings:
-        before = zip(
-            (each.term for each in result.terms), result.settings["before_pinn"], strict=True
-        )
-        row["error_before_pinn"] = rounded(error_of(dict(before), result.frame.roles, case))
-    return row
+    elif is_stored and (runner := _runner(cell)):
+        return runner(cell)
+    else:
+        row = running.run_cell({**cell, "points": cell["points"] or "all"})
+    return {**row, "seconds": round(time.perf_counter() - start, 1)}
+
+
+def _runner(cell: Cell) -> Callable[[Cell], Row] | None:
+    """Return what runs a cell whose data is no `Case`."""
+    if cell["method"] == "fit":
+        return typed.run_cell
+    if "fault" in cell or cell["case"] in fitted.NAMES:
+        part = cell.get("without")
+        find = partial(ablations.discover_without, part) if part else discover
+        return partial(grids.run_cell if "fault" in cell else fitted.run_cell, find=find)
+    return odebench.run_cell if cell["case"].startswith("odebench") else None
+
+
+def _but_for_seed(cell: Cell) -> frozenset[tuple[str, object]]:
+    return frozenset((name, value) for name, value in cell.items() if name != "seed")
+
+
+@cache
+def _stored_cells() -> set[frozenset[tuple[str, object]]]:
+    return {_but_for_seed(cell) for cells in PROTOCOLS.values() for cell in cells}
 
 
 def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
     """Return a protocol's sweep. Those in one folder share their finished cells."""
-    if name not in PROTOCOLS:
+    if (name := _RENAMED.get(name, name)) not in PROTOCOLS:
         raise InputError(f"unknown protocol {name!r}; choose from {', '.join(PROTOCOLS)}")
     folder = Path(folder)
-    theirs = name in _PEERS
-    ours = PAPER_VERSION if PROTOCOLS[name][0]["method"] == "paper" else METHOD_VERSION
-    return Sweep(
+    ours = Sweep(
         PROTOCOLS[name],
-        _PEERS.get(name, run_cell),
-        peers.settings if theirs else _settings,
-        peers.VERSION if theirs else ours,
+        run_cell,
+        _settings,
+        METHOD_VERSION,
         table=folder / f"{name}.csv",
         store=folder / ".cells",
         siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
     )
+    if name in _PEERS:
+        return replace(ours, function=_PEERS[name], settings=peers.settings, version=peers.VERSION)
+    if name in paper_protocols.PROTOCOLS:
+        settings, group = running.settings_of, running.trial_of
+        return replace(ours, settings=settings, version=PAPER_VERSION, group=group)
+    return ours
 
 
 def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
@@ -245,6 +241,7 @@ def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:
         rows.append(next(found, {"key": today.key(cell), "status": missing}) | dict(cell))
     columns = [*today.cells[0], *_MEASURED, "equation", "status", "failure", "key"]
     columns += [name for name in _OF_SOME if name in table]
+    columns += _OF_THE_PAPER if today.cells[0]["method"] == "paper" else ()
     table = pd.DataFrame(rows).reindex(columns=columns)
     numbers = [column for column in _MEASURED if column not in ("right", "verdict")]
     table = table.astype(dict.fromkeys(numbers, float)).assign(right=table["right"].eq(True))
@@ -272,15 +269,5 @@ def tables(
     return found
 
 
-def _options(cell: Cell) -> dict[str, Any] | None:
-    return (
-        authors.options(cell["case"], cell.get("recipe", "fast"))
-        if cell["method"] == "paper"
-        else None
-    )
-
-
-def _settings(cell: Cell) -> dict[str, Any]:
-    corpus = HANDBOOK if cell["method"] == "paper" else "catalogue"
-    method = "paper" if cell["method"] == "paper" else "default"
-    return asdict(settings_for(method, _options(cell))) | {"corpus": corpus}
+def _settings(_: Cell) -> dict[str, Any]:
+    return asdict(settings_for("default")) | {"corpus": "catalogue"}

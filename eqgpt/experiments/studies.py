@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from .ablations import ALONE, PROBLEMS
+from .ablations import ALONE
+from .cases import CASES
 from .peers import SEARCHERS, SINDY
 from .summary import over_seeds
 
@@ -90,4 +91,4 @@ def _data(row: pd.Series) -> str:
 
 
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(case=[PROBLEMS[name].title for name in table["case"]])
+    return table.assign(case=[CASES[name].title for name in table["case"]])

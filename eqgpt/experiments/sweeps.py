@@ -9,7 +9,7 @@ import csv
 import hashlib
 import io
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,9 +18,9 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.common.storage import write_text
 
 from .cluster import completed
@@ -44,6 +44,8 @@ class Sweep:
     table: Path
     store: Path  # a folder of finished cells, which sweeps may share
     siblings: Sequence[Path] = ()  # other sweeps' tables, whose rows also count as finished
+    # Cells with the same value of this go to one worker in turn, which keeps what they share.
+    group: Callable[[Cell], Hashable] | None = None
 
     def key(self, cell: Cell) -> str:
         return _digest([dict(cell), dict(self.settings(cell)), self.version])
@@ -57,15 +59,20 @@ class Sweep:
             raise InputError(f"{workers} workers cannot run anything; ask for 1 or more")
         done = {key for key, row in self._rows().items() if row["status"] == "ok"}
         cells = [c for key, c in {self.key(c): c for c in self.cells}.items() if key not in done]
+        groups: dict[Hashable, list[Cell]] = {}
+        for cell in cells:
+            groups.setdefault(self.group(cell) if self.group else self.key(cell), []).append(cell)
+        tasks = list(groups.values())
         try:
-            ended = self._on_cluster(cells, scheduler) if scheduler else self._here(cells, workers)
-            for _ in tqdm(ended, self.table.stem, len(cells), disable=not progress):
-                pass
+            ended = self._on_cluster(tasks, scheduler) if scheduler else self._here(tasks, workers)
+            with progress_bar(self.table.stem, progress, total=len(cells)) as bar:
+                for count in ended:
+                    bar.update(count)
         finally:
             path = self.write()
         return path
 
-    def _here(self, cells: Sequence[Cell], workers: int) -> Iterator[None]:
+    def _here(self, tasks: Sequence[Sequence[Cell]], workers: int) -> Iterator[int]:
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             # With n_jobs=1 joblib would run cells in this process, on however many threads it
             # has, and sums would round differently. `pre_dispatch` sets how many run at once.
@@ -73,19 +80,21 @@ class Sweep:
                 max(workers, 2), pre_dispatch=workers, batch_size=1, return_as="generator_unordered"
             )
             yield from parallel(
-                joblib.delayed(_keep)(self._task(cell), self._file(self.key(cell)))
-                for cell in cells
+                joblib.delayed(_keep)({self._file(self.key(c)): self._job(c) for c in cells})
+                for cells in tasks
             )
 
-    def _on_cluster(self, cells: Sequence[Cell], scheduler: str) -> Iterator[None]:
-        for number, record in completed(scheduler, list(map(self._task, cells))):
-            cell = cells[number]
-            if isinstance(record, Exception):
-                record = _failed(cell, self._stamp(cell), record)
-            write_text(self._file(self.key(cell)), record)
-            yield
+    def _on_cluster(self, tasks: Sequence[Sequence[Cell]], scheduler: str) -> Iterator[int]:
+        calls = [partial(_each, list(map(self._job, cells))) for cells in tasks]
+        for number, records in completed(scheduler, calls):
+            cells = tasks[number]
+            if isinstance(error := records, Exception):
+                records = [_failed(cell, self._stamp(cell), error) for cell in cells]
+            for cell, record in zip(cells, records, strict=True):
+                write_text(self._file(self.key(cell)), record)
+            yield len(cells)
 
-    def _task(self, cell: Cell) -> Callable[[], str]:
+    def _job(self, cell: Cell) -> Callable[[], str]:
         return partial(_compute, self.function, cell, self._stamp(cell))
 
     def write(self) -> Path:
@@ -156,8 +165,14 @@ def read_table(path: str | Path, sweep: Sweep | None = None) -> pd.DataFrame:
     return table
 
 
-def _keep(task: Callable[[], str], path: Path) -> None:
-    write_text(path, task())
+def _keep(jobs: Mapping[Path, Callable[[], str]]) -> int:
+    for path, job in jobs.items():
+        write_text(path, job())
+    return len(jobs)
+
+
+def _each(jobs: Sequence[Callable[[], str]]) -> list[str]:
+    return [job() for job in jobs]
 
 
 def _compute(function: Callable[[Cell], Mapping[str, Any]], cell: Cell, stamp: Row) -> str:

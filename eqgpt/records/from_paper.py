@@ -14,9 +14,9 @@ from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.notation import equation_text
 from eqgpt_core.language.terms import structure
 from eqgpt_core.numerics.region import nodes_of, region
-from eqgpt_core.paper import Equation, Solution
+from eqgpt_core.paper import Equation, Field, Solution
 from eqgpt_core.reward import least_squares, r_squared
-from eqgpt_core.surrogate import residuals
+from eqgpt_core.surrogate import Surrogate, residuals
 
 from .intervals import jackknife
 from .record import Alternative, Diagnostics, FittedTerm, Record, weights
@@ -26,7 +26,12 @@ _NO_EQUATION, _INEXACT = 0.7, 0.05  # misfits above which the verdict is `none`,
 _CLOSE = 0.005  # a difference of reward that another draw of the samples could reverse
 
 
-def result_of(runs: Sequence[Observations], solution: Solution, settings: dict[str, Any]) -> Record:
+def result_of(
+    runs: Sequence[Observations],
+    solution: Solution,
+    settings: dict[str, Any],
+    own_reward: bool = False,
+) -> Record:
     frame, elite = runs[0].frame, solution.rounds[-1]
     misfits = {equation: _misfit(solution, equation) for equation in elite}
     winner = next(iter(elite), ())
@@ -52,7 +57,12 @@ def result_of(runs: Sequence[Observations], solution: Solution, settings: dict[s
         verdict, reason = "identified", f"It has clearly the highest reward, and {leaves}."
 
     terms, by_run = _refined(solution, winner) if verdict != "none" else ((), ())
-    noise = float(np.mean([left.noise for left in map(residuals, solution.models, runs)]))
+    noise = float(np.mean(list(map(_noise, solution.models, runs))))
+    notes = [note for run in runs for note in run.notes]
+    if own_reward:
+        notes.append("Your own reward chose the equation, and not the paper's.")
+    if not isinstance(solution.models[0], Surrogate):
+        notes.append("The surrogate is no network, so the PINN was skipped.")
     before = _regression(solution, winner).tolist() if terms else []
     about = {"derivatives": "surrogate", "chosen_by": "reward", "before_pinn": before}
     return Record(
@@ -67,9 +77,25 @@ def result_of(runs: Sequence[Observations], solution: Solution, settings: dict[s
         seconds=solution.seconds,
         diagnostics=_diagnostics(runs[0], solution, misfits),
         dropped=sum(run.dropped for run in runs),
-        notes=tuple(dict.fromkeys(note for run in runs for note in run.notes)),
+        notes=tuple(dict.fromkeys(notes)),
         runs=by_run if runs[1:] else (),
     )
+
+
+def _noise(model: Field, run: Observations) -> float:
+    """Return what the surrogate leaves of the samples, as a share of their deviation."""
+    deviation = run.values.std(0)[0]
+    if isinstance(model, Surrogate):
+        return residuals(model, run).noise * (float(model.deviation[0]) / deviation)
+    run = run.sample(20_000, 0)
+    return float(np.nanstd(model(run.points, ["u"])["u"] - run.values[:, 0]) / deviation)
+
+
+def _coefficients(solution: Solution, equation: Equation) -> list[np.ndarray]:
+    """Return each run's coefficients before and after the PINN, which are the same without one."""
+    if solution.refinements:
+        return [history.coefficients[[0, -1]] for history in solution.refinements]
+    return [np.tile(least_squares(array), (2, 1)) for array in _arrays(solution, equation)]
 
 
 def _arrays(solution: Solution, equation: Equation) -> list[np.ndarray]:
@@ -93,10 +119,10 @@ def _refined(
     the regression before it, widened by the distance that the PINN has moved the coefficient.
     """
     values, variances = [], []
-    for array, history in zip(_arrays(solution, equation), solution.refinements, strict=True):
+    pairs = zip(_arrays(solution, equation), _coefficients(solution, equation), strict=True)
+    for array, (before, after) in pairs:
         nodes = array.shape[1]
         blocks = np.arange(nodes) * _BLOCKS // nodes  # slabs across the first axis
-        before, after = history.coefficients[[0, -1]]
         values.append(after)
         variances.append(np.r_[0, np.diag(jackknife(array, blocks))] + (after - before) ** 2)
 
@@ -115,11 +141,11 @@ def _diagnostics(
     """Return what the figure shows of the first run."""
     shown, count = data.sample(1500, 0), round(10_000 ** (1 / len(data.frame.axes)))
     axes = tuple(np.linspace(x.min(), x.max(), count) for x in data.points.T)
-    field = solution.models[0](nodes_of(axes).reshape(-1, len(axes)))["u"]
+    field = np.asarray(solution.models[0](nodes_of(axes).reshape(-1, len(axes)), ["u"])["u"])
     left = right = np.zeros(0)
     for winner in list(misfits)[:1]:
         rows = _arrays(solution, winner)[0][:, ::7]
-        left, right = rows[0], -solution.refinements[0].coefficients[-1, 1:] @ rows[1:]
+        left, right = rows[0], -_coefficients(solution, winner)[0][-1, 1:] @ rows[1:]
     rewards = np.full((len(solution.rounds), len(misfits)), np.nan)
     for row, elite in zip(rewards, solution.rounds, strict=True):
         row[: len(elite)] = list(elite.values())

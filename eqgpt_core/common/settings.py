@@ -1,4 +1,4 @@
-"""Every number that a method depends on. One set of defaults serves every problem."""
+"""The settings that a user may change. One set of defaults serves every problem."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 from .errors import InputError
 
 # Raise these with any change that moves results: the default's, and those of the paper's method.
-METHOD_VERSION, PAPER_VERSION = 4, 2
+METHOD_VERSION, PAPER_VERSION = 4, 3
 
 
 @dataclass(frozen=True)
@@ -58,43 +58,75 @@ class PaperSettings(Settings):
     tune_rate: float = _PAPER_TUNING / (2 * 64)
     # Where the meta-data lie: axis -> (first, last). Other axes keep a tenth from each end.
     window: Mapping[str, tuple[float, float]] | None = None
+    generator_rate: float = 1e-4
+    # "authors" follows their scripts, where those go beyond the paper's text.
+    network: str = "ours"  # the surrogate's units, starting weights and stopping, and its PINN
+    search: str = "ours"  # which words are masked, and which equations of the elite are the same
+    validation: float = 0.0  # the share of the samples that only choose the state; 0 is a tenth
+    search_seed: int | None = None  # for another search on the same surrogate
 
 
 FULL = PaperSettings()
 FAST = PaperSettings(optimiser="soap", surrogate_steps=3000, surrogate_rate=8e-3, batch=256)
+AUTHORS = PaperSettings(
+    network="authors",
+    search="authors",
+    surrogate_steps=20_000,
+    validation=1 / 3,  # they train on 10,000 samples, and validate on 5,000 more
+    generator_epochs=20,
+    generator_rate=1e-3,
+)
+RECIPES = {"full": FULL, "fast": FAST, "authors": AUTHORS}
 _METHODS = {"default": Settings(), "paper": FULL}
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "differences": (True, False),
     "activation": ("sin", "rational"),
     "optimiser": ("soap", "adam"),
+    "network": ("ours", "authors"),
+    "search": ("ours", "authors"),
+    "recipe": tuple(RECIPES),
 }
-_MAY_BE_ZERO = ("batch", "generator_epochs", "tune_epochs", "penalty", "pinn_epochs")
+_MAY_BE_ZERO: tuple[str, ...] = (
+    "batch",
+    "generator_epochs",
+    "tune_epochs",
+    "penalty",
+    "pinn_epochs",
+)
+_MAY_BE_ZERO += ("validation", "search_seed")
 
 
 def settings_for(method: str = "default", options: Mapping[str, Any] | None = None) -> Settings:
+    """Return a method's settings, changed by `options`. The paper's start from a `recipe`."""
     if method not in _METHODS:
         raise InputError(f"unknown method {method!r}; choose one of {', '.join(_METHODS)}")
-    kinds = {field.name: field.type for field in fields(_METHODS[method]) if field.name != "method"}
-    for name, value in (options or {}).items():
+    kinds: dict[str, Any] = {f.name: f.type for f in fields(_METHODS[method]) if f.name != "method"}
+    kinds |= {"recipe": str} if method == "paper" else {}
+    options = dict(options or {})
+    for name, value in options.items():
         if name not in kinds:
             raise InputError(f"unknown option {name!r}; the options are {', '.join(kinds)}")
         if name in _CHOICES:
             if value not in _CHOICES[name]:
                 raise InputError(f"option {name} is {value!r}; choose from {_CHOICES[name]}")
-            continue
-        if name == "window":
-            options = {**(options or {}), name: _window(value)}
-            continue
-        whole = kinds[name] is not float
-        number = isinstance(value, int if whole else (int, float)) and math.isfinite(value)
-        if not number or value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
-            kind = "whole number" if whole else "number"
-            raise InputError(f"option {name} is {value!r}; give a positive {kind}")
-    settings = replace(_METHODS[method], **(options or {}))
-    if method == "paper" and "tune_rate" not in (options or {}):
-        size = (settings.generator_layers or 2) * (settings.generator_width or 64)
-        return replace(settings, tune_rate=_PAPER_TUNING / size)
-    return settings
+        elif name == "window":
+            options[name] = _window(value)
+        else:
+            _check_number(name, value, whole=kinds[name] is not float)
+    if method != "paper":
+        return replace(_METHODS[method], **options)
+    settings = replace(RECIPES[options.pop("recipe", "full")], **options)
+    size = (settings.generator_layers or 2) * (settings.generator_width or 64)
+    return replace(settings, tune_rate=options.get("tune_rate", settings.tune_rate * 2 * 64 / size))
+
+
+def _check_number(name: str, value: Any, whole: bool) -> None:
+    number = isinstance(value, int if whole else (int, float)) and math.isfinite(value)
+    if not number or value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
+        kind = "whole number" if whole else "number"
+        raise InputError(f"option {name} is {value!r}; give a positive {kind}")
+    if name == "validation" and value >= 1:
+        raise InputError(f"option validation is {value!r}; give a share below 1")
 
 
 def _window(window: Any) -> dict[str, tuple[float, float]] | None:

@@ -4,10 +4,11 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors
@@ -15,9 +16,9 @@ import safetensors.torch
 import torch
 from torch import Tensor
 from torch.nn import functional
-from tqdm import tqdm
 
 from ..common.errors import InputError
+from ..common.progress import progress_bar
 from ..common.settings import Settings
 from ..common.storage import atomic, cache_dir
 from ..numerics.optimisers import Adam, one_thread
@@ -58,8 +59,9 @@ class Recipe:
             raise InputError(f"generator width is {self.width}; give a multiple of {self.heads}")
 
     def sized(self, settings: Settings) -> "Recipe":
-        """Return this recipe with the layers, width and epochs that `settings` gives, if any."""
-        given = {n: getattr(settings, f"generator_{n}") for n in ("layers", "width", "epochs")}
+        """Return this recipe with the size and the training that `settings` gives, if any."""
+        names = ("layers", "width", "epochs", "rate")
+        given: dict[str, Any] = {n: getattr(settings, f"generator_{n}", None) for n in names}
         return replace(self, **{name: value for name, value in given.items() if value is not None})
 
 
@@ -69,9 +71,16 @@ class Generator:
     `fingerprint` is a hash of the training sentences and the recipe; fine-tuning leaves it alone.
     """
 
-    def __init__(self, entries: Iterable[Entry], recipe: Recipe, device: str = "cpu") -> None:
+    def __init__(
+        self,
+        entries: Iterable[Entry],
+        recipe: Recipe,
+        device: str = "cpu",
+        words: Sequence[str] = (),
+    ) -> None:
         self.recipe, entries = recipe, list(entries)
-        self.vocabulary = Vocabulary(PAPER_WORDS.values() if recipe.paper_words else PLAIN_WORDS)
+        usual = PAPER_WORDS.values() if recipe.paper_words else PLAIN_WORDS
+        self.vocabulary = Vocabulary(words or usual)
         if not recipe.paper_words and not all(self._encode(each.terms) for each in entries):
             self.vocabulary = Vocabulary(WORDS)
         # Sorted, so that the names and the order of a corpus's lines do not count.
@@ -95,9 +104,11 @@ class Generator:
         rng: torch.Generator,
         explore: float = 0.2,
         max_tokens: int = MAX_TOKENS,
+        masked: Collection[Term] = (),
     ) -> list[tuple[Term, ...]]:
         """Draw `n` equations on the axes `roles`, each with its terms in the order written."""
-        words = self.vocabulary.legal_words(roles)
+        legal = self.vocabulary.legal_words(roles)
+        words = [token for token in legal if self.vocabulary.terms[token] not in masked]
         sentences = sample_sentences(self.model, n, words, rng, explore, max_tokens)
         return [self.vocabulary.decode(sentence) for sentence in sentences]
 
@@ -159,8 +170,12 @@ def load_generator(
     entries = corpora.load_corpus(corpus)
     if hold_out is not None:
         entries = corpora.hold_out(entries, hold_out, roles)
-    generator = Generator(entries, recipe, device)
-    if not recipe.epochs or read_weights(generator, SHIPPED):
+    return pretrained(Generator(entries, recipe, device), progress)
+
+
+def pretrained(generator: Generator, progress: bool = False) -> Generator:
+    """Fill an untrained generator with the shipped weights or cached ones, or else train it."""
+    if not generator.recipe.epochs or read_weights(generator, SHIPPED):
         return generator
     name = f"{generator.fingerprint}.safetensors"
     with suppress(OSError):  # a cache that cannot be used costs time, and no more
@@ -186,7 +201,7 @@ def pretrain(
     rng = torch.Generator().manual_seed(recipe.seed)
     trainer = _Trainer(generator.model, recipe.rate)
     steps = recipe.epochs * math.ceil(len(sentences) / recipe.batch)
-    with one_thread(), tqdm(total=steps, desc="generator", disable=not progress) as bar:
+    with one_thread(), progress_bar("generator", progress, total=steps) as bar:
         for _ in range(recipe.epochs):
             for rows in torch.randperm(len(sentences), generator=rng).split(recipe.batch):
                 trainer.step(sentences[rows])

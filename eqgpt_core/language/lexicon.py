@@ -82,6 +82,10 @@ class Lexicon:
         term = tuple(f for f in self._single(term) if f[0] not in self._foreign)
         return renamed(term, dict.fromkeys(self.fields[1:], "u"))
 
+    def lesson(self, equation: Iterable[Term]) -> list[Term]:
+        """Return an equation for fine-tuning, less a constant that is only there as required."""
+        return [self.source(term) for term in equation if term or term not in self.fixed]
+
     def costs(self, terms: Sequence[Term]) -> np.ndarray:
         """Return each term's cost: that of its cheapest mirror image, since any axis could be x."""
         images = [mirror_images(self.source(term), self.roles) for term in terms]

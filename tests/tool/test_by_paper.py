@@ -6,6 +6,8 @@ from pytest import approx
 from support import DRIFT, drift, find, scattered
 
 from eqgpt import InputError
+from eqgpt.cli import parse_options
+from eqgpt_core.reward import r_squared
 
 SMALL = {"optimiser": "soap", "surrogate_steps": 800, "surrogate_rate": 8e-3, "batch": 256}
 SMALL |= {"generator_epochs": 2, "pinn_epochs": 10, "rounds": 2}
@@ -42,3 +44,75 @@ def test_with_every_equation_vetoed_there_is_none():
 def test_a_required_term_that_is_undefined_is_refused():
     with pytest.raises(InputError, match="singular"):
         by_paper(require="log(u)", options={"surrogate_steps": 20})
+
+
+def exact_drift(points, values, axes):
+    """A surrogate that knows the field, and its first and second derivatives."""
+    assert (points.shape, values.shape, axes) == ((2000, 2), (2000,), "xt")
+
+    def field(nodes, names):
+        (x, t), h = nodes.T, 1e-4
+        u, ahead, behind = drift(x, t), drift(x + h, t), drift(x - h, t)
+        u_x, u_xx = (ahead - behind) / (2 * h), (ahead - 2 * u + behind) / h**2
+        return {"u": u, "u_x": u_x, "u_xx": u_xx, "u_t": 0.1 * u_xx - u_x}
+
+    return field
+
+
+def test_a_surrogate_of_ones_own_replaces_the_network_and_the_pinn():
+    result = by_paper(surrogate=exact_drift, left="u_t", require="u_x, u_xx")
+    assert result.coefficients == approx(DRIFT, rel=1e-6) and result.noise < 1e-9
+    assert "PINN was skipped" in result.notes[-1] and result.plot().axes
+
+
+def test_a_negative_reward_of_ones_own_chooses_the_equation():
+    def shortest(columns):
+        return -len(columns) + 0.5 * r_squared(columns) - 1
+
+    result = by_paper(surrogate=exact_drift, reward=shortest, left="u_t", require="u_x")
+    assert list(result.coefficients) == ["u_t", "u_x"] and "own reward" in result.notes[0]
+    assert np.nanmax(result.diagnostics.rewards) < -2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"reward": 0.5}, "takes a function"),
+        ({"surrogate": lambda *_: lambda nodes, names: nodes}, "dict of arrays"),
+        ({"surrogate": lambda *_: lambda nodes, names: {"u": nodes}}, "one value for each node"),
+    ],
+)
+def test_a_function_of_the_wrong_kind_is_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        by_paper(**arguments)
+
+
+def test_the_default_method_takes_no_reward():
+    with pytest.raises(InputError, match="method='paper'"):
+        find({"x": [], "t": [], "u": []}, reward=r_squared)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        ["tune_rate=1e-5", "activation=rational, differences=false", "window={'x': (0, 1)}"],
+        "tune_rate=1e-5,activation=rational,differences=False,window={'x': (0, 1)}",
+        "{'tune_rate':1e-5, 'activation':'rational', 'differences':False, 'window':{'x':(0,1)}}",
+        {
+            "tune_rate": "1e-5",
+            "activation": "rational",
+            "differences": False,
+            "window": {"x": (0, 1)},
+        },
+    ],
+)
+def test_options_are_read_from_text(given):
+    options = parse_options(given)
+    assert (options["tune_rate"], options["activation"]) == (1e-5, "rational")
+    assert options["differences"] is False and options["window"] == {"x": (0, 1)}
+
+
+def test_an_option_is_never_run_as_code():
+    assert parse_options("rounds=len('abc')") == {"rounds": "len('abc')"}
+    with pytest.raises(InputError, match="NAME=VALUE"):
+        parse_options(["rounds"])

@@ -1,6 +1,7 @@
 """Data sets with known answers: where they come from, or how they are simulated."""
 
 from .case import Case
+from .coupled import COUPLED
 from .published import OTHER_GROUPS, PUBLISHED, handbook
 from .regions import REGIONS
 from .simulated import CONTROLS, DEVELOPMENT, EXAMPLE, LONG_PRODUCTS, example
@@ -19,6 +20,7 @@ CASES: dict[str, Case] = {
         CONTROLS,
         UNSEEN,
         REGIONS,
+        COUPLED,
     )
     for case in group
 }

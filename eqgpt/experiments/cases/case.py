@@ -33,11 +33,23 @@ class Case:
     simulated: bool = False  # by us
     paper: PaperFigures | None = None
     verdict: str = "identified"  # what an honest method says of the clean field
+    # What the search is told, in the data's own names.
+    left: str | None = None
+    symmetric: str | None = None
+    further_runs: Callable[[], list[Observations]] = list  # which share the equation's structure
 
     def samples(self, points: int | None, noise: float, seed: int) -> Observations:
         """Return so many random points, or all, with noise."""
         data = self.load()
         return (data if points is None else data.sample(points, seed)).with_noise(noise, seed)
+
+    def runs(self, points: int, noise: float, seed: int) -> list[Observations]:
+        """Return `samples` of every run, each drawn with a seed of its own."""
+        fields = [self.load(), *self.further_runs()]
+        seeds = range(seed * len(fields), (seed + 1) * len(fields))
+        return [
+            f.sample(points, n).with_noise(noise, n) for f, n in zip(fields, seeds, strict=True)
+        ]
 
 
 def on_grid(x: np.ndarray, t: np.ndarray, u: np.ndarray) -> Observations:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -65,11 +66,25 @@ def speed_unit(name: str = RUN) -> float:
     return length / period
 
 
+def in_metres(name: str, run: Observations) -> Observations:
+    """Return a scaled run in the units of the authors' surrogates: m, s, and eta in cm."""
+    length, period = _units(name)
+    points = run.points * [length, period] + [ORIGIN, 0]
+    return replace(run, points=points, values=run.values * length)
+
+
+def simulated_coefficients(seed: int | np.random.Generator) -> np.ndarray:
+    """Return C1, C2 and C3 of a simulated run."""
+    c1, c2, share = np.random.default_rng(seed).uniform([1.35, 1.6e-3, 0.08], [1.6, 2.4e-3, 0.11])
+    # With a larger share, the dispersion C2 + C3 eta could vanish at a crest.
+    return np.array([c1, c2, -share * c2])
+
+
+@cache
 def simulated_run(number: int) -> tuple[Observations, np.ndarray]:
     """Return a simulated wave group that obeys the paper's equation, and its C1, C2 and C3."""
     rng = np.random.default_rng(number)
-    c1, c2, share = rng.uniform([1.35, 1.6e-3, 0.08], [1.6, 2.4e-3, 0.11])
-    c3 = -share * c2  # any more, and the dispersion C2 + C3 eta could vanish at a crest
+    c1, c2, c3 = simulated_coefficients(rng)
     x, t = np.linspace(0, 2, 96, endpoint=False), np.linspace(0, 1, 151)
     k, phases = np.pi * np.arange(1, 7), rng.normal(0, 0.7, 6)
     start = np.cos(np.outer(x - rng.uniform(0, 1), k) + phases) @ [0.5, 1, 1.2, 1, 0.7, 0.4]

@@ -1,0 +1,84 @@
+"""The paper's experiments, as cells for its own method. The seeds were fixed before any was run.
+
+A clean case has one draw of the samples, and a noisy one three. Each draw trains one surrogate,
+on which five searches are made, or ten where the paper reports a rate over ten.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any
+
+from .cases.published import PUBLISHED
+from .cases.regions import REGIONS
+from .cases.table_s1 import TABLE_S1
+from .sweeps import Cell
+
+FIGURE_2 = {case.name: case.paper for case in PUBLISHED if case.paper}
+FIGURE_S2 = [case.name for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
+FIGURE_S3 = ["kdv", "eq_6_2_12", "eq_8_14_1d"]
+# The noisy cases on which the scripts' departures from the text are measured.
+NOISY = {"kdv": 0.5, "burgers": 0.25, "convection_diffusion": 0.25, "wave": 0.25}
+_NO_PINN = "pinn_epochs=0"  # where only the structure is asked for
+
+
+def cells(
+    cases: Iterable[str],
+    noise: Sequence[float] = (0,),
+    points: Sequence[int | None] = (None,),  # None is as many as in the paper
+    searches: int = 5,
+    **labels: Any,
+) -> list[Cell]:
+    usual = {"recipe": "authors", "corpus": "authors", "hold_out": True, "options": ""}
+    return [
+        {"case": name, "method": "paper", "points": count, "noise": float(level)}
+        | {"seed": seed, "search": search}
+        | usual
+        | labels
+        for name, count, level in product(cases, points, noise)
+        for seed in range(3 if level else 1)
+        for search in range(searches)
+    ]
+
+
+def _noise() -> list[Cell]:
+    """Return Fig. 2's steps of 25%, up to the highest that the paper reports for each case."""
+    return [
+        cell
+        for name, published in FIGURE_2.items()
+        for step in range(1, round(4 * published.highest_noise) + 1)
+        for cell in cells([name], [step / 4])
+    ]
+
+
+def _scripts() -> list[Cell]:
+    """Return searches as the text has them, and with either or both omissions of the scripts."""
+    return [
+        cell
+        for name, level in NOISY.items()
+        for hold_out, tuning in product((True, False), ("", ",tune_epochs=0"))
+        for cell in cells([name], [level], hold_out=hold_out, options=_NO_PINN + tuning)
+    ]
+
+
+PROTOCOLS = {
+    "paper_clean": cells([*(case.name for case in TABLE_S1), "allen_cahn"]),
+    "paper_noise": _noise(),
+    "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100]),
+    "paper_regions": cells(case.name for case in REGIONS),
+    "paper_fast": cells(["disk", "smiley", "eitech", "burgers_2d"], recipe="fast"),
+    "paper_burgers_2d": cells(["burgers_2d"], [0.01, 0.05, 0.1, 0.15, 0.2]),
+    "paper_flood": cells(["water", "oil"]),
+    "paper_tank": cells(["tank", "twelve_runs"]),
+    "paper_target": [
+        cell
+        for hold_out in (True, False)
+        for cell in cells(FIGURE_S2, searches=10, hold_out=hold_out, options=_NO_PINN)
+    ],
+    "paper_corpus_size": [
+        cell
+        for size in (0, 5, 10, 25, 50, 100, 200, 220)
+        for cell in cells(FIGURE_S3, searches=10, corpus=size, options=_NO_PINN)
+    ],
+    "paper_allen_cahn": cells(["allen_cahn"], [0, 0.25, 0.5], [None, 2500, 500]),
+    "paper_scripts": _scripts(),
+}
