@@ -120,3 +120,19 @@ def test_no_test_file_imports_another():
     tests = list((ROOT / "tests").rglob("test_*.py"))
     names = {name.split(".")[0] for path in tests for name in imported(path)}
     assert "support" in names and not names & {"tests", *(path.stem for path in tests)}
+
+
+def test_the_notebooks_import_only_what_the_reference_lists():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(eqgpt[\w.]*)` \| (.*) \|$", reference, re.MULTILINE)
+    listed = {f"{module}.{name}" for module, text in rows for name in re.findall(r"`(\w+)`", text)}
+    used = {
+        f"{node.module}.{alias.name}"
+        for path in ROOT.glob("notebooks/*.ipynb")
+        for cell in json.loads(path.read_text("utf-8"))["cells"]
+        if cell["cell_type"] == "code"
+        for node in ast.walk(ast.parse("".join(cell["source"])))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("eqgpt")
+        for alias in node.names
+    }
+    assert len(used) > 50 and used <= listed

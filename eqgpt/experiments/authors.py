@@ -35,6 +35,9 @@ class Setup:
     left: str | None = None  # in role names, if they fix it and the case does not
     words: tuple[str, ...] = ()  # added to the vocabulary, for fields other than the generator's
     differences: bool = False  # in place of the network
+    # The true terms in their words, where the case states them otherwise. No search sees these:
+    # they only tell, after a miss, what reward the truth could have had.
+    spelling: tuple[str, ...] = ()
 
 
 def _line(x: tuple[float, float], t: tuple[float, float], activation: str = "rational") -> Setup:
@@ -87,6 +90,7 @@ def _inner_cells(data: Observations) -> np.ndarray:
     return np.random.default_rng(0).permutation(_inner_nodes(3, data))[:10_000]
 
 
+_DOT = "(v_x*w_x + v_y*w_y + v_z*w_z)"
 _IN_3D = {"activation": "rational", "pinn_epochs": 100}
 _TANK = {"activation": "sin", "layers": 6, "width": 60, "penalty": 0.02, "validation": 0.05}
 # The generator's own words stand for the pressure, v. The saturation is u, and the permeability w.
@@ -96,9 +100,10 @@ _FLOOD = Setup(
     nodes=_inner_cells,
     words=(
         *("u", "u_t", "u_x", "u_y", "u_z", "Laplace(u)"),
-        *("w", "w_x", "w_y", "w_z", "Laplace(w)", "(v_x*w_x + v_y*w_y + v_z*w_z)"),
+        *("w", "w_x", "w_y", "w_z", "Laplace(w)", _DOT),
     ),
     differences=True,
+    spelling=("u_t", "w*Laplace(v)", _DOT, "w_z"),
 )
 SETUPS = {
     "kdv": _line((-0.8, 0.8), (0.1, 0.9), "sin"),
@@ -120,11 +125,27 @@ SETUPS = {
         {"activation": "rational", "penalty": 1.0}, 30_000, 1000, partial(_inner_nodes, 8)
     ),
     "eitech": Setup(
-        {"activation": "sin", "penalty": 1.0}, 45_000, 1000, partial(_inner_nodes, 8), constant=True
+        {"activation": "sin", "penalty": 1.0},
+        45_000,
+        1000,
+        partial(_inner_nodes, 8),
+        constant=True,
+        spelling=("Laplace(u)", "1"),
     ),
     "shuttle": Setup(_IN_3D | {"penalty": 1.0}, 400_000, nodes=_inside_shuttle),
-    "burgers_2d": Setup(_IN_3D | {"penalty": 0.1, "samples": 800}, 200_000, nodes=_burgers_2d),
-    "membrane": Setup(_IN_3D | {"penalty": 1.0, "samples": 800}, 295_000, nodes=_membrane, gain=10),
+    "burgers_2d": Setup(
+        _IN_3D | {"penalty": 0.1, "samples": 800},
+        200_000,
+        nodes=_burgers_2d,
+        spelling=("u_t", "u*u_x", "u*u_y", "Laplace(u)"),
+    ),
+    "membrane": Setup(
+        _IN_3D | {"penalty": 1.0, "samples": 800},
+        295_000,
+        nodes=_membrane,
+        gain=10,
+        spelling=("u_tt", "Laplace(u)"),
+    ),
     "water": _FLOOD,
     "oil": _FLOOD,
     # The paper has no PINN for the tank: Table S3's coefficients are those of the regression.

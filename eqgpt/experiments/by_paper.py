@@ -66,6 +66,10 @@ class Trial:
         return self.case.runs(self.points + self.setup.further, self.noise, self.seed)
 
     @cached_property
+    def _stated(self) -> paper.Equation:
+        return tuple(parse_terms(self.case.equation)) if self.case.equation else ()
+
+    @cached_property
     def nodes(self) -> list[np.ndarray]:
         """Return each run's meta-data: the authors' nodes, unless a window is given."""
         frame, window = self.runs[0].frame, self.settings.window
@@ -104,14 +108,16 @@ class Trial:
                     histories = self._histories(winner)
             solution = paper.Solution(rounds, models, columns, histories, seconds)
             about = asdict(settings) | self._about(corpus, generator)
-            about["truth"] = misses.explain(self.case, solution, tried, settings.penalty, lexicon)
+            about["winner"] = ", ".join(sorted(term_text(t, self.runs[0].frame) for t in winner))
+            if truth := tuple(map(parse_term, self.setup.spelling)) or self._stated:
+                about["truth"] = misses.explain(truth, solution, tried, settings.penalty, lexicon)
             return Result(**vars(result_of(self.runs, solution, about)))
 
     def _generator(self, corpus: Corpus) -> Generator:
         entries, recipe = corpora.load_corpus(corpus.path), paper.RECIPE.sized(self.settings)
-        if corpus.hold_out and self.case.equation:
+        if corpus.hold_out and self._stated:
             as_u = dict.fromkeys(FIELD_ROLES, "u")
-            target = [renamed(term, as_u) for term in parse_terms(self.case.equation)]
+            target = [renamed(term, as_u) for term in self._stated]
             entries = corpora.hold_out(entries, target, self.runs[0].frame.roles)
         if corpus.size == 0:
             recipe = replace(recipe, epochs=0)

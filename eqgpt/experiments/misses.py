@@ -8,16 +8,14 @@ import numpy as np
 from eqgpt_core import paper
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.lexicon import Lexicon
-from eqgpt_core.language.terms import parse_terms, respelled, structure
-
-from .cases.case import Case
+from eqgpt_core.language.terms import structure
 
 NEVER_DRAWN, NEAR_TWIN, OUTSCORED = "never drawn", "near twin", "outscored"
 _ALIKE = 0.99  # the cosine between two columns above which the terms are twins, as u and sinh(u)
 
 
 def explain(
-    case: Case,
+    terms: paper.Equation,
     solution: paper.Solution,
     tried: Mapping[paper.Equation, float | None],
     penalty: float,
@@ -25,13 +23,10 @@ def explain(
 ) -> dict[str, Any]:
     """Return the truth's reward, its rank among the structures drawn, and the cause of a miss.
 
-    The truth is taken with its best left side and spelling, whether or not it was drawn so.
+    The true `terms` are taken with their best left side, whether or not they were drawn so.
     `round` is the first after which it led.
     """
-    if case.equation is None:
-        return {}
     roles, elite = lexicon.roles, solution.rounds[-1]
-    terms = [respelled(term, roles) for term in parse_terms(case.equation)]
     true = structure(terms, roles)
     forms = {each: structure(each, roles) for each, reward in tried.items() if reward}
     drawn = [each for each, form in forms.items() if form == true]
@@ -47,7 +42,7 @@ def explain(
         cause = None
     elif not better:
         cause = NEVER_DRAWN
-    elif _is_twin(winner, tuple(terms), solution.columns[0]):
+    elif _is_twin(winner, terms, solution.columns[0]):
         cause = NEAR_TWIN
     else:
         cause = OUTSCORED

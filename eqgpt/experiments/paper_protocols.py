@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
+from .authors import SETUPS
 from .cases.published import PUBLISHED
 from .cases.regions import REGIONS
 from .cases.table_s1 import TABLE_S1
@@ -16,8 +17,15 @@ from .sweeps import Cell
 FIGURE_2 = {case.name: case.paper for case in PUBLISHED if case.paper}
 FIGURE_S2 = [case.name for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
 FIGURE_S3 = ["kdv", "eq_6_2_12", "eq_8_14_1d"]
-# The noisy cases on which the scripts' departures from the text are measured.
-NOISY = {"kdv": 0.5, "burgers": 0.25, "convection_diffusion": 0.25, "wave": 0.25}
+# The cases on which the scripts' departures from the text are measured, with their noise.
+_OMISSIONS = {
+    "kdv": 0.5,
+    "burgers": 0.25,
+    "convection_diffusion": 0.25,
+    "wave": 0.25,
+    "burgers_2d": 0,
+}
+_PUBLISHED_REGIONS = ("disk", "smiley", "eitech", "burgers_2d")
 _NO_PINN = "pinn_epochs=0"  # where only the structure is asked for
 
 
@@ -50,22 +58,44 @@ def _noise() -> list[Cell]:
     ]
 
 
+def _survey() -> list[Cell]:
+    """Return single searches on our fast surrogate: clean, at the highest noise, and on regions."""
+    runs = [(name, 10_000, 0.0, seed) for seed in range(3) for name in FIGURE_2]
+    runs += [
+        (n, 10_000, each.highest_noise, 0) for n, each in FIGURE_2.items() if each.highest_noise
+    ]
+    runs += [(name, SETUPS[name].points, 0.0, 0) for name in _PUBLISHED_REGIONS]
+    return [
+        {
+            "case": name,
+            "method": "paper",
+            "points": n,
+            "noise": noise,
+            "seed": seed,
+            "recipe": "fast",
+        }
+        for name, n, noise, seed in runs
+    ]
+
+
 def _scripts() -> list[Cell]:
     """Return searches as the text has them, and with either or both omissions of the scripts."""
     return [
         cell
-        for name, level in NOISY.items()
+        for name, level in _OMISSIONS.items()
         for hold_out, tuning in product((True, False), ("", ",tune_epochs=0"))
         for cell in cells([name], [level], hold_out=hold_out, options=_NO_PINN + tuning)
     ]
 
 
 PROTOCOLS = {
+    "paper": _survey(),
     "paper_clean": cells([*(case.name for case in TABLE_S1), "allen_cahn"]),
     "paper_noise": _noise(),
     "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100]),
     "paper_regions": cells(case.name for case in REGIONS),
-    "paper_fast": cells(["disk", "smiley", "eitech", "burgers_2d"], recipe="fast"),
+    "paper_fast": cells(_PUBLISHED_REGIONS, recipe="fast")
+    + cells(["burgers_2d"], recipe="fast", hold_out=False, options=_NO_PINN),
     "paper_burgers_2d": cells(["burgers_2d"], [0.01, 0.05, 0.1, 0.15, 0.2]),
     "paper_flood": cells(["water", "oil"]),
     "paper_tank": cells(["tank", "twelve_runs"]),

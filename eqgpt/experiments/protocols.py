@@ -44,8 +44,8 @@ _MEASURED = (
 )
 # Columns that only some tables have.
 _OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library")
-_OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "rewards")
-_RENAMED = {"paper": "paper_noise", "paper_full": "paper_clean"}  # from earlier releases
+_OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "winner", "rewards")
+_RENAMED = {"paper_full": "paper_clean"}  # since the last release
 
 
 def _cells(
@@ -155,7 +155,7 @@ def run_cell(cell: Cell) -> Row:
     seed, since the code behind it heeds only the labels that its protocol varies.
     """
     if cell["method"] == "paper":
-        return running.run_cell({"recipe": "fast", **cell})
+        return running.run_cell({"recipe": "fast", "corpus": "authors", **cell})
     if cell["method"] not in ("default", "fit"):
         raise InputError(f"unknown method {cell['method']!r}; choose default, paper or fit")
     if cell["method"] == "default" and "corpus" in cell and "without" in cell:
@@ -265,7 +265,7 @@ def tables(
             raise InputError(f"runs of {name} failed; the column `failure` of {path} says why")
     found = {name: results(name, folder) for name in names}
     if earlier := [name for name, table in found.items() if table.attrs["earlier"]]:
-        print(f"Stored tables from an earlier version of our default: {', '.join(earlier)}.")
+        print(f"Stored tables from an earlier version of the method: {', '.join(earlier)}.")
     return found
 
 

@@ -166,12 +166,13 @@ def run_cell(cell: Cell) -> Row:
     row = score(result, case)
     if result.settings["method"] != "paper":
         return row
-    terms, truth = (each.term for each in result.terms), result.settings["truth"]
+    terms, truth = (each.term for each in result.terms), result.settings.get("truth", {})
     before = dict(zip(terms, result.settings["before_pinn"], strict=True))
     assert result.diagnostics is not None
     rewards = result.diagnostics.rewards
     row["error_before_pinn"] = rounded(error_of(before, result.frame.roles, case))
     row["reward"] = rounded(rewards[-1, 0]) if rewards.size else None
+    row["winner"] = result.settings["winner"]
     row |= {name: truth.get(name) for name in ("cause", "drawn", "round")}
     row |= {"true_reward": rounded(truth.get("reward", math.nan)), "true_rank": truth.get("rank")}
     if cell.get("search") == 0:  # for the figures of the ten best rewards

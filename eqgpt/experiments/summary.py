@@ -109,7 +109,7 @@ def controls_summary(controls: pd.DataFrame) -> pd.DataFrame:
 
 def scorecard(folder: str | Path = RESULTS) -> pd.DataFrame:
     """Check every target against the tables. `met` is NA while a cell is pending or stale."""
-    tables = {name: results(name, folder) for name in PROTOCOLS}
+    tables = {name: results(name, folder) for name in PROTOCOLS if "paper" not in name}
     rows = []
 
     def add(

@@ -42,7 +42,8 @@ def draw_samples(ax: Axes, points: np.ndarray, u: np.ndarray, name: str) -> None
 def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> Figure:
     """Draw fields on (x, y, z, day), and the two sides of each equation."""
     figure = new_figure(PAGE, 4)
-    figure.suptitle("(c) A simulated water flood, and the equations that our default finds")
+    by = "the paper's method" if results[0].settings.get("method") == "paper" else "our default"
+    figure.suptitle(f"(c) A simulated water flood, and the equations that {by} finds")
     above, below = figure.subfigures(2, 1, squeeze=False).flat
     s, p = fields["Sw"], fields["P"]
     views = [("$S_w$", 10, s[:, :, 4, 9]), ("$S_w$", 30, s[:, :, 4, -1])]
@@ -58,7 +59,7 @@ def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> F
             ax.plot(sides.right, sides.left, ".", alpha=0.5)
             ax.axline((0, 0), slope=1, color="black", lw=0.6)
         ax.set_title(typeset(weights(result.terms), result.frame, 60))
-        ax.set(xlabel="right side, filtered", ylabel="left side, filtered")
+        ax.set(xlabel="right side", ylabel="left side")
     return figure
 
 

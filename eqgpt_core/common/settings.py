@@ -75,6 +75,7 @@ AUTHORS = PaperSettings(
     validation=1 / 3,  # they train on 10,000 samples, and validate on 5,000 more
     generator_epochs=20,
     generator_rate=1e-3,
+    tune_rate=1e-4,  # chosen once, on draws that no table uses: see docs/method.md
 )
 RECIPES = {"full": FULL, "fast": FAST, "authors": AUTHORS}
 _METHODS = {"default": Settings(), "paper": FULL}

@@ -59,3 +59,10 @@ def test_the_units_of_the_axes_and_the_field_do_not_count(fitted):
 def test_an_undefined_term_is_refused(fitted):
     with pytest.raises(InputError, match="undefined"):
         pinn.refine(fitted, (POINTS, U), ["u_t", "sqrt(u)"], NODES)
+
+
+def test_total_least_squares_is_unbiased_when_every_column_is_noisy():
+    rng = np.random.default_rng(0)
+    rows = np.outer([-2, 1], rng.normal(size=20_000)) + 0.5 * rng.normal(size=(2, 20_000))
+    assert pinn.total_least_squares(rows) == approx([1, 2], rel=0.02)
+    assert least_squares(rows) == approx([1, 2 / 1.25], rel=0.02)  # diluted by the noise

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from eqgpt.experiments import protocols
+from eqgpt.experiments import protocols, run
 from eqgpt.experiments.cases.sources import MissingDataError
 
 # Quick cells that share few hold-outs, since each of those trains a generator.
@@ -35,11 +35,13 @@ SAMPLES = [
     ("sindy", "case == 'burgers' and seed == 0 and method == 'pde_find'"),
 ]
 # One cell of these takes minutes, or needs another environment.
-TOO_SLOW = {"runs", "paper_full", "searchers"}
+TOO_SLOW = {"runs", "searchers"}
+# A search by the authors' recipe turns on every rounding, so one test below stands for these.
+BY_RECIPE = {name for name in protocols.PROTOCOLS if name.startswith("paper_")}
 
 
 def test_every_table_is_sampled():
-    assert {name for name, _ in SAMPLES} | TOO_SLOW == protocols.PROTOCOLS.keys()
+    assert {name for name, _ in SAMPLES} | TOO_SLOW | BY_RECIPE == protocols.PROTOCOLS.keys()
 
 
 @pytest.mark.parametrize(("name", "query"), SAMPLES, ids=[name for name, _ in SAMPLES])
@@ -58,3 +60,15 @@ def test_a_sample_of_cells_gives_the_stored_rows(name, query):
         # Another processor rounds differently, which moves a trained surrogate a little.
         if not pd.isna(stored["error"]):
             assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=0.002)
+
+
+def test_the_authors_surrogate_gives_the_stored_and_the_published_reward():
+    stored = protocols.results("paper_noise").query("case == 'kdv' and noise == 0.5").iloc[0]
+    no_search = {"generator_epochs": 0, "rounds": 1, "samples": 1, "pinn_epochs": 0}
+    try:
+        result = run("kdv", 0.5, seed=int(stored["seed"]), options=no_search, progress=False)
+    except MissingDataError as error:
+        pytest.skip(str(error))
+    reward = result.settings["truth"]["reward"]
+    assert reward == pytest.approx(stored["true_reward"], abs=0.005)
+    assert reward == pytest.approx(0.868, abs=0.02)  # in the authors' own stored run

@@ -12,6 +12,7 @@ from eqgpt.experiments.__main__ import main
 from eqgpt.experiments.plots.sweeps import plot_map, plot_noise, plot_points, plot_reproduction
 from eqgpt.experiments.protocols import PROTOCOLS, results
 
+OURS = [name for name in PROTOCOLS if not name.startswith("paper")]
 FAILED = {"status": "failed", "failure": "ValueError: made up", "verdict": None} | WRONG
 
 
@@ -59,7 +60,8 @@ def test_a_run_in_two_tables_counts_once(tables):
 
 
 def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
-    runs = summary.runs_summary(make_up(tmp_path, ["paper_full"])).set_index("case")
+    runs = summary.runs_summary(make_up(tmp_path, ["comparison"])).drop_duplicates("case")
+    runs = runs.set_index("case")
     assert runs.loc["wave", ["truth", "paper_clean_error"]].tolist() == ["u_tt - u_xx", 0.004]
 
 
@@ -77,10 +79,10 @@ def test_the_papers_method_stands_beside_the_published_error_and_the_default(tmp
 
 
 def test_the_scorecard_is_met_by_good_runs_and_missed_by_bad_ones(tmp_path):
-    make_up(tmp_path, list(PROTOCOLS))
+    make_up(tmp_path, OURS)
     assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 34
     bad = tmp_path / "bad"
-    make_up(bad, list(PROTOCOLS), lambda cell: WRONG | {"verdict": "identified"})
+    make_up(bad, OURS, lambda cell: WRONG | {"verdict": "identified"})
     assert summary.scorecard(bad)["met"].tolist() == [False] * 33 + [True]  # no peer is right
 
 
@@ -102,7 +104,7 @@ def test_a_table_of_an_earlier_method_is_shown_and_said_to_be(tmp_path, monkeypa
 
 def test_results_of_other_settings_are_blanked(tmp_path, monkeypatch):
     assert make_up(tmp_path, ["controls"])["right"].all()
-    monkeypatch.setattr(protocols, "_options", lambda cell: {"rounds": 2})
+    monkeypatch.setattr(protocols, "_settings", lambda cell: {"rounds": 2})
     table = results("controls", tmp_path)
     assert set(table["status"]) == {"stale"} and table["error"].isna().all()
     assert not table["right"].any() and not summary.controls_summary(table)["met"].any()
@@ -150,11 +152,11 @@ def test_the_command_resumes_and_reports(tmp_path, capsys):
     make_up(tmp_path, ["controls"])
     assert main(["controls", *folder]) == 0
     assert capsys.readouterr().out == "controls: 4 ok\n"
-    make_up(tmp_path, ["paper_full"], lambda cell: {"kdv": FAILED}.get(cell["case"]))
-    assert main(["paper_full", "--collect", *folder]) == 1
+    make_up(tmp_path, ["paper_flood"], lambda cell: {"oil": FAILED}.get(cell["case"]))
+    assert main(["paper_flood", "--collect", *folder]) == 1
     assert capsys.readouterr() == (
-        "paper_full: 2 pending, 1 failed\n",
-        "paper_full: ValueError: made up\n",
+        "paper_flood: 5 pending, 5 failed\n",
+        "paper_flood: ValueError: made up\n",
     )
 
 

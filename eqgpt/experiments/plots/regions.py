@@ -13,7 +13,7 @@ from scipy.spatial import KDTree, QhullError
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 
-from ...plots.candidates import draw_candidates
+from ...plots.candidates import draw_candidates, draw_rewards
 from ...plots.canvas import PAGE, as_name, label, new_figure, styled
 from ...plots.result import headline
 from ...records.record import Record
@@ -30,7 +30,10 @@ def plot_region(observations: Observations, result: Record, title: str = "") -> 
 
 @styled
 def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
-    """Draw a row for each titled field: its shape, its equation, and the runners-up."""
+    """Draw a row for each titled field: its shape, its equation, and the runners-up.
+
+    For the paper's method those are the ten best rewards of each round, as in its figures.
+    """
     figure = new_figure(PAGE, 2.2 * len(cases))
     rows = figure.subfigures(len(cases), 1, squeeze=False).flat
     for row, (title, (observations, result)) in zip(rows, cases.items(), strict=True):
@@ -49,7 +52,10 @@ def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
         left.suptitle(title, x=0.02, ha="left", weight="bold", parse_math=False)
         draw = {"xy": _plane, "xyz": _body, "xyt": _slices}[roles]
         draw(left, points, observations.values[:, 0], frame.names)
-        draw_candidates(ax := right.subplots(), result, count=3)
+        if result.settings.get("method") == "paper":
+            draw_rewards(ax := right.subplots(), result.diagnostics.rewards)
+        else:
+            draw_candidates(ax := right.subplots(), result, count=3)
         ax.set_title(headline(result, 48).replace("   (", "\n("))
     return figure
 

@@ -1,4 +1,4 @@
-"""One picture for each step of the paper's method, for notebook 10."""
+"""One picture for each step of the paper's method."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from eqgpt_core.language.notation import Term, term_latex
 
-from ...plots.canvas import COLOURS, PAGE, SMALL, listed, new_figure, styled
+from ...plots.candidates import draw_rewards
+from ...plots.canvas import COLOURS, COLUMN, PAGE, SMALL, listed, new_figure, styled
 
 _COLOURS = COLOURS[:3]
 
@@ -82,7 +83,7 @@ def plot_rounds(
         rewards.plot([number] * len(elite), list(elite.values()), "_", ms=16, color="0.6")
     chances.semilogy(np.exp(log_chances[:, len(_COLOURS) :]), ".-", color="0.75", lw=0.8)
     for rank, (colour, terms) in enumerate(zip(_COLOURS, rounds[-1], strict=False)):
-        rewards.plot(numbers, [each.get(terms, np.nan) for each in rounds], "o-", color=colour)
+        rewards.plot(numbers, [_reward(each, terms) for each in rounds], "o-", color=colour)
         chances.semilogy(np.exp(log_chances[:, rank]), "o-", color=colour, label=listed(terms))
     rewards.set(title="The ten best so far", xlabel="round", ylabel="reward")
     chances.set(title="The final ten, as the generator sees them", xlabel="rounds of fine-tuning")
@@ -90,6 +91,23 @@ def plot_rounds(
     for ax in (rewards, chances):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside lower center", ncols=3, title="the final three, left side first")
+    return figure
+
+
+def _reward(elite: Mapping[tuple[Term, ...], float], terms: tuple[Term, ...]) -> float:
+    """Return the best reward of these terms in any order, or NaN if they are not in the elite."""
+    return max((value for each, value in elite.items() if set(each) == set(terms)), default=np.nan)
+
+
+@styled
+def plot_rewards(searches: Mapping[str, np.ndarray], title: str) -> Figure:
+    """Show the ten best rewards of each round, for each titled search's (rounds, ten)."""
+    rows = -(-len(searches) // 3)
+    figure = new_figure(PAGE if len(searches) > 1 else 1.3 * COLUMN, 2.2 * rows + 0.3)
+    for number, (name, rewards) in enumerate(searches.items(), 1):
+        draw_rewards(ax := figure.add_subplot(rows, min(len(searches), 3), number), rewards)
+        ax.set_title(name, parse_math=False)
+    figure.suptitle(title, parse_math=False)
     return figure
 
 

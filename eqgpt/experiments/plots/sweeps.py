@@ -62,7 +62,7 @@ def plot_canonical(
         axes.tick_params(labelbottom=False)
     for axes, name in zip(grid[-1], ("$x$", "noise (%), at 10,000 points", "points"), strict=True):
         axes.set_xlabel(name)
-    _legend(figure)
+    _legend(figure, noise)
     return figure
 
 
@@ -111,7 +111,7 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
     """Draw each run's error beside the published one, for a table from `reproduction.runs`."""
     groups = dict(list(runs.groupby("group", sort=False)))
     heights = [group["label"].nunique() for group in groups.values()]
-    figure = new_figure(PAGE, 0.2 * sum(heights) + 1.4)
+    figure = new_figure(PAGE, 0.2 * sum(heights) + 0.2 * len(groups) + 0.8)
     panels = figure.subplots(len(groups), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     styles = zip(runs["by"].unique(), (ORANGE, BLUE), "os", (-0.18, 0.18), strict=False)
     for method, colour, marker, shift in styles:
@@ -120,11 +120,14 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
             rows = own["label"].map(list(group["label"].unique()).index) + shift
             right, percent = own["right"], (100 * own["error"]).clip(_SMALLEST, 150)
             axes.plot(percent[right], rows[right], marker, color=colour, alpha=0.7, label=method)
-            axes.plot(320 * 1.5 ** own["seed"][~right], rows[~right], "x", color=colour)
+            repeats = own.groupby("label")["label"]
+            spread = 320 * 2.2 ** (repeats.cumcount() / repeats.transform("size"))
+            axes.plot(spread[~right], rows[~right], "x", color=colour)
     for axes, (title, group) in zip(panels, groups.items(), strict=True):
         published = 100 * group.groupby("label", sort=False)["published"].first()
         rows = range(len(published))
-        axes.plot(published, rows, "D", color=INK, mfc="none", label="as published")
+        if runs["published"].notna().any():
+            axes.plot(published, rows, "D", color=INK, mfc="none", label="as published")
         axes.axvspan(220, 1000, color=PALE, zorder=0)
         axes.set(xscale="log", xlim=(_SMALLEST / 1.5, 1000), ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(rows, published.index)
@@ -153,7 +156,7 @@ def _panels(
         draw(axes := figure.add_subplot(height, 3, number), table, paper.loc[case])
         axes.set_title(paper.loc[case, "title"], parse_math=False)
         axes.set(xlabel=name, ylabel="coefficient error (%)")
-    _legend(figure)
+    _legend(figure, table)
     return figure
 
 
@@ -190,8 +193,9 @@ def _runs(axes: Axes, table: pd.DataFrame, case: object, column: str) -> None:
     axes.axhline(high, color="0.7", lw=0.6)
     wrong = runs[~runs["right"]]
     shifts = wrong.groupby(column).cumcount() - wrong.groupby(column)[column].transform("size") / 2
-    for level, shift in zip(wrong[column], shifts + 0.5, strict=True):
-        beside = offset_copy(axes.transData, axes.get_figure(root=True), 5 * shift, units="points")
+    step = min(5, 18 / max(groups.size(), default=1))  # points between the crosses
+    for level, shift in zip(wrong[column], step * (shifts + 0.5), strict=True):
+        beside = offset_copy(axes.transData, axes.get_figure(root=True), shift, units="points")
         axes.plot(level, high * 4.5, "x", color=ORANGE, label="wrong", transform=beside)
     axes.set_xticks(levels, [f"{n:g}" if n < 1000 else f"{n / 1000:g}k" for n in levels])
     axes.set_yticks([10.0**p for p in range(-2, 3) if low <= 10.0**p < high])
@@ -200,9 +204,10 @@ def _runs(axes: Axes, table: pd.DataFrame, case: object, column: str) -> None:
     axes.yaxis.set_minor_locator(NullLocator())
 
 
-def _legend(figure: Figure) -> None:
+def _legend(figure: Figure, table: pd.DataFrame) -> None:
+    by = "the paper's method" if table["method"].eq("paper").all() else "our default"
     handles = [
-        Line2D([], [], marker="o", color=BLUE, label="our default: seeds, and median"),
+        Line2D([], [], marker="o", color=BLUE, label=f"{by}: runs, and median"),
         Line2D([], [], marker="x", ls="", color=ORANGE, label="wrong terms"),
         Line2D([], [], marker="D", ls="", color=INK, mfc="none", label="the paper's error"),
         Patch(color=PALE, label="where the paper is right"),

@@ -11,6 +11,7 @@ from support import ROOT
 from eqgpt import InputError
 from eqgpt.experiments import CASES, example
 from eqgpt.experiments.cases.case import as_grid, on_grid
+from eqgpt.experiments.cases.coupled import COUPLED
 from eqgpt.experiments.cases.published import OTHER_GROUPS, PUBLISHED
 from eqgpt.experiments.cases.regions import REGIONS
 from eqgpt.experiments.cases.simulated import CONTROLS, DEVELOPMENT
@@ -177,7 +178,8 @@ WALLS = {"eq_6_2_12": (0.02, 0.03), "compound": (0.001, 0.005)}
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, case in CASES.items() if case.equation and case not in REGIONS]
+    "name",
+    [name for name, case in CASES.items() if case.equation and case not in REGIONS + COUPLED],
 )
 def test_the_field_obeys_its_equation(name, request):
     case = CASES[name]
@@ -209,7 +211,7 @@ def test_the_unseen_structures_are_six_that_no_other_case_has():
 
 def test_simulated_cases_and_no_others_say_so():
     theirs = {case.name for case in (*PUBLISHED, *OTHER_GROUPS)}
-    theirs |= {"disk", "smiley", "eitech", "burgers_2d"}
+    theirs |= {"disk", "smiley", "eitech", "burgers_2d", "schrodinger_u", "schrodinger_v", "tank"}
     for name, case in CASES.items():
         assert case.simulated == case.title.endswith("(simulated)") == (name not in theirs)
 
