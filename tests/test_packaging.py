@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import json
+import re
 import subprocess
 import sys
 import tomllib

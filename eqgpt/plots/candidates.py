@@ -46,7 +46,7 @@ def draw_rewards(ax: Axes, rewards: np.ndarray) -> None:
         ax.plot(range(1, len(row) + 1), row, ".-", color=BLUE, alpha=shade, label=str(number))
     ax.set(xlabel="rank", ylabel="reward", xticks=range(1, rewards.shape[-1] + 1))
     if rewards.size:
-        ax.legend(title="round", ncols=2)
+        ax.legend(title="round", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
 
 
 def _measure(result: Record) -> str:
