@@ -9,6 +9,7 @@ The cell after the one tagged `parameters` starts with, for example:
 
 import ast
 import math
+import re
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from pathlib import Path
@@ -19,6 +20,7 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.storage import atomic
 
 from ..cli import parse_options
+from ..readers.names import split_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,9 +99,7 @@ def _convert(value: Any, kind: Any) -> Any:
         kind = kinds[-1 if several else 0]
     if get_origin(kind) is list:
         if isinstance(value, str):
-            text = value.strip()
-            parts = (text[1:-1] if text[:1] + text[-1:] == "[]" else text).split(",")
-            value = [part.strip().strip("'\"") for part in parts if part.strip()]
+            value = _items(value.strip())
         items = value if isinstance(value, list | tuple | range) else [value]
         return [_convert(item, get_args(kind)[0]) for item in items]
     if kind is dict:
@@ -112,6 +112,13 @@ def _convert(value: Any, kind: Any) -> Any:
             raise ValueError("one of " + ", ".join(map(str, kind)))
         return value
     return _scalar(value, kind)
+
+
+def _items(text: str) -> list[str]:
+    """Split `x,t`, `[x, t]` or `['x', 't']` as the command does, so `t [s]` and `y'` stay whole."""
+    is_list = re.fullmatch(r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]", text)
+    parts = split_names(text[1:-1] if is_list else text)
+    return [re.sub(r"^(['\"])(.*)\1$", r"\2", part) for part in parts if part]
 
 
 def _scalar(value: Any, kind: type) -> Any:

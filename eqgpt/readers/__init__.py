@@ -14,7 +14,7 @@ from eqgpt_core.common.observations import MIN_POINTS, Observations
 from .common_units import in_common_units
 from .formats import read_file
 from .layout import arrange
-from .names import Request
+from .names import Request, split_names
 from .objects import to_variables
 from .probes import Axis
 from .runs import MAX_RUNS
@@ -128,7 +128,7 @@ def _request(
 def _names(names: Names, option: str) -> tuple[str, ...]:
     if names is None:
         return ()
-    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+    listed = split_names(names) if isinstance(names, str) else names
     listed = list(listed) if isinstance(listed, Iterable) else []
     if not listed or not all(isinstance(name, str) and name for name in listed):
         raise InputError(f"{option} has an empty name or one that is not text; give names like x,t")
@@ -146,6 +146,13 @@ def _axis(name: str, source: Any) -> Axis:
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
     return slice(*vector) if len(vector) == 2 else vector
+
+
+def input_files(data: Any, grid: Grid, *others: object) -> tuple[Path, ...]:
+    """Return the files that hold the data and its axes, and those that are among the `others`."""
+    given = [*(data if isinstance(data, list | tuple) else [data]), *(grid or {}).values(), *others]
+    paths = [split_part(each)[0] for each in given if isinstance(each, str | os.PathLike)]
+    return tuple(path.resolve() for path in paths)
 
 
 def split_part(source: str | os.PathLike[str]) -> tuple[Path, str]:

@@ -25,6 +25,8 @@ _ORDERS = ["%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%d-%m-%Y", "%d-%m-%y"]
 _UNDOTTED_ORDERS = ["%m-%d-%Y", "%m-%d-%y", "%y-%m-%d"]  # with dots, the month is never first
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", " %I:%M:%S.%f %p")
 _DAY = 86_400
+_QUALIFIED = re.compile(rf"[<>≤≥~≈=*\s]*(?:{_NUMBER.pattern})[*%!?#+\s]*", re.I)  # <0.01 or 25.0*
+BLANK, NUMBER, MOMENT, WORD = "blank", "number", "moment", "word"
 
 
 def is_missing(cell: str) -> bool:
@@ -41,6 +43,15 @@ def is_value(cell: str) -> bool:
         or is_missing(cell)
         or is_moment(cell)
     )
+
+
+def kind_of(cell: str) -> str:
+    """Return what a cell is meant as. A reading such as `<0.01` is meant as a number."""
+    if is_missing(cell):
+        return BLANK
+    if _QUALIFIED.fullmatch(cell.translate(_SPELLINGS)) or _GROUPED.fullmatch(cell):
+        return NUMBER
+    return MOMENT if is_moment(cell) else WORD
 
 
 def has_decimal_comma(cell: str) -> bool:

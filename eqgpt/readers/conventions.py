@@ -44,7 +44,6 @@ def with_attributes(
         return value
     standard = text(attrs, "standard_name")
     unit = text(attrs, "units", "unit", "Units", "Unit") or _ANGLES.get(standard, "")
-    unit = unit if unit.lower() not in ("none", "unknown", "n/a") else ""
     marked = text(attrs, "axis", "cartesian_axis", "_CoordinateAxisType").lower() in ("t", "time")
     role = "time" if marked or standard == "time" else "run" * (standard == "realization")
     load = cache(partial(_decoded, name, value, attrs, encoding, request))

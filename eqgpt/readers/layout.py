@@ -10,9 +10,11 @@ from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import Observations, usable_rows
 
 from .checks import checked
-from .names import Request, resolve
+from .extent import spanned
+from .flags import flags_in, without_flagged
+from .names import Request, rejoined, resolve
 from .probes import Axis, gathered
-from .real_fields import in_real_fields, with_parts_asked_for
+from .real_fields import in_real_fields, with_lines_asked_for, with_parts_asked_for
 from .repairs import repair
 from .roles import choose
 from .runs import numbered, split
@@ -24,13 +26,19 @@ def arrange(
     variables: Variables, grid: dict[str, Axis], request: Request, source: str = ""
 ) -> list[Observations]:
     """Return the observations of each run. `source` names the data, if it is one of several."""
+    request = rejoined(variables, request)
+    flags, asked = flags_in(variables, request), request.fields
+    variables = variables | {name: replace(variables[name], label=True) for name in flags}
     variables, grid, request = gathered(variables, grid, request)
     variables, request = unstacked(variables, request)
-    variables, request = resolve(with_parts_asked_for(variables, request), request)
+    variables = with_lines_asked_for(with_parts_asked_for(variables, request), request)
+    variables, request = resolve(variables, request)
     _check_grid(grid, variables, request)
     variables, request = in_real_fields(variables, request)
     frame = choose(variables, request)
     _check_axes(frame, grid, variables)
+    variables = without_flagged(variables, flags, frame.fields, asked, request)
+    variables, frame = spanned(variables, frame, request)
     names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
     axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
     if request.runs:  # it is laid out as one more axis
@@ -158,6 +166,7 @@ def _dimensions(
         )
     ]
     if not fitting or len(coords) < len(shape):
+        fewer = min(shape, default=1)
         sizes = ", ".join(
             repr(name) if isinstance(axis, slice) else f"{name!r} of shape {shape_of(axis)}"
             for name, axis in vectors.items()
@@ -165,8 +174,10 @@ def _dimensions(
         raise InputError(
             f"{field!r} has shape {shape}, which does not fit {sizes}; "
             "give one vector for each of its dimensions, or coordinates of its own shape"
+            + f"; if its rows or columns are fields, choose among {field}1 to {field}{fewer}"
+            * (len(shape) == 2 > len(coords))
             + "; if its first dimension counts runs, add --runs run"
-            * (len(shape) > len(coords))
+            * (len(shape) > max(len(coords), 2))
         )
     if len(fitting) == 1:
         return fitting[0]

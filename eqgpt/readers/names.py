@@ -2,11 +2,24 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_unit
 from .variables import Stored, Variables, dims_of, listing
+
+_DEGREES = r"(?:[°º] ?[CFK]|℃|℉|(?i:deg(?:rees?)?[ _.]*[CFK]))(?![^\W\d])"
+_AFTER_NAME = re.compile(
+    rf"(?<=.)(?:\s*[(（\[/]|,\s|[\s_]*(?:\bin )?(?<![^\W\d_](?=[Dd])){_DEGREES})"
+)
+# Without brackets, only those symbols are units that are seldom anything else.
+_PLAIN = r"(?:[cmnkµu]m|[mµun]s|[hkM]?Pa|m[VA]|sec(?:onds)?|minutes|hours)(?![^\W\d])"
+_TRAILING = re.compile(
+    rf"{_DEGREES}.*|(?<=\D[\s_]){_PLAIN}.*|(?<=(?i:time)[\s_])(?:s|min|h|days?)$"
+)
+_BRACKETED = re.compile(r"[(（\[]([^()（）\[\]]*)[)）\]]")
+_NO_UNIT = ("null", "none", "unknown", "n/a")
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,11 @@ class Request:
         """Return whether the user lays out a text file's numbers, whatever program wrote them."""
         return bool(self.grid) or any(re.search(r"=\s*\d+$", asked) for asked in self.fields)
 
+    @property
+    def by_number(self) -> bool:
+        """Return whether a column is asked for by a number, as in `t=4`."""
+        return any(own_name(asked).isdecimal() for asked in self.coords + self.fields)
+
     def mentions(self, name: str) -> bool:
         named = (*self.coords, *self.fields, self.time or "", self.runs or "")
         return any(refers(asked, name) for asked in named)
@@ -48,7 +66,34 @@ class Request:
 
 def refers(asked: str, name: str) -> bool:
     """Return whether a request means this name: `t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
-    return bool({asked, asked.partition("=")[2].strip()} & {name, without_unit(name)} - {""})
+    spellings = {name, without_unit(name), name.partition(" (")[0], without_unit(name).strip("[]")}
+    return bool({asked, asked.partition("=")[2].strip()} & spellings - {""})
+
+
+def own_name(asked: str) -> str:
+    """Return the name in the data: `Zeit` for `t=Zeit`."""
+    return asked.rpartition("=")[2].strip()
+
+
+def split_names(text: str) -> list[str]:
+    """Split a list at its commas, but for those inside brackets, as in `y(3,:)`."""
+    return [name.strip() for name in re.split(r",(?![^()\[\]]*[)\]])", text)]
+
+
+def rejoined(variables: Variables, request: Request) -> Request:
+    """Join the halves of a name such as `Temp, °C`, which a list with commas has parted."""
+
+    def joined(names: tuple[str, ...]) -> tuple[str, ...]:
+        whole: list[str] = []
+        for name in names:
+            pairs = (
+                f"{whole[-1]}{comma}{name}" for comma in (", ", ",") if whole and "=" not in name
+            )
+            pair = next((p for p in pairs if any(refers(p, each) for each in variables)), None)
+            whole = [*whole[:-1], pair] if pair and name not in variables else [*whole, name]
+        return tuple(whole)
+
+    return replace(request, coords=joined(request.coords), fields=joined(request.fields))
 
 
 def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]:
@@ -62,6 +107,8 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
             return gridded[0]
         new, _, old = (part.strip() for part in asked.partition("="))
         found = [old] if old in variables else [n for n in variables if refers(asked, n)]
+        if not found and (old or new)[2:]:  # t and T are different things, but Temp and TEMP not
+            found = [name for name in variables if refers(asked.lower(), name.lower())]
         if len(found) != 1 or not new:
             remedy = "name one of those" + (", or add it to --grid" if request.grid else "")
             raise InputError(
@@ -87,15 +134,16 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
     return kept, replace(request, coords=coords, fields=fields, time=time, runs=runs)
 
 
+@lru_cache(maxsize=2**16)
 def without_unit(name: str) -> str:
-    return re.split(r"\s*[(（\[/]", name)[0].strip()
+    return _AFTER_NAME.split(name, maxsplit=1)[0].strip()
 
 
 def unit_of(name: str, value: Stored | None = None) -> str:
     """Return the unit that a variable declares, or else its name: `x (mm)`, `x [mm]` or `x/mm`."""
     if value and value.clock:
         return value.clock.split()[0]
-    if value and value.unit is not None:
+    if value and value.unit is not None and value.unit.lower() not in _NO_UNIT:
         return value.unit
     if found := re.fullmatch(r"[^(（\[]+[(（\[](.+)[)）\]]", name):
         unit = found[1].strip().removeprefix("in ")
@@ -108,7 +156,16 @@ def unit_of(name: str, value: Stored | None = None) -> str:
     on_axis = is_space(name) or is_time(name) or without_unit(name) == "T"
     if on_axis and unit in ("M", "S", "MS", "H"):  # from a header that is all in capitals
         unit = unit.lower()
-    return unit if not doubtful and is_unit(unit) else ""
+    # Loggers add remarks of their own, as in `Temp, °C (S/N 7)` or `Temp (°C) [ch 1]`.
+    outside = _BRACKETED.sub("", name).strip()
+    groups = [group for group in _BRACKETED.findall(name) if not group.strip().isdecimal()]
+    spelled = [
+        *_TRAILING.findall(outside),
+        unit * (not doubtful),
+        *groups,
+        outside.partition(", ")[2],
+    ]
+    return next((text.strip() for text in spelled if is_unit(text.strip())), "")
 
 
 def is_space(name: str) -> bool:
@@ -119,5 +176,7 @@ def is_space(name: str) -> bool:
 def is_time(name: str) -> bool:
     # A capital T is usually a temperature, so it takes more than its name to be time.
     bare = "t" if re.fullmatch(r"[\w/]+/(t|time)", name) else without_unit(name)  # in a group
-    spelled = r"time(_\w{1,7}|stamp)?|t[-_ ]coordinate|(sim|simulation|flow|solution)[-_ ]?time"
+    spelled = (
+        r"time(_\w{1,7}|stamp)?|t[-_ ]coordinate|(sim|simulation|flow|solution|date)[-_ ]?time"
+    )
     return bare in ("t", "tt", "tau") or bool(re.fullmatch(spelled, bare.lower()))

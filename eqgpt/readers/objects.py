@@ -130,7 +130,8 @@ def _from_array(array: np.ndarray, request: Request) -> dict[str, np.ndarray]:
 
 
 def _from_pandas(table: Any, request: Request) -> Variables:
-    if len(table.columns) and table.columns.dtype.kind in "iufmM":  # a pivot table, or an array
+    is_named = any(request.mentions(str(name)) for name in table.columns)
+    if len(table.columns) and table.columns.dtype.kind in "iufmM" and not is_named:  # a matrix
         names = (table.index.name, table.columns.name)
         if None in names:
             raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 
 from ..units.conversion import converted
+from .flags import is_flag
 from .names import Request, is_time, unit_of, without_unit
 from .variables import Stored, Variables, check_size, listing, numbers, shape_of
 
@@ -42,7 +43,11 @@ def gathered(
         name: replace(value, shape=(count * rows,), dims=(), load=partial(_tiled, value, count))
         for name, value in variables.items()
         if shape_of(value) == (rows,) and name not in used
-        if request.is_axis(name) or request.mentions(name) or value.clock
+        if request.is_axis(name)
+        or request.mentions(name)
+        or value.clock
+        or value.role == "time"
+        or is_flag(name)
     }
     if both := [name for name in grid if name in variables]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
@@ -69,7 +74,7 @@ def _axes(
     axes, placed = {}, False
     for name, axis in grid.items():
         is_clock = name == request.time or is_time(name)
-        if is_clock and not timed and (len(grid) > 1 or not others):
+        if is_clock and not timed and (len(grid) > 1 or all(map(is_flag, others))):
             column = np.tile(_nodes(name, axis, rows, "rows"), count)
         else:
             column, placed = np.repeat(_nodes(name, axis, count, "matched columns"), rows), True
@@ -85,7 +90,7 @@ def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
         name
         for name, value in variables.items()
         if re.fullmatch(pattern, name) or re.fullmatch(pattern, without_unit(name))
-        if not (request.mentions(name) or is_time(name) or value.clock)
+        if not (request.mentions(name) or is_time(name) or value.clock or value.role == "time")
     ]
     shapes = {shape_of(variables[name]) for name in names}
     if len(shapes) != 1 or len(shapes.pop()) != 1:

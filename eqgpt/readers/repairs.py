@@ -6,7 +6,7 @@ from eqgpt_core.common.frame import Frame
 
 from ..units.symbols import powers_of
 from .names import without_unit
-from .sentinels import marks_in
+from .sentinels import is_held_at_an_edge, marks_in
 
 _ANGLES = {"°E": ("lon", "long", "longitude"), "°N": ("lat", "latitude")}
 
@@ -18,6 +18,9 @@ def repair(points: np.ndarray, values: np.ndarray, frame: Frame) -> list[str]:
         kind = "axis" if name in frame.axes else "unknown" if name == frame.fields[0] else "field"
         for mark in marks_in(column, kind):
             count = int((found := column == mark).sum())
+            if kind != "axis" and is_held_at_an_edge(mark, found, points):
+                notes.append(f"{name!r} is {mark:g} all along an edge of the data, and was kept")
+                continue
             column[found] = np.nan
             notes.append(
                 f"{name!r} is {mark:g} at {count} points, apart from its other values; "

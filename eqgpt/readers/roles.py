@@ -5,15 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.frame import FIELD_ROLES, Frame
 
 from ..units.symbols import is_time_unit
 from .names import Request, is_space, is_time, unit_of, without_unit
-from .variables import Stored, Variables, dims_of, is_monotonic, listing, numbers, shape_of
+from .variables import (
+    Stored,
+    Variables,
+    dims_of,
+    is_even,
+    is_monotonic,
+    listing,
+    numbers,
+    numbers_if_any,
+    shape_of,
+)
 
 
 def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
-    """Return the one variable that is no axis."""
+    """Return the one variable that is no axis, or all those that the source calls fields."""
     axes = _axes(variables, request)
     ranks = {name: len(shape_of(value)) for name, value in variables.items()}
     fields = [
@@ -21,7 +31,9 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
         for name, value in variables.items()
         if ranks[name] > (max(ranks.values()) > 1) and name not in axes and not value.label
     ]
-    if len(fields) != 1:
+    if 1 < len(fields) <= len(FIELD_ROLES) and all(variables[n].role == "field" for n in fields):
+        request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
+    elif len(fields) != 1:
         raise InputError(
             f"cannot tell which is the field among {listing(variables)}; "
             "name it with --fields, and the axes with --coords"
@@ -42,8 +54,11 @@ def choose(variables: Variables, request: Request) -> Frame:
         coords = _named_axes(others, axes, unknown, request)
     elif not coords and len(shape_of(unknown)) > 1:
         coords = _grid_axes(others, axes, shape_of(unknown), request)
-    elif not coords and all(name in axes or value.label for name, value in others.items()):
-        coords = [*request.grid, *axes]
+    elif not coords and request.grid:
+        coords = [*request.grid, *(name for name in axes if not is_space(name))]
+        request.notes.extend(f"{n!r} is no axis, as --grid gives one" for n in axes if is_space(n))
+    elif not coords:
+        coords = _column_axes(others, axes, unknown, request)
     if not coords:
         raise InputError(
             f"cannot tell the axes of {fields[0]!r} among {listing(variables)}; "
@@ -76,6 +91,7 @@ def _axes(variables: Variables, request: Request) -> list[str]:
     """Return the arrays that are axes by their names, or because their source says so."""
     arrays = {name: value for name, value in variables.items() if shape_of(value)}
     axes = [n for n, v in arrays.items() if request.is_axis(n) or v.clock or v.role]
+    axes = [name for name in axes if arrays[name].role != "field" or request.is_coord(name)]
     timed = any(
         is_time(n) or (n in arrays and _is_clock(arrays[n])) for n in [*axes, *request.grid]
     )
@@ -84,6 +100,7 @@ def _axes(variables: Variables, request: Request) -> list[str]:
         return axes
     places = {name: arrays[name] for name in axes if name != request.runs}
     capital = [name for name in rest if without_unit(name) == "T" and name not in request.fields]
+    capital = [name for name in capital if arrays[name].role != "field"]
     return axes + [name for name in capital if _varies_as_time(name, arrays, places)]
 
 
@@ -118,11 +135,50 @@ def _named_axes(others: Variables, axes: list[str], unknown: Stored, request: Re
         along = [n for n in axes if dim in dims_of(others[n]) and set(others[n].dims) <= set(whole)]
         if dim in axes or dim in request.grid or not along:
             coords.append(dim)
+        elif _is_measured(dim, others) and all(dims_of(others[n])[1:] for n in along):
+            coords.append(dim)  # what varies over the whole grid is a field, though it be called z
+            request.notes.append(f"the axes are the file's dimensions, and not {', '.join(along)}")
         elif any(dims_of(value) == (dim,) for n, value in others.items() if n not in axes):
             return []  # a station's number beside its x, or a longitude beside a depth z
         else:
             coords += along
     return list(dict.fromkeys(coords))
+
+
+def _is_measured(dim: str, variables: Variables) -> bool:
+    """Return whether a dimension has positions of its own, and not just numbers for its nodes."""
+    values = numbers_if_any(dim, variables[dim]) if dim in variables else np.empty(0)
+    return bool(len(values) and (variables[dim].unit or (np.diff(values) != 1).any()))
+
+
+def _column_axes(
+    others: Variables, axes: list[str], unknown: Stored, request: Request
+) -> list[str]:
+    """Return the axes of a long table, unless one of its other columns could be another."""
+    dated = [name for name in axes if "since" in others[name].clock]
+    stamps = [n for n in dated if n == request.time] or list(filter(is_time, dated))
+    if len(stamps) == 1:  # the others are readings, such as the time of each day's maximum
+        others = {n: v for n, v in others.items() if n in stamps or n not in dated}
+        axes = [name for name in axes if name in others]
+    spare = [
+        name
+        for name, value in others.items()
+        if shape_of(value) == shape_of(unknown) and not (name in axes or value.label or value.role)
+    ]
+    times = [n for n in axes if n == request.time or is_time(n) or _is_clock(others[n])]
+    if not axes:
+        axes = times = [name for name in spare if is_time_unit(unit_of(name, others[name]))][:1]
+        spare = [name for name in spare if name not in times]
+    if not spare or len(times) != 1:
+        return [] if spare else axes
+    instants = numbers(times[0], others[times[0]]).ravel()
+    is_distinct = len(np.unique(instants)) > 0.9 * np.isfinite(instants).sum()
+    if not (is_distinct and (others[times[0]].clock or is_even(instants))):
+        return []
+    request.notes.append(
+        f"each row has its own {times[0]!r}, so {spare[0]!r} was taken for no axis"
+    )
+    return axes
 
 
 def _grid_axes(
@@ -142,7 +198,5 @@ def _grid_axes(
 def _could_be_axis(name: str, value: Stored, shape: tuple[int, ...]) -> bool:
     if shape_of(value) not in [(length,) for length in shape]:
         return False
-    try:
-        return is_monotonic(numbers(name, value).ravel())
-    except InputError:
-        return False
+    values = numbers_if_any(name, value)
+    return len(values) > 0 and is_monotonic(values)

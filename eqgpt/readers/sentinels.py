@@ -43,6 +43,23 @@ def marks_in(column: np.ndarray, kind: str) -> list[float]:
     return values[marked].tolist()
 
 
+def is_held_at_an_edge(value: float, found: np.ndarray, points: np.ndarray) -> bool:
+    """Return whether a value is that of a boundary or a first frame, since it fills those alone.
+
+    A dead sensor may be at the edge too, so this is not said of -99, 9999 and their like.
+    """
+    is_usual = np.isclose(abs(value), _POSITIVE, 1e-7).any() and not 0 < value < 1000
+    if is_usual or found.all() or abs(value) >= _HUGE:
+        return False
+    edges = np.zeros(len(found), bool)
+    for axis in points.T:
+        for depth in (axis, -axis):
+            edge = depth == np.nanmin(depth)
+            edges |= edge & (found[edge].mean() > 0.5)  # a corner may have the other edge's value
+            edges |= (depth < np.nanmin(depth[~found])) & (points.shape[1] > 1)
+    return bool(edges[found].all())
+
+
 def _huge(values: np.ndarray) -> np.ndarray:
     """Return which values are among a few that are vastly larger than all the others."""
     largest = np.unique(np.abs(np.r_[values[:5], values[-5:]]))[-5:]

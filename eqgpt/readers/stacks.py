@@ -6,6 +6,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from eqgpt_core.common.frame import FIELD_ROLES
+
 from .names import Request, refers, unit_of
 from .variables import Stored, Variables, dims_of, numbers, shape_of, stored
 
@@ -89,13 +91,26 @@ def _named_runs(variables: Variables, unknown: Stored, request: Request) -> str 
 def _with_components(
     name: str, value: Stored, lengths: list[int], spare: dict[int, str], request: Request
 ) -> Stored:
-    """Find the components: along dimensions of that name, or a last one of two or three."""
+    """Find the components: along dimensions of that name, or a last one of two or three.
+
+    Over a single axis, they are the few rows or columns of a matrix that is asked for.
+    """
     along = [i for i, dim in enumerate(value.dims) if dim.startswith(COMPONENT)]
     along = [i for i in along if not request.mentions(value.dims[i])]
     shape = shape_of(value)
     last = not value.dims and value.shape[-1:] in ((2,), (3,)) and shape[-1] not in spare
     if last and (_is_stack((1, *shape[:-1]), lengths) or _is_stack(shape[:-1], lengths)):
         along = [] if _is_stack(shape, lengths) else [len(value.shape) - 1]
+    is_asked = any(refers(asked, name) for asked in request.fields) and not request.runs
+    if (
+        is_asked
+        and not value.dims
+        and len(shape) == 2
+        and len(lengths) == 1
+        and lengths[0] in shape
+    ):
+        along = [i for i, size in enumerate(value.shape) if size not in (1, *lengths, *spare)]
+        along = along if np.prod(shape) <= len(FIELD_ROLES) * lengths[0] else []
     counts = [value.shape[i] for i in along]
     if not 1 < np.prod(counts) <= _MAX_COMPONENTS:
         return value

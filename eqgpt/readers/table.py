@@ -1,4 +1,4 @@
-"""Finding the layout and the header of rows of cells, and reading a long table."""
+"""Finding the layout of rows of cells, and reading a long table."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,14 +9,19 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
-from ..units.symbols import is_unit
-from .cells import has_decimal_comma, is_missing, is_value
+from .block import is_numbers, score
+from .cells import BLANK, WORD, has_decimal_comma, kind_of
+from .flags import is_flag
+from .header import Heading, by_numbers, distinct, heading_of
 from .matrices import as_labels, bare_matrix, labelled_matrix
 from .names import Request, unit_of
 from .rows import Row, columns_of, counts_up, trimmed, width_of
-from .variables import Stored, Variables, check_size
+from .settings import has_step, with_settings
+from .variables import Stored, Variables, check_size, numbers_if_any
 
 SAMPLE = 500  # rows
+MAX_COLUMNS = 16_384  # of a table, as of a spreadsheet; a matrix may have more
+_SAMPLED_CELLS = 100_000  # a wide table has fewer rows in its sample, but at least five
 _WIDEST = 12  # columns of a long table with no header: four axes and eight fields
 COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t] ?[-\d])|%|//)")  # not #N/A or ####
 
@@ -25,131 +30,161 @@ def read_rows(
     rows: Iterator[Row], comments: list[Row], count: int, request: Request
 ) -> Variables | np.ndarray:
     """Read a table of any layout, which has about `count` rows."""
-    head = [(line, as_labels(cells)) for line, cells in islice(rows, SAMPLE)]
-    sample = [row for row in head if any(row[1])]
-    start, below = _data_rows(sample, request)
-    above = [row for row in sample if row[0] < start and not _is_data(row[1])]
-    comments = [row for row in comments if row[0] < start and (request.gathers or not request.grid)]
-    comma = any(has_decimal_comma(cell) for _, cells in below for cell in cells)
+    head = _head(rows)
+    heading = heading_of([row for row in head if any(row[1])], comments, request)
+    names, (start, _), block = heading.names, heading.samples[0], heading.block
+    comma = any(has_decimal_comma(cell) for _, cells in heading.samples for cell in cells)
     rows = chain((row for row in head if row[0] >= start), rows)
-    line, names = _header(above, comments, below[0], request)
-    if names:
-        under = min((row for row in above + comments if row[0] > line), default=(0, []))[1]
-        return _with_units(_table(names, rows, comma, request), names, under)
-    if (width := len(below[0][1])) > _WIDEST or request.grid:
-        check_size("it", (count - start) * (width - 1))
-    return _without_header(list(rows), above, below, comma, request)
+    if not names and (block.width > _WIDEST or request.grid):
+        check_size("it", (count - start) * (block.width - 1))
+    may_be_matrix = not (names or request.by_number)
+    if may_be_matrix and (matrix := _matrix(rows, heading, comma, request)) is not None:
+        return matrix
+    if max(len(names), block.filled) > MAX_COLUMNS:
+        raise InputError(
+            f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
+        )
+    if not names:
+        body = list(rows)
+        rows, names = iter(body), _unnamed(body, heading, request)
+    if lost := heading.left_out:
+        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
+    gaps: list[int] = []
+    rows = _fitted(_body(rows, heading, gaps, request), len(names), block.width, request)
+    table = _table(distinct(names, request), rows, heading, comma, request)
+    whole = with_settings(table, heading.settings, request)
+    if gaps and (whole.keys() - table.keys() or (request.grid and not request.gathers)):
+        request.notes.append(
+            f"line {gaps[0]} and any others that are empty were not counted as rows"
+        )
+    return whole
 
 
-def _data_rows(sample: list[Row], request: Request) -> tuple[int, list[Row]]:
-    """Return the line on which the data starts, and the sample's rows of data."""
-    data = [row for row in sample if _is_data(row[1])]
-    if not data:
-        raise InputError("it has no rows of numbers; give a table with a header such as x,t,u")
-    # A row that names two columns is the header, whatever numbers a preamble has above it.
-    named = [line for line, cells in sample if not _is_data(cells) and _score(cells, request) > 1]
-    below = [row for row in data if row[0] > min(named, default=0)] or data
-    start = below[0][0]
-    if request.runs and named:  # beside a run's name, a first row may have only one number
-        start = min([start, *(line for line, cells in sample if line > named[0] and _reads(cells))])
-    return start, below
+def _head(rows: Iterator[Row]) -> list[Row]:
+    head, size = [], 0
+    for line, cells in islice(rows, SAMPLE):
+        head.append((line, as_labels(cells)))
+        if (size := size + len(cells)) > _SAMPLED_CELLS and len(head) >= 5:
+            break
+    return head
 
 
-def _without_header(
-    body: list[Row], above: list[Row], below: list[Row], comma: bool, request: Request
-) -> Variables | np.ndarray:
-    """Read a matrix, or a table whose columns the user names. `below` starts its rows of data."""
-    start, first = body[0]
-    if len(below) > 1 and len(below[0][1]) == len(below[1][1]) - 1 and not request.grid:
+def _matrix(
+    rows: Iterator[Row], heading: Heading, comma: bool, request: Request
+) -> Variables | np.ndarray | None:
+    """Read rows with no header as a matrix, or leave them if they have no labels and no grid."""
+    labels = [row for row in heading.above[-1:] if is_numbers(row[1])]
+    if request.grid:
+        _check_names(heading, request, is_strict=False)
+        return bare_matrix([*labels, *rows], comma)
+    labels = [row for row in labels if len(set(row[1])) > 3]  # a row of settings repeats itself
+    (line, first), *below = labels + heading.samples[:2]
+    if below and len(first) == len(below[0][1]) - 1:
         first = ["", *first]  # spaces cannot show an empty corner
-        body[0] = start, first
-    if not request.grid and (not first[0] or not is_value(first[0])) and len(first) > 3:
-        return labelled_matrix([row for row in body if any(row[1])], comma, request)
-    if above and (not request.grid or _score(above[-1][1], request) > 1):
+    is_labelled = len(first) > 3 and (not first[0] or kind_of(first[0]) == WORD)
+    if not is_labelled or heading.block.columns[0] > 0:
+        return None
+    body = [row for row in rows if row[0] > line and any(row[1])]
+    return labelled_matrix([(line, first), *body], comma, request)
+
+
+def _check_names(heading: Heading, request: Request, is_strict: bool) -> None:
+    """Refuse a last row of words that is meant as the header, but does not fit the columns."""
+    (start, first), (line, cells) = heading.samples[0], (heading.above or [(0, [])])[-1]
+    is_names = len(trimmed(cells)) > 1 and set(map(kind_of, trimmed(cells))) <= {WORD, BLANK}
+    if (is_strict and is_names) or score(cells, request) > 1:
         raise InputError(
-            f"line {above[-1][0]} has {len(trimmed(above[-1][1]))} names but line {start} has "
-            f"{len(below[0][1])} cells; give each column one name, and put # before a title"
+            f"line {line} has {len(trimmed(cells))} names but line {start} has {len(first)} cells; "
+            "give each column one name, and put # before a title"
         )
-    return bare_matrix(body, comma) if request.grid else _unnamed(body, comma, request)
 
 
-def _is_data(cells: list[str]) -> bool:
-    """Return whether a row is data. It may have text cells, but one like `Run,7` is a title."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    values = sum(map(is_value, filled))
-    return values > 1 or values == len(filled)
-
-
-def _reads(cells: list[str]) -> bool:
-    """Return whether a row has a number other than the 1 that a row of units may hold."""
-    return any(is_value(cell) and not is_missing(cell) and cell != "1" for cell in cells)
-
-
-def _score(cells: list[str], request: Request) -> int:
-    return sum(request.is_axis(cell) or request.mentions(cell) for cell in cells if cell)
-
-
-def _header(above: list[Row], comments: list[Row], first: Row, request: Request) -> Row:
-    """Find the row of names among titles, comments and rows of units; it may be empty."""
-    candidates = {
-        (line, commented): [" ".join(cell.split()) for cell in trimmed(cells)]
-        for commented, rows in enumerate([above, comments])
-        for line, cells in rows
-        if len(trimmed(first[1])) <= len(trimmed(cells)) <= len(first[1]) and not _is_data(cells)
-    }
-    ranks = {key: (_score(names, request), -key[1]) for key, names in candidates.items()}
-    best = [key for key, rank in ranks.items() if rank == max(ranks.values())]
-    if len(best) > 1:
+def _unnamed(rows: list[Row], heading: Heading, request: Request) -> list[str]:
+    """Return names for a table with no header: the columns' numbers, or the user's in order."""
+    is_timed, width = has_step(heading.settings), width_of(rows)
+    numbered = is_timed or request.by_number
+    _check_names(heading, request, is_strict=not numbered)
+    names = [*request.coords, *request.fields]
+    is_whole = bool(request.coords and request.fields)
+    if is_timed and len(request.fields) == width:
+        names, is_whole = [*request.fields], True
+    if rows[0][1] == list(map(str, range(width))) and width > 2:
+        request.notes.append(f"line {rows[0][0]} was read as data; to use it as names, ask for 0")
+    if is_whole and len(names) == width and not request.by_number:
+        request.notes.append(f"there is no header; the columns were taken as {', '.join(names)}")
+        return names
+    if not numbered:
         raise InputError(
-            f"line {best[0][0]} or line {best[1][0]} could be the header; "
-            "name the columns with --coords and --fields, or delete the other line"
+            f"it has {width} columns and no header; if it is a table, name them "
+            "(--coords x=1,t=2 --fields u=3); if it is a matrix, give its axes "
+            "(--coords t,x --grid t=0:1 --grid x=x.npy)"
         )
-    names = candidates[best[0]] if best else []
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f"two columns are named {twice[0]!r}; rename one")
-    return (best[0][0] if best else 0), names
+    return [str(number) for number in range(1, width + 1)]
 
 
-def _with_units(variables: Variables, names: list[str], cells: list[str]) -> Variables:
-    """Add the units, bare or in brackets, that the row under the header may hold."""
-    aligned = len(trimmed(cells)) <= len(names) <= len(cells)
-    for name, cell in zip(names, cells if aligned else [], strict=False):
-        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
-        if name in variables and is_unit(unit) and not unit_of(name):
-            variables[name] = replace(variables[name], unit=unit)
-    return variables
-
-
-def _body(rows: Iterable[Row], names: list[str], request: Request, named: bool) -> Iterator[Row]:
+def _body(
+    rows: Iterable[Row], heading: Heading, gaps: list[int], request: Request
+) -> Iterator[Row]:
     """Yield the rows, less empty ones, repeats of the header, and words below the numbers.
 
-    If the rows are `named`, the first column may hold words, and the second is looked at.
+    The first line that is skipped between two samples is added to `gaps`.
     """
     words: list[Row] = []
-    numeric = False  # whether the first column holds numbers
+    repeats = [trimmed(cells) for line, cells in heading.above if line >= heading.line > 0]
+    last = 0  # the line of the latest sample
     for row in rows:
-        first = row[1][named and len(row[1]) > 1] or row[1][0]
-        if numeric and first[:1].isalpha() and not is_value(first):
-            words += [row] if trimmed(row[1]) != names else []
-        elif any(row[1]) and (numeric or set(row[1]) - {"", "-"}):  # a dash stands for no unit
-            numeric = numeric or (is_value(first) and not is_missing(first))
-            yield from words
-            yield row
-            words = []
+        first = row[1][0]
+        is_plain = first[-1:].isdigit() and not first[0].isalpha()  # as most rows are
+        if not is_plain and not (any(row[1]) and (last or set(row[1]) - {"", "-"})):
+            continue  # a dash stands for no unit
+        if not is_plain and last and heading.block.is_remark(row[1]):
+            words += [row] if trimmed(row[1]) not in [heading.names, *repeats] else []
+            continue
+        if last and row[0] > last + 1 + len(words) and not gaps:
+            gaps.append(last + 1)
+        yield from words
+        yield row
+        words, last = [], row[0]
     if len(words) > 10:  # no footer: the first column has changed from numbers to text
         yield from words
     elif words:
         request.notes.append(f"left out the footer from line {words[0][0]}, {words[0][1][0]!r}")
 
 
-def _table(names: list[str], rows: Iterable[Row], comma: bool, request: Request) -> Variables:
-    words = [i for i, name in enumerate(names) if request.is_runs(name)]
-    columns = columns_of(_body(rows, names, request, 0 in words), len(names), comma, words)
-    return {
-        name or f"column {index}": column
-        for index, (name, column) in enumerate(zip(names, columns, strict=True), start=1)
-        if column.shape and (name or not _is_filler(column))
-    }
+def _fitted(rows: Iterable[Row], width: int, usual: int, request: Request) -> Iterator[Row]:
+    """Yield rows of the header's width, if they lack only rare last cells or have some aside."""
+    aside = []
+    for line, cells in rows:
+        if usual <= len(cells) < width:
+            cells = cells + [""] * (width - len(cells))
+        elif any(cells[width + 1 :]) and not cells[width]:
+            cells = cells[:width]
+            aside.append(line)
+        yield line, cells
+    if aside:
+        request.notes.append(f"left out cells to the right of the table, from line {aside[0]}")
+
+
+def _table(
+    names: list[str], rows: Iterator[Row], heading: Heading, comma: bool, request: Request
+) -> Variables:
+    kinds = dict(enumerate(heading.block.kinds))
+    words = [
+        index
+        for index, name in enumerate(names)
+        if request.is_runs(name) or (kinds.get(index) == WORD and is_flag(name))
+    ]
+    table = {}
+    for index, column in enumerate(columns_of(rows, len(names), comma, words)):
+        name, unit = names[index], "".join(heading.units[index : index + 1])
+        if column.shape and (name or request.mentions(str(index + 1)) or not _is_filler(column)):
+            is_aside = kinds.get(index, BLANK) == BLANK and _ends_early(column)
+            table[name or f"column {index + 1}"] = replace(
+                column,
+                label=column.label or is_aside or index in words,
+                unit=unit if unit and not unit_of(name) else None,
+            )
+    return by_numbers(table, [n or f"column {i}" for i, n in enumerate(names, 1)], request)
 
 
 def _is_filler(column: Stored) -> bool:
@@ -159,17 +194,7 @@ def _is_filler(column: Stored) -> bool:
         return False
 
 
-def _unnamed(rows: list[Row], comma: bool, request: Request) -> Variables:
-    """Read a table with no header, whose columns the user names by position or as in `t=2`."""
-    names, width = [*request.coords, *request.fields], width_of(rows)
-    if names and all("=" in name for name in names):
-        names = [str(number) for number in range(1, width + 1)]
-    elif request.coords and request.fields and len(names) == width:
-        request.notes.append(f"there is no header; the columns were taken as {', '.join(names)}")
-    else:
-        raise InputError(
-            f"it has {width} columns and no header; if it is a table, name them "
-            "(--coords x=1,t=2 --fields u=3); if it is a matrix, give its axes "
-            "(--coords t,x --grid t=0:1 --grid x=x.npy)"
-        )
-    return _table(names, rows, comma, request)
+def _ends_early(column: Stored) -> bool:
+    """Return whether a column is empty but for its top, as one of settings beside the data is."""
+    values = numbers_if_any("", column)
+    return bool(np.isnan(values[len(values) // 4 :]).all())

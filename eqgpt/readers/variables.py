@@ -29,7 +29,7 @@ class Stored:
     clock: str = ""  # for a time, what its numbers count: "seconds since 2024-03-01"
     label: bool = False  # a coordinate or a column of words: never guessed to be the field
     unit: str | None = None  # None if only its name can tell, as `x (mm)` does
-    role: str = ""  # "space", "time" or "run", if the source says so
+    role: str = ""  # "space", "time", "run" or "field", if the source says so
     components: tuple["Stored", ...] = ()  # of a vector field; each has the shape above
 
 
@@ -76,6 +76,14 @@ def dims_of(value: Stored) -> tuple[str, ...]:
 
 def is_monotonic(vector: np.ndarray) -> bool:
     return bool((vector[1:] > vector[:-1]).all() or (vector[1:] < vector[:-1]).all())
+
+
+def is_even(vector: np.ndarray) -> bool:
+    """Return whether a vector rises in equal steps, but for rounding and a few gaps."""
+    steps = np.diff(vector[np.isfinite(vector)])
+    return len(steps) > 1 and bool(
+        np.mean(abs(steps - np.median(steps)) < np.median(steps) / 4) > 0.9
+    )
 
 
 def listing(variables: Variables, limit: int = 20) -> str:
@@ -142,6 +150,14 @@ def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray
     if not allow_complex:
         raise InputError(f"{name!r} is complex, which only a field may be; give real numbers")
     return np.where(np.isnan(array), complex(np.nan, np.nan), array)
+
+
+def numbers_if_any(name: str, value: Stored) -> np.ndarray:
+    """Return all the values in a row, or none if they are not numbers: nobody asked for them."""
+    try:
+        return numbers(name, value).ravel()
+    except InputError:
+        return np.empty(0)
 
 
 def _has_imaginary_part(array: np.ndarray) -> bool:

@@ -13,8 +13,9 @@ from typing import Any
 Powers = dict[str, Fraction]  # symbol -> exponent; a pure number has none
 
 _SPELLINGS = {
-    r"(?:°|\bdeg(?:rees?)?)[ _]?([CF])(?:elsius|ahrenheit)?\b": r"°\1",
-    r"\bdeg(?:rees?)?[ _]?K(?:elvin)?\b|°K\b": "K",
+    r"(?i:°|\bdeg(?:rees?)?\.?|^[o*](?=(?-i:C)))[ _]?(?i:c(?:elsius|entigrade)?)\b": "°C",
+    r"(?i:°|\bdeg(?:rees?)?\.?|^[o*](?=(?-i:F)))[ _]?(?i:f(?:ahrenheit)?)\b": "°F",
+    r"(?i:(?:°|\bdeg(?:rees?)?\.?)[ _]?K(?:elvin)?)\b": "K",
     r"\bdegrees?_?(?:east|E)\b": "°E",
     r"\bdegrees?_?(?:north|N)\b": "°N",
     r"\bper\b": "/",
@@ -114,7 +115,7 @@ def _parsed(unit: str) -> Powers | None:
 
 def _symbol(word: str) -> str:
     """Return `h` for `hours`. Other symbols stay as typed: Pint takes `mPas` for a plural."""
-    if re.fullmatch(r"[a-z]{3,}|[A-Z][a-z]{3,}|Sec|Min|Day", word):
+    if re.fullmatch(r"[a-z]{3,}|[A-Z][a-z]{3,}|[A-Z]{4,}|Sec|Min|Day|Deg|Bar|Ft|PSI", word):
         for spelling in filter(is_known, (word, word.lower())):
             symbol = registry().get_symbol(spelling).replace("\N{GREEK SMALL LETTER MU}", "µ")
             return "yr" if symbol == "a" else symbol

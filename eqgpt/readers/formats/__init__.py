@@ -18,7 +18,7 @@ from .matlab import is_mat5, is_mat73, read_mat, read_mat73
 from .netcdf import read_netcdf3
 from .numpy_files import read_npy, read_npz
 from .parquet import read_parquet
-from .text import lines_of, read_text
+from .text import MAX_LINE, lines_of, read_text
 from .workbook import read_workbook
 
 _NOT_READ = (".json", ".pkl", ".pickle", ".pt", ".vtk", ".vtu", ".tar", ".tgz")
@@ -48,7 +48,7 @@ def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
         raise
     except Exception as error:  # libraries report what they cannot read with many different types
         raise failure("it", error) from error
-    return _read_text(path, file, part, request) if contents is None else contents
+    return _read_text(path, file, part, request, stack) if contents is None else contents
 
 
 def _read_binary(
@@ -85,13 +85,14 @@ def _read_binary(
     return None
 
 
-def _read_text(path: Path, file: BinaryIO, part: str, request: Request) -> Any:
-    head, rest, count = lines_of(file, request)
+def _read_text(path: Path, file: BinaryIO, part: str, request: Request, stack: ExitStack) -> Any:
+    head, rest, tally = lines_of(file, request, stack)
     if octave.is_octave(head):
         whole = [*head, *rest]
         if not octave.is_bare_matrix(whole):
             return octave.read_octave(whole, part, request)
         rest = iter(whole[len(head) :])
+    tally.check_lines(MAX_LINE)
     lines = enumerate(chain(head, rest), start=1)
     if part:
         raise _no_parts(part)
@@ -102,8 +103,8 @@ def _read_text(path: Path, file: BinaryIO, part: str, request: Request) -> Any:
             return openfoam.read_probes(lines, path.name, request)
         if tecplot.is_tecplot(head):
             return tecplot.read_tecplot(lines, request)
-    table = read_text(head, rest, count, request)
-    return comsol.with_length_unit(table, head) if isinstance(table, dict) else table
+    table = read_text(head, rest, tally.lines, request)
+    return comsol.with_declared_axes(table, head) if isinstance(table, dict) else table
 
 
 def _no_parts(part: str) -> InputError:

@@ -32,11 +32,12 @@ def is_series(head: list[str]) -> bool:
     return any(map(_HEADINGS.search, header))
 
 
-def with_length_unit(table: Variables, head: list[str]) -> Variables:
-    """Give the first columns of a steady export, a plain table, the unit of its header."""
+def with_declared_axes(table: Variables, head: list[str]) -> Variables:
+    """Make the first columns of a steady export, a plain table, the axes that its header says."""
     header = _header(head)
     axes, unit = list(table)[: _dimension(header)], _facts(header).get("Length unit")
-    return table | {name: replace(table[name], unit=unit, role="space") for name in axes}
+    fields = {n: replace(v, role="field") for n, v in table.items() if axes and not is_time(n)}
+    return table | fields | {name: replace(table[name], unit=unit, role="space") for name in axes}
 
 
 def read_series(lines: Lines, request: Request) -> Variables:
@@ -63,7 +64,8 @@ def read_series(lines: Lines, request: Request) -> Variables:
         own = {tuple(s.items()): i for i, (n, s) in enumerate(columns, len(axes)) if n == name}
         if len(own) != len(solutions) or name in variables:
             raise InputError(f"{name!r} is an axis, or lacks some instants; export it again")
-        variables[name] = stored(table[:, [own[each] for each in solutions]].ravel())
+        values = table[:, [own[each] for each in solutions]].ravel()
+        variables[name] = replace(stored(values), role="field")
     return without_constant_axes(variables, request)
 
 

@@ -52,7 +52,8 @@ def without_constant_axes(variables: Variables, request: Request) -> Variables:
     constant = [
         name
         for name, value in variables.items()
-        if value.role and not request.mentions(name) and len(np.unique(value.load())) == 1
+        if value.role not in ("", "field") and not request.mentions(name)
+        if len(np.unique(value.load())) == 1
     ]
     if constant:
         request.notes.append(f"left out {', '.join(constant)}, the same at every point")

@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import BinaryIO
@@ -24,10 +24,12 @@ from ..table import COMMENT, SAMPLE, read_rows
 from ..variables import Variables, check_size
 
 CHUNK = 2**22  # bytes that are looked at together
-_LONGEST_LINE = 2**26
+MAX_LINE, MAX_CELLS = 2**22, 200_000  # the bytes and the cells of one line of a table or a matrix
+_LONGEST_LINE = 2**26  # of any text: Octave writes a whole vector on one line
+_HEAD, _SNIFFED = 2**19, 5000  # characters: of the first lines, and of each to find the delimiter
 _DELIMITERS = "\t;|, "
 # `Time (s)` is one cell, and so is `2024-03-01 12:30:00`.
-_WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*|\S+(?: [(\[][^)\]]*[)\]])?')
+_WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*|\S+(?: [(\[][^)\]]{0,99}[)\]])?')
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950, 850)]
 
 
@@ -36,18 +38,26 @@ class Tally:
     """Counts the lines of a text as it goes by, so that too long a one is refused early."""
 
     lines: int = 0
-    unbroken: int = 0  # bytes since the last chunk with the end of a line
+    unbroken: int = 0  # bytes since the end of a line
+    longest: int = 0  # of the lines that reach from one chunk into the next
 
     def add(self, chunk: bytes) -> None:
-        ends = chunk.count(b"\n") or chunk.count(b"\r")
-        self.lines, self.unbroken = self.lines + ends, 0 if ends else self.unbroken + len(chunk)
+        end = b"\n" if b"\n" in chunk else b"\r"
+        self.lines += chunk.count(end)
+        self.longest = max(self.longest, self.unbroken + len(chunk.partition(end)[0]))
+        self.unbroken = len(chunk.rpartition(end)[2]) + self.unbroken * (end not in chunk)
         check_size("it", self.lines - SAMPLE)
-        if self.unbroken > _LONGEST_LINE:
-            raise InputError("it has a line of over 64 MiB; give a table with a row to a sample")
+        self.check_lines(_LONGEST_LINE)
+
+    def check_lines(self, limit: int) -> None:
+        if self.longest > limit:
+            raise InputError(f"it has a line of over {limit >> 20} MiB; give a row to each sample")
 
 
-def lines_of(file: BinaryIO, request: Request) -> tuple[list[str], Iterator[str], int]:
-    """Return the first lines of a text file, the remaining ones, and about how many there are."""
+def lines_of(
+    file: BinaryIO, request: Request, stack: ExitStack
+) -> tuple[list[str], Iterator[str], Tally]:
+    """Return the first lines of a text file, the remaining ones, and the tally of all."""
     tally = Tally()
     file.seek(0)
     encoding = _encoding(start := file.read(100_000), request)
@@ -57,15 +67,18 @@ def lines_of(file: BinaryIO, request: Request) -> tuple[list[str], Iterator[str]
     while chunk := file.read(CHUNK):
         tally.add(chunk)
     file.seek(0)
-    raw = file.read().rstrip(b"\x1a")  # DOS ends a file with this
-    lines = io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace")
-    return list(islice(lines, 10 * SAMPLE)), lines, tally.lines
+    text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+    head = [*text.readlines(_HEAD), *islice(text, 5)]
+    # DOS ends a file with this mark.
+    head, rest = [line.rstrip("\x1a") for line in head], (line.rstrip("\x1a") for line in text)
+    return head, rest, tally
 
 
 def read_text(
     head: list[str], lines: Iterator[str], count: int, request: Request
 ) -> Variables | np.ndarray:
-    delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(head, candidate))
+    starts = [line[:_SNIFFED].replace('"', "") if line[_SNIFFED:] else line for line in head]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(starts, candidate))
     comments = [  # numpy.savetxt and many solvers write the header as a comment
         (number, cells)
         for number, line in enumerate(head, start=1)
@@ -102,7 +115,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         for number, line in enumerate(kept, start=1):
             if words := _WORD.findall(line):
-                yield number, [word.strip('"') for word in words]
+                yield number, [word.strip('"') for word in _limited(words, number)]
         return
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     last = 0
@@ -113,9 +126,15 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 raise csv.Error
             last = reader.line_num
             if len(cells) > 1 or "".join(cells).strip():
-                yield last, [cell.strip().lstrip("\ufeff") for cell in cells]
+                yield last, [cell.strip().lstrip("\ufeff") for cell in _limited(cells, last)]
     except csv.Error:
         raise InputError(f"line {last + 1} is not CSV; look for an unclosed quote") from None
+
+
+def _limited(cells: list[str], line: int) -> list[str]:
+    if len(cells) > MAX_CELLS:
+        raise InputError(f"line {line} has over {MAX_CELLS:,} cells; give a row to each sample")
+    return cells
 
 
 def _numeric_share(lines: list[str], delimiter: str) -> float:

@@ -196,7 +196,11 @@ def test_the_time_axis(second, time, expected):
         (LONG, {"coords": 2}, "not text"),
         (LONG, {"time": "age"}, "no 'age'"),
         (LONG | {"t": np.sign(T).ravel(), "x": U.ravel()}, {}, "'t' has only two values"),
-        ({"x": 3 * U.ravel() + 1, "t": U.ravel(), "u": X.ravel()}, {}, "follows from the others"),
+        (
+            {"x": 3 * U.ravel() + 1, "t": U.ravel(), "u": X.ravel()},
+            {"coords": "x,t"},
+            "follows from the others",
+        ),
         ({k: np.tile(v[::4], 5) for k, v in LONG.items()}, {}, "only 14 rows are not duplicates"),
         ({k: np.broadcast_to(0.0, 10**8) for k in "xtu"}, {}, "over 50,000,000 points"),
         (dict.fromkeys("abcdeu", U.ravel()), {"coords": "a,b,c,d,e"}, "three space axes"),
