@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from eqgpt_core import __version__
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic
+
+from .outputs import check_targets, remove_stale_parts
 
 if TYPE_CHECKING:
     from .result import Result
@@ -97,13 +98,11 @@ def _literal(value: Any) -> Any:
 
 def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
     """Find out before the search, not after it, that its result cannot be written."""
-    sources = [path for path in inputs if isinstance(path, Path) and path.exists()]
-    for target in (folder / name for name in _OUTPUTS):
-        if target.is_dir() or target.exists() and any(map(target.samefile, sources)):
-            raise InputError(f"{target} is an input or a folder; choose another output folder")
+    check_targets([folder / name for name in _OUTPUTS], inputs)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        remove_stale_parts(folder)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
 
@@ -181,10 +180,9 @@ def _write(result: "Result", folder: Path) -> None:
     matplotlib.use("Agg")  # no window, even where there is a screen
     record, picture, page = (folder / name for name in _OUTPUTS)
     try:
-        result.save(record)
-        with atomic(picture) as scratch:
-            result.plot().savefig(scratch, dpi=180)
-        result.save_report(page)
+        if not any(path.exists() for path in (record, picture, page)):
+            result.save(record)  # nothing can disagree with it, and it outlasts a failed drawing
+        result.save(record, page, picture)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another") from None
 
@@ -226,8 +224,8 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "--fields",
             metavar="u",
-            help="the fields, the unknown first; u=usol renames one, and 'T=probe_*' gathers "
-            "columns, which are probes if --grid places them and otherwise replicates",
+            help="the fields, the unknown first; u=usol renames one, u=3 is the third column, and "
+            "'T=probe_*' gathers columns: probes if --grid places them, and otherwise replicates",
         )
         add("--time", metavar="NAME", help="the time axis (default: t, tt, tau, time, or dates)")
         add(

@@ -4,12 +4,15 @@ Plotting and simulation are imported when they are first used, so that a saved r
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import write_text
+import numpy as np
 
+from eqgpt_core.common.errors import InputError
+
+from .outputs import check_targets, write_together
 from .records import json_format
 from .records.record import Alternative, Diagnostics, FittedTerm, Record
 
@@ -22,16 +25,24 @@ if TYPE_CHECKING:
 __all__ = ["Alternative", "Diagnostics", "FittedTerm", "Result"]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Record):
     """The equation `sum(coefficient * term) = 0` in the user's units, and how far to trust it."""
+
+    inputs: tuple[Path, ...] = ()  # the files that were read, which are never written over
 
     def to_dict(self) -> dict[str, Any]:
         """Return strict JSON values, in which a number that is not finite becomes None."""
         return json_format.to_dict(self)
 
-    def save(self, path: str | Path) -> None:
-        """Write `to_dict()` and the diagnostics as JSON, one key to a line."""
-        json_format.save(self, path)
+    def save(
+        self, path: str | Path, report: str | Path | None = None, figure: str | Path | None = None
+    ) -> None:
+        """Write `to_dict()` and the diagnostics as JSON, one key to a line.
+
+        The `report` and the `figure`, if paths are given for them, are replaced together with it.
+        """
+        self._write(path, figure, report)
 
     @classmethod
     def load(cls, path: str | Path) -> "Result":
@@ -40,9 +51,35 @@ class Result(Record):
 
     def save_report(self, path: str | Path) -> None:
         """Write one HTML file that needs no network and no other file."""
+        self._write(None, None, path)
+
+    def _write(self, *paths: str | Path | None) -> None:
+        """Write the record, the figure and the report, or those of them that have a path."""
+        kinds = (self._write_record, self._write_figure, self._write_report)
+        writers = {
+            Path(path): write for path, write in zip(paths, kinds, strict=True) if path is not None
+        }
+        # A result that was loaded knows its data only by name.
+        names = [] if self.inputs else np.ravel(self.settings.get("file") or []).tolist()
+        check_targets(writers, [*self.inputs, *(path for path in writers if path.name in names)])
+        write_together(writers)
+
+    def _write_record(self, path: Path) -> None:
+        json_format.save(self, path)
+
+    def _write_report(self, path: Path) -> None:
         from .plots.report import report
 
-        write_text(path, report(self))
+        path.write_text(report(self), encoding="utf-8")
+
+    def _write_figure(self, path: Path) -> None:
+        import matplotlib.pyplot as plt
+
+        figure = self.plot()
+        try:
+            figure.savefig(path, dpi=180)
+        finally:
+            plt.close(figure)
 
     def plot(self) -> "Figure":
         """Draw the data, whether and where the equation holds, and why it was chosen."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.storage import write_text
 from eqgpt_core.language.notation import Term, equation_expanded, term_text
 
 from .record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record, weights
@@ -64,10 +63,10 @@ def to_dict(result: Record) -> dict[str, Any]:
     return _plain(record)
 
 
-def save(result: Record, path: str | Path) -> None:
+def save(result: Record, path: Path) -> None:
     record = _whole(result)
     lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 def load(path: str | Path, kind: type[Kind]) -> Kind:

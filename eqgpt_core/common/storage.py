@@ -1,7 +1,9 @@
 """Where caches live, and writes that either finish or leave no trace."""
 
 import os
+import platform
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,12 +19,17 @@ def cache_dir(name: str) -> Path:
     return folder
 
 
+def writer() -> str:
+    """Return this machine and process, so that a later run can tell whose scratch file is stale."""
+    return f"{zlib.crc32(platform.node().encode()):08x}-{os.getpid()}"
+
+
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has finished."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
+    scratch = path.with_name(f".{uuid.uuid4().hex}.{writer()}.part{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as file:

@@ -82,6 +82,7 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "hold_out": "T_t-T_x",
         "device": "cpu",
         "progress": False,
+        "options": None,
     }
 
 
