@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from tqdm import trange
 
+from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.generator import Generator
@@ -59,7 +59,7 @@ def search(
     found: list[Candidate] = []
     elite: dict[tuple[int, ...], float] = {}
     history, leaders = [], []
-    for done in trange(settings.rounds, desc="search", disable=not progress, leave=False):
+    for done in progress_bar("search", progress, range(settings.rounds)):
         sentences = list(dict.fromkeys(generator.sample(settings.samples, pool.roles, rng)))
         found = _improved(sentences, found, pool, dice, edits) if pool.leads else []
         new = [each.numbers for each in _best(found, 2) if each.numbers not in elite]

@@ -1,6 +1,6 @@
 """Equations that share named constants and free functions, as functions of one vector of values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -84,6 +84,7 @@ class Model:
     constants: int
     curves: Mapping[str, Curve] = field(default_factory=dict)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # of constants
+    on_trial: Callable[[], object] = lambda: None  # called for each set of values, to show progress
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -143,6 +144,7 @@ class Model:
 
         The equation's own terms come first. The others are those with one value moved a little.
         """
+        self.on_trial()
         terms, weights = self.terms(number, values), self.weights(number, values)
         entries: list[tuple[int, int, float]] = []
         keys = [key for key, place in self.places.items() for _ in values[place]]

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.generator import load_generator
@@ -46,11 +47,11 @@ def results_of(
         data[0], known, Settings(), record["seed"], record["device"], progress, seconds
     )
     runs = [list(map(pipeline.prepared, own)) for own in data]
-    with timed(seconds, "fit"):
+    with timed(seconds, "fit"), progress_bar("fit", progress, unit=" trials") as bar:
         lexicon = Lexicon.of(load_generator(roles=frame.roles), known, len(frame.fields))
         equations = [Equation(each, frame.roles) for each in expressions]
         curves = {name: _curve(argument, data[0]) for name, argument in names.functions.items()}
-        model = Model(equations, len(names.constants), curves, bounds)
+        model = Model(equations, len(names.constants), curves, bounds, bar.update)
         runs = [[run.finer(model.axes) for run in own] for own in runs]
         fits, notes = _fits(model, runs, data, [lexicon] * len(data), given, pooled)
     parameters = _parameters(fits, names.constants)

@@ -8,6 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.terms import Term
 from eqgpt_core.reward import least_squares
@@ -42,7 +43,7 @@ def chosen_again(
     beyond = any(name[2:].count(role) > DEGREE for name in names for role in roles)
     if beyond and first.model_error < SMALL_MODEL_ERROR:  # the spline lacks such a derivative
         return None
-    with tqdm(desc="evidence", unit=" fits", disable=not progress, leave=False) as bar:
+    with progress_bar("evidence", progress, unit=" fits") as bar:
         comparisons = _comparisons(samples, runs, pool, bar)
         shortlist = _shortlist(search, first)
         ranked = (
