@@ -18,11 +18,12 @@ from eqgpt_core.common.settings import (
     settings_for,
 )
 from eqgpt_core.common.stopwatch import timed
-from eqgpt_core.language.expressions import identifiers
+from eqgpt_core.language.expressions import identifiers, parse
 from eqgpt_core.language.knowledge import Knowledge, Texts, knowledge_of, listed
 from eqgpt_core.language.terms import Term, parse_terms, renamed
 
-from .readers import read_runs
+from .language.work import check_work
+from .readers import input_files, read_runs
 from .records.record import Record
 from .result import Result
 
@@ -109,6 +110,9 @@ def discover(
     for name in wanted:
         ordered = [run.led_by(name) for run in observed]
         frame = ordered[0].frame
+        typed = {"left": left, "require": require, "forbid": forbid, "words": words}
+        for text in (each for option, texts in typed.items() for each in listed(texts, option)):
+            check_work(text, parse(text, frame), frame.roles)
         known = knowledge_of(frame, left, require, forbid, words, symmetric)
         problems.append((ordered, known, _unseen(hold_out, frame)))
     corpus = None if corpus is None else str(corpus)
@@ -134,7 +138,7 @@ def discover(
                 found = _by_paper(problem, settings, record, reward, surrogate)
             else:
                 found = _by_default(problem, settings, record, pooled)
-        results.append(Result(**vars(found)))
+        results.append(Result(**vars(found), inputs=input_files(data, grid, corpus)))
     return replace(results[0], coupled=tuple(results[1:]))
 
 
@@ -242,4 +246,5 @@ def _unseen(hold_out: str | None, frame: Frame) -> list[Term] | None:
     """Return the held-out equation as the generator would write it, with every field as u."""
     if hold_out is None:
         return None
+    check_work(hold_out, parse(hold_out, frame), frame.roles)
     return [renamed(term, dict.fromkeys(FIELD_ROLES, "u")) for term in parse_terms(hold_out, frame)]

@@ -8,11 +8,16 @@ from numbers import Real
 from typing import Any
 
 from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.settings import METHOD_VERSION
+from eqgpt_core.language.expressions import MAX_LENGTH, identifiers
+from eqgpt_core.language.functions import parameter
 
 from .discovery import observed_runs
+from .language.spelling import spelled_out
 from .language.typed import Names, read_typed, split_equations, unknown_of
-from .readers import array_names
+from .language.work import MOST_SCANNED, inner_constants
+from .readers import array_names, input_files
 from .readers.names import without_unit
 from .result import Result
 
@@ -40,6 +45,7 @@ def fit(
         equation: such as "T_t = D*T_xx - h*(T - T0)"; or one for each field, in a list or between
             semicolons. A new name is a constant, and a new letter before a bracket, as in "q(x)",
             is a free function. A name that repeats is one parameter. The text is never run.
+            Derivatives may also be written as dT/dt, ∂²T/∂x², ΔT or, along a single axis, T'.
         data, coords, fields, time, grid, runs, pooled: as for `discover`. By default the fields are
             those that the equation names.
         bounds: the lowest and the highest value of some constants; None leaves a side open.
@@ -53,8 +59,10 @@ def fit(
         InputError: with the cause and the remedy, if the input cannot be used.
     """
     texts, names = split_equations(equation), Names()
-    in_data = _named_in(texts, data, coords, time, grid, runs)
-    fields = fields or _fields(texts, in_data) or None
+    arrays = _arrays(data, coords, time, grid, runs)
+    plain = [_with_subscripts(text, arrays) for text in texts]
+    in_data = _named_in(plain, arrays)
+    fields = fields or _fields(plain, in_data) or None
     observed, record = observed_runs(
         data, coords, fields, time, grid, runs, pooled, seed, max_points
     )
@@ -72,6 +80,12 @@ def fit(
         )
     limits = {n: _limits(name, each) for n, name, each in _numbered(bounds, names, "bounds")}
     given = {n: _number(name, each) for n, name, each in _numbered(start, names, "start")}
+    inner = {key for each in expressions for key in inner_constants(each)}
+    if len(scanned := inner - {parameter(n).name for n in given}) > MOST_SCANNED:
+        raise InputError(
+            f"{len(scanned)} constants stand inside functions, powers or denominators, and at most "
+            f"{MOST_SCANNED} are searched for; give the others starting values with --start"
+        )
     record |= {"method": "fit", "method_version": METHOD_VERSION, "equation": texts}
     record |= {"bounds": dict(bounds or {}), "start": dict(start or {}), "device": device}
 
@@ -82,22 +96,41 @@ def fit(
     check_device(device)
     with one_thread():
         found = results_of(expressions, names, ordered, limits, given, record, progress)
-    results = [Result(**vars(each)) for each in found]
+    notes, inputs = tuple(names.notes.values()), input_files(data, grid)
+    results = [Result(**vars(replace(r, notes=r.notes + notes)), inputs=inputs) for r in found]
     return replace(results[0], coupled=tuple(results[1:]))
 
 
-def _named_in(texts: Sequence[str], data: Any, *options: Any) -> dict[str, str]:
-    """Return the arrays of the data that the equations name: from each short name to its own."""
+def _arrays(data: Any, *options: Any) -> dict[str, str]:
+    """Return the arrays of the data: from each name that an equation may use, to its own."""
     sources = list(data) if isinstance(data, list | tuple) else [data]
     try:
         found = array_names(sources[0], *options) if sources else []
     except InputError:  # it is reported when the data is read
         return {}
+    short = {name if name.isidentifier() else without_unit(name): name for name in found}
+    spelled = {identifiers(Frame(("x",), (n,)))["u"]: n for n in found if ", " in n}  # Temp_C
+    return spelled | short
+
+
+def _with_subscripts(text: str, arrays: Mapping[str, str]) -> str:
+    """Return an equation with subscripts, as far as that can be done before the axes are known."""
+    axes = list(dict.fromkeys(re.findall(r"(?:/[\s(]*[d∂]\s*|∂_)([^\W\d²³⁴]+)", text))) or ["t"]
+    try:
+        # Only the names that carry a derivative matter here, so any axis will do for a prime.
+        text = re.sub(r"(?<=\w)['\"′″‴’]+", "_t ", text[:MAX_LENGTH])
+        return spelled_out(text, arrays, axes, "t").replace("Δ", " ").replace("∇", " ")
+    except InputError:  # it is reported when the equation is read
+        return text
+
+
+def _named_in(texts: Sequence[str], arrays: Mapping[str, str]) -> dict[str, str]:
+    """Return those of the `arrays` that the equations name."""
     words = set(re.findall(r"[^\W\d]\w*", " ".join(texts)))
     words |= {word.rpartition("_")[0] for word in words} | {
         word.partition("_")[0] for word in words
     }
-    return {short: name for name in found if (short := without_unit(name)) in words}
+    return {short: name for short, name in arrays.items() if short in words}
 
 
 def _fields(texts: Sequence[str], in_data: Mapping[str, str]) -> list[str]:

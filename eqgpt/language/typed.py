@@ -10,10 +10,15 @@ from sympy.printing.latex import greek_letters_set
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame, split_jet
-from eqgpt_core.language.expressions import FUNCTIONS, Parser, identifiers, unfold
-from eqgpt_core.language.functions import free, parameter
+from eqgpt_core.language.expressions import FUNCTIONS, Parser, identifiers, tokens_of, unfold
+from eqgpt_core.language.functions import PARAMETER, free, parameter
+
+from .lookalikes import Lookalike, lookalike
+from .spelling import spelled_out
+from .work import check_work
 
 _MOST_CONSTANTS, _MOST_FUNCTIONS = 30, 4
+_BY_T = r"(?:/[\s(]*[d∂]\s*|∂_?)t(?![^\W\d²])"
 
 
 @dataclass
@@ -22,6 +27,7 @@ class Names:
 
     constants: list[str] = field(default_factory=list)
     functions: dict[str, str] = field(default_factory=dict)  # each with its argument's name
+    notes: dict[str, str] = field(default_factory=dict)  # for constants that look like more
 
 
 def split_equations(equation: str | Sequence[str]) -> list[str]:
@@ -37,7 +43,10 @@ def split_equations(equation: str | Sequence[str]) -> list[str]:
 
 def read_typed(text: str, frame: Frame, names: Names) -> sympy.Expr:
     """Return `left - right` in role names, and add the new names to `names`."""
-    expression = _TypedParser(text, frame, names).equation()
+    parser = _TypedParser(text, frame, names)
+    expression = parser.equation()
+    check_work(text, expression, frame.roles)
+    parser.check_constants(expression)
     if len(names.constants) > _MOST_CONSTANTS or len(names.functions) > _MOST_FUNCTIONS:
         raise InputError(
             f"give at most {_MOST_CONSTANTS} constants and {_MOST_FUNCTIONS} free functions"
@@ -53,7 +62,7 @@ def unknown_of(text: str, frame: Frame) -> str:
     jets = [parts for s in expression.free_symbols if (parts := split_jet(s.name)) and parts[1]]
     if not jets:
         raise InputError(f"{text!r} has no derivative of a field; write it like u_t = D*u_xx")
-    short = identifiers(frame)
+    short, text = identifiers(frame), _TypedParser(text, frame, Names()).spelled
 
     def rank(jet: tuple[str, str]) -> tuple[int, int, int]:
         written = re.search(rf"\b{re.escape(short[jet[0]])}(_|\b)", text)
@@ -62,10 +71,59 @@ def unknown_of(text: str, frame: Frame) -> str:
     return frame.names[max(jets, key=rank)[0]]
 
 
+def _is_coefficient(constant: sympy.Symbol, expression: sympy.Expr) -> bool:
+    """Return whether a constant multiplies a derivative, as the speed does in `U_x*u_x`."""
+    products = (each for each in expression.atoms(sympy.Mul) if constant in each.args)
+    jets = (split_jet(symbol.name) for each in products for symbol in each.free_symbols)
+    return any(parts and parts[1] for parts in jets)
+
+
 class _TypedParser(Parser):
     def __init__(self, text: str, frame: Frame, names: Names) -> None:
         super().__init__(text, frame)
         self.names, self.frame = names, frame
+        time = identifiers(frame).get("t")
+        # People write dy/dt whatever their column of times is called.
+        if time and "t" not in self.fields | self.axes and re.search(_BY_T, text):
+            self.axes["t"] = "t"
+        self.spelled = spelled_out(text, self.fields, [*self.axes], time)
+        self.tokens = tokens_of(self.spelled)
+
+    def check_constants(self, expression: sympy.Expr) -> None:
+        """Refuse a constant that was surely meant as something else, and note one that may be."""
+        for number, name in enumerate(self.names.constants):
+            if not expression.has(symbol := parameter(number)):
+                continue
+            if name == "e" and any(power.base == symbol for power in expression.atoms(sympy.Pow)):
+                self.names.notes[name] = "'e' was read as a constant; for Euler's, write exp(...)"
+            if not (other := self._lookalike(name)):
+                continue
+            if other.is_likely and not _is_coefficient(symbol, expression):
+                raise self._doubt(name, other.meant)
+            self.names.notes[name] = f"{name!r} was read as one constant, and not as {other.meant}"
+
+    def _lookalike(self, name: str) -> Lookalike | None:
+        axes = sorted(self.axes, key=lambda axis: self.axes[axis] == "t")
+        if name == "t" and "t" in self.axes.values():
+            return Lookalike(axes[-1], False)
+        return lookalike(name, self.fields, axes, self.names.constants)
+
+    def _doubt(self, name: str, meant: str) -> InputError:
+        return InputError(
+            f"cannot read {name!r} in {self.text!r}: did you mean {meant}? "
+            "If it is a constant, give it another name"
+        )
+
+    def power(self) -> sympy.Expr:
+        """Read `e^(...)` and `e^x` as exponentials. In `e^2`, as ever, e is a constant."""
+        tokens, sign = self.tokens.copy(), self.sign()
+        if "e" not in self.fields | self.axes and self.take("e") and self.take("^", "**"):
+            direction, is_bracket = self.sign(), self.peek() in ("(", *FUNCTIONS)
+            exponent = direction * self.atom()
+            if is_bracket or not all(PARAMETER.fullmatch(s.name) for s in exponent.free_symbols):
+                return self.finite(sign * sympy.exp(exponent))
+        self.tokens = tokens
+        return super().power()
 
     def number(self, token: str) -> sympy.Expr:
         exact = sympy.Rational(token)
@@ -87,6 +145,8 @@ class _TypedParser(Parser):
         along = self.subscript(f"_{subscript}") if subscript else ""
         stray = head in self.fields and re.fullmatch("[xyzt]+", subscript)
         if stray or "t" in along or along[1:] or not token.isidentifier():
+            if other := self._lookalike(token):
+                raise self._doubt(token, other.meant)
             return super().named(token)
         if self.peek() == "(":
             return self.differentiated(self._function(token))

@@ -28,7 +28,7 @@ FUNCTIONS = {name: getattr(sympy, name) for name in _ELEMENTARY}
 FUNCTIONS |= {"abs": absolute, "tan": sympy.tan}
 FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace, "div": div, "grad": grad}
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[^\W\d]\w*|\*\*|\S")
-_MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
+MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
 
 
 def jet(field: str, axes: str = "") -> sympy.Symbol:
@@ -140,14 +140,19 @@ def parse(text: str, frame: Frame | None = None) -> sympy.Expr:
     return Parser(text, frame).equation()
 
 
+def tokens_of(text: str) -> list[str]:
+    """Return the numbers, names and signs of a text, with the first at the end."""
+    return _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
+
+
 class Parser:
     """Recursive descent. A space between factors multiplies, so printed equations read back."""
 
     def __init__(self, text: str, frame: Frame | None) -> None:
-        if len(text) > _MAX_LENGTH:
-            raise InputError(f"the equation is over {_MAX_LENGTH} characters long; shorten it")
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"the equation is over {MAX_LENGTH} characters long; shorten it")
         self.text, self.internal = text, frame is None
-        self.tokens = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
+        self.tokens = tokens_of(text)
         self.depth = 0
         names = identifiers(frame) or {role: role for role in AXIS_ROLES + FIELD_ROLES}
         self.axes = {name: role for role, name in names.items() if role in AXIS_ROLES}
