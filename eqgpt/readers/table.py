@@ -92,7 +92,7 @@ def _check_names(heading: Heading, request: Request, is_strict: bool) -> None:
     """Refuse a last row of words that is meant as the header, but does not fit the columns."""
     (start, first), (line, cells) = heading.samples[0], (heading.above or [(0, [])])[-1]
     is_names = len(trimmed(cells)) > 1 and set(map(kind_of, trimmed(cells))) <= {WORD, BLANK}
-    if (is_strict and is_names) or score(cells, request) > 1:
+    if (is_strict and is_names and len(cells) != len(first)) or score(cells, request) > 1:
         raise InputError(
             f"line {line} has {len(trimmed(cells))} names but line {start} has {len(first)} cells; "
             "give each column one name, and put # before a title"

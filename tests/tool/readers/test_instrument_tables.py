@@ -119,6 +119,7 @@ def test_columns_by_number_or_named_by_numbers_or_along_the_grid(saved, content,
 def test_a_setting_is_not_taken_for_the_header(saved):
     data = read(saved(",#range=5000(mV)\n" + rows("{t},{u}")), "t=1", "u=2")
     assert (data.frame.units, data.notes) == ({}, ())
+    check(read(saved(",#range=5000(mV)\n" + rows("{t},{u}")), "t", "u"))
 
 
 def test_a_dataframes_columns_may_be_numbers():
