@@ -272,6 +272,8 @@ def refine(
     """Run the PINN as `settings` say. It never sees samples that `validation` has set aside."""
     rows = np.sort(split(len(run), settings, seed)[1])
     samples, as_authors = (run.points[rows], run.values[rows]), settings.network == "authors"
-    nodes = samples[0] if as_authors and len(model.roles) == 2 else nodes
+    if as_authors and len(model.roles) == 2:  # they take the samples, where a term may be singular
+        at_samples = Columns(model(samples[0], jet_symbols(equation, model.roles)), model.roles)
+        nodes = nodes if at_samples.of(equation) is None else samples[0]
     epochs = settings.pinn_epochs
     return pinn.refine(model, samples, equation, nodes, epochs, seed, progress, as_authors)
