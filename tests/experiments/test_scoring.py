@@ -7,8 +7,7 @@ import pytest
 
 from eqgpt.experiments import CASES, coefficient_error, coverage, is_right
 from eqgpt.experiments.cases.case import FRAME, PLANE, PLANE_AND_TIME
-from eqgpt.experiments.protocols import score
-from eqgpt.experiments.scoring import leading
+from eqgpt.experiments.scoring import leading, score
 from eqgpt.result import FittedTerm, Result
 from eqgpt_core.language import parse_term, parse_terms
 
