@@ -108,7 +108,7 @@ def score(
 def _score(
     equation: Equation, runs: Sequence[Columns], penalty: float, reward: Reward | None
 ) -> float | None:
-    """Return the score, or None for an equation that may not enter the elite."""
+    """Return the score, or None for an equation that is vetoed."""
     if vetoed(equation, runs[0].roles):
         return None
     arrays = [array for run in runs if (array := run.of(equation)) is not None]
@@ -117,8 +117,7 @@ def _score(
         return None
     spread = [_is_spread(array[0]) for array in arrays]
     if reward is None:
-        value = float(np.mean(np.multiply([papers_reward(a, penalty) for a in arrays], spread)))
-        return value if value > 0 else None
+        return float(np.mean(np.multiply([papers_reward(a, penalty) for a in arrays], spread)))
     value = float(np.mean([float(reward(array)) for array in arrays]))
     return value if all(spread) and np.isfinite(value) else None
 
@@ -156,7 +155,7 @@ def search(
         sentences = generator.sample(settings.samples, lexicon.roles, rng, masked=masked)
         equations = dict.fromkeys(lexicon.completed(terms, dice) for terms in sentences)
         tried |= {e: _score(e, runs, settings.penalty, reward) for e in equations if e not in tried}
-        rewards = {e: value for e in equations if (value := tried[e]) is not None}
+        rewards = {e: r for e in equations if (r := tried[e]) is not None and (reward or r > 0)}
         elite = _highest(elite | rewards, settings.elite, by_left=as_authors)
         generator.fine_tune(
             list(map(lexicon.lesson, elite)), settings.tune_epochs, settings.tune_rate

@@ -261,13 +261,13 @@ def test_a_program_that_fits_a_model_to_runs(matrix):
     values = {name: each["value"] for name, each in result.parameters.items()}
     assert values == approx({"c": 1, "D": 0.1}, rel=0.01)
     assert result.adequate and result.pooled and not (result.inseparable or result.missing_term)
-    assert result.held_out is None and result.noise_model and result.notes
+    assert result.held_out is None and result.noise_model == "none" and not result.notes
     assert [term.unit for term in result.terms] == [None] * 3
     assert result.to_sympy().free_symbols
     found = discover(table, **names, **more)
     assert found.pooled and found.alternatives
-    assert all(each.error is None and each.score <= 0 for each in found.alternatives)
-    check = found.simulate(table, run=0)
+    assert all(np.isnan(each.error) and each.score <= 0 for each in found.alternatives)
+    check = found.simulate({"x": x, "s": t, "T": drift(x, t)}, run=0)
     assert check.error < check.persistence and check.y is None and not check.coupled
     with pytest.raises(InputError) as refusal:
         fit("T_s = ", table, **names)

@@ -154,10 +154,9 @@ def test_the_command_resumes_and_reports(tmp_path, capsys):
     assert capsys.readouterr().out == "controls: 4 ok\n"
     make_up(tmp_path, ["paper_flood"], lambda cell: {"oil": FAILED}.get(cell["case"]))
     assert main(["paper_flood", "--collect", *folder]) == 1
-    assert capsys.readouterr() == (
-        "paper_flood: 5 pending, 5 failed\n",
-        "paper_flood: ValueError: made up\n",
-    )
+    out, errors = capsys.readouterr()
+    assert "is left as it was" in out and out.endswith("paper_flood: 5 pending, 5 failed\n")
+    assert errors == "paper_flood: ValueError: made up\n"
 
 
 @pytest.mark.parametrize(
