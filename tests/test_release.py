@@ -268,7 +268,7 @@ def test_a_program_that_fits_a_model_to_runs(matrix):
     assert found.pooled and found.alternatives
     assert all(np.isnan(each.error) and each.score <= 0 for each in found.alternatives)
     check = found.simulate({"x": x, "s": t, "T": drift(x, t)}, run=0)
-    assert check.error < check.persistence and check.y is None and not check.coupled
+    assert check.error < check.persistence and not check.y.size and not check.coupled
     with pytest.raises(InputError) as refusal:
         fit("T_s = ", table, **names)
     assert isinstance(refusal.value, ValueError)
