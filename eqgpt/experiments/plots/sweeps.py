@@ -130,7 +130,7 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
             axes.plot(published, rows, "D", color=INK, mfc="none", label="as published")
         axes.axvspan(220, 1000, color=PALE, zorder=0)
         axes.set(xscale="log", xlim=(_SMALLEST / 1.5, 1000), ylim=(len(rows) - 0.5, -0.5))
-        axes.set_yticks(rows, published.index)
+        axes.set_yticks(rows, published.index, parse_math=False)
         axes.set_yticks(np.array(rows) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")
