@@ -34,7 +34,7 @@ data = dict(np.load(sys.argv[1]))
 """
 _OURS = """
 import importlib, eqgpt_core
-for name in ("automatic.outcome", "pipeline"):
+for name in ("automatic.answer.outcome", "automatic.outcome", "pipeline"):
     try:
         importlib.import_module(f"eqgpt_core.{name}")
     except ImportError:

@@ -132,12 +132,12 @@ def discover(
     record |= asdict(settings)
     results = []
     for ordered, known, unseen in problems:
-        problem = Problem(ordered, known, corpus, unseen, seed, device, progress)
+        task = Task(ordered, known, corpus, unseen, seed, device, progress)
         with one_thread():
             if isinstance(settings, PaperSettings):
-                found = _by_paper(problem, settings, record, reward, surrogate)
+                found = _by_paper(task, settings, record, reward, surrogate)
             else:
-                found = _by_default(problem, settings, record, pooled)
+                found = _by_default(task, settings, record, pooled)
         results.append(Result(**vars(found), inputs=input_files(data, grid, corpus)))
     return replace(results[0], coupled=tuple(results[1:]))
 
@@ -181,7 +181,7 @@ def observed_runs(
     }
 
 
-class Problem(NamedTuple):
+class Task(NamedTuple):
     """The search for one unknown's equation."""
 
     runs: list[Observations]
@@ -194,18 +194,29 @@ class Problem(NamedTuple):
 
 
 def _by_default(
-    problem: Problem, settings: Settings, record: dict[str, Any], pooled: bool | None
+    task: Task, settings: Settings, record: dict[str, Any], pooled: bool | None
 ) -> Record:
-    from .automatic.outcome import result_of
-    from .automatic.pipeline import Pipeline
+    from eqgpt_core.language.generator import Recipe, load_generator
+    from eqgpt_core.language.lexicon import Lexicon
 
-    runs, known, corpus, hold_out, seed, device, progress = problem
-    pipeline = Pipeline(runs, known, settings, seed, device, progress, pooled=pooled)
-    return result_of(pipeline, pipeline.find(corpus, hold_out), record)
+    from .automatic.answer.outcome import result_of
+    from .automatic.problem import Problem
+    from .automatic.run import prepare
+    from .automatic.stages import STAGES, choose
+
+    data, known, corpus, hold_out, seed, device, progress = task
+    seconds: dict[str, float] = {}
+    with timed(seconds, "generator"):
+        recipe = Recipe().sized(settings)
+        generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+        lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
+    runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]
+    problem = Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
+    return result_of(choose(problem, STAGES), record)
 
 
 def _by_paper(
-    problem: Problem,
+    task: Task,
     settings: PaperSettings,
     record: dict[str, Any],
     reward: "Reward | None",
@@ -217,7 +228,7 @@ def _by_paper(
 
     from .records.from_paper import result_of
 
-    runs, known, corpus, hold_out, seed, device, progress = problem
+    runs, known, corpus, hold_out, seed, device, progress = task
     runs[0].frame.by_role(settings.window or {}, "window")  # refused before the long wait
     seconds: dict[str, float] = {}
     with timed(seconds, "generator"):

@@ -13,9 +13,9 @@ from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import Term
 
-from .automatic.run import Run, prepared
+from .automatic.run import Run, prepare
 from .numerics.differences import interpolation
-from .prediction.course import Block, Course, Fields
+from .prediction.grids import Block, Fields, MarchingGrid
 from .prediction.marching import March
 from .prediction.odes import integrated, right_side
 from .prediction.system import System, parts_of
@@ -89,7 +89,7 @@ def _prepared(data: Observations) -> Run:
     key = data.frame.roles.encode() + data.points.tobytes() + data.readings.tobytes()
     if key not in _LAST:
         _LAST.clear()
-        _LAST[key] = prepared(data)
+        _LAST[key] = prepare(data)
     return _LAST[key]
 
 
@@ -106,13 +106,13 @@ def _solution(system: System, fields: Fields, refine: float) -> tuple[Any, ...]:
         t = np.interp(np.linspace(0, len(old) - 1, counts[0]), range(len(old)), old)
         t = np.union1d(t, old) if len(old) < counts[0] else t
         return [], t, _integrated(system, fields, t), lambda points: True, True
-    course = Course([Block(fields, spans)], counts.tolist())
-    *x, t = course.axes[0]
+    grid = MarchingGrid([Block(fields, spans)], counts.tolist())
+    *x, t = grid.axes[0]
     solution = np.full((len(system.orders), *counts), np.nan)
     if posed := not fields.rejects(system):
-        for j, (state, _) in enumerate(March(system, course)):
-            solution[..., j] = course.inner(state)[:, 0]
-    return x, t, solution, partial(course.is_free, 0), posed
+        for j, (state, _) in enumerate(March(system, grid)):
+            solution[..., j] = grid.inner(state)[:, 0]
+    return x, t, solution, partial(grid.is_free, 0), posed
 
 
 def _integrated(system: System, fields: Fields, t: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ _PACKAGES = {
     "eqgpt_core.numerics": "optimisers",
     "eqgpt": "__main__ automatic cli discovery estimation exports plots prediction readers records"
     " result simulation units",
-    "eqgpt.automatic": "fitting",
+    "eqgpt.automatic.preparation": "fitting",
     "eqgpt.language": "compact language.calculus language.compact language.typed",
     "eqgpt.numerics": "numerics.differences numerics.tensor",
     "eqgpt.plots": "report",

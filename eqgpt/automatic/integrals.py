@@ -9,8 +9,8 @@ import numpy as np
 from eqgpt_core.language.terms import Term
 
 from ..language.calculus import integrated
-from .choice import Choice, Fitted
-from .pool import Pool
+from .proposals.pool import Pool
+from .selection import Selection
 
 
 def integrals(terms: Sequence[Term], pool: Pool) -> list[list[int]]:
@@ -27,33 +27,29 @@ def integrals(terms: Sequence[Term], pool: Pool) -> list[list[int]]:
     return list(filter(pool.allows, found))
 
 
-def undifferentiated(choice: Choice, pool: Pool) -> Choice:
-    """If the chosen equation is a derivative, return the law behind it.
+def undifferentiate(selection: Selection, pool: Pool) -> Selection | None:
+    """Return the law behind an equation that is a derivative, term by term; or None if it is none.
 
     Differentiating a law removes a source that does not vary along that axis. So the derivative
     may fit where the law alone does not, and it is still the law that the user wants.
     """
-    for axis in pool.roles if choice.equations else "":
-        best, *runs = (_integral(each, axis, pool) for each in (choice.equations[0], *choice.runs))
-        if best and len(pool.roles) > 1:
-            others = [each for each in choice.equations[1:] if set(each.terms) != set(best.terms)]
-            fitted, axes = tuple(filter(None, runs)), choice.integrated + axis
-            choice = replace(choice, equations=[best, *others], runs=fitted, integrated=axes)
-            return undifferentiated(choice, pool)
-    return choice
-
-
-def _integral(equation: Fitted, axis: str, pool: Pool) -> Fitted | None:
-    parts = [integrated({term: 1.0}, axis, pool.roles) or {} for term in equation.terms]
-    if any(len(part) != 1 for part in parts):
+    if len(pool.roles) == 1:  # the source is then a constant, which the search tries as a term
         return None
-    terms, weights = zip(*(item for part in parts for item in part.items()), strict=True)
-    pool.add(terms)
-    if len(numbers := pool.lookup(terms)) < len(terms) or not pool.allows(numbers):
-        return None
-    covariance = equation.covariance
-    if covariance is not None:
-        covariance = covariance * np.outer(weights[1:], weights[1:])
-    return replace(
-        equation, terms=terms, coefficients=equation.coefficients * weights, covariance=covariance
-    )
+    fit = selection.fit
+    for axis in pool.roles:
+        parts = [integrated({term: 1.0}, axis, pool.roles) or {} for term in fit.terms]
+        if any(len(part) != 1 for part in parts):
+            continue
+        terms, weights = zip(*(item for part in parts for item in part.items()), strict=True)
+        pool.add(terms)
+        if len(numbers := pool.lookup(terms)) == len(terms) and pool.allows(numbers):
+            covariances = fit.covariances * np.outer(weights[1:], weights[1:])
+            law = replace(
+                fit, terms=terms, coefficients=fit.coefficients * weights, covariances=covariances
+            )
+            others = [each for each in selection.runners_up if set(each.fit.terms) != set(terms)]
+            found = replace(
+                selection, fit=law, runners_up=others, integrated=selection.integrated + axis
+            )
+            return undifferentiate(found, pool) or found
+    return None

@@ -8,23 +8,31 @@ import numpy as np
 
 from eqgpt_core.common.observations import MIN_POINTS, Observations
 from eqgpt_core.common.settings import Settings
-from eqgpt_core.language.columns import Columns
+from eqgpt_core.common.stopwatch import timed
+from eqgpt_core.language.columns import Columns, jet_symbols
+from eqgpt_core.language.terms import Term
 from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate
 
-from ..prediction.course import Fields
-from .constants import LEAST_MODEL_ERROR, LEAST_SURROGATE_ERROR, ROUNDING, STENCIL
-from .fitting import fit_surrogate
-from .grid import Grid, as_grid, between_frames, through_few
-from .layout import patches
-from .likelihood import Likelihood
-from .noise import KINDS, SENSORS, WHITE, Noise, measured
-from .scattered import gridded
-from .smoothing import levelled, smoothed
+from ..prediction.grids import Fields
+from .preparation.fitting import fit_surrogate
+from .preparation.grid import FEWEST_FRAMES, Grid, as_grid, between_frames, through_few
+from .preparation.noise import KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
+from .preparation.scattered import gridded
+from .preparation.smoothing import remove_offsets, wiener_filter
+from .scales import LEAST_MODEL_ERROR
+from .weak_form.basis import STENCIL
+from .weak_form.layout import patches
+from .weak_form.likelihood import Likelihood
+
+_LEAST_SURROGATE_ERROR = 0.006  # the share of a field by which even a good surrogate errs
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The samples of one experiment, and what is known of them before any equation is tried."""
+
+    data: Observations
     grid: Grid
     noise: Noise
     smooth: np.ndarray  # (fields, *nodes)
@@ -35,16 +43,16 @@ class Run:
     fine: str = ""  # the roles of the axes along which the test functions are finer than the fields
 
     @classmethod
-    def of_grid(cls, grid: Grid, kinds: Sequence[str] = KINDS) -> "Run":
-        noise = measured(grid, dense=True, kinds=kinds)
-        return cls(grid, noise, smoothed(grid.values, noise))
+    def of_grid(cls, data: Observations, grid: Grid, kinds: Sequence[str] = KINDS) -> "Run":
+        noise = measure_noise(grid, dense=True, kinds=kinds)
+        return cls(data, grid, noise, wiener_filter(grid.values, noise))
 
     @classmethod
     def of_few(cls, data: Observations) -> "Run":
         """Return a short time series, whose noise only an equation can show."""
         grid = through_few(data)
         noise = Noise([(WHITE, (0,))], ROUNDING**2 * grid.values.var(1, keepdims=True))
-        return cls(grid, noise, grid.values, short=True)
+        return cls(data, grid, noise, grid.values, short=True)
 
     @classmethod
     def of_surrogate(cls, model: Surrogate, data: Observations) -> "Run":
@@ -54,7 +62,7 @@ class Run:
             residual / data.values.var(0)
         )
         overfit = np.sqrt(max(model.validation_error**2 - chance, 0))
-        return cls(grid, measured(grid), smooth, model, residual, float(overfit))
+        return cls(data, grid, measure_noise(grid), smooth, model, residual, float(overfit))
 
     def finer(self, axes: str) -> "Run":
         """Return the run with more test functions along some axes, as a free function needs."""
@@ -64,7 +72,17 @@ class Run:
     def few_frames(self) -> bool:
         """Return whether there are too few instants to take a derivative in time."""
         roles = self.grid.roles
-        return self.short or ("t" in roles and len(self.grid.axes[roles.index("t")]) < STENCIL)
+        return self.short or (
+            "t" in roles and len(self.grid.axes[roles.index("t")]) < FEWEST_FRAMES
+        )
+
+    @property
+    def few_probes(self) -> bool:
+        """Return whether so few positions are read that a term can mimic a derivative's error."""
+        counts = (
+            len(x) for x, role in zip(self.grid.axes, self.grid.roles, strict=True) if role != "t"
+        )
+        return min(counts, default=np.inf) < 2 * STENCIL
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -80,14 +98,12 @@ class Run:
         """Return the smoothed fields, from which predictions take their start and their edges."""
         grid, noise = self.grid, np.sqrt(self.shares(self.noise.variances)[0].sum())
         fields = Fields.of(grid.roles, grid.axes, self.smooth, grid.known, float(noise))
-        return replace(fields, values=np.array(list(map(levelled, fields.values, self.offsets))))
-
-    @property
-    def offsets(self) -> np.ndarray:
-        """Return each field's variance between sensors if that is most of its noise, or else 0."""
-        noise = self.noise.by_kind()
-        sensors = noise[:, KINDS.index(SENSORS)]
-        return sensors * (sensors > noise.sum(1) / 2)
+        # Sensors' offsets are taken out where they are most of the noise.
+        kinds = self.noise.by_kind()
+        sensors = kinds[:, KINDS.index(SENSORS)]
+        pairs = zip(fields.values, np.where(sensors > kinds.sum(1) / 2, sensors, 0), strict=True)
+        values = [remove_offsets(field, fields.axes[:-1], variance) for field, variance in pairs]
+        return replace(fields, values=np.array(values))
 
     @property
     def scatter(self) -> float:
@@ -98,7 +114,7 @@ class Run:
     @property
     def least_error(self) -> float:
         """Return the model error that says nothing against an equation."""
-        return LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
+        return _LEAST_SURROGATE_ERROR if self.surrogate else LEAST_MODEL_ERROR
 
     def shares(self, variances: np.ndarray) -> np.ndarray:
         """Return variances of the noise's parts as (fields, kinds), over those of the signal."""
@@ -108,18 +124,12 @@ class Run:
         signal = self.smooth[:, self.grid.known].var(1, keepdims=True)
         return noise / (signal + 1e-4 * noise.sum(1, keepdims=True))
 
-    def columns(self, symbols: Iterable[str], filtered: bool = True) -> Columns:
-        """Return terms on the smoothed fields: as filtered rows, or else as values at the nodes."""
+    def columns(self, symbols: Iterable[str]) -> Columns:
+        """Return the means to evaluate terms on the smoothed fields, as filtered rows."""
         parts = self.likelihood.patches
         names = {"u", *self.grid.roles, *symbols}
         values = {n: np.concatenate([patch.symbol(n).ravel() for patch in parts]) for n in names}
         ends = np.cumsum([patch.smooth[0].size for patch in parts])[:-1]
-        if not filtered:
-            inside = np.concatenate(
-                [(p.basis.weights + 0 * p.smooth[0]).ravel() > 0.9 for p in parts]
-            )
-            some = np.flatnonzero(inside)[:: inside.sum() // 10_000 + 1]
-            return Columns({name: each[some] for name, each in values.items()}, self.grid.roles)
 
         def rows(term: np.ndarray) -> np.ndarray:
             pairs = zip(parts, np.split(term, ends), strict=True)
@@ -127,17 +137,31 @@ class Run:
 
         return Columns(values, self.grid.roles, rows)
 
+    def misfit(self, terms: Sequence[Term], coefficients: np.ndarray) -> float:
+        """Return an equation's filtered residual, as a share of its left side."""
+        columns = self.columns(jet_symbols(terms, self.grid.roles))
+        rows = np.array([columns.unchecked(term) for term in terms])
+        return float(
+            np.linalg.norm(coefficients @ rows / coefficients[0]) / np.linalg.norm(rows[0])
+        )
 
-def is_short(data: Observations) -> bool:
-    """Return whether a run is a time series with too few instants for the weak form."""
-    return data.frame.roles == "t" and len(np.unique(data.points)) < MIN_POINTS
 
-
-def prepared(data: Observations) -> Run:
-    """Return a run by the default settings."""
-    if is_short(data):
-        return Run.of_few(data)
-    if grid := as_grid(data):
-        return Run.of_grid(grid)
-    with one_thread():
-        return Run.of_surrogate(fit_surrogate(data, Settings(), seed=0), data)
+def prepare(
+    data: Observations,
+    settings: Settings | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    progress: bool = False,
+    seconds: dict[str, float] | None = None,
+) -> Run:
+    """Return a run on its own grid if it has one, and otherwise on the surrogate's."""
+    settings, seconds = settings or Settings(), {} if seconds is None else seconds
+    with timed(seconds, "columns"), one_thread():
+        if data.frame.roles == "t" and len(np.unique(data.points)) < MIN_POINTS:
+            return Run.of_few(data)
+        grid = as_grid(data) if settings.differences else None
+        if grid and (run := Run.of_grid(data, grid)).likelihood.rows:
+            return run
+        with timed(seconds, "surrogate"):
+            model = fit_surrogate(data, settings, seed, device, progress)
+        return Run.of_surrogate(model, data)

@@ -6,6 +6,7 @@ drawn from the catalogue. `without` names parts, with spaces between.
 
 import hashlib
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from functools import cache
 from pathlib import Path
@@ -18,15 +19,25 @@ from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import METHOD_VERSION, Settings, settings_for
 from eqgpt_core.common.storage import atomic, cache_dir, write_text
+from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.corpus import hold_out, load_corpus
-from eqgpt_core.language.knowledge import knowledge_of
+from eqgpt_core.language.generator import Recipe, load_generator
+from eqgpt_core.language.knowledge import Knowledge, knowledge_of
+from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import Equation, Term, parse_terms, renamed
+from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate
 
-from ..automatic.fitting import fit_surrogate
-from ..automatic.outcome import result_of
-from ..automatic.pipeline import Pipeline
+from ..automatic.answer.outcome import result_of
+from ..automatic.answer.verdict import judge
+from ..automatic.preparation.fitting import fit_surrogate
+from ..automatic.preparation.grid import as_grid
+from ..automatic.preparation.noise import KINDS, WHITE
+from ..automatic.problem import Problem
+from ..automatic.run import Run, prepare
+from ..automatic.stages import STAGES, choose
+from ..records.record import Record
 from ..result import Result
 from .cases import CASES
 from .cases.case import Case
@@ -41,6 +52,7 @@ PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
 GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts", "filtering")
 ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
 
+_STAGE_OF = {"evidence": "spline", "fitted words": "fitted word", "prediction": "prediction"}
 _LEAST_STEPS = 160  # of pretraining, so that a small corpus is not also a short training
 
 
@@ -54,15 +66,13 @@ def run_cell(cell: Cell) -> Row:
     elif isinstance(cell["corpus"], int):
         options["generator_epochs"] = max(2, math.ceil(_LEAST_STEPS / cell["corpus"]))
     known = knowledge_of(data.frame, case.left, None, None, None, case.symmetric)
-    pipeline = Pipeline(
-        [data], known, settings_for("default", options), seed, without=without, fit=_fit
-    )
     target = None if cell["corpus"] == "with_target" else _target(case.equation or "")
-    finding = pipeline.find(_corpus(cell, case), target)
-    terms, roles = finding.search.pool.terms, data.frame.roles
-    leaders = ({terms[n]: 1.0 for n in numbers} for numbers in finding.search.leaders)
+    settings, corpus = settings_for("default", options), _corpus(cell, case)
+    result, problem = _without(without, [data], known, settings, corpus, target, seed)
+    terms, roles = problem.proposals.pool.terms, data.frame.roles
+    leaders = ({terms[n]: 1.0 for n in numbers} for numbers in problem.proposals.leaders)
     rounds = (n for n, each in enumerate(leaders, 1) if not math.isnan(error_of(each, roles, case)))
-    return score(result_of(pipeline, finding, {}), case) | {"round": next(rounds, None)}
+    return score(result, case) | {"round": next(rounds, None)}
 
 
 def discover_without(
@@ -76,10 +86,50 @@ def discover_without(
     """Return what `discover` would for the first field, if the default lacked one part."""
     runs = runs if isinstance(runs, list) else [runs]
     known = knowledge_of(runs[0].frame, None, None, None, None, None)
-    settings = settings_for("default", None)
-    pipeline = Pipeline(runs, known, settings, seed, progress=progress, without=[part])
-    finding = pipeline.find(None, _target(hold_out, runs[0].frame) if hold_out else None)
-    return Result(**vars(result_of(pipeline, finding, {})))
+    target = _target(hold_out, runs[0].frame) if hold_out else None
+    return Result(**vars(_without([part], runs, known, Settings(), None, target, seed)[0]))
+
+
+class _Unfiltered(Run):
+    """A run whose proposals are ranked on the values at the nodes, with no test functions."""
+
+    def columns(self, symbols: Iterable[str]) -> Columns:
+        weights = [(p.basis.weights + 0 * p.smooth[0]).ravel() for p in self.likelihood.patches]
+        inside = np.flatnonzero(np.concatenate(weights) > 0.9)
+        some, values = inside[:: len(inside) // 10_000 + 1], super().columns(symbols).values
+        return Columns({name: each[some] for name, each in values.items()}, self.grid.roles)
+
+
+def _without(
+    parts: Sequence[str],
+    data: Sequence[Observations],
+    known: Knowledge,
+    settings: Settings,
+    corpus: str | None,
+    target: list[Term] | None,
+    seed: int,
+) -> tuple[Record, Problem]:
+    """Search with a shorter table of stages, on runs that are prepared with less care."""
+    with one_thread():
+        generator = load_generator(corpus, target, known.roles, Recipe().sized(settings))
+        lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
+        runs = [_prepare(each, parts, settings, seed) for each in data]
+    problem = Problem(runs, lexicon, generator, settings, seed, edits="edits" not in parts)
+    left_out = [_STAGE_OF.get(part) for part in parts]
+    choice = choose(problem, [stage for stage in STAGES if stage.name not in left_out])
+    trusting = judge(choice.selection, ()) if choice.selection and "doubts" in parts else None
+    return result_of(choice, {}, trusting), choice.problem
+
+
+def _prepare(data: Observations, parts: Sequence[str], settings: Settings, seed: int) -> Run:
+    if not (grid := as_grid(data, screened="screening" not in parts)):
+        run = Run.of_surrogate(_fit(data, settings, seed), data)
+    elif {"screening", "noise model"} & set(parts):
+        run = Run.of_grid(data, grid, [WHITE] if "noise model" in parts else KINDS)
+    else:
+        run = prepare(data, settings, seed)
+    given = {each.name: getattr(run, each.name) for each in fields(run)}
+    return _Unfiltered(**given) if "filtering" in parts else run
 
 
 def _target(equation: str, frame: Frame | None = None) -> list[Term]:
@@ -116,14 +166,14 @@ def _without_figure_s3() -> list[Equation]:
     return [entry.terms for entry in entries]
 
 
-def _fit(data: Observations, settings: Settings, seed: int, device: str, _: bool) -> Surrogate:
+def _fit(data: Observations, settings: Settings, seed: int) -> Surrogate:
     """Fit a surrogate, or load it: one serves every ablation of the same samples."""
     about = repr((asdict(Settings()), METHOD_VERSION, seed, data.fingerprint)).encode()
     path = _cached("surrogates", about + data.values.tobytes(), ".safetensors")
     try:
         stored = safetensors.torch.load_file(path)
     except (OSError, safetensors.SafetensorError):
-        model = fit_surrogate(data, settings, seed, device)
+        model = fit_surrogate(data, settings, seed)
         parts = ((each.name, getattr(model, each.name)) for each in fields(model))
         stored = {name: part for name, part in parts if isinstance(part, torch.Tensor)}
         stored["validation_error"] = torch.tensor(model.validation_error, dtype=torch.float64)

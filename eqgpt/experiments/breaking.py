@@ -1,6 +1,5 @@
 """How the paper's equation for breaking waves fares on measured runs."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
@@ -20,13 +19,12 @@ from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.reward import least_squares, reward
 from eqgpt_core.surrogate import Surrogate
 
-from ..automatic.blocks import Blocks
-from ..automatic.constants import HORIZONS
-from ..automatic.fitting import fit_surrogate
-from ..automatic.pool import Pool
-from ..automatic.run import Run, prepared
-from ..automatic.search import Search, rough_front, search
-from ..automatic.trials import Guess, Trials
+from ..automatic.criteria.blocks import HORIZONS, Blocks
+from ..automatic.criteria.forecast import Forecast
+from ..automatic.preparation.fitting import fit_surrogate
+from ..automatic.problem import Problem
+from ..automatic.proposals.generation import Proposals, rough_front
+from ..automatic.run import Run, prepare
 from ..result import FittedTerm, Result
 from .cases.tank import FRAME, PAPER_EQUATION, TERMS
 
@@ -40,7 +38,7 @@ class Study:
     """A search with eta_t on the left, by a generator that never saw the paper's equation."""
 
     models: list[Surrogate]
-    search: Search
+    search: Proposals
     reached: bool  # whether the search proposed the paper's equation by itself
 
     def ranking(self) -> pd.DataFrame:
@@ -50,10 +48,10 @@ class Study:
         reward before its penalty. All three are taken on filtered columns.
         """
         pool, theirs = self.search.pool, self.search.pool.lookup(TERMS)
-        front = rough_front(pool, theirs[0], range(len(pool.terms)))
+        front = rough_front(pool, theirs[0], range(len(pool.terms)), theirs[1:2])
         common = [n for n in np.argsort(pool.costs).tolist() if n not in theirs][:_COMMON]
-        pairs = combinations([*theirs[2:], *common], 2)
-        tried = list(filter(None, (front.candidate([*theirs[:2], *pair]) for pair in pairs)))
+        front.assess(pairs := list(combinations([*theirs[2:], *common], 2)))
+        tried = [each for each in front.best(len(pairs)) if len(each.numbers) == len(TERMS)]
         terms = [[pool.terms[n] for n in each.numbers] for each in tried]
         table = pd.DataFrame(
             {
@@ -84,10 +82,9 @@ def study(runs: Sequence[Observations], seed: int = 0) -> Study:
         known = Knowledge(roles, left=TERMS[0])
         lexicon = Lexicon.of(generator, known)
         models = [fit_surrogate(run, settings, seed) for run in runs]
-        prepared = map(Run.of_surrogate, models, runs)
-        pool = Pool([run.columns(lexicon.symbols) for run in prepared], lexicon)
-        found = search(pool, copy.deepcopy(generator), settings, seed)
-    reached = any(set(each.numbers) == set(pool.lookup(TERMS)) for each in found.candidates)
+        prepared = list(map(Run.of_surrogate, models, runs))
+        found = Problem(prepared, lexicon, generator, settings, seed).proposals
+    reached = any(set(each.numbers) == set(found.pool.lookup(TERMS)) for each in found.candidates)
     return Study(models, found, reached)
 
 
@@ -97,26 +94,19 @@ def held_out_ranking(runs: Sequence[Observations]) -> pd.DataFrame:
     Errors are those by which the default chooses, as shares of the deviation. An equation that is
     ill posed or breaks down has none.
     """
-    prepared_runs = list(map(prepared, runs))
-    trials = Trials(Blocks(prepared_runs, runs, HORIZONS[1][0]), pooled=not runs[1:])
+    prepared_runs = list(map(prepare, runs))
+    forecast = Forecast(Blocks(prepared_runs, HORIZONS[1][0]), pooled=not runs[1:])
     columns = prepared_runs[0].columns(jet_symbols([*TERMS, *_DISPERSION, *_OTHERS], FRAME.roles))
     rows = []
     for dispersion, other in product([None, *_DISPERSION], [None, *_OTHERS]):
         terms = (*TERMS[:2], *filter(None, (dispersion, other)))
         start = least_squares(_rows(columns, terms))
         # Least squares may make the last term so large that the equation is ill posed.
-        guesses = (Guess(terms, np.r_[start[:-1], share * start[-1]]) for share in (1, 0.3, 0))
-        trial = next(filter(None, map(trials.started, guesses)), None)
-        trial = trial and trials.improved(trial, 0.005, 8)
-        weights = dict(zip(terms, trial.fitted.coefficients[0] if trial else start, strict=True))
-        rows.append(
-            (
-                equation_text(weights, FRAME),
-                trial.error if trial else np.nan,
-                terms == TERMS,
-                [*weights.values()],
-            )
-        )
+        starts = (np.r_[start[:-1], share * start[-1]][None] for share in (1, 0.3, 0))
+        fit = next(filter(None, (forecast.fit(terms, s, tolerance=0.005) for s in starts)), None)
+        weights = dict(zip(terms, fit.coefficients[0] if fit else start, strict=True))
+        error = fit.held_out_error if fit else np.nan
+        rows.append((equation_text(weights, FRAME), error, terms == TERMS, [*weights.values()]))
     table = pd.DataFrame(rows, columns=["equation", "error", "paper", "coefficients"])
     return table.sort_values("error", ignore_index=True)
 

@@ -22,7 +22,7 @@ from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.terms import Term
 
 from ..numerics.differences import differences
-from .course import GHOSTS, Course
+from .grids import GHOSTS, MarchingGrid
 from .system import System, parts_of, term_function
 
 # A derivative in time is the sum of these weights times the newest values, over the step.
@@ -45,16 +45,16 @@ class March:
     def __init__(
         self,
         system: System,
-        course: Course,
+        grid: MarchingGrid,
         probed: Sequence[Term] = (),
         starts: np.ndarray | None = None,
         lag: float = 0.0,
     ) -> None:
-        self.system, self.course, self.probed, self.starts = system, course, probed, starts
-        self.order, roles = max(system.orders), course.roles
+        self.system, self.grid, self.probed, self.starts = system, grid, probed, starts
+        self.order, roles = max(system.orders), grid.roles
         symbols = {n: parts_of(n, roles) for n in (*system.symbols, *jet_symbols(probed, roles))}
         self.unknown = {n: p for n, p in symbols.items() if p[0] < len(system.orders)}
-        self.given = {name: course.given(name, lag) for name in symbols.keys() - self.unknown}
+        self.given = {name: grid.given(name, lag) for name in symbols.keys() - self.unknown}
         self.mixed = self.order > 1 and any(n and any(m) for _, m, n in system.unknown.values())
         self._probes = [term_function(term, roles) for term in probed]
         self._factors: tuple[Any, ...] = ()
@@ -65,35 +65,35 @@ class March:
         The changes are those of the first unknown: one for each probed term, and then one for each
         starting value. The march stops early if the solution breaks down.
         """
-        course, fields, levels = self.course, range(len(self.system.orders)), range(self.order)
-        state = np.array([course.start(field, self.order) for field in fields])
+        grid, fields, levels = self.grid, range(len(self.system.orders)), range(self.order)
+        state = np.array([grid.start(field, self.order) for field in fields])
         free = 0 if self.starts is None else self.order
-        change = np.zeros((1, self.order, len(self.probed) + free, *course.shape))
+        change = np.zeros((1, self.order, len(self.probed) + free, *grid.shape))
         if self.starts is not None:
             state[0] = self.starts
             change[0, levels, len(self.probed) + np.arange(free)] = 1
-        edges = [[course.edges(f, n) for n in levels if course.dimensions] for f in fields]
+        edges = [[grid.edges(f, n) for n in levels if grid.dimensions] for f in fields]
         states, changes, first = [state], [change], state[0, 0]
         yield state[:, 0], change[0, 0]
-        for j in range(1, course.counts[-1]):
-            rate, *weights = (w / course.steps[-1] for w in _BACKWARD[len(states) - 1])
+        for j in range(1, grid.counts[-1]):
+            rate, *weights = (w / grid.steps[-1] for w in _BACKWARD[len(states) - 1])
             past, past_change = (
                 reduce(np.add, map(np.multiply, weights, each)) for each in (states, changes)
             )
             guess = 2 * states[0][:, 0] - states[min(j - 1, 1)][:, 0]
-            if course.dimensions:
+            if grid.dimensions:
                 held = np.array([[level[j] for level in field] for field in edges])
-                guess = np.where(course.pinned, held[:, 0], guess)
-            values = course.places | {"t": course.times[j]}
+                guess = np.where(grid.pinned, held[:, 0], guess)
+            values = grid.places | {"t": grid.times[j]}
             values |= {name: each[j] for name, each in self.given.items()}
             with np.errstate(all="ignore"):
                 new, slopes = self._solved(guess, rate, past, values, j <= len(_BACKWARD))
-                if not (abs(new[0] - first) < _BLOWN_UP * course.sizes).all():
+                if not (abs(new[0] - first) < _BLOWN_UP * grid.sizes).all():
                     return
                 state = _levels(new, rate, past)[:, :-1]
                 if change.size:
                     change = self._changed(slopes, rate, past_change, values)
-            if course.dimensions:
+            if grid.dimensions:
                 state, change = self._relaxed(state, held), self._relaxed(change, 0.0)
             states, changes = [state, *states[:2]], [change, *changes[:2]]
             yield state[:, 0], change[0, 0]
@@ -112,7 +112,7 @@ class March:
             residuals = np.array(self.system.residuals(values))
             step = self._inverse(residuals[:, None])[:, 0]
             u = u - step
-            if self.system.linear or (abs(step[0]) < _CONVERGED * self.course.sizes).all():
+            if self.system.linear or (abs(step[0]) < _CONVERGED * self.grid.sizes).all():
                 return u, slopes
         return u * np.nan, slopes
 
@@ -130,36 +130,38 @@ class March:
         return _levels(-self._inverse(forcing[None]), rate, past)[:, :-1]
 
     def _relaxed(self, state: State, held: np.ndarray | float) -> State:
-        course = self.course
-        share = 1 - np.exp(-_DAMPING * course.pace)
-        for axis in range(-course.dimensions, 0) if state.size else ():
+        grid = self.grid
+        share = 1 - np.exp(-_DAMPING * grid.pace)
+        if not state.size:
+            return state
+        for axis in range(-grid.dimensions, 0):
             state = state - share * correlate1d(state, _ZIGZAG, axis)
-        return state + course.pull * (held - state)
+        return state + grid.pull * (held - state)
 
     def _derivative(self, values: np.ndarray, orders: Sequence[int]) -> np.ndarray:
         for axis, order in enumerate(orders):
             if order:
                 values = correlate1d(values, _stencil(order, self.mixed), axis - len(orders))
-                values /= self.course.steps[axis] ** order
+                values /= self.grid.steps[axis] ** order
         return values
 
     def _factorised(
         self, slopes: Mapping[tuple[int, str], Any], rate: np.ndarray
     ) -> tuple[Any, ...]:
         """Return the LU factors of Newton's matrix, which is banded with the unknowns innermost."""
-        course, fields = self.course, len(self.system.orders)
-        strides = fields * np.cumprod([1, *course.shape[:0:-1]])[-2::-1]
-        diagonals: dict[int, np.ndarray] = {0: np.zeros((*course.shape, fields))}
+        grid, fields = self.grid, len(self.system.orders)
+        strides = fields * np.cumprod([1, *grid.shape[:0:-1]])[-2::-1]
+        diagonals: dict[int, np.ndarray] = {0: np.zeros((*grid.shape, fields))}
         for (i, name), slope in slopes.items():
             field, space, n = self.unknown[name]
-            factor = slope * rate**n * ~course.pinned
-            for step, order in zip(course.steps, space, strict=False):
+            factor = slope * rate**n * ~grid.pinned
+            for step, order in zip(grid.steps, space, strict=False):
                 factor = factor / step**order
             for offset, weight in _offsets(space, self.mixed, tuple(strides)):
                 if (key := offset + field - i) not in diagonals:
                     diagonals[key] = np.zeros_like(diagonals[0])
                 diagonals[key][..., i] += weight * factor
-        diagonals[0][course.pinned] = 1
+        diagonals[0][grid.pinned] = 1
         reach, size = max(map(abs, diagonals)), diagonals[0].size
         bands = np.zeros((3 * reach + 1, size), order="F")
         for k, diagonal in diagonals.items():
@@ -171,7 +173,7 @@ class March:
     def _inverse(self, sides: np.ndarray) -> np.ndarray:
         """Solve with Newton's matrix for right sides (unknowns, count, blocks, *nodes)."""
         factors, reach, pivots = self._factors
-        inner = np.moveaxis(np.where(self.course.pinned, 0.0, sides), 0, -1)
+        inner = np.moveaxis(np.where(self.grid.pinned, 0.0, sides), 0, -1)
         solved = lapack.dgbtrs(factors, reach, reach, inner.reshape(len(inner), -1).T, pivots)[0]
         return np.moveaxis(solved.T.reshape(inner.shape), -1, 0)
 

@@ -1,9 +1,11 @@
 """Intervals for coefficients that were fitted by least squares to smooth columns."""
 
 import numpy as np
+import scipy.special
 
 from eqgpt_core.reward import least_squares
 
+QUANTILE = float(scipy.special.ndtri(0.975))  # standard errors on each side of a 95% interval
 _DIGITS = 3e-5  # a bias of the derivatives this small can leave no residual at all
 
 

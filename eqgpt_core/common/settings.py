@@ -8,7 +8,7 @@ from typing import Any
 from .errors import InputError
 
 # Raise these with any change that moves results: the default's, and those of the paper's method.
-METHOD_VERSION, PAPER_VERSION = 4, 3
+METHOD_VERSION, PAPER_VERSION = 5, 3
 
 
 @dataclass(frozen=True)

@@ -48,13 +48,14 @@ def test_every_table_is_sampled():
 def test_a_sample_of_cells_gives_the_stored_rows(name, query):
     sweep, table = protocols.sweep(name), protocols.results(name)
     assert table["status"].eq("ok").all() and len(sample := table.query(query))
-    if table.attrs["earlier"]:
-        pytest.skip("this table is from an earlier method, as the notebooks say")
     for place, stored in sample.iterrows():
         try:
             row = sweep.function(sweep.cells[place])
         except MissingDataError as error:
             pytest.skip(str(error))
+        if table.attrs["earlier"]:  # then today's method may differ, but must do no worse
+            assert row.get("right", True) >= stored.get("right", True)
+            continue
         for key in {"right", "verdict", "rejected"} & row.keys():
             assert row[key] == stored[key]
         # Another processor rounds differently, which moves a trained surrogate a little.

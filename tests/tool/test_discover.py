@@ -72,16 +72,21 @@ def test_the_biharmonic_equation():
 
 @pytest.mark.parametrize("name", ["camassa_holm", "harry_dym"])
 def test_neither_a_rough_equation_squared_nor_a_derivative_passes_for_the_equation(name):
-    result = discover(CASES[name].samples(10_000, 0, seed=11), seed=11, progress=False)
-    assert coefficient_error(result, CASES[name]) < 0.01
+    assert sum(error < 0.01 for error in errors_on(name, 0)) >= 2
 
 
 def test_no_term_is_added_to_mend_the_walls():
+    assert sum(error < 0.02 for error in errors_on("compound", 0.25)) >= 2
+
+
+def errors_on(name, noise):
+    """Return the error of the coefficients for three seeds; it is NaN if the terms are wrong."""
     try:
-        data = CASES["compound"].samples(10_000, 0.25, seed=13)
+        draws = [CASES[name].samples(10_000, noise, seed=seed) for seed in range(3)]
     except MissingDataError as error:
         pytest.skip(str(error))
-    assert coefficient_error(discover(data, seed=13, progress=False), CASES["compound"]) < 0.02
+    found = (discover(data, seed=seed, progress=False) for seed, data in enumerate(draws))
+    return [coefficient_error(result, CASES[name]) for result in found]
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Equations with numbers inside functions, or free functions: for `fit`, and for the search."""
+"""Equations with named constants and free functions, and their fit to the data."""

@@ -17,8 +17,9 @@ from eqgpt_core.language.terms import Bound, Term, as_term, multiplied_out
 
 from ...language.calculus import written_out
 from ...prediction.system import parts_of
-from ..constants import CURVE_SIZES
 
+# The numbers of weights that a free function may have, and what each must gain, in nats.
+CURVE_SIZES, WEIGHT_COST = (5, 7, 10, 14, 19, 26, 36), 1.0
 _DEGREE = 4
 _STEP = 1e-6  # of a difference quotient, as a share of the value
 
@@ -45,7 +46,7 @@ class Curve:
         return self(np.eye(self.size))(at)
 
 
-class Equation:
+class WeightedSum:
     """A sum of terms, each times a weight that holds only numbers and constants.
 
     The left side comes first. Unless it is given, it is the term with the highest derivative.
@@ -80,7 +81,7 @@ class Equation:
 class Model:
     """The vector of values has the constants first, and then the weights of each free function."""
 
-    equations: Sequence[Equation]
+    equations: Sequence[WeightedSum]
     constants: int
     curves: Mapping[str, Curve] = field(default_factory=dict)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # of constants
@@ -148,7 +149,8 @@ class Model:
         terms, weights = self.terms(number, values), self.weights(number, values)
         entries: list[tuple[int, int, float]] = []
         keys = [key for key, place in self.places.items() for _ in values[place]]
-        for n in range(self.size) if which is None else which:
+        which = range(self.size) if which is None else which
+        for n in which:
             step = _STEP * (abs(values[self.places[keys[n]]]).max() or 1.0)
             step *= 1000 if n >= self.constants else 1  # a spline is linear in its weights
             moved = values + step * (np.arange(self.size) == n)

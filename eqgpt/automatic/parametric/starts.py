@@ -12,13 +12,13 @@ from eqgpt_core.language.columns import Columns, symbols_of
 from eqgpt_core.language.functions import PARAMETER
 from eqgpt_core.language.terms import Bound, Term
 
+from ...numerics.least_squares import minimise
 from .model import Model
-from .steps import minimised
 
 _RESTARTS = 8
 
 
-class Rough:
+class InitialGuess:
     """A model's equations on plain columns. `columns` has those of every run, for each equation."""
 
     def __init__(self, model: Model, columns: Sequence[Sequence[Columns]]) -> None:
@@ -46,16 +46,16 @@ class Rough:
                 sizes = 10 ** rng.uniform(-attempt, attempt, len(outer))
                 start[outer] *= sizes * rng.choice([1, 1, -1 if attempt else 1], len(outer))
                 free = [*outer, *range(model.constants, model.size)]
-                if each := self.polished(start, free):
+                if each := self.refine(start, free):
                     found.append(each)
                 if each and each[0] < 1.05 * self._projected(values, 0, values[:1].sum(), ()):
                     break
         best = (
-            self.polished(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
+            self.refine(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
         )
         return min(filter(None, best), key=_first, default=(0, None))[1]
 
-    def polished(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
+    def refine(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
         """Return the squared misfit and the values, once those at the places `which` are fitted."""
 
         def linearised(values: np.ndarray) -> np.ndarray | None:
@@ -70,7 +70,7 @@ class Rough:
             return np.hstack(parts)
 
         with np.errstate(all="ignore"):
-            found = minimised(linearised, values, self.model.limits, 40, 1e-3)
+            found = minimise(linearised, values, self.model.limits, 40, 1e-3)
         return found and (float(found[1][0] @ found[1][0]), found[0])
 
     def _projected(self, values: np.ndarray, n: int, value: float, inner: Sequence[int]) -> float:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from support import drift, mesh, observed, scattered
 
-from eqgpt.automatic.fitting import fit_surrogate
-from eqgpt.automatic.refinement.spline import Axis, Cholesky, Spline
+from eqgpt.automatic.preparation.fitting import fit_surrogate
+from eqgpt.automatic.spline.bases import Axis, Cholesky, Spline
 from eqgpt.numerics.differences import differences, interpolation
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.numerics.taylor import Taylor

@@ -61,10 +61,13 @@ def test_a_fitted_word_does_not_displace_plain_words_that_fit_as_well():
     assert result.coefficients.keys() == {"u_t", "u_xx", "u", "u^2"}
 
 
-def test_a_free_function_that_follows_a_fault_is_not_identified():
+def test_no_free_function_follows_a_saturated_reading():
     problem = PROBLEMS["kuramoto_sivashinsky"]
     data = problem.observations(measured(problem.solution, "clipped", 0.08, seed=0))
-    assert discover(data, progress=False).coefficients.keys() == {"u_t", "u*u_x", "u_xx", "u_xxxx"}
+    result = discover(data, progress=False)
+    assert (
+        result.coefficients.keys() == {"u_t", "u*u_x", "u_xx", "u_xxxx"} and not result.parameters
+    )
 
 
 def test_a_few_probes_get_no_free_function():
@@ -73,4 +76,4 @@ def test_a_few_probes_get_no_free_function():
     gains = 1 + 0.05 * np.sin(4 * x)
     u = gains * sum(np.exp(-k * x) * np.cos(2 * k**2 * t - k * x) for k in (0.6, 1.0))
     result = discover({"x": x, "t": t, "u": u}, progress=False)
-    assert "k" not in result.parameters and "q" not in result.parameters
+    assert result.terms and not result.parameters

@@ -1,5 +1,7 @@
 """The choice by held-out prediction, and the doubts that keep an equation from being identified."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,13 +10,14 @@ from scipy.integrate import solve_ivp
 from support import DRIFT, drift, find, mesh, observed
 
 from eqgpt import Result, discover
-from eqgpt.automatic import doubts
-from eqgpt.automatic.blocks import Blocks
-from eqgpt.automatic.choice import Choice, Fitted
-from eqgpt.automatic.pooling import decided
-from eqgpt.automatic.run import prepared
-from eqgpt.automatic.smoothing import levelled
-from eqgpt.automatic.trials import Guess, Trials
+from eqgpt.automatic.answer.doubts import diagnose
+from eqgpt.automatic.criteria.blocks import Blocks
+from eqgpt.automatic.criteria.forecast import Forecast
+from eqgpt.automatic.criteria.weak_form import WeakForm
+from eqgpt.automatic.pooling import wald_test
+from eqgpt.automatic.preparation.smoothing import remove_offsets
+from eqgpt.automatic.run import prepare
+from eqgpt.automatic.selection import Kind
 from eqgpt_core.language import parse_terms
 
 X, T = mesh(np.linspace(0, 6, 80), np.linspace(0, 2, 50))
@@ -27,29 +30,37 @@ def noisy(u, level, seed=0):
 def guess(text):
     weights = parse_terms(text)
     terms = sorted(weights, key=lambda term: term not in parse_terms("u_t + u_tt"))
-    return Guess(tuple(terms), np.array([weights[term] / weights[terms[0]] for term in terms]))
+    return tuple(terms), np.array([[weights[term] / weights[terms[0]] for term in terms]])
+
+
+def forecast_of(*fields, pooled=True):
+    return Forecast(Blocks([prepare(observed(X, T, u)) for u in fields], 10.0), pooled)
 
 
 def test_predictions_give_the_coefficients_from_a_poor_start():
-    data = observed(X, T, noisy(drift(X, T), 0.02))
-    trials = Trials(Blocks([prepared(data)], [data], 10.0), pooled=True)
-    trial = trials.improved(trials.started(guess("u_t + 0.7*u_x - 0.2*u_xx")), 1e-4, 8)
-    assert sorted(trial.fitted.coefficients[0]) == approx(sorted(DRIFT.values()), rel=0.05)
-    assert trial.error == approx(0.02, rel=0.3)
-    assert trials.started(guess("u_t + u_x + 0.1*u_xx")) is None
+    forecast = forecast_of(noisy(drift(X, T), 0.02))
+    fit = forecast.fit(*guess("u_t + 0.7*u_x - 0.2*u_xx"))
+    assert sorted(fit.coefficients[0]) == approx(sorted(DRIFT.values()), rel=0.05)
+    assert fit.held_out_error == approx(0.02, rel=0.3)
+    assert forecast.fit(*guess("u_t + u_x + 0.1*u_xx")) is None
+
+
+def test_an_equation_is_not_marched_if_it_is_ill_posed_in_any_run():
+    forecast = forecast_of(*[drift(X, T / 100)] * 3, pooled=False)
+    terms, start = guess("u_t + u_x - 0.1*u_xx")
+    assert forecast.fit(terms, start.repeat(3, 0)) is not None
+    assert forecast.fit(terms, start * [[1, 1, 1], [1, 1, -1e-2], [1, 1, 1]]) is None
 
 
 def test_a_held_out_run_has_no_part_in_the_coefficients_that_predict_it():
     """With one run of four at another speed, its own error is that of the others' speed."""
-    data = [observed(X, T, drift(X, T, speed)) for speed in (1, 1, 1, 1.05)]
-    trials = Trials(Blocks(list(map(prepared, data)), data, 10.0), pooled=True)
-    others = Trials(Blocks(trials.blocks.runs[:3], data[:3], 10.0), pooled=True)
-    theirs = others.improved(others.started(guess("u_t + u_x - 0.1*u_xx")), 1e-4, 5).fitted
-    at_one = trials.started(Guess(theirs.terms, theirs.coefficients[0]))
-    odd = at_one.residual[trials.blocks.run_of_sample == 3]
-    fitted = trials.improved(at_one, 1e-4, 5)
-    assert fitted.squares[0, 3] == approx(odd @ odd, rel=0.1)
-    assert fitted.squares[0].sum() > 1.5 * fitted.foretold
+    forecast = forecast_of(*(drift(X, T, speed) for speed in (1, 1, 1, 1.05)))
+    theirs = forecast_of(*[drift(X, T)] * 3).fit(*guess("u_t + u_x - 0.1*u_xx"), tolerance=1e-4)
+    residual = forecast.linearise(theirs.terms, theirs.coefficients[0], ())[0]
+    odd = residual[forecast.blocks.run_of_sample == 3]
+    state = forecast.fit(theirs.terms, theirs.coefficients, tolerance=1e-4).state
+    assert state.squares[0, 3] == approx(odd @ odd, rel=0.1)
+    assert state.squares[0].sum() > 1.5 * state.columns[0] @ state.columns[0]
 
 
 def test_many_short_runs_give_the_law_and_intervals_that_hold_it():
@@ -114,19 +125,19 @@ def test_solitons_of_several_speeds_give_the_law_that_they_share():
         ("u_t + u_x - 0.1*u_xx", [drift(X, T)], None),
         ("u_t + u_x", [drift(X, T, diffusivity=0)], None),
         ("u_t - 0.1*u_xx", [drift(X, T / 10, speed=0)], None),
-        ("u_t + 0.1*u_xx", [drift(X, 2 - T, speed=0)], doubts.ILL_POSED),
-        ("u_t + u_x", [1 / (1 + np.exp(3 * (X - 2 - T))) ** 2], doubts.ONE_WAVE),
+        ("u_t + 0.1*u_xx", [drift(X, 2 - T, speed=0)], Kind.ILL_POSED),
+        ("u_t + u_x", [1 / (1 + np.exp(3 * (X - 2 - T))) ** 2], Kind.ONE_WAVE),
         ("u_t + u_x", [np.exp(-w * (X - 2 - T) ** 2) for w in (1, 5)], None),
-        ("u_t + 0.7*u", [3 + np.exp(-0.7 * T) * X * np.sin(X)], doubts.ONE_MODE),
-        ("u_t - 4*u_xx", [np.exp(-X) * np.cos(8 * T - X) + X], doubts.ONE_MODE),
+        ("u_t + 0.7*u", [3 + np.exp(-0.7 * T) * X * np.sin(X)], Kind.ONE_MODE),
+        ("u_t - 4*u_xx", [np.exp(-X) * np.cos(8 * T - X) + X], Kind.ONE_MODE),
         ("u_t - 4*u_xx", [np.exp(-k * X) * np.cos(8 * k**2 * T - k * X) for k in (1, 1.4)], None),
     ],
 )
 def test_doubts(equation, fields, doubt):
-    runs, stated = [prepared(observed(X, T, noisy(u, 0.005))) for u in fields], guess(equation)
-    fitted = Fitted(stated.terms, stated.coefficients, 0, 0, 0)
-    choice = Choice([fitted], "score", 0, 0, runs=(fitted,) * len(runs), pooled=True)
-    assert doubts.doubted(choice, runs).doubts == ((doubt,) if doubt else ())
+    form = WeakForm([prepare(observed(X, T, noisy(u, 0.005))) for u in fields])
+    terms, (weights,) = guess(equation)
+    selection = replace(form.assess(terms, weights, None), pooled=True, model_error=0.0)
+    assert [each.kind for each in diagnose(selection)] == ([doubt] if doubt else [])
 
 
 def test_an_exact_but_ill_posed_equation_is_found_and_not_identified():
@@ -136,22 +147,19 @@ def test_an_exact_but_ill_posed_equation_is_found_and_not_identified():
 
 
 def test_runs_are_pooled_by_their_precision_if_they_agree():
-    def choice(*pairs):
-        terms = guess("u_t + u").terms
-        runs = [Fitted(terms, np.array([1, c]), 0, 0, 0, np.array([[s**2]])) for c, s in pairs]
-        return Choice(runs[:1], "score", 0, 0, runs=tuple(runs))
-
-    alike, unlike = choice((1.0, 0.1), (1.1, 0.2)), choice((1.0, 0.01), (1.1, 0.01))
-    shared = decided(alike, None).runs[1]
-    assert shared.coefficients[1] == approx(1.02, rel=1e-3)
-    assert shared.covariance[0, 0] == approx(1 / 125, rel=1e-2)
-    assert not decided(alike, False).pooled and not decided(unlike, None).pooled
-    assert decided(unlike, True).pooled and decided(unlike, True).doubts
+    values = np.array([[1.0], [1.1]])
+    alike = wald_test(values, np.array([[[0.1**2]], [[0.2**2]]]))
+    assert alike.consistent and alike.mean[0] == approx(1.02, rel=1e-3)
+    assert alike.covariance[0, 0] == approx(1 / 125, rel=1e-2)
+    assert not wald_test(values, np.full((2, 1, 1), 0.01**2)).consistent
 
 
-def test_offsets_are_levelled_and_a_true_profile_is_kept():
-    x, rng = np.linspace(-1, 1, 30)[:, None], np.random.default_rng(0)
-    field = 3 * x**2 + np.sin(np.linspace(0, 2 * np.pi, 50) + 4 * x)
-    offset = field + rng.normal(0, 0.1, x.shape)
-    assert (levelled(offset, 0.1**2) - field).std() < 0.05
-    assert levelled(offset, 0.0) is offset
+@pytest.mark.parametrize("spacing", [1, 3], ids=["even", "uneven"])
+def test_offsets_are_removed_and_a_true_profile_is_kept(spacing):
+    x, errors = 2 * np.linspace(0, 1, 30) ** spacing - 1, []
+    field = 3 * x[:, None] ** 2 + np.sin(np.linspace(0, 2 * np.pi, 50) + 4 * x[:, None])
+    for seed in range(20):
+        offset = field + np.random.default_rng(seed).normal(0, 0.1, (30, 1))
+        errors.append((remove_offsets(offset, [x], 0.1**2) - field).std())
+    assert np.median(errors) < 0.036  # three of thirty degrees of freedom stay: 0.032
+    assert remove_offsets(offset, [x], 0.0) is offset

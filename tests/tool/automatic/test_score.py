@@ -11,10 +11,10 @@ from pytest import approx
 from scipy.ndimage import gaussian_filter
 from support import drift, mesh, observed
 
-from eqgpt.automatic.errors import Errors
-from eqgpt.automatic.grid import Grid, as_grid
-from eqgpt.automatic.noise import KINDS, measured
+from eqgpt.automatic.preparation.grid import Grid, as_grid
+from eqgpt.automatic.preparation.noise import KINDS, measure_noise
 from eqgpt.automatic.run import Run
+from eqgpt.automatic.weak_form.variances import Errors
 from eqgpt.language.calculus import conservation_form, integrated
 from eqgpt.numerics.tensor import galerkin
 from eqgpt_core.language import parse_term, parse_terms
@@ -32,7 +32,8 @@ DRIFT = terms("u_t, u_x, u_xx")
 
 
 def run_of(values):
-    return Run.of_grid(Grid("xt", (X, T), values[None], np.ones(values.shape, bool)))
+    grid = Grid("xt", (X, T), values[None], np.ones(values.shape, bool))
+    return Run.of_grid(observed(*mesh(X, T), values.ravel()), grid)
 
 
 def white(seed, size=0.3, shape=FIELD.shape):
@@ -73,7 +74,7 @@ def test_each_kind_of_noise_is_measured_without_an_equation(kind):
     shapes = {"between sensors": (len(X), 1), "between frames": (1, len(T))}
     fault = smooth if kind == "correlated" else white(1, shape=shapes.get(kind, FIELD.shape))
     fault *= 0.1 / fault.std()
-    noise = measured(run_of(FIELD + fault + white(2, 0.02)).grid, dense=True)
+    noise = measure_noise(run_of(FIELD + fault + white(2, 0.02)).grid, dense=True)
     sizes = dict(zip(KINDS, np.sqrt(noise.by_kind()[0]), strict=True))
     assert 0.08 < sizes.pop(kind) < 0.15  # some of the signal's tail passes for noise
     assert max(sizes.values()) < 0.035
@@ -102,15 +103,8 @@ def test_chi_square_is_the_squared_distance_to_the_nearest_solution():
     wave = np.outer(np.sin(np.pi * (np.arange(96) + 0.5) / 96) ** 4, np.sin(2 * np.pi * T))
     run = run_of(wave)
     errors, start = known_errors(run, 0.5), np.array([1.0, 0.0])
-    patch = run.likelihood.patches[0]
-    rows = run.likelihood._rows(
-        patch,
-        terms("u_t, u_x"),
-        start,
-        start @ patch.columns(terms("u_t, u_x"), patch.removed),
-        errors,
-    )
-    assert 0.8 < rows.residual @ rows.residual / np.sum((wave / 0.5) ** 2) <= 1
+    found = run.likelihood.linearised(terms("u_t, u_x"), start, (), errors)[0]
+    assert 0.8 < found.chi_square / np.sum((wave / 0.5) ** 2) <= 1
 
 
 def test_a_derivative_of_a_law_is_as_close_but_gains_less():
@@ -120,7 +114,10 @@ def test_a_derivative_of_a_law_is_as_close_but_gains_less():
         run.likelihood.fit(each, TRUTH, errors) for each in (DRIFT, terms("u_tt, u_xt, u_xxt"))
     )
     assert derivative.chi_square == approx(law.chi_square, rel=0.2)
-    assert run.likelihood.gain(derivative, errors) < run.likelihood.gain(law, errors) - 10
+    assert (
+        run.likelihood.information_gain(derivative, errors)
+        < run.likelihood.information_gain(law, errors) - 10
+    )
 
 
 def test_a_missing_term_is_model_error_and_noise_is_not():

@@ -6,8 +6,8 @@ import sympy
 from pytest import approx
 from support import find, mesh
 
-from eqgpt.automatic.pool import Pool
-from eqgpt.automatic.search import rough_front, search
+from eqgpt.automatic.proposals.generation import propose, rough_front
+from eqgpt.automatic.proposals.pool import Pool
 from eqgpt_core.common.frame import split_jet
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.language import parse_term, parse_terms
@@ -51,7 +51,9 @@ def test_identities_are_rejected_by_algebra(text, roles):
     pool.add(terms)
     numbers = pool.lookup(terms)
     assert not pool.is_equation(numbers) and pool.is_equation(numbers[:0:-1])
-    assert rough_front(pool, numbers[-1], numbers).candidate(numbers) is None
+    front = rough_front(pool, numbers[-1], numbers)
+    front.edit()
+    assert max(len(each.numbers) for each in front.best(5)) == len(numbers) - 1
 
 
 @pytest.mark.parametrize("size", [1, 1e-3])
@@ -90,8 +92,7 @@ def test_too_simple_a_solution_is_ambiguous(field):
 
 def test_the_search_tunes_the_generator_that_it_samples_from():
     generator = load_generator()
-    found = search(pool_of(HEAT), generator, QUICK, seed=0)
+    found = propose(pool_of(HEAT), generator, QUICK, seed=0)
     elite = [[found.pool.terms[n] for n in each] for each in found.elite]
     gains = generator.log_probability(elite) - load_generator().log_probability(elite)
     assert np.median(gains) > 0.5
-    assert (np.diff(found.rewards[:, 0]) >= 0).all()

@@ -1,0 +1,113 @@
+"""The search for one unknown's equation: its data, its words, and the work that stages share."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from eqgpt_core.common.errors import InputError
+from eqgpt_core.common.settings import Settings
+from eqgpt_core.common.stopwatch import timed
+from eqgpt_core.language.generator import Generator
+from eqgpt_core.language.lexicon import Lexicon
+from eqgpt_core.language.notation import term_text
+
+from .criteria import Criterion, leading
+from .criteria.weak_form import WeakForm
+from .local_search import LocalSearch
+from .prior import UNLIKELY, Prior
+from .proposals.families import by_highest_derivative, polynomial
+from .proposals.generation import Proposals, propose
+from .proposals.pool import Pool
+from .run import Run
+from .scales import LEAST_MODEL_ERROR, SMALL_MODEL_ERROR
+
+# With the commonest left side, and with the next, the best proposal of every size up to these is
+# fitted first.
+_FIRST_SIZES = (5, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All the `runs` share the structure of the equation for their first field."""
+
+    runs: Sequence[Run]
+    lexicon: Lexicon
+    generator: Generator
+    settings: Settings
+    seed: int = 0
+    pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
+    progress: bool = False
+    seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
+    edits: bool = True  # whether equations are tried that the generator has not written
+    pilot: bool = False  # whether the first run stands for all, until prediction needs them
+
+    @property
+    def scored(self) -> Sequence[Run]:
+        """Return the runs on which the stages before prediction work."""
+        return self.runs[:1] if self.pilot else self.runs
+
+    @property
+    def can_march(self) -> bool:
+        """Return whether there is a time axis, and at most two of space."""
+        return "t" in self.lexicon.roles and len(self.lexicon.roles) <= 3
+
+    @cached_property
+    def proposals(self) -> Proposals:
+        """Return the generator's proposals, with each run's own coefficients."""
+        return self.propose(self.scored)
+
+    def propose(self, runs: Sequence[Run], joined: bool = False) -> Proposals:
+        """Run the generator's rounds on some runs, which share their coefficients if `joined`."""
+        with timed(self.seconds, "search"):
+            pool = Pool([run.columns(self.lexicon.symbols) for run in runs], self.lexicon, joined)
+            for typed, term in zip(self.lexicon.known.fixed, self.lexicon.fixed, strict=True):
+                if pool.numbers[term] is None:
+                    raise InputError(
+                        f"{term_text(typed, runs[0].data.frame)} is singular, undefined or zero "
+                        "on this data; do not require it"
+                    )
+            # The costs of terms come from the generator as it was, so a copy is fine-tuned.
+            tuned = copy.deepcopy(self.generator)
+            enough = min(run.scatter + 2 * run.least_error for run in runs)
+            return propose(pool, tuned, self.settings, self.seed, self.progress, self.edits, enough)
+
+    def search(self, criterion: Criterion) -> LocalSearch:
+        """Return a new search about the proposals, in which each run has its own coefficients."""
+        prior = Prior(self.proposals.pool, len(self.scored))
+        return LocalSearch(criterion, prior, self.proposals, self.edits)
+
+    @cached_property
+    def weak_search(self) -> LocalSearch:
+        """Return the finished search in the weak form."""
+        proposals, pool = self.proposals, self.proposals.pool
+        search = self.search(form := WeakForm(self.scored))
+        first = proposals.candidates[:1]
+        for lead, longest in zip(pool.leads, _FIRST_SIZES, strict=False):
+            best = proposals.best(1, lead)
+            first += best[:1] + [each for each in best if len(each.numbers) <= longest]
+        for each in first:
+            search.add(each.numbers)
+        search.climb()
+        # An inexact or unlikely winner may stand in for a law that was not proposed. So the search
+        # starts again from other families, under tight errors: loose ones hide what a term gains.
+        ranked = search.ranked()
+        if (
+            self.edits
+            and pool.leads
+            and (not ranked or ranked[0].cost > UNLIKELY or form.imperfect)
+        ):
+            search = self.search(WeakForm(self.scored))
+            search.add_fits(leading(ranked))
+            families = filter(None, by_highest_derivative(pool, pool.leads[0]))
+            for each in polynomial(pool, pool.leads[0]) + [family[0] for family in families]:
+                search.add(each.numbers)
+            search.spent = WeakForm.effort.fits // 2
+            search.climb()
+        search.challenge()
+        # However long it is, an exact equation outranks one that does not explain the data.
+        fits = [each.fit for each in search.ranked()]
+        inexact = [fit for fit in fits if fit.state.misfits.max() >= LEAST_MODEL_ERROR]
+        if len(inexact) < len(fits) and fits[0].state.misfits.min() > SMALL_MODEL_ERROR:
+            search.discard(inexact)
+        return search

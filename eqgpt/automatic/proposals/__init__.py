@@ -1,0 +1,1 @@
+"""Equations that the generator writes, ranked and edited by least squares."""

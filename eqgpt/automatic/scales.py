@@ -1,0 +1,19 @@
+"""The two scales on which all the criteria report: model error, and evidence in nats.
+
+A model error is the share of a field's deviation by which it differs from a solution, noise apart.
+"""
+
+# Solvers and differences leave model errors of about this size, which are no physics.
+LEAST_MODEL_ERROR = 0.002
+# A model error above this could hide a term.
+SMALL_MODEL_ERROR = 0.03
+# A model error is systematic, so however many samples show it, it counts as this many readings.
+# On exact data a common term must then cut the misfit about 2.5 times.
+MODEL_ERROR_READINGS = 8.0
+
+# A difference in log likelihood that chance alone can give.
+INSIGNIFICANT = 3.0
+# An equation whose score is behind another's by less than this is its rival.
+CLOSE = 4.0
+# A difference in score beyond which an equation is no longer worth fitting or naming.
+OUT_OF_REACH = 12.0

@@ -1,0 +1,1 @@
+"""Words with a number inside, or a free function, for laws that plain words cannot write."""
