@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations, usable_rows
 
 from .checks import checked
@@ -165,8 +165,15 @@ def _dimensions(
             for axis, dim in zip(vectors.values(), dims, strict=True)
         )
     ]
+    if fitting and len(shape) == 2 > len(coords):
+        count = shape[1 - fitting[0][0]]
+        raise InputError(
+            f"{field!r}, of shape {shape}, does not fit as one field along {coords[0]!r}; if an "
+            f"axis is missing, add it to the coords; if it holds {count} fields, name up to "
+            f"{len(FIELD_ROLES)}, as in --fields {field}1,{field}2: choose among {field}1 to "
+            f"{field}{count}"
+        )
     if not fitting or len(coords) < len(shape):
-        fewer = min(shape, default=1)
         sizes = ", ".join(
             repr(name) if isinstance(axis, slice) else f"{name!r} of shape {shape_of(axis)}"
             for name, axis in vectors.items()
@@ -174,8 +181,6 @@ def _dimensions(
         raise InputError(
             f"{field!r} has shape {shape}, which does not fit {sizes}; "
             "give one vector for each of its dimensions, or coordinates of its own shape"
-            + f"; if its rows or columns are fields, choose among {field}1 to {field}{fewer}"
-            * (len(shape) == 2 > len(coords))
             + "; if its first dimension counts runs, add --runs run"
             * (len(shape) > max(len(coords), 2))
         )

@@ -117,6 +117,13 @@ def test_declared_dimensions_are_the_axes(tmp_path):
     assert read(tmp_path / "a.dat", fields="p").frame.axes == ("x", "y")
 
 
+def test_a_matrix_of_too_many_states_says_how_to_choose():
+    for states in (np.outer(range(1, 11), TIME), np.outer(TIME, range(1, 11))):
+        with pytest.raises(InputError, match="as in --fields y1,y2: choose among y1 to y10$"):
+            read({"x": TIME, "y": states}, "x", "y")
+        assert np.array_equal(read({"x": TIME, "y": states}, "x", "y10").values[:, 0], 10 * TIME)
+
+
 def test_the_rows_or_columns_of_a_matrix_in_a_struct(tmp_path):
     states = np.array([TIME, np.sin(TIME), np.cos(TIME)])
     savemat(tmp_path / "a.mat", {"sol": {"x": TIME, "y": states, "p": [1, 2]}})
