@@ -70,7 +70,10 @@ def block_of(sample: list[Row], request: Request) -> tuple[Block, int]:
     """Return the form of the samples, and the index of the first among the first rows of a file."""
     data = [index for index, (_, cells) in enumerate(sample) if is_numbers(cells)]
     if not data:
-        raise InputError("it has no rows of numbers; give a table with a header such as x,t,u")
+        raise InputError(
+            "it has no rows of numbers; give a table with a header such as x,t,u, and plain "
+            "numbers with no units under it"
+        )
     # A row that names two columns is the header, whatever numbers a preamble has above it.
     named = (i for i, row in enumerate(sample) if i not in data and score(row[1], request) > 1)
     header = next(named, -1)

@@ -9,7 +9,7 @@ from eqgpt_core.common.frame import Frame
 
 from ..units.conversion import converted
 from .names import Request, is_space, unit_of
-from .runs import numbered
+from .runs import run_of_each
 from .variables import Variables, is_even, numbers, numbers_if_any, shape_of
 
 _STRAIGHT = 0.9999  # the correlation of positions on a line, which are written with few digits
@@ -43,8 +43,7 @@ def _is_track(variables: Variables, frame: Frame, space: list[str], request: Req
     if len(shapes) > 1 or len(shapes.pop()) != 1:
         return False
     columns = [numbers(name, variables[name]).ravel() for name in names]
-    runs = numbered(request.runs, variables[request.runs])[0].load() if request.runs else 0
-    table = np.column_stack([np.broadcast_to(np.ravel(runs), len(columns[0])), *columns])
+    table = np.column_stack([run_of_each(len(columns[0]), variables, request.runs), *columns])
     table = table[np.isfinite(table).all(axis=1)]
     table = table[np.lexsort(table.T[1::-1])]
     moves = np.abs(np.diff(table, axis=0))

@@ -57,7 +57,8 @@ class Request:
         return any(refers(asked, name) for asked in self.coords)
 
     def is_runs(self, name: str) -> bool:
-        return refers(self.runs or "", name)
+        runs = self.runs or ""
+        return refers(runs, name) or (len(runs) > 2 and refers(runs.lower(), name.lower()))
 
     def is_axis(self, name: str) -> bool:
         named = is_space(name) or is_time(name) or self.mentions(name)
@@ -107,7 +108,8 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
             return gridded[0]
         new, _, old = (part.strip() for part in asked.partition("="))
         found = [old] if old in variables else [n for n in variables if refers(asked, n)]
-        if not found and (old or new)[2:]:  # t and T are different things, but Temp and TEMP not
+        # Case tells t from T, but not Temp from TEMP, nor anything if all names are in capitals.
+        if not found and ((old or new)[2:] or all(without_unit(n).isupper() for n in variables)):
             found = [name for name in variables if refers(asked.lower(), name.lower())]
         if len(found) != 1 or not new:
             remedy = "name one of those" + (", or add it to --grid" if request.grid else "")

@@ -9,6 +9,7 @@ from eqgpt_core.common.frame import FIELD_ROLES, Frame
 
 from ..units.symbols import is_time_unit
 from .names import Request, is_space, is_time, unit_of, without_unit
+from .runs import run_of_each
 from .variables import (
     Stored,
     Variables,
@@ -35,19 +36,19 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
         request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
     elif len(fields) != 1:
         raise InputError(
-            f"cannot tell which is the field among {listing(variables)}; "
-            "name it with --fields, and the axes with --coords"
+            f"cannot tell which is the field among {listing(variables)}"
+            + ", as all but the axes are empty or labels" * (not fields)
+            + "; name it with --fields, and the axes with --coords"
         )
     return tuple(fields)
 
 
 def choose(variables: Variables, request: Request) -> Frame:
     """Infer the axes of the request's fields, if there is only one way to, and find their units."""
-    variables = {name: value for name, value in variables.items() if name != request.runs}
-    arrays = {name: value for name, value in variables.items() if shape_of(value)}
     axes, fields = _axes(variables, request), request.fields
+    variables = {name: value for name, value in variables.items() if name != request.runs}
     unknown = variables[fields[0]]
-    others = {name: value for name, value in arrays.items() if name not in fields}
+    others = {n: v for n, v in variables.items() if shape_of(v) and n not in fields}
     axes = [name for name in axes if name in others]
     coords: Sequence[str] = request.coords
     if not coords and unknown.dims:
@@ -92,19 +93,17 @@ def _axes(variables: Variables, request: Request) -> list[str]:
     arrays = {name: value for name, value in variables.items() if shape_of(value)}
     axes = [n for n, v in arrays.items() if request.is_axis(n) or v.clock or v.role]
     axes = [name for name in axes if arrays[name].role != "field" or request.is_coord(name)]
-    timed = any(
-        is_time(n) or (n in arrays and _is_clock(arrays[n])) for n in [*axes, *request.grid]
-    )
+    places = {name: arrays[name] for name in axes if name != request.runs}
+    timed = any(map(is_time, [*places, *request.grid])) or any(map(_is_clock, places.values()))
     rest = [name for name, value in arrays.items() if name not in axes and not value.label]
     if timed or request.coords or request.time or len(rest) < 2:
         return axes
-    places = {name: arrays[name] for name in axes if name != request.runs}
     capital = [name for name in rest if without_unit(name) == "T" and name not in request.fields]
     capital = [name for name in capital if arrays[name].role != "field"]
-    return axes + [name for name in capital if _varies_as_time(name, arrays, places)]
+    return axes + [name for name in capital if _varies_as_time(name, arrays, places, request)]
 
 
-def _varies_as_time(name: str, arrays: Variables, places: Variables) -> bool:
+def _varies_as_time(name: str, arrays: Variables, places: Variables, request: Request) -> bool:
     """Tell a time from a temperature, which would follow from the position in steady data."""
     from scipy.spatial import KDTree
 
@@ -113,7 +112,9 @@ def _varies_as_time(name: str, arrays: Variables, places: Variables) -> bool:
         return is_time_unit(unit)
     values = numbers(name, value).ravel()
     if not places or any(shape_of(place) != shape_of(value) for place in places.values()):
-        return len(shape_of(value)) == 1 and is_monotonic(values)
+        runs = run_of_each(len(values), arrays, request.runs)
+        in_order = (is_monotonic(values[runs == run]) for run in np.unique(runs))
+        return len(shape_of(value)) == 1 and all(in_order)
     table = np.column_stack([values, *(numbers(n, p).ravel() for n, p in places.items())])
     rows = np.random.default_rng(0).permutation(table[np.isfinite(table).all(axis=1)])[:4000]
     if len(rows) < 4:

@@ -7,7 +7,7 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import MIN_POINTS_IN_A_RUN, Observations
 
-from .variables import Stored, loaded, stored
+from .variables import Stored, Variables, loaded, shape_of, stored
 
 MAX_RUNS = 1000
 
@@ -29,6 +29,13 @@ def numbered(name: str, column: Stored) -> tuple[Stored, list[str]]:
     codes = np.where(codes < 0, np.nan, codes).reshape(cells.shape)
     texts = [f"{name:.15g}" if isinstance(name, float) else str(name) for name in names]
     return replace(stored(codes), dims=column.dims), texts
+
+
+def run_of_each(rows: int, variables: Variables, name: str | None) -> np.ndarray:
+    """Return the number of each row's run, which is 0 unless a column of that name tells it."""
+    if name in variables and shape_of(variables[name]) == (rows,):
+        return numbered(name, variables[name])[0].load().ravel()
+    return np.zeros(rows)
 
 
 def split(whole: Observations, codes: np.ndarray, names: list[str]) -> list[Observations]:

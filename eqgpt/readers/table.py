@@ -84,7 +84,7 @@ def _matrix(
     is_labelled = len(first) > 3 and (not first[0] or kind_of(first[0]) == WORD)
     if not is_labelled or heading.block.columns[0] > 0:
         return None
-    body = [row for row in rows if row[0] > line and any(row[1])]
+    body = _body((row for row in rows if row[0] > line), heading, [], request)
     return labelled_matrix([(line, first), *body], comma, request)
 
 

@@ -1,0 +1,41 @@
+"""Tables as people and spreadsheets save them again give the same values, or name the cause."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import LONG, U, check, t, x
+
+from eqgpt import InputError
+from eqgpt.readers import read, read_runs
+
+N = np.arange(40)
+
+
+def test_case_is_free_under_a_header_in_capitals(tmp_path):
+    pd.DataFrame(LONG).rename(columns=str.upper).to_csv(tmp_path / "a.csv", index=False)
+    check(read(tmp_path / "a.csv", "x,t", "u"))
+    with pytest.raises(InputError, match="there is no 't'"):
+        read({"x": x, "T": t, "u": U}, "x,t")
+
+
+def test_runs_under_a_header_in_capitals(tmp_path):
+    table = pd.DataFrame({"RUN": np.where(N % 2, "Bo", "Al"), "T": N // 2, "U": np.sin(N)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    runs = read_runs([tmp_path / "a.csv"], runs="run")
+    assert [(run.name, run.frame.time) for run in runs] == [("Al", "T"), ("Bo", "T")]
+    np.testing.assert_array_equal(runs[1].values[:, 0], np.sin(N)[1::2])
+
+
+@pytest.mark.parametrize("footer", ["Total,1,2,3,4,5,6", "End of data", "```"])
+def test_a_labelled_matrix_may_have_a_footer(tmp_path, footer):
+    text = pd.DataFrame(U, pd.Index(x, name="x\\t"), t).to_csv()
+    (tmp_path / "a.csv").write_text(text + footer)
+    check(data := read(tmp_path / "a.csv"))
+    assert "left out the footer from line 11" in data.notes[0]
+
+
+@pytest.mark.parametrize(("row", "cause"), [("{},\n", "are empty"), ("{} s,1 V\n", "no units")])
+def test_an_empty_column_and_units_in_cells_are_named_as_the_cause(tmp_path, row, cause):
+    (tmp_path / "a.csv").write_text("t,u\n" + "".join(map(row.format, N)))
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path / "a.csv")
