@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
 _SPELLINGS = str.maketrans("\N{MINUS SIGN}－＋．dD", "--+.ee")
 _NUMBER = re.compile(r"[-+]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?|inf)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,'’\s])\d{3}(\1\d{3})*(?!\1)(?P<end>[.,]\d+)?")
+_THOUSANDS = re.compile(r"[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)")
 _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d*,\d+([ed][-+]?\d+)?", re.I)
 CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?[- ][A-Za-z]{3}[- ]\d{2,4}")
@@ -65,6 +67,23 @@ def to_numbers(cells: Sequence[str], lines: Sequence[int], comma: bool) -> np.nd
     return np.array([_number(cell, line, comma) for cell, line in zip(cells, lines, strict=True)])
 
 
+def check_points(cells: Sequence[str], lines: Sequence[int]) -> None:
+    """Refuse a column like 950, 994, 1.045, 1.098, in which the points may part thousands."""
+    if not all(map(_THOUSANDS.fullmatch, filterfalse(is_missing, cells))):
+        return
+    pointed = {cell: line for cell, line in zip(cells, lines, strict=True) if "." in cell}
+    hundreds = {cell for cell in cells if len(cell) == 3 and cell.isdecimal()}
+    if pointed and len(hundreds) > 2:
+        raise _doubtful_mark(*next(iter(pointed.items())))
+
+
+def _doubtful_mark(cell: str, line: int) -> InputError:
+    return InputError(
+        f"line {line} has {cell!r}, where a mark could be decimal or for thousands; "
+        "write all numbers with a decimal point and no separators"
+    )
+
+
 def _number(cell: str, line: int, comma: bool) -> float:
     if is_missing(cell):
         return np.nan
@@ -72,10 +91,7 @@ def _number(cell: str, line: int, comma: bool) -> float:
     if grouped and (grouped["end"] or grouped["mark"] not in ".," or cell.count(grouped[1]) > 1):
         cell = cell.replace(grouped["mark"], "")
     elif ("." if comma else ",") in cell and re.fullmatch(r"[-+\d.,eE]+", cell):
-        raise InputError(
-            f"line {line} has {cell!r}, where a mark could be decimal or for thousands; "
-            "write all numbers with a decimal point and no separators"
-        )
+        raise _doubtful_mark(cell, line)
     try:
         return float(cell.translate(_SPELLINGS).replace(",", ".").replace("_", "?"))
     except ValueError:

@@ -15,7 +15,7 @@ from .flags import flags_in, without_flagged
 from .names import Request, rejoined, resolve
 from .probes import Axis, gathered
 from .real_fields import in_real_fields, with_lines_asked_for, with_parts_asked_for
-from .repairs import repair
+from .repairs import repair, with_serial_dates
 from .roles import choose
 from .runs import numbered, split
 from .stacks import unstacked
@@ -27,6 +27,7 @@ def arrange(
 ) -> list[Observations]:
     """Return the observations of each run. `source` names the data, if it is one of several."""
     request = rejoined(variables, request)
+    variables = with_serial_dates(variables, request)
     flags, asked = flags_in(variables, request), request.fields
     variables = variables | {name: replace(variables[name], label=True) for name in flags}
     variables, grid, request = gathered(variables, grid, request)

@@ -1,14 +1,44 @@
-"""Columns whose numbers do not mean what they seem to: marks for missing data, and longitudes."""
+"""Columns whose numbers do not mean what they seem to: marks, longitudes and serial dates."""
+
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from eqgpt_core.common.frame import Frame
 
 from ..units.symbols import powers_of
-from .names import without_unit
+from .names import Request, is_time, unit_of, without_unit
 from .sentinels import is_held_at_an_edge, marks_in
+from .variables import Variables, numbers_if_any, shape_of, stored
 
 _ANGLES = {"°E": ("lon", "long", "longitude"), "°N": ("lat", "latitude")}
+_DATE = re.compile(r"date([-_ /]?time)?", re.I)
+_DAY_ZERO, _LIKELY_DAYS = np.datetime64("1899-12-30"), (25_569, 73_051)  # from 1970 to 2100
+
+
+def with_serial_dates(variables: Variables, request: Request) -> Variables:
+    """Read a spreadsheet's count of days, such as 45361.25, as dates if its name says so.
+
+    Under another name for time the same numbers could be seconds, so they only get a note.
+    """
+    times = [n for n, v in variables.items() if is_time(n) or _DATE.fullmatch(n) or v.clock]
+    if len(times) != 1 or request.is_runs(times[0]) or (request.grid and not request.gathers):
+        return variables
+    name, value = times[0], variables[times[0]]
+    is_plain = len(shape_of(value)) == 1 and not unit_of(name, value)
+    days = numbers_if_any(name, value) if is_plain else np.empty(0)
+    if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
+        return variables
+    if not _DATE.fullmatch(name):
+        request.notes.append(
+            f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
+            "if so, call it date"
+        )
+        return variables
+    request.notes.append(f"{name!r} was read as a spreadsheet's dates")
+    dates = stored(_DAY_ZERO + np.round(days * 86_400_000).astype("m8[ms]").reshape(value.shape))
+    return variables | {name: replace(dates, dims=value.dims)}
 
 
 def repair(points: np.ndarray, values: np.ndarray, frame: Frame) -> list[str]:

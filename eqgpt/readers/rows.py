@@ -8,7 +8,7 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
-from .cells import CLOCK, DATE, is_missing, is_moment, to_moments, to_numbers
+from .cells import CLOCK, DATE, check_points, is_missing, is_moment, to_moments, to_numbers
 from .variables import Stored, stored, unreadable
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -53,6 +53,7 @@ def columns_of(
                 moments[index] += column
                 continue
             try:
+                check_points(column, lines)
                 numbers[index].append(to_numbers(column, lines, comma))
             except InputError as error:
                 wordy = all(cell[:1].isalpha() or is_missing(cell) for cell in column)

@@ -39,3 +39,31 @@ def test_an_empty_column_and_units_in_cells_are_named_as_the_cause(tmp_path, row
     (tmp_path / "a.csv").write_text("t,u\n" + "".join(map(row.format, N)))
     with pytest.raises(InputError, match=cause):
         read(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("name", ["date", "Date/Time", "datetime"])
+def test_a_spreadsheets_serial_dates_are_dates(tmp_path, name):
+    table = pd.DataFrame({name: np.round(45361 + N / 24, 10), "u": np.sin(N)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table.to_excel(tmp_path / "a.xlsx", index=False)
+    for source in (table, tmp_path / "a.csv", tmp_path / "a.xlsx"):
+        data = read(source)
+        assert data.frame.units == {name: "seconds"} and "since 2024-03-10" in data.notes[-1]
+        np.testing.assert_array_equal(data.points[:, 0], 3600 * N)
+
+
+def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
+    data = read({"time": 45361 + N, "u": np.sin(N)})
+    assert "may be a spreadsheet's dates" in data.notes[0] and data.points[0, 0] == 45361
+    assert not read({"time (s)": 45361 + N, "u": np.sin(N)}).notes
+    assert read({"date": 1990 + N, "u": np.sin(N)}, "date").points[0, 0] == 1990
+    assert read({"t": N, "date": 45361 + N // 24, "u": np.sin(N)}, fields="u").frame.axes == ("t",)
+
+
+def test_points_that_may_part_thousands_are_refused(tmp_path):
+    path, counts = tmp_path / "a.csv", 900 + 21 * N
+    path.write_text("t;u\n" + "".join(f"{n};{counts[n]:,}\n" for n in N).replace(",", "."))
+    with pytest.raises(InputError, match="line 7 has '1.005', where a mark could be decimal"):
+        read(path)
+    path.write_text("t;u\n0;100\n" + "".join(f"{n};{counts[n] / 100:.3f}\n" for n in N[1:]))
+    assert read(path).values[:2, 0].tolist() == [100, 9.21]
