@@ -1,10 +1,6 @@
-"""What the CF conventions let a variable's attributes say: packing, missing data, units and time.
-
-xarray unpacks the values and masks `_FillValue` and `missing_value`. The rest is done here.
-"""
+"""What a variable's attributes say by the CF conventions: packing, missing data, units and time."""
 
 import re
-import warnings
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +17,8 @@ from .variables import Stored
 
 Attributes = Mapping[Any, Any]
 
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_SCALING = {"scale_factor": 1, "add_offset": 0}  # with the values that change nothing
+_PACKING = ("_FillValue", "missing_value", *_SCALING)
 _LIMITS = ("valid_range", "valid_min", "valid_max")
 # What NetCDF holds where no integer was written. Bytes have no such value.
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1}
@@ -71,7 +68,7 @@ def _numeric(name: str, attrs: Attributes, key: str) -> np.ndarray:
             values = np.array(re.findall(r"[^\s,]+", text(attrs, key)), float)
     except ValueError:
         values = np.empty(0)
-    if key in ("scale_factor", "add_offset") and len(values) != 1:
+    if key in _SCALING and len(values) != 1:
         raise InputError(f"the {key} of {name!r} is {text(attrs, key)!r}; mend it, or delete it")
     return values
 
@@ -79,43 +76,34 @@ def _numeric(name: str, attrs: Attributes, key: str) -> np.ndarray:
 def _decoded(
     name: str, value: Stored, attrs: Attributes, encoding: Attributes, request: Request
 ) -> Any:
+    """Return the unpacked values, with NaN for those that are marked or out of the valid range."""
     array = value.load()
     if array.dtype.kind not in "iuf":
         return array
-    unwritten, array = np.ma.getmask(array), np.asarray(array)
-    if packing := {key: _numeric(name, attrs, key) for key in _PACKING if key in attrs}:
-        encoding = {"dtype": array.dtype, **encoding}
-    if packing or _is_unsigned(attrs):
-        array = _unpacked(array, packing | ({"_Unsigned": "true"} if _is_unsigned(attrs) else {}))
-    missing = unwritten | _missing(name, array, attrs, encoding, request)
-    return np.where(missing, np.nan, array) if missing.any() else array
-
-
-def _missing(
-    name: str, array: np.ndarray, attrs: Attributes, encoding: Attributes, request: Request
-) -> np.ndarray:
-    """Return which of the unpacked values were never written, or are out of the valid range."""
+    missing, array = np.ma.getmaskarray(array), np.asarray(array)
     given: Attributes = ChainMap(attrs, encoding)  # type: ignore[arg-type]
     facts = {k: _numeric(name, given, k) for k in _PACKING + _LIMITS if given.get(k) is not None}
     kind = np.dtype(encoding.get("dtype", array.dtype))
-    unsigned = _is_unsigned(given)
-    scale, offset = (facts.get(k, [n])[0] for k, n in (("scale_factor", 1), ("add_offset", 0)))
-    slack = abs(float(scale)) / 2 * (kind.kind in "iu")  # half a step of packed integers
+    scale, offset = (float(facts.get(key, [usual])[0]) for key, usual in _SCALING.items())
+    slack = abs(scale) / 2 * (kind.kind in "iu")  # half a step of packed integers
 
     def unpack(packed: np.ndarray) -> np.ndarray:
-        if unsigned and packed.dtype.kind == "i":
+        if text(given, "_Unsigned").lower() == "true" and packed.dtype.kind == "i":
             packed = packed.astype(f"u{kind.itemsize}")
         # A float32 array does not hold the very number that a float64 attribute names.
         with np.errstate(over="ignore"):
-            packed = packed.astype(kind if kind.kind == "f" else float).astype(float)
-        return packed * float(scale) + float(offset)
+            return packed.astype(kind if kind.kind == "f" else float).astype(float) * scale + offset
 
+    if attrs.keys() & {*_SCALING, "_Unsigned"}:  # or else xarray has unpacked it, if need be
+        array = unpack(array)
     marks = [*unpack(facts.get("missing_value", np.empty(0)))]
-    if "dtype" in encoding and "_FillValue" not in facts and kind.str[1:] in _DEFAULT_FILL:
+    is_netcdf = "dtype" in encoding or attrs.keys() & _PACKING
+    if "_FillValue" in facts.keys() & attrs.keys():
+        marks += [*unpack(facts["_FillValue"])]
+    elif is_netcdf and "_FillValue" not in facts and kind.str[1:] in _DEFAULT_FILL:
         marks += [*unpack(np.array([_DEFAULT_FILL[kind.str[1:]]], kind))]
-    missing = np.zeros(array.shape, bool)
     for mark in marks:
-        missing |= (mark - slack <= array) & (array <= mark + slack)
+        missing = missing | (mark - slack <= array) & (array <= mark + slack)
     outside = np.zeros(array.shape, bool)
     for key in facts.keys() & _LIMITS:
         # Limits are in packed units, unless their type shows that they are not.
@@ -129,27 +117,7 @@ def _missing(
             outside |= side * (np.sign(scale) if packed else 1) * (array - limit) > slack
     if count := int((outside & ~missing).sum()):
         request.notes.append(f"{count} values of {name!r} are outside its valid range, so missing")
-    return missing | outside
-
-
-def _is_unsigned(attrs: Attributes) -> bool:
-    return text(attrs, "_Unsigned").lower() == "true"
-
-
-def _unpacked(array: np.ndarray, packing: dict[str, Any]) -> np.ndarray:
-    import xarray
-
-    packing = {
-        key: fact[0] if np.shape(fact) == (1,) else fact
-        for key, fact in packing.items()
-        if len(fact)
-    }
-    # xarray unpacks into the type of these two, which may be too narrow, or even an integer.
-    packing |= {k: np.float64(packing[k]) for k in ("scale_factor", "add_offset") if k in packing}
-    dims = [f"d{i}" for i in range(array.ndim)]
-    with warnings.catch_warnings():  # it warns of several fill values, and masks them all
-        warnings.simplefilter("ignore", xarray.SerializationWarning)
-        return xarray.decode_cf(xarray.Dataset({"array": (dims, array, packing)}))["array"].values
+    return np.where(missing | outside, np.nan, array) if count or missing.any() else array
 
 
 def _counted(name: str, value: Stored, form: str, calendar: str) -> np.ndarray:
