@@ -1,7 +1,8 @@
 """Named arrays as a file holds them, and their conversion to real numbers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -112,24 +113,26 @@ def check_unpacked(what: str, count: int, remedy: str) -> None:
         raise InputError(f"decompressed, {what} is over {MAX_UNPACKED >> 30} GiB; {remedy}")
 
 
-def failure(what: str, error: Exception) -> InputError:
-    """Return the refusal for a library's error. We cannot know whether the file is at fault."""
-    cause = " ".join(str(error).split())[:100] or type(error).__name__
-    return InputError(
-        f"{what} could not be read ({cause}); check that the file was copied whole, or save it "
-        "as .csv, .npz or .nc"
-    )
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn a library's error into a refusal. We cannot know whether the file is at fault."""
+    try:
+        yield
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # libraries report what they cannot read with many different types
+        cause = " ".join(str(error).split())[:100] or type(error).__name__
+        raise InputError(
+            f"{what} could not be read ({cause}); check that the file was copied whole, or save "
+            "it as .csv, .npz or .nc"
+        ) from error
 
 
 def loaded(name: str, value: Stored) -> Any:
     """Return a variable's values, unless they are too many."""
     check_size(repr(name), math.prod(value.shape))
-    try:
+    with reading(repr(name)):
         return value.load()
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # libraries report what they cannot read with many different types
-        raise failure(repr(name), error) from error
 
 
 def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from eqgpt_core.common.errors import InputError
 
 from ..names import Request
-from ..variables import check_bytes, failure
+from ..variables import check_bytes, reading
 from . import comsol, octave, openfoam, tecplot
 from .compressed import OPENERS, copied, decompressed
 from .hdf5 import is_hdf5, read_hdf5
@@ -36,7 +36,7 @@ _TO_CONVERT = {
 def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
     """Return what a file holds, or one `part` of it. Whatever is opened is left to the `stack`."""
     file = stack.enter_context(path.open("rb"))
-    try:
+    with reading("it"):
         if not file.seekable():  # a pipe
             path = copied(path.name, file, stack)
             file = stack.enter_context(path.open("rb"))
@@ -44,10 +44,6 @@ def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
             path = decompressed(path, opener(file), stack)
             file = stack.enter_context(path.open("rb"))
         contents = _read_binary(path, file, file.peek(128)[:128], part, request, stack)
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # libraries report what they cannot read with many different types
-        raise failure("it", error) from error
     return _read_text(path, file, part, request, stack) if contents is None else contents
 
 
