@@ -6,12 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5py
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
 from ..conventions import with_attributes
-from ..names import Request, is_space
+from ..names import Request, is_space, own_name
 from ..variables import Stored, unreadable
 from .links import Dangling, Links, Place
 from .netcdf import read_netcdf4
@@ -36,7 +37,7 @@ def read_hdf5(path: Path, file: BinaryIO, part: str, request: Request, stack: Ex
     nodes = [place.node for place in links.datasets.values()]
     marks = [links.root.node.attrs, *(node.attrs for node in nodes)]
     is_netcdf = any("_NCProperties" in attrs or "_Netcdf4Dimid" in attrs for attrs in marks)
-    if is_netcdf and not (links.faults or links.sources or links.has_several_files):
+    if is_netcdf and not (links.faults or links.sources or len(links.files) > 1):
         return read_netcdf4(stack.enter_context(path.open("rb")), nodes, part, request, stack)
     found = members(links.datasets | links.faults, part)
     _report({name: fault for name, fault in found.items() if name in links.faults}, request)
@@ -68,7 +69,7 @@ def _once(places: dict[str, Place], request: Request) -> dict[str, Place]:
     """Keep one name of a data set that has several: one that was asked for, or the plainest."""
     kept, seen = set(), set()
     last = {name: name.rpartition("/")[2] for name in places}
-    in_full = {name for name in places if any(name == a.split("=")[-1] for a in _asked(request))}
+    in_full = {own_name(asked) for asked in request.coords + request.fields}
     for name in sorted(
         places, key=lambda n: (n not in in_full, not request.mentions(last[n]), n.count("/"))
     ):
@@ -81,18 +82,12 @@ def _once(places: dict[str, Place], request: Request) -> dict[str, Place]:
     return {name: place for name, place in places.items() if name in kept}
 
 
-def _asked(request: Request) -> tuple[str, ...]:
-    return request.coords + request.fields
-
-
 def _columns(node: Any) -> tuple[str, ...]:
     return ("",) if node.dtype.names in (None, *_COMPLEX) else node.dtype.names
 
 
 def _stored(links: Links, place: Place, column: str, first: int | None) -> Stored:
     """Return a data set or one of its columns, perhaps with only its `first` slices."""
-    import h5py
-
     node, plan = place.node, place.node.id.get_create_plist()
     shape = (min(node.shape[0], first or node.shape[0]), *node.shape[1:])
     for code, _, _, name in map(plan.get_filter, range(plan.get_nfilters())):

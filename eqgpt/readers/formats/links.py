@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import h5py
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
@@ -29,25 +30,17 @@ class Links:
     """Finds the data sets of a file. HDF5 itself would follow a link to anywhere."""
 
     def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
-        import h5py
-
         self._folder, self._stack = path.parent.resolve(), stack
         self.root = Place(path, stack.enter_context(h5py.File(file)))
-        self._files = {path.resolve(): self.root}
+        self.files = {path.resolve(): self.root}
         self._visits: Counter[Any] = Counter()
         self.datasets: dict[str, Place] = {}
         self.faults: dict[str, InputError] = {}  # why the link of that name was not followed
         self.sources: set[Any] = set()  # the data sets that virtual ones are made of
         self._walk("", self.root, ())
 
-    @property
-    def has_several_files(self) -> bool:
-        return len(self._files) > 1
-
     def values(self, place: Place, key: Any = ()) -> np.ndarray:
         """Return `node[key]`. What a virtual data set has no source for is masked."""
-        import h5py
-
         if not place.node.is_virtual:
             return place.node[key]
         with h5py.File(place.path, locking=False) as root:  # it finds the sources by its own path
@@ -60,8 +53,6 @@ class Links:
             return np.ma.masked_array(array, covered[() if isinstance(key, str) else key] == 0)
 
     def _walk(self, prefix: str, group: Place, above: tuple[Any, ...]) -> None:
-        import h5py
-
         for key in group.node:
             try:
                 child = self._child(group, key, 0)
@@ -78,8 +69,6 @@ class Links:
                 self._walk(f"{prefix}{key}/", child, (*above, group.node))
 
     def _child(self, group: Place, key: str, depth: int) -> Place:
-        import h5py
-
         link = group.node.get(key, getlink=True) if isinstance(group.node, h5py.Group) else None
         if link is None or depth > _LONGEST_CHAIN:
             raise Dangling(f"refers to {key!r}, which is not there; mend the link, or delete it")
@@ -91,18 +80,16 @@ class Links:
 
     def _at(self, place: Place, path: str, depth: int) -> Place:
         if path.startswith("/"):
-            place = self._files[place.path.resolve()]
+            place = self.files[place.path.resolve()]
         for key in path.split("/"):
             place = self._child(place, key, depth) if key not in ("", ".") else place
         return place
 
     def _in_file(self, origin: Place, name: str, inner: str, depth: int) -> Place:
-        import h5py
-
         path = origin.path if name == "." else origin.path.parent / name
         if os.path.isabs(name) and not path.exists():  # as HDF5 does, for a folder that has moved
             path = origin.path.parent / path.name
-        if path.resolve() not in self._files:
+        if path.resolve() not in self.files:
             if not path.resolve().is_relative_to(self._folder):
                 raise InputError(
                     f"refers to {name}, which is outside the file's own folder; "
@@ -111,16 +98,14 @@ class Links:
             if not (path.is_file() and h5py.is_hdf5(path)):
                 raise InputError(f"refers to {name}, an HDF5 file that is not there; put it back")
             file = self._stack.enter_context(path.open("rb"))
-            self._files[path.resolve()] = Place(path, self._stack.enter_context(h5py.File(file)))
+            self.files[path.resolve()] = Place(path, self._stack.enter_context(h5py.File(file)))
         try:
-            return self._at(self._files[path.resolve()], inner, depth)
+            return self._at(self.files[path.resolve()], inner, depth)
         except Dangling:
             raise InputError(f"refers to {inner!r} in {name}, which lacks it; mend that") from None
 
     def _check_sources(self, place: Place, depth: int) -> None:
         """Refuse a missing source, for which HDF5 would give a fill value and no error."""
-        import h5py
-
         if place.node.external:
             raise InputError("is kept in a raw file beside it; bring it in with h5repack -l CONTI")
         for source in place.node.virtual_sources() if place.node.is_virtual else ():

@@ -6,7 +6,9 @@ import zlib
 from functools import partial
 from typing import Any, BinaryIO, Literal
 
+import h5py
 import numpy as np
+import scipy  # it loads a subpackage when that is first used
 
 from eqgpt_core.common.errors import InputError
 
@@ -25,8 +27,6 @@ def is_mat5(start: bytes) -> bool:
 
 def is_mat73(file: BinaryIO, start: bytes) -> bool:
     """An HDF5 file is MATLAB's by its version mark or its attributes, whatever its header says."""
-    import h5py
-
     if start.startswith(b"\x89HDF"):
         return False
     if start.startswith(b"MATLAB") or start[126:128] in (b"IM", b"MI"):
@@ -36,12 +36,10 @@ def is_mat73(file: BinaryIO, start: bytes) -> bool:
 
 
 def read_mat(file: BinaryIO, start: bytes, part: str, request: Request) -> Variables:
-    from scipy.io.matlab import loadmat, varmats_from_mat
-
     if not is_mat5(start):
-        return from_tree({name: _node(v) for name, v in loadmat(file).items()}, part, request)
+        return from_tree({n: _node(v) for n, v in scipy.io.loadmat(file).items()}, part, request)
     tree: dict[str, Any] = {}
-    for name, alone in varmats_from_mat(file):
+    for name, alone in scipy.io.matlab.varmats_from_mat(file):
         if name:  # a nameless variable holds the insides of objects
             tree[name if name not in tree else f"{name} {len(tree)}"] = _variable(name, alone)
     return from_tree(tree, part, request)
@@ -49,10 +47,11 @@ def read_mat(file: BinaryIO, start: bytes, part: str, request: Request) -> Varia
 
 def _variable(name: str, alone: io.BytesIO) -> Any:
     """Read a file with one variable. An array is left compressed until it is asked for."""
-    from scipy.io.matlab import loadmat, whosmat
 
     def load() -> Any:
-        return next(value for key, value in loadmat(alone).items() if not key.startswith("__"))
+        return next(
+            value for key, value in scipy.io.matlab.loadmat(alone).items() if key[:2] != "__"
+        )
 
     raw = alone.getvalue()
     order: Literal["little", "big"] = "little" if raw[126:128] == b"IM" else "big"
@@ -61,7 +60,9 @@ def _variable(name: str, alone: io.BytesIO) -> Any:
         element = zlib.decompressobj().decompress(element[8:], 200)
     size, kind = int.from_bytes(element[4:8], order), int.from_bytes(element[16:20], order) & 255
     if kind in _NUMERIC:
-        return Stored(whosmat(alone)[0][1], lambda: _dense(load()), label=kind == _NUMERIC[0])
+        return Stored(
+            scipy.io.matlab.whosmat(alone)[0][1], lambda: _dense(load()), label=kind == _NUMERIC[0]
+        )
     if kind == _OPAQUE:
         return _opaque(element[24:])
     if kind not in _CONTAINERS:
@@ -78,9 +79,7 @@ def _opaque(element: bytes) -> Opaque:
 
 
 def _node(value: Any) -> Any:
-    from scipy.io.matlab import MatlabOpaque
-
-    if isinstance(value, MatlabOpaque):
+    if isinstance(value, scipy.io.matlab.MatlabOpaque):
         texts = [item for item in value.ravel()[0] if isinstance(item, bytes | str)]
         return Opaque("", text({"class": texts[-1:]}, "class") or "object")
     if not hasattr(value, "dtype") or value.dtype.kind in "SU" or 0 in value.shape:
@@ -98,22 +97,18 @@ def _dense(value: Any) -> np.ndarray:
 
 def read_mat73(file: BinaryIO, part: str, request: Request) -> Variables:
     """Read version 7.3, which is HDF5 inside with every array transposed."""
-    import h5py
-
     nodes = _own(h5py.File(file))
     return from_tree({n: _node73(v) for n, v in nodes.items() if n[0] != "#"}, part, request)
 
 
 def _own(group: Any) -> dict[str, Any]:
     """Return a group's members. MATLAB writes no links, so none is followed."""
-    from h5py import HardLink
-
-    return {key: group[key] for key in group if isinstance(group.get(key, getlink=True), HardLink)}
+    return {
+        key: group[key] for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)
+    }
 
 
 def _node73(node: Any) -> Any:
-    import h5py
-
     kind = text(node.attrs, "MATLAB_class")
     if "MATLAB_empty" in node.attrs or kind in ("char", "function_handle"):
         return None
@@ -145,11 +140,9 @@ def _values(node: Any) -> np.ndarray:
 
 
 def _sparse(children: dict[str, Any], shape: tuple[int, int]) -> np.ndarray:
-    from scipy.sparse import csc_array
-
     if "data" not in children:  # all of it is zero
         return np.zeros(shape).squeeze()
     rows, starts = (children[key][()].ravel().astype(np.int64) for key in ("ir", "jc"))
-    matrix = csc_array((_values(children["data"]).ravel(), rows, starts), shape)
+    matrix = scipy.sparse.csc_array((_values(children["data"]).ravel(), rows, starts), shape)
     matrix.check_format()
     return _dense(matrix)
