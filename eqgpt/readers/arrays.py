@@ -18,8 +18,6 @@ def as_array(value: Any) -> np.ndarray:
     if isinstance(value, list | tuple) and any(map(_is_array, value)):
         return np.ma.stack([as_array(row) for row in value])
     array = np.asanyarray(value)
-    if array.dtype.name == "bfloat16":
-        return array.astype(float)
     if array.dtype.kind == "O":
         first = next((item for item in array.flat if item is not None), None)
         if isinstance(first, datetime.date | datetime.timedelta):

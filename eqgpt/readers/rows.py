@@ -34,9 +34,9 @@ def columns_of(
     rows: Iterator[Row], width: int, comma: bool, words: Sequence[int] = ()
 ) -> list[Stored]:
     """Return each column as numbers or dates. Those whose index is among `words` stay text."""
-    texts: dict[int, list[str | None]] = {index: [] for index in words}
+    # Names and dates are read at the end: one date may settle all the others.
+    texts: dict[int, list[str]] = {index: [] for index in words}
     numbers: list[list[np.ndarray]] = [[] for _ in range(width)]
-    moments: dict[int, list[str]] = {}  # dates are read at the end: one may settle all the others
     faults: dict[int, tuple[str, bool]] = {}
     every_line: list[int] = []
     while chunk := list(islice(rows, max(1, 3 * _CHUNK // width))):
@@ -44,13 +44,10 @@ def columns_of(
         lines = [line for line, _ in chunk]
         for index in set(range(width)) - faults.keys():
             column = [cells[index] for _, cells in chunk]
-            if index in texts:
-                texts[index] += [" ".join(normalize("NFKC", c).split()) or None for c in column]
-                continue
             if not every_line and is_moment(next((c for c in column if not is_missing(c)), "")):
-                moments[index] = []
-            if index in moments:
-                moments[index] += column
+                texts[index] = []
+            if index in texts:
+                texts[index] += column
                 continue
             try:
                 check_points(column, lines)
@@ -60,12 +57,17 @@ def columns_of(
                 faults[index] = (str(error), wordy and not every_line)
         every_line += lines
     columns = [stored(np.concatenate(part or [np.empty(0)])) for part in numbers]
-    for index, labels in texts.items():
+    for index in words:
+        labels = [" ".join(normalize("NFKC", cell).split()) or None for cell in texts.pop(index)]
         columns[index] = stored(np.array(labels, object))
     for index, (reason, wordy) in faults.items():
         columns[index] = unreadable(reason, (len(every_line),), label=wordy)
-    for index, column_of_times in _times(moments, every_line).items():
-        columns[index] = column_of_times
+    for index, cells in sorted(texts.items()):
+        if index - 1 in texts and DATE.fullmatch(texts[index - 1][0]) and CLOCK.match(cells[0]):
+            pairs = zip(texts[index - 1], cells, strict=True)  # a date joins the clock after it
+            cells = ["" if any(map(is_missing, pair)) else " ".join(pair) for pair in pairs]
+            columns[index - 1] = stored(np.nan)
+        columns[index] = to_moments(cells, every_line)
     return columns
 
 
@@ -76,15 +78,3 @@ def _check_width(rows: list[Row], width: int) -> None:
                 f"line {line} has {len(cells)} cells where {width} are expected; "
                 "complete or delete it, or put # before it"
             )
-
-
-def _times(moments: dict[int, list[str]], lines: list[int]) -> dict[int, Stored]:
-    """Read the columns of dates and clock times. A date joins the clock time that follows it."""
-    columns = {}
-    for index, cells in sorted(moments.items()):
-        if index - 1 in moments and DATE.fullmatch(moments[index - 1][0]) and CLOCK.match(cells[0]):
-            pairs = zip(moments[index - 1], cells, strict=True)
-            cells = ["" if any(map(is_missing, pair)) else " ".join(pair) for pair in pairs]
-            columns[index - 1] = stored(np.nan)
-        columns[index] = to_moments(cells, lines)
-    return columns

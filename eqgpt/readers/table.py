@@ -188,10 +188,8 @@ def _table(
 
 
 def _is_filler(column: Stored) -> bool:
-    try:
-        return bool(np.isnan(column.load()).all()) or counts_up(column.load()) and not column.clock
-    except InputError:
-        return False
+    values = numbers_if_any("", column)
+    return len(values) > 0 and (np.isnan(values).all() or counts_up(values) and not column.clock)
 
 
 def _ends_early(column: Stored) -> bool:

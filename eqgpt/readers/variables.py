@@ -140,7 +140,7 @@ def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray
     values = loaded(name, value)
     try:
         array = np.asarray(values)
-        if array.dtype.kind == "O":
+        if array.dtype.name in ("object", "bfloat16"):
             array = array.astype(float)
         if array.dtype.kind not in "biufc":
             raise TypeError

@@ -9,7 +9,7 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 
 from ...units.symbols import is_time_unit
-from ..cells import is_missing, is_value, to_numbers
+from ..cells import NUMBER, kind_of, to_numbers
 from ..names import Request, is_time
 from ..stacks import RUN
 from ..variables import Variables, stored
@@ -46,7 +46,7 @@ def read_series(lines: Lines, request: Request) -> Variables:
         header += _header([line])
         if header and _HEADINGS.search(header[-1]):
             break
-    rows = dropwhile(lambda row: not any(map(_is_number, cells_of(row[1])[:3])), lines)
+    rows = dropwhile(lambda row: NUMBER not in map(kind_of, cells_of(row[1])[:3]), lines)
     table = as_matrix((number, _row(number, line)) for number, line in rows if not _header([line]))
     widest = header[-1].count("@") + (_dimension(header) or 3)
     while table.shape[1] > widest and np.isnan(table[:, -1]).all():  # separators at the end
@@ -76,10 +76,6 @@ def _header(lines: list[str]) -> list[str]:
 
 def _dimension(header: list[str]) -> int:
     return {"1": 1, "2": 2, "3": 3}.get(_facts(header).get("Dimension", ""), 0)
-
-
-def _is_number(cell: str) -> bool:
-    return is_value(cell) and not is_missing(cell)
 
 
 def _facts(header: list[str]) -> dict[str, str]:

@@ -9,7 +9,6 @@ with `label` set, and count only if they are asked for or nothing else could be 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,14 +106,10 @@ def _joined(elements: list[dict[str, Any]], request: Request) -> dict[str, Any] 
             joined[key] = stored(np.stack(arrays))
         elif regular:  # as a mesh, a time leaves no doubt which dimension is its own
             whole = (len(arrays), *shapes[0])
-            joined[key] = Stored(whole, partial(_spread, np.stack(arrays), whole))
+            joined[key] = stored(np.broadcast_to(np.stack(arrays), whole[::-1]).T)
         elif any(a.shape not in ((), shape) for a, shape in zip(arrays, shapes, strict=True)):
             return None
         elif is_axis or any(array.ndim for array in arrays):
             rows = map(np.broadcast_to, arrays, shapes)
             joined[key] = stored(np.concatenate([row.ravel() for row in rows]))
     return {key: replace(value, label=True) for key, value in joined.items()} | opaque
-
-
-def _spread(vector: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.broadcast_to(vector, shape[::-1]).T
