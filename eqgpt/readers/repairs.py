@@ -7,7 +7,7 @@ import numpy as np
 
 from eqgpt_core.common.frame import Frame
 
-from ..units.symbols import powers_of
+from ..units.symbols import is_time_unit, powers_of
 from .names import Request, is_time, unit_of, without_unit
 from .sentinels import is_held_at_an_edge, marks_in
 from .variables import Variables, numbers_if_any, shape_of, stored
@@ -22,18 +22,18 @@ def with_serial_dates(variables: Variables, request: Request) -> Variables:
 
     Under another name for time the same numbers could be seconds, so they only get a note.
     """
-    times = [n for n, v in variables.items() if is_time(n) or _DATE.fullmatch(n) or v.clock]
+    times = [n for n, v in variables.items() if (is_time(n) or _DATE.fullmatch(n)) and not v.clock]
     if len(times) != 1 or request.is_runs(times[0]) or (request.grid and not request.gathers):
         return variables
     name, value = times[0], variables[times[0]]
-    is_plain = len(shape_of(value)) == 1 and not unit_of(name, value)
+    is_plain = len(shape_of(value)) == 1 and not is_time_unit(unit_of(name, value))
     days = numbers_if_any(name, value) if is_plain else np.empty(0)
     if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
         return variables
-    if not _DATE.fullmatch(name):
+    if not _DATE.fullmatch(name) or any(other.clock for other in variables.values()):
         request.notes.append(
             f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
-            "if so, call it date"
+            "if so, save them as dates, like 2024-03-01 12:30:00"
         )
         return variables
     request.notes.append(f"{name!r} was read as a spreadsheet's dates")

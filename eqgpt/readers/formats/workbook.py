@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from typing import Any, BinaryIO
 from zipfile import ZipFile
 
@@ -59,7 +60,9 @@ def read_workbook(
 
 
 def _texts(values: list[list[Any]]) -> list[list[str]]:
-    comma = any(isinstance(c, str) and has_decimal_comma(c) for row in values[:1000] for c in row)
+    typed = [cell for row in values[:1000] for cell in row if isinstance(cell, str)]
+    comma = any(map(has_decimal_comma, typed))
+    grouped = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell) for cell in typed)
 
     def text(value: Any) -> str:
         if isinstance(value, datetime.timedelta):
@@ -68,6 +71,8 @@ def _texts(values: list[list[Any]]) -> list[list[str]]:
             # Beside texts such as 1,5 a true number is written with no mark at all.
             mantissa, _, exponent = f"{value:.16e}".partition("e")
             return f"{mantissa.replace('.', '')}e{int(exponent) - 16}"
+        if grouped and isinstance(value, float):  # beside the text 1.045, 994 shows no decimals
+            return str(value).removesuffix(".0")
         return str(value).strip()
 
     return [list(map(text, row)) for row in values]

@@ -55,6 +55,8 @@ def test_a_spreadsheets_serial_dates_are_dates(tmp_path, name):
 def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
     data = read({"time": 45361 + N, "u": np.sin(N)})
     assert "may be a spreadsheet's dates" in data.notes[0] and data.points[0, 0] == 45361
+    log = pd.DataFrame({"stamp": pd.to_datetime(N, unit="s"), "time": 45361 + N, "u": np.sin(N)})
+    assert "may be a spreadsheet's dates" in read(log, "time", "u").notes[0]
     assert not read({"time (s)": 45361 + N, "u": np.sin(N)}).notes
     assert read({"date": 1990 + N, "u": np.sin(N)}, "date").points[0, 0] == 1990
     assert read({"t": N, "date": 45361 + N // 24, "u": np.sin(N)}, fields="u").frame.axes == ("t",)
@@ -65,5 +67,9 @@ def test_points_that_may_part_thousands_are_refused(tmp_path):
     path.write_text("t;u\n" + "".join(f"{n};{counts[n]:,}\n" for n in N).replace(",", "."))
     with pytest.raises(InputError, match="line 7 has '1.005', where a mark could be decimal"):
         read(path)
+    cells = [f"{count / 1000:.3f}" if count > 999 else count for count in counts]
+    pd.DataFrame({"t": N, "u": cells}).to_excel(tmp_path / "a.xlsx", index=False)
+    with pytest.raises(InputError, match="line 7 has '1.005'"):
+        read(tmp_path / "a.xlsx")
     path.write_text("t;u\n0;100\n" + "".join(f"{n};{counts[n] / 100:.3f}\n" for n in N[1:]))
     assert read(path).values[:2, 0].tolist() == [100, 9.21]
