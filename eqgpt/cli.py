@@ -132,6 +132,26 @@ def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
     return found
 
 
+def parse_where(entries: Mapping[str, Any] | Sequence[str] | str | None) -> dict[str, Any] | None:
+    """Turn `Species=P. aurelia` and `t=0..10` into the argument `where`. A name may repeat."""
+    if isinstance(entries, Mapping) or not entries:
+        return dict(entries or {}) or None
+    found: dict[str, Any] = {}
+    for entry in entries.split(";") if isinstance(entries, str) else entries:
+        name, equals, text = (part.strip() for part in entry.partition("="))
+        ends = [_literal(end) if end.strip() else None for end in text.split("..")]
+        if not equals:
+            raise InputError(f"cannot read --where {entry!r}; write NAME=VALUE or NAME=0..10")
+        is_range = len(ends) == 2 and not any(isinstance(end, str) for end in ends)
+        found[name] = tuple(ends) if is_range else [*found.get(name, []), text]
+    return found
+
+
+def parse_sigma(text: Any) -> Any:
+    """Turn `0.1`, `error` or `u=0.1,v=error` into the argument `sigma`."""
+    return parse_options(text) if isinstance(text, str) and "=" in text else _literal(text)
+
+
 def _discover(args: argparse.Namespace) -> None:
     common = _common(args, args.corpus)
     common["options"] = parse_options(args.option) or None
@@ -145,6 +165,7 @@ def _discover(args: argparse.Namespace) -> None:
 
 def _fit(args: argparse.Namespace) -> None:
     common = _common(args)
+    common["per_run"] = args.per_run
     common |= {name: parse_values(getattr(args, name), name) for name in ("bounds", "start")}
 
     from .estimation import fit
@@ -163,6 +184,7 @@ def _common(args: argparse.Namespace, *inputs: object) -> dict[str, Any]:
     same = ("coords", "fields", "time", "runs", "seed", "max_points", "device")
     pooled = args.pooled and args.pooled == "yes"
     rest = {"grid": grid or None, "pooled": pooled, "progress": not args.quiet}
+    rest |= {"where": parse_where(args.where), "sigma": parse_sigma(args.sigma)}
     return {name: getattr(args, name) for name in same} | rest
 
 
@@ -241,6 +263,17 @@ def _parser() -> argparse.ArgumentParser:
                 choices=("yes", "no"),
                 help="whether the runs share their coefficients (default: the data decides)",
             )
+            add(
+                "--where",
+                action="append",
+                metavar="NAME=VALUE",
+                help="use only these rows; t=0..10 is a range",
+            )
+            add(
+                "--sigma",
+                metavar="COLUMN",
+                help="error bars of a time series: a column, a number, or u=0.1,v=err",
+            )
             (_search_options if name == "discover" else _equation_options)(command)
             _common_options(command)
     return parser
@@ -269,6 +302,12 @@ def _equation_options(command: argparse.ArgumentParser) -> None:
         required=True,
         metavar="TEXT",
         help="such as 'u_t = D*u_xx + q(x)'; repeat it to give one for each field",
+    )
+    add(
+        "--per-run",
+        action="append",
+        metavar="NAMES",
+        help="constants of which each run has its own",
     )
     add(
         "--bounds",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,6 +25,7 @@ from eqgpt_core.language.terms import Term, parse_terms, renamed
 
 from .language.work import check_work
 from .readers import input_files, read_runs
+from .readers.error_bars import Sigma, with_error_bars
 from .records.record import Record
 from .result import Result
 
@@ -40,6 +42,8 @@ def discover(
     grid: Mapping[str, Any] | None = None,
     runs: str | None = None,
     pooled: bool | None = None,
+    where: Mapping[str, Any] | None = None,
+    sigma: Sigma = None,
     unknowns: Texts = None,
     left: str | None = None,
     require: Texts = None,
@@ -69,6 +73,9 @@ def discover(
         grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
         runs: the column that names the run, if the data holds several.
         pooled: whether all runs share one set of coefficients; by default the data decides.
+        where: use only some rows: name -> a value, a list of values, or a range (low, high).
+        sigma: the error bars of a time series, as standard deviations: a column's name, a number,
+            or a dict of those by field.
         unknowns: the fields to find an equation for; those after the first are in `coupled`.
         left: the term on the left side, such as "u_t".
         require: terms that the equation has.
@@ -95,7 +102,7 @@ def discover(
         if function is not None and (method != "paper" or not callable(function)):
             raise InputError(f"{name} takes a function, and needs method='paper'")
     observed, record = observed_runs(
-        data, coords, fields, time, grid, runs, pooled, seed, max_points
+        data, coords, fields, time, grid, runs, pooled, seed, max_points, where, sigma
     )
     seed = record["seed"]
     if method == "paper" and observed[1:] and (pooled or min(map(len, observed)) < MIN_POINTS):
@@ -103,6 +110,8 @@ def discover(
             f"the paper's method fits each run alone, from {MIN_POINTS} points or more; "
             "use the default method for pooled or short runs"
         )
+    if method == "paper" and sigma is not None:
+        raise InputError("the paper's method has no use for error bars; leave sigma out")
     wanted = _unknowns(unknowns, observed[0].frame)
     if wanted[1:] and (left or require):
         raise InputError("left and require describe one equation; ask for one unknown at a time")
@@ -130,15 +139,13 @@ def discover(
 
     check_device(device)
     record |= asdict(settings)
-    results = []
-    for ordered, known, unseen in problems:
-        task = Task(ordered, known, corpus, unseen, seed, device, progress)
-        with one_thread():
-            if isinstance(settings, PaperSettings):
-                found = _by_paper(task, settings, record, reward, surrogate)
-            else:
-                found = _by_default(task, settings, record, pooled)
-        results.append(Result(**vars(found), inputs=input_files(data, grid, corpus)))
+    tasks = [Task(*each[:2], corpus, each[2], seed, device, progress) for each in problems]
+    with one_thread():
+        if isinstance(settings, PaperSettings):
+            found = [_by_paper(task, settings, record, reward, surrogate) for task in tasks]
+        else:
+            found = _by_default(tasks, settings, record, pooled)
+    results = [Result(**vars(each), inputs=input_files(data, grid, corpus)) for each in found]
     return replace(results[0], coupled=tuple(results[1:]))
 
 
@@ -152,6 +159,9 @@ def observed_runs(
     pooled: bool | None,
     seed: int,
     max_points: int | None,
+    where: Mapping[str, Any] | None = None,
+    sigma: Sigma = None,
+    fewest: int = MIN_POINTS,
 ) -> tuple[list[Observations], dict[str, Any]]:
     """Check the arguments that concern the data. Return its runs, and what a result keeps of it."""
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
@@ -162,7 +172,10 @@ def observed_runs(
     if not (pooled is None or isinstance(pooled, bool)):
         raise InputError(f"pooled is {pooled!r}; give True, False or None")
     sources = list(data) if isinstance(data, list | tuple) else [data]
-    observed = read_runs(sources, coords, fields, time, grid, runs)
+    read = partial(
+        read_runs, sources, coords, time=time, grid=grid, runs=runs, where=where, fewest=fewest
+    )
+    observed = read(fields) if sigma is None else with_error_bars(read, fields, sigma)
     if max_points is not None:
         observed = [run.sample(max_points, seed) for run in observed]
     files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
@@ -178,6 +191,11 @@ def observed_runs(
         "checksums": [run.checksum for run in observed],
         "seed": seed,
         "max_points": max_points,
+        **{
+            name: value
+            for name, value in {"where": where, "sigma": sigma}.items()
+            if value is not None
+        },
     }
 
 
@@ -194,25 +212,28 @@ class Task(NamedTuple):
 
 
 def _by_default(
-    task: Task, settings: Settings, record: dict[str, Any], pooled: bool | None
-) -> Record:
+    tasks: Sequence[Task], settings: Settings, record: dict[str, Any], pooled: bool | None
+) -> list[Record]:
     from eqgpt_core.language.generator import Recipe, load_generator
     from eqgpt_core.language.lexicon import Lexicon
 
     from .automatic.answer.outcome import result_of
     from .automatic.problem import Problem
     from .automatic.run import prepare
-    from .automatic.stages import STAGES, choose
+    from .automatic.systems import choose_all
 
-    data, known, corpus, hold_out, seed, device, progress = task
-    seconds: dict[str, float] = {}
-    with timed(seconds, "generator"):
-        recipe = Recipe().sized(settings)
-        generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
-        lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
-    runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]
-    problem = Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
-    return result_of(choose(problem, STAGES), record)
+    problems = []
+    for data, known, corpus, hold_out, seed, device, progress in tasks:
+        seconds: dict[str, float] = {}
+        with timed(seconds, "generator"):
+            recipe = Recipe().sized(settings)
+            generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+            lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
+        runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]
+        problems.append(
+            Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
+        )
+    return [result_of(choice, record) for choice in choose_all(problems)]
 
 
 def _by_paper(

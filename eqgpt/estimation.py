@@ -9,15 +9,19 @@ from typing import Any
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
+from eqgpt_core.common.observations import MIN_POINTS
 from eqgpt_core.common.settings import METHOD_VERSION
 from eqgpt_core.language.expressions import MAX_LENGTH, identifiers
 from eqgpt_core.language.functions import parameter
+from eqgpt_core.language.knowledge import listed
 
 from .discovery import observed_runs
 from .language.spelling import spelled_out
-from .language.typed import Names, read_typed, split_equations, unknown_of
+from .language.statement import read_statement
+from .language.typed import Names, split_equations
 from .language.work import MOST_SCANNED, inner_constants
 from .readers import array_names, input_files
+from .readers.error_bars import Sigma
 from .readers.names import without_unit
 from .result import Result
 
@@ -32,6 +36,9 @@ def fit(
     grid: Mapping[str, Any] | None = None,
     runs: str | None = None,
     pooled: bool | None = None,
+    where: Mapping[str, Any] | None = None,
+    sigma: Sigma = None,
+    per_run: str | Sequence[str] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     start: Mapping[str, float] | None = None,
     seed: int = 0,
@@ -46,8 +53,11 @@ def fit(
             semicolons. A new name is a constant, and a new letter before a bracket, as in "q(x)",
             is a free function. A name that repeats is one parameter. The text is never run.
             Derivatives may also be written as dT/dt, ∂²T/∂x², ΔT or, along a single axis, T'.
-        data, coords, fields, time, grid, runs, pooled: as for `discover`. By default the fields are
-            those that the equation names.
+            For a time series, a left side that is no column is a hidden state, a line such as
+            "S(0) = 0.99" is a starting value, and one such as "cases = N*b*S*I" an observation.
+        data, coords, fields, time, grid, runs, pooled, where, sigma: as for `discover`. By default
+            the fields are those that the equation names.
+        per_run: constants of which each run of a time series has its own; the others are shared.
         bounds: the lowest and the highest value of some constants; None leaves a side open.
         start: first values for some constants, if the search should not find its own.
         seed, max_points, device, progress: as for `discover`.
@@ -58,21 +68,27 @@ def fit(
     Raises:
         InputError: with the cause and the remedy, if the input cannot be used.
     """
-    texts, names = split_equations(equation), Names()
+    texts = split_equations(equation)
     arrays = _arrays(data, coords, time, grid, runs)
     plain = [_with_subscripts(text, arrays) for text in texts]
     in_data = _named_in(plain, arrays)
     fields = fields or _fields(plain, in_data) or None
     observed, record = observed_runs(
-        data, coords, fields, time, grid, runs, pooled, seed, max_points
+        data, coords, fields, time, grid, runs, pooled, seed, max_points, where, sigma, fewest=3
     )
-    unknowns = [unknown_of(text, observed[0].frame) for text in texts]
-    if twice := [name for name in unknowns if unknowns.count(name) > 1]:
-        raise InputError(f"two equations are for {twice[0]!r}; give one for each field")
-    ordered = [[run.led_by(name) for run in observed] for name in unknowns]
-    expressions = [
-        read_typed(t, own[0].frame, names) for t, own in zip(texts, ordered, strict=True)
-    ]
+    statement = read_statement(texts, observed[0].frame)
+    described = [*statement.unknowns, *map(statement.frame.names.get, statement.observations)]
+    observed = [run.led_by(next(n for n in described if n in run.frame.fields)) for run in observed]
+    statement = read_statement(texts, observed[0].frame)
+    names, total = statement.names, sum(map(len, observed))
+    needed = MIN_POINTS if statement.frame.axes[1:] else len(names.constants) + 1
+    if total < needed:
+        raise InputError(f"only {total} usable points; give at least {needed}")
+    own = [n for n, *_ in _numbered(dict.fromkeys(listed(per_run, "per_run")), names, "per_run")]
+    if own and (pooled is not None or statement.frame.axes[1:]):
+        raise InputError(
+            "per_run is for time series, and says itself what is pooled; leave one out"
+        )
     if clash := [name for name in (*names.constants, *names.functions) if name in in_data]:
         raise InputError(
             f"{clash[0]!r} is in the data but not among the fields; add it to them, or give the "
@@ -80,7 +96,7 @@ def fit(
         )
     limits = {n: _limits(name, each) for n, name, each in _numbered(bounds, names, "bounds")}
     given = {n: _number(name, each) for n, name, each in _numbered(start, names, "start")}
-    inner = {key for each in expressions for key in inner_constants(each)}
+    inner = {key for each in statement.equations for key in inner_constants(each)}
     if len(scanned := inner - {parameter(n).name for n in given}) > MOST_SCANNED:
         raise InputError(
             f"{len(scanned)} constants stand inside functions, powers or denominators, and at most "
@@ -88,6 +104,7 @@ def fit(
         )
     record |= {"method": "fit", "method_version": METHOD_VERSION, "equation": texts}
     record |= {"bounds": dict(bounds or {}), "start": dict(start or {}), "device": device}
+    record |= {"per_run": listed(per_run, "per_run")} if own else {}
 
     from eqgpt_core.numerics.optimisers import check_device, one_thread
 
@@ -95,7 +112,7 @@ def fit(
 
     check_device(device)
     with one_thread():
-        found = results_of(expressions, names, ordered, limits, given, record, progress)
+        found = results_of(statement, observed, limits, given, own, record, progress)
     notes, inputs = tuple(names.notes.values()), input_files(data, grid)
     results = [Result(**vars(replace(r, notes=r.notes + notes)), inputs=inputs) for r in found]
     return replace(results[0], coupled=tuple(results[1:]))
@@ -144,7 +161,10 @@ def _fields(texts: Sequence[str], in_data: Mapping[str, str]) -> list[str]:
             not each.replace(short, "") for each in subscripts
         )
 
-    return [name for short, name in in_data.items() if not is_axis(short)]
+    # A field with an equation or an observation comes first, since a given one may be constant.
+    lefts = _named_in([text.partition("=")[0] for text in texts], in_data)
+    rates = {short: name for short, name in lefts.items() if f"{short}_" in " ".join(texts)}
+    return [name for short, name in (rates | lefts | dict(in_data)).items() if not is_axis(short)]
 
 
 def _numbered(given: Any, names: Names, option: str) -> list[tuple[int, str, Any]]:

@@ -1,4 +1,4 @@
-"""The choice by prediction: its horizon, whether the runs share their coefficients, and a delay."""
+"""The choice by an equation's solution: whether the runs share their coefficients, and a delay."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +12,7 @@ from eqgpt_core.language.terms import Term
 from .answer.verdict import USEFUL_ERROR
 from .criteria.blocks import HORIZONS, Blocks
 from .criteria.forecast import Forecast
+from .criteria.shooting import Shooting
 from .local_search import LocalSearch
 from .pooling import wald_test
 from .prior import ONE_TERM, Prior
@@ -19,10 +20,12 @@ from .problem import Problem
 from .proposals.families import shortlist
 from .proposals.generation import Proposals
 from .scales import INSIGNIFICANT
-from .selection import Fit, Selection
+from .selection import Fit, Ranked, Selection
+
+Solver = Forecast | Shooting
 
 _SAMPLED_RUNS = 6  # proposals come from at most so many long runs
-_FIRST = 16  # proposals that are fitted before any is edited
+_FIRST = 16  # proposals that are fitted, unless an earlier equation explains the data
 # Under a model error, some rare term always happens to mimic two common ones, or a lens's error.
 # So rarity counts twice.
 _RARITY = 1.0
@@ -30,77 +33,104 @@ _RARITY = 1.0
 
 def select_by_forecast(problem: Problem, earlier: Sequence[Fit]) -> Selection | None:
     """Choose among `earlier` equations and plain proposals. Return None if none predicts."""
-    runs, pooled = problem.runs, problem.pooled is not False or len(problem.runs) == 1
-    step = 1 if runs[0].short else -(-len(runs) // _SAMPLED_RUNS)
-    proposals = problem.propose(runs[::step], joined=True) if runs[1:] else problem.proposals
-    for horizon in HORIZONS[len(problem.lexicon.roles) > 1]:
-        forecast = Forecast(Blocks(runs, horizon), pooled)
-        best = _search(forecast, proposals, earlier)
-        if best and best.fit.held_out_error < USEFUL_ERROR:
+    runs, step = problem.runs, -(-len(problem.runs) // _SAMPLED_RUNS)
+    proposals = (
+        problem.propose(runs[::step], joined=True)
+        if runs[1:] and not problem.needs_solver
+        else problem.proposals
+    )
+    for horizon in HORIZONS:
+        forecast = Forecast(Blocks(runs, horizon), problem.pooled is not False or not runs[1:])
+        search = search_with(forecast, proposals, earlier)
+        if (ranked := search.ranked()) and ranked[0].fit.held_out_error < USEFUL_ERROR:
             break
-    if best and problem.pooled is None and runs[1:]:
-        apart = Forecast(forecast.blocks, pooled=False)
-        own = (apart.fit(fit.terms, fit.coefficients) for fit in (best.fit, *earlier[:1]))
-        if closest := min(filter(None, own), key=lambda fit: fit.held_out_error, default=None):
-            test = wald_test(closest.coefficients[:, 1:], closest.covariances)
-            if not test.consistent and (other := _search(apart, proposals, [closest, *earlier])):
-                forecast, best = apart, other
-            best = replace(best, disagreement=test.disagreement)
-    if best and (start := _with_delay(forecast, best, proposals)):
-        best = _search(*start, first=0) or best
-    return best
+    search, disagreement = check_pooling_and_delay(problem, search, earlier)
+    return (best := search.select()) and replace(best, disagreement=disagreement)
 
 
-def may_hide_delay(terms: Sequence[Term], roles: str) -> bool:
-    """Return whether an equation has a given field, and more than one derivative in time."""
-    names = jet_symbols(terms, roles)
-    in_time = {name for name in names if "t" in name[2:]}
-    return any(name[0] != "u" for name in names) and in_time != {"u_t"}
-
-
-def _search(
-    forecast: Forecast, proposals: Proposals, earlier: Sequence[Fit], first: int = _FIRST
-) -> Selection | None:
-    search = LocalSearch(forecast, Prior(proposals.pool, rarity=_RARITY), proposals)
+def search_with(solver: Solver, proposals: Proposals, earlier: Sequence[Fit]) -> LocalSearch:
+    """Return a finished search from `earlier` equations, and from proposals if those fall short."""
+    rarity = _RARITY * isinstance(solver, Forecast)
+    search = LocalSearch(solver, Prior(proposals.pool, rarity=rarity), proposals)
     search.add_fits(earlier)
-    for numbers in shortlist(proposals):
-        if search.spent < first:
+    if isinstance(solver, Shooting):
+        search.climb()
+    if (
+        not (ranked := search.ranked())
+        or isinstance(solver, Forecast)
+        or not solver.explains(ranked[0].fit)
+    ):
+        search.spent = 0
+        for numbers in shortlist(proposals)[:_FIRST]:
             search.add(numbers)
-    search.climb()
+        search.climb()
     search.challenge()
-    while (ranked := search.ranked()) and not forecast.converges(ranked[0].fit):
+    while (ranked := search.ranked()) and not solver.converges(ranked[0].fit):
         search.discard([ranked[0].fit])
-    return search.select()
+    return search
 
 
-def _with_delay(
-    forecast: Forecast, best: Selection, proposals: Proposals
-) -> tuple[Forecast, Proposals, list[Fit]] | None:
-    """Return the start of a search with a delay, if one lets a first order predict as well."""
-    roles, left, pool = proposals.pool.roles, (("u_t", 1),), proposals.pool
-    still = [t for t in best.fit.terms if not any("t" in n[2:] for n in jet_symbols([t], roles))]
-    if left not in best.fit.terms or all(name[0] == "u" for name in jet_symbols(still, roles)):
+def check_pooling_and_delay(
+    problem: Problem, search: LocalSearch, earlier: Sequence[Fit]
+) -> tuple[LocalSearch, float | None]:
+    """Search again if the runs need their own coefficients, or the given fields a delay.
+
+    Also return by how many standard errors the runs' own coefficients differ, if they were tested.
+    """
+    solver, disagreement = search.criterion, None
+    assert isinstance(solver, Solver)
+    if (ranked := search.ranked()) and problem.pooled is None and problem.runs[1:]:
+        apart = solver.apart()
+        own = (apart.fit(fit.terms, fit.coefficients) for fit in (ranked[0].fit, *earlier[:1]))
+        if closest := max(filter(None, own), key=lambda fit: fit.log_likelihood, default=None):
+            closest = (apart.recalibrate([Ranked(closest, 0, 0)], closest, True) or [closest])[0]
+        if closest:
+            consistent, disagreement, *_ = wald_test(
+                closest.coefficients[:, 1:], closest.covariances
+            )
+            if (
+                not consistent
+                and (other := search_with(apart, search.proposals, [closest, *earlier])).ranked()
+            ):
+                search, solver = other, apart
+    if (ranked := search.ranked()) and (start := _with_delay(solver, ranked[0], search.prior)):
+        delayed = search_with(start[0], search.proposals, start[1:])
+        search = delayed if delayed.ranked() else search
+    return search, disagreement
+
+
+def _with_delay(solver: Solver, best: Ranked, prior: Prior) -> tuple[Solver, Fit] | None:
+    """Return an equation of first order with a delay, if that does as well as the best without.
+
+    A higher derivative in time can mimic a delay in the given fields.
+    """
+    roles, left, fit = prior.pool.roles, (("u_t", 1),), best.fit
+    still = [t for t in fit.terms if not any("t" in n[2:] for n in jet_symbols([t], roles))]
+    terms: tuple[Term, ...] = (left, *still)
+    if left not in fit.terms or all(name[0] == "u" for name in jet_symbols(still, roles)):
         return None
-    kept = best.fit.coefficients[:, list(map(best.fit.terms.index, terms := (left, *still)))]
-    if not (prompt := forecast.fit(terms, kept / kept[:, :1])):
+    if len(terms) == len(fit.terms) and solver.explains(fit):
+        return None
+    kept = fit.coefficients[:, list(map(fit.terms.index, terms))]
+    if not (prompt := solver.fit(terms, kept / kept[:, :1])):
         return None
     tried = {0.0: prompt}
 
-    def error(lag: float) -> float:
-        nearest = min(tried.values(), key=lambda fit: fit.held_out_error)
-        delayed = Forecast(forecast.blocks, forecast.pooled, lag)
-        tried[lag] = delayed.fit(terms, nearest.coefficients) or prompt
-        return tried[lag].held_out_error
+    def loss(lag: float) -> float:
+        nearest = max(tried.values(), key=lambda each: each.log_likelihood)
+        tried[lag] = solver.delayed(lag).fit(terms, nearest.coefficients, nearest) or prompt
+        return -tried[lag].log_likelihood
 
-    t = forecast.runs[0].fields.axes[-1]
+    t = solver.runs[0].fields.axes[-1]
     lag = float(np.median(np.diff(t)))
-    while lag < np.ptp(t) / 4 and min(fit.held_out_error for fit in tried.values()) > error(lag):
+    while lag < np.ptp(t) / 4 and -max(e.log_likelihood for e in tried.values()) > loss(lag) + 0.01:
         lag *= 2
+    if len(tried) == 2:  # not even the shortest delay has helped
+        return None
     options = {"xatol": lag / 30}
-    lag = scipy.optimize.minimize_scalar(error, bounds=(lag / 4, lag), options=options).x
+    lag = scipy.optimize.minimize_scalar(loss, bounds=(lag / 4, lag), options=options).x
     # The delay must pay as a term does, and come within chance of the best.
-    over_prompt, over_best = forecast.log_ratios([tried[lag], prompt, best.fit], 1.0)[0, 1:]
-    saved = best.cost - Prior(pool, rarity=_RARITY).cost(pool.lookup(terms))
-    if over_prompt > ONE_TERM and over_best + saved > ONE_TERM - INSIGNIFICANT:
-        return Forecast(forecast.blocks, forecast.pooled, lag), proposals, [tried[lag]]
-    return None
+    over_prompt, over_best = solver.log_ratios([tried[lag], prompt, fit], solver.leniency)[0, 1:]
+    saved = best.cost - prior.cost(prior.pool.lookup(terms))
+    pays = over_prompt > ONE_TERM and over_best + saved > ONE_TERM - INSIGNIFICANT
+    return (solver.delayed(lag), tried[lag]) if pays else None

@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from eqgpt_core.language.columns import jet_symbols
+from eqgpt_core.language.terms import values_of
 from eqgpt_core.reward import least_squares
 
 from .criteria import Criterion, ScoreTest, by_left_side
@@ -67,8 +68,8 @@ class LocalSearch:
         self.spent += 1
 
     def add_fits(self, fits: Iterable[Fit]) -> None:
-        """Fit equations that another criterion or another search has found."""
-        for fit in fits:
+        """Fit equations that another search has found, but no free function."""
+        for fit in (each for each in fits if not any(map(values_of, each.terms))):
             self.pool.add(fit.terms)
             if len(numbers := self.pool.lookup(fit.terms)) == len(fit.terms):
                 self.add(numbers, fit.coefficients)
@@ -111,10 +112,14 @@ class LocalSearch:
             if (second := self.ranked()[0].fit) is not first:
                 self._fit_rivals(second)
 
-    def select(self) -> Selection | None:
-        """Return the best equation that follows from no other, with the rest as runners-up."""
+    def candidates(self) -> list[Ranked]:
+        """Return the equations that follow from no other, the most probable first."""
         ranked = self.ranked()
-        ranked = [each for each in ranked if not self._is_implied(each, by_left_side(ranked))]
+        return [each for each in ranked if not self._is_implied(each, by_left_side(ranked))]
+
+    def select(self, ranked: Sequence[Ranked] = ()) -> Selection | None:
+        """Return the best of the candidates, or of those `ranked`, with its runners-up."""
+        ranked = ranked or self.candidates()
         if not ranked or not (selection := self.criterion.settle(ranked[0].fit)):
             return None
         others = [each._replace(score=each.score - ranked[0].score) for each in ranked[1:]]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.settings import Settings
 from eqgpt_core.common.stopwatch import timed
@@ -13,6 +15,7 @@ from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
 
 from .criteria import Criterion, leading
+from .criteria.shooting import Partner
 from .criteria.weak_form import WeakForm
 from .local_search import LocalSearch
 from .prior import UNLIKELY, Prior
@@ -40,6 +43,7 @@ class Problem:
     progress: bool = False
     seconds: dict[str, float] = field(default_factory=dict)  # filled in, stage by stage
     edits: bool = True  # whether equations are tried that the generator has not written
+    partners: dict[str, Partner] = field(default_factory=dict)  # equations of the given fields
     pilot: bool = False  # whether the first run stands for all, until prediction needs them
 
     @property
@@ -49,13 +53,24 @@ class Problem:
 
     @property
     def can_march(self) -> bool:
-        """Return whether there is a time axis, and at most two of space."""
-        return "t" in self.lexicon.roles and len(self.lexicon.roles) <= 3
+        """Return whether there is a time axis, and one or two of space."""
+        return "t" in self.lexicon.roles and len(self.lexicon.roles) in (2, 3)
+
+    @property
+    def is_series(self) -> bool:
+        return self.lexicon.roles == "t"
+
+    @property
+    def needs_solver(self) -> bool:
+        """Return whether no run can be judged by itself, as it lacks frames or has a setting."""
+        short = any(run.few_frames for run in self.runs)
+        settings = any(not np.ptp(run.data.values, axis=0).all() for run in self.runs)
+        return (short or settings) and (self.can_march or self.is_series)
 
     @cached_property
     def proposals(self) -> Proposals:
-        """Return the generator's proposals, with each run's own coefficients."""
-        return self.propose(self.scored)
+        """Return the generator's proposals, with each run's own coefficients if it can have any."""
+        return self.propose(self.scored, joined=self.needs_solver)
 
     def propose(self, runs: Sequence[Run], joined: bool = False) -> Proposals:
         """Run the generator's rounds on some runs, which share their coefficients if `joined`."""

@@ -15,6 +15,7 @@ from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate
 
 from ..prediction.grids import Fields
+from .preparation.condensing import MOST_INSTANTS, condense
 from .preparation.fitting import fit_surrogate
 from .preparation.grid import FEWEST_FRAMES, Grid, as_grid, between_frames, through_few
 from .preparation.noise import KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
@@ -50,8 +51,8 @@ class Run:
     @classmethod
     def of_few(cls, data: Observations) -> "Run":
         """Return a short time series, whose noise only an equation can show."""
-        grid = through_few(data)
-        noise = Noise([(WHITE, (0,))], ROUNDING**2 * grid.values.var(1, keepdims=True))
+        grid = replace(through_few(data), roles=data.frame.roles)
+        noise = Noise([(WHITE, (0,))], ROUNDING**2 * grid.values.var(1, keepdims=True) + 1e-200)
         return cls(data, grid, noise, grid.values, short=True)
 
     @classmethod
@@ -63,6 +64,14 @@ class Run:
         )
         overfit = np.sqrt(max(model.validation_error**2 - chance, 0))
         return cls(data, grid, measure_noise(grid), smooth, model, residual, float(overfit))
+
+    def led_by(self, field: str) -> "Run":
+        """Return the same run with another field first, as the unknown."""
+        data, noise = self.data.led_by(field), self.noise
+        order = list(map(self.data.frame.fields.index, data.frame.fields))
+        noise = replace(noise, variances=noise.variances[order], quiet=())
+        grid = replace(self.grid, values=self.grid.values[order])
+        return replace(self, data=data, grid=grid, noise=noise, smooth=self.smooth[order])
 
     def finer(self, axes: str) -> "Run":
         """Return the run with more test functions along some axes, as a free function needs."""
@@ -157,10 +166,14 @@ def prepare(
     """Return a run on its own grid if it has one, and otherwise on the surrogate's."""
     settings, seconds = settings or Settings(), {} if seconds is None else seconds
     with timed(seconds, "columns"), one_thread():
-        if data.frame.roles == "t" and len(np.unique(data.points)) < MIN_POINTS:
-            return Run.of_few(data)
+        if len(data.frame.axes) == 1:
+            data = condense(data, MOST_INSTANTS)
+            if len(np.unique(data.points)) < MIN_POINTS:
+                return Run.of_few(data)
         grid = as_grid(data) if settings.differences else None
-        if grid and (run := Run.of_grid(data, grid)).likelihood.rows:
+        # Along a single axis, correlated noise cannot be told from a coarsely sampled signal.
+        kinds = KINDS if data.frame.axes[1:] else [WHITE]
+        if grid and (run := Run.of_grid(data, grid, kinds)).likelihood.rows:
             return run
         with timed(seconds, "surrogate"):
             model = fit_surrogate(data, settings, seed, device, progress)

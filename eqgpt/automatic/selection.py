@@ -70,6 +70,8 @@ class Kind(Enum):
     MODEL_ERROR = auto()
     MISSING_TERM = auto()
     INSEPARABLE = auto()
+    OTHER_VALUES = auto()
+    DIVERGED = auto()
 
 
 class Doubt(NamedTuple):
@@ -90,7 +92,7 @@ class HeldOut(NamedTuple):
 class Selection:
     """The best equation so far. A criterion fills in the fields that have no default."""
 
-    criterion: str  # as a result names it: "score", "evidence" or "prediction"
+    criterion: str  # as a result names it: "score", "evidence", "prediction" or "shooting"
     runs: Sequence[Run]
     fit: Fit
     misfit: float  # the filtered residual, as a share of the left side
@@ -99,7 +101,9 @@ class Selection:
     model_error: float
     tempered: bool  # whether model error, and not noise, limits the scores
     held_out: HeldOut | None
-    field: np.ndarray | None  # on the first run's grid, if it is better than the smoothed one
+    # The first run's field, if it is better known than by smoothing: on its grid, or for a time
+    # series as rows of the time and the solution.
+    field: np.ndarray | None
 
     cost: float = 0.0
     runners_up: Sequence[Ranked] = ()
@@ -110,6 +114,7 @@ class Selection:
     delay: float = 0.0  # with which the given fields act
     # The fitted constants and free functions, as in a result.
     parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    partner: Any = None  # an ODE, as the search for another unknown's equation needs it
     doubts: tuple[Doubt, ...] = ()  # those that a stage has raised
 
 

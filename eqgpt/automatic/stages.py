@@ -12,7 +12,7 @@ from eqgpt_core.numerics.optimisers import one_thread, without_denormals
 from .answer.doubts import diagnose
 from .answer.verdict import PURE_NOISE, allowed_error, judge
 from .criteria.spline_evidence import SplineEvidence
-from .forecasting import may_hide_delay, select_by_forecast
+from .forecasting import select_by_forecast
 from .integrals import undifferentiate
 from .pooling import pool_if_consistent
 from .prior import UNLIKELY
@@ -20,6 +20,7 @@ from .problem import Problem
 from .proposals.families import shortlist
 from .scales import SMALL_MODEL_ERROR
 from .selection import Selection
+from .shooting_search import select_by_shooting
 from .spline.bases import DEGREE
 from .words.extension import add_fitted_word, leaves_structure
 
@@ -62,10 +63,6 @@ def choose(problem: Problem, stages: Sequence[Stage]) -> Choice:
                 route.append((stage.name, accepted))
                 selection = found if accepted else selection
     return Choice(selection, route, problem)
-
-
-def _lacks_frames(problem: Problem) -> bool:
-    return problem.can_march and any(run.few_frames for run in problem.runs)
 
 
 def _surrogate_is_poor(problem: Problem, selection: Selection | None) -> bool:
@@ -122,11 +119,10 @@ def _is_inexact(selection: Selection) -> bool:
 
 
 def _needs_prediction(problem: Problem, selection: Selection | None) -> bool:
-    """Return whether no equation is exact, or an exact one may hide a common law or a delay."""
+    """Return whether no equation is exact, or an exact one may hide a law that the runs share."""
     if not problem.can_march or selection is None:
-        return _lacks_frames(problem)
-    lagging = problem.lexicon.roles == "t" and may_hide_delay(selection.fit.terms, "t")
-    if _is_inexact(selection) or (lagging and not problem.pilot):
+        return problem.can_march and problem.needs_solver
+    if _is_inexact(selection):
         return True
     # Runs that each obey a relation of their own, as solitons do, may all obey one law.
     doubts = diagnose(selection)
@@ -155,6 +151,9 @@ def _predicts_better(old: Selection | None, new: Selection) -> bool:
     return close or (bool(diagnose(old)) and judge(new, doubts).word != "none")
 
 
+SHOOTING = Stage(
+    "shooting", lambda problem, _: problem.is_series, select_by_shooting, clock="shooting"
+)
 PREDICTION = Stage("prediction", _needs_prediction, _predict, _predicts_better, "prediction")
 INTEGRAL = Stage(
     "integral",
@@ -164,13 +163,14 @@ INTEGRAL = Stage(
 STAGES = (
     Stage(
         "weak form",
-        applies=lambda problem, _: not _lacks_frames(problem),
+        applies=lambda problem, _: not (problem.needs_solver or problem.is_series),
         run=lambda problem, _: problem.weak_search.select(),
     ),
     Stage("spline", _surrogate_is_poor, _rerank_by_spline),
     INTEGRAL,
     Stage("pooling", _may_pool, lambda problem, found: pool_if_consistent(found, problem.pooled)),
     Stage("fitted word", leaves_structure, add_fitted_word, _is_law, "fitted words"),
+    SHOOTING,
     PREDICTION,
     INTEGRAL._replace(applies=lambda _, selection: bool(selection and selection.held_out)),
 )

@@ -95,7 +95,7 @@ def held_out_ranking(runs: Sequence[Observations]) -> pd.DataFrame:
     ill posed or breaks down has none.
     """
     prepared_runs = list(map(prepare, runs))
-    forecast = Forecast(Blocks(prepared_runs, HORIZONS[1][0]), pooled=not runs[1:])
+    forecast = Forecast(Blocks(prepared_runs, HORIZONS[0]), pooled=not runs[1:])
     columns = prepared_runs[0].columns(jet_symbols([*TERMS, *_DISPERSION, *_OTHERS], FRAME.roles))
     rows = []
     for dispersion, other in product([None, *_DISPERSION], [None, *_OTHERS]):

@@ -18,7 +18,7 @@ from .spelling import spelled_out
 from .work import check_work
 
 _MOST_CONSTANTS, _MOST_FUNCTIONS = 30, 4
-_BY_T = r"(?:/[\s(]*[d∂]\s*|∂_?)t(?![^\W\d²])"
+_BY_T = r"(?:/[\s(]*[d∂]\s*|∂_?)t(?![^\W\d²])|^[^=]*\w_t+\b"
 
 
 @dataclass
@@ -83,7 +83,7 @@ class _TypedParser(Parser):
         super().__init__(text, frame)
         self.names, self.frame = names, frame
         time = identifiers(frame).get("t")
-        # People write dy/dt whatever their column of times is called.
+        # People write dy/dt or y_t whatever their column of times is called.
         if time and "t" not in self.fields | self.axes and re.search(_BY_T, text):
             self.axes["t"] = "t"
         self.spelled = spelled_out(text, self.fields, [*self.axes], time)

@@ -28,11 +28,11 @@ def minimise(
     if (columns := _finite(linearised(values))) is None:
         return None
     for _ in range(steps):
-        squares, gradient = columns[0] @ columns[0], columns[1:] @ columns[0]
-        held = ((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0))
-        slopes = columns[1:] * ~held[:, None]
-        step = _step(slopes, columns[0], damping)
-        if np.sum((columns[0] + step @ slopes) ** 2) >= min((1 - tolerance) * squares, hopeless):
+        squares, step = (
+            columns[0] @ columns[0],
+            damped_step(columns, values, limits, damping, False),
+        )
+        if np.sum((np.r_[1, step] @ columns) ** 2) >= min((1 - tolerance) * squares, hopeless):
             break
         moved = (values + share * step).clip(low, high)
         again = _finite(linearised(moved))
@@ -43,9 +43,31 @@ def minimise(
     return values, columns
 
 
+def damped_step(
+    columns: np.ndarray,
+    values: np.ndarray,
+    limits: np.ndarray | None,
+    damping: float,
+    clipped: bool = True,
+) -> np.ndarray:
+    """Return Marquardt's step. A value that presses against a limit stays there.
+
+    If it is `clipped`, the step also ends at the limits.
+    """
+    low, high = (-np.inf, np.inf) if limits is None else limits
+    gradient = columns[1:] @ columns[0]
+    held = ((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0))
+    sizes = np.linalg.norm(columns[1:], axis=1) + 1e-300
+    units = columns[1:] * (~held / sizes)[:, None]
+    shares, directions = np.linalg.eigh(units @ units.T)
+    weights = np.where(shares > 1e-11, 1 / (abs(shares) + damping + 1e-300), 0)
+    step = -(directions * weights) @ (directions.T @ (units @ columns[0])) / sizes
+    return step.clip(low - values, high - values) if clipped else step
+
+
 def shortest_sum(gram: np.ndarray) -> np.ndarray:
     """Return the weights, the first being 1, of the shortest sum of columns with a Gram matrix."""
-    scale = np.outer(sizes := np.sqrt(abs(np.diag(gram)[1:])) + 1e-150, sizes)
+    scale = np.outer(sizes := np.sqrt(abs(np.diag(gram)[1:])) + 1e-100, sizes)
     inverse = np.linalg.inv(gram[1:, 1:] / scale + 1e-10 * np.eye(len(sizes))) / scale
     return np.r_[1, -inverse @ gram[1:, 0]]
 
@@ -109,11 +131,3 @@ def inseparable(matrix: np.ndarray, sizes: np.ndarray, keys: list[str]) -> list[
 
 def _finite(columns: np.ndarray | None) -> np.ndarray | None:
     return columns if columns is not None and (abs(columns) < 1e100).all() else None
-
-
-def _step(slopes: np.ndarray, residual: np.ndarray, damping: float) -> np.ndarray:
-    sizes = np.linalg.norm(slopes, axis=1) + 1e-300
-    units = slopes / sizes[:, None]
-    shares, directions = np.linalg.eigh(units @ units.T)
-    weights = np.where(shares > 1e-11, 1 / (abs(shares) + damping + 1e-300), 0)
-    return -(directions * weights) @ (directions.T @ (units @ residual)) / sizes

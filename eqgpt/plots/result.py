@@ -27,8 +27,10 @@ def plot_result(result: Record) -> Figure:
     figure = new_figure(PAGE, 0.5 + (2.0 if columns == 3 else 2.4) * rows)
     panels = (ax for ax in [figure.add_subplot(rows, columns, n + 1) for n in range(count)])
     figure.suptitle(headline(result))
-    _field(next(panels), data, result.frame)
-    _sides(next(panels), data, result)
+    _field(
+        next(panels), data, result.frame, solved := result.settings.get("chosen_by") == "shooting"
+    )
+    (_left_over if solved else _sides)(next(panels), data, result)
     if data.residual is not None:
         _residual(next(panels), data, 100 * data.residual, result.frame)
     if by_reward:
@@ -67,11 +69,11 @@ def _function(ax: Axes, name: str, entry: dict[str, Any], frame: Frame) -> None:
     label(ax, "The free function", with_unit(entry["of"], frame), f"{name}({entry['of']})")
 
 
-def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
+def _field(ax: Axes, data: Diagnostics, frame: Frame, solved: bool) -> None:
     unknown = with_unit(frame.fields[0], frame)
     if len(frame.axes) == 1:
         ax.plot(data.points[:, 0], data.values, ".", color=GREY, label="samples")
-        ax.plot(data.grid_axes[0], data.field, label="smoothed")
+        ax.plot(data.grid_axes[0], data.field, label="solution" if solved else "smoothed")
         ax.legend()
         label(ax, "The data", with_unit(frame.axes[0], frame), unknown)
     else:
@@ -117,6 +119,13 @@ def _fullest_slice(field: np.ndarray) -> int:
     counts = np.isfinite(field).reshape(len(field), -1).sum(axis=1)
     fullest = np.flatnonzero(counts == counts.max())
     return int(fullest[len(fullest) // 2])
+
+
+def _left_over(ax: Axes, data: Diagnostics, result: Record) -> None:
+    ax.plot(data.points[:, 0], data.left - data.right, ".", color=GREY, rasterized=True)
+    ax.axhline(0, color="black", linewidth=0.6)
+    title = f"Does it hold? Misfit {percent(result.misfit)}"
+    label(ax, title, with_unit(result.frame.axes[0], result.frame), "samples less solution")
 
 
 def _sides(ax: Axes, data: Diagnostics, result: Record) -> None:

@@ -218,8 +218,6 @@ class MarchingGrid:
 
 
 def _depth(block: Block, axes: Sequence[np.ndarray]) -> np.ndarray:
-    if len(axes) == 1:
-        return np.ones(())
     fields = block.fields
     nearest = [
         np.interp(new, x, range(len(x))).round().astype(int)

@@ -36,10 +36,10 @@ State = np.ndarray  # (unknowns, levels, ...): each unknown, and its lower deriv
 
 
 class March:
-    """The solution on every block, and how it would change with coefficients or starting values.
+    """The solution on every block, and how it would change with coefficients.
 
     `probed` are terms, present or not, for whose coefficients that change is wanted. It needs a
-    system of one equation. `starts` replaces the data's starting values, and asks for their effect.
+    system of one equation. The given fields act with a delay of `lag`.
     """
 
     def __init__(
@@ -47,10 +47,9 @@ class March:
         system: System,
         grid: MarchingGrid,
         probed: Sequence[Term] = (),
-        starts: np.ndarray | None = None,
         lag: float = 0.0,
     ) -> None:
-        self.system, self.grid, self.probed, self.starts = system, grid, probed, starts
+        self.system, self.grid, self.probed = system, grid, probed
         self.order, roles = max(system.orders), grid.roles
         symbols = {n: parts_of(n, roles) for n in (*system.symbols, *jet_symbols(probed, roles))}
         self.unknown = {n: p for n, p in symbols.items() if p[0] < len(system.orders)}
@@ -62,17 +61,13 @@ class March:
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the unknowns (unknowns, blocks, *nodes) and their changes, at each instant.
 
-        The changes are those of the first unknown: one for each probed term, and then one for each
-        starting value. The march stops early if the solution breaks down.
+        The changes are those of the first unknown: one for each probed term. The march
+        stops early if the solution breaks down.
         """
         grid, fields, levels = self.grid, range(len(self.system.orders)), range(self.order)
         state = np.array([grid.start(field, self.order) for field in fields])
-        free = 0 if self.starts is None else self.order
-        change = np.zeros((1, self.order, len(self.probed) + free, *grid.shape))
-        if self.starts is not None:
-            state[0] = self.starts
-            change[0, levels, len(self.probed) + np.arange(free)] = 1
-        edges = [[grid.edges(f, n) for n in levels if grid.dimensions] for f in fields]
+        change = np.zeros((1, self.order, len(self.probed), *grid.shape))
+        edges = [[grid.edges(f, n) for n in levels] for f in fields]
         states, changes, first = [state], [change], state[0, 0]
         yield state[:, 0], change[0, 0]
         for j in range(1, grid.counts[-1]):
@@ -81,9 +76,8 @@ class March:
                 reduce(np.add, map(np.multiply, weights, each)) for each in (states, changes)
             )
             guess = 2 * states[0][:, 0] - states[min(j - 1, 1)][:, 0]
-            if grid.dimensions:
-                held = np.array([[level[j] for level in field] for field in edges])
-                guess = np.where(grid.pinned, held[:, 0], guess)
+            held = np.array([[level[j] for level in field] for field in edges])
+            guess = np.where(grid.pinned, held[:, 0], guess)
             values = grid.places | {"t": grid.times[j]}
             values |= {name: each[j] for name, each in self.given.items()}
             with np.errstate(all="ignore"):
@@ -93,8 +87,7 @@ class March:
                 state = _levels(new, rate, past)[:, :-1]
                 if change.size:
                     change = self._changed(slopes, rate, past_change, values)
-            if grid.dimensions:
-                state, change = self._relaxed(state, held), self._relaxed(change, 0.0)
+            state, change = self._relaxed(state, held), self._relaxed(change, 0.0)
             states, changes = [state, *states[:2]], [change, *changes[:2]]
             yield state[:, 0], change[0, 0]
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .names import Request, split_names
 from .objects import to_variables
 from .probes import Axis
 from .runs import MAX_RUNS
+from .selecting import conditions, rows_where
 from .variables import Variables, listing, numbers, shape_of, stored
 
 Names = str | Sequence[str] | None
@@ -47,17 +49,26 @@ def read_runs(
     time: str | None = None,
     grid: Grid = None,
     runs: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    fewest: int = MIN_POINTS,
 ) -> list[Observations]:
-    """Read each source as `read` does. `runs` is a column that divides a source into runs."""
+    """Read each source as `read` does. `runs` is a column that divides a source into runs.
+
+    Only the rows that `where` allows are kept, and there must be `fewest` of them in all.
+    """
     if not 1 <= len(sources) <= MAX_RUNS:
         raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
     found: list[Observations] = []
     for number, source in enumerate(sources):
         request, axes = _request(coords, fields, time, grid, runs)
-        found += _read(source, request, axes, str(number) if sources[1:] else "")
+        request = replace(request, where=conditions(where))
+        # A run with a name may be short, and may have a field that is constant.
+        found += _read(
+            source, request, axes, str(number) if sources[1:] or fewest < MIN_POINTS else ""
+        )
     found = in_common_units(found)
-    if (total := sum(map(len, found))) < MIN_POINTS:
-        raise InputError(f"only {total} usable points in all the runs; give at least {MIN_POINTS}")
+    if (total := sum(map(len, found))) < fewest:
+        raise InputError(f"only {total} usable points in all the runs; give at least {fewest}")
     return found
 
 
@@ -67,7 +78,7 @@ def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> li
         asked = (request.coords or named[0], request.fields or named[1], request.time or named[2])
         if axes or request.runs or asked != named:
             raise InputError("observations are named already; omit coords, fields, time and grid")
-        return [source]
+        return [rows_where(source, request.where)]
     try:
         with _opened(source, request) as variables:
             return arrange(variables, axes, request, name)

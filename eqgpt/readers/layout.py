@@ -18,6 +18,7 @@ from .real_fields import in_real_fields, with_lines_asked_for, with_parts_asked_
 from .repairs import repair, with_serial_dates
 from .roles import choose
 from .runs import numbered, split
+from .selecting import columns_where, rows_where
 from .stacks import unstacked
 from .variables import Stored, Variables, dims_of, listing, numbers, shape_of, stored
 
@@ -28,6 +29,7 @@ def arrange(
     """Return the observations of each run. `source` names the data, if it is one of several."""
     request = rejoined(variables, request)
     variables = with_serial_dates(variables, request)
+    variables, request, later = columns_where(variables, request)
     flags, asked = flags_in(variables, request), request.fields
     variables = variables | {name: replace(variables[name], label=True) for name in flags}
     variables, grid, request = gathered(variables, grid, request)
@@ -54,7 +56,7 @@ def arrange(
     found = [Observations(frame, points, values, notes=tuple(notes), name=source)]
     if request.runs:
         found = split(found[0], runs[usable_rows(points, values)[0], 0], run_names)
-    return [checked(run, request.replicates) for run in found]
+    return [checked(rows_where(run, later), request.replicates) for run in found]
 
 
 def _check_grid(grid: dict[str, Axis], variables: Variables, request: Request) -> None:

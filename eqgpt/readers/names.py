@@ -1,8 +1,10 @@
 """The names that the user asks for, and what a name itself tells: time, space, or a unit."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 from eqgpt_core.common.errors import InputError
 
@@ -31,6 +33,7 @@ class Request:
     time: str | None = None
     grid: tuple[str, ...] = ()
     runs: str | None = None  # the column or dimension that names the run
+    where: Mapping[str, Any] = field(default_factory=dict)  # the rows to keep
     replicates: int = 1  # how many times each point is known to have been read
     notes: list[str] = field(default_factory=list)
 
@@ -50,7 +53,7 @@ class Request:
         return any(own_name(asked).isdecimal() for asked in self.coords + self.fields)
 
     def mentions(self, name: str) -> bool:
-        named = (*self.coords, *self.fields, self.time or "", self.runs or "")
+        named = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
         return any(refers(asked, name) for asked in named)
 
     def is_coord(self, name: str) -> bool:

@@ -14,7 +14,7 @@ from .cells import BLANK, WORD, has_decimal_comma, kind_of
 from .flags import is_flag
 from .header import Heading, by_numbers, distinct, heading_of
 from .matrices import as_labels, bare_matrix, labelled_matrix
-from .names import Request, unit_of
+from .names import Request, refers, unit_of
 from .rows import Row, columns_of, counts_up, trimmed, width_of
 from .settings import has_step, with_settings
 from .variables import Stored, Variables, check_size, numbers_if_any
@@ -172,7 +172,11 @@ def _table(
     words = [
         index
         for index, name in enumerate(names)
-        if request.is_runs(name) or (kinds.get(index) == WORD and is_flag(name))
+        if request.is_runs(name)
+        or (
+            kinds.get(index) == WORD
+            and (is_flag(name) or any(refers(n, name) for n in request.where))
+        )
     ]
     table = {}
     for index, column in enumerate(columns_of(rows, len(names), comma, words)):

@@ -28,6 +28,7 @@ class Observations:
     # the field's nearest reading.
     read: np.ndarray | None = None
     name: str = ""  # if this is one of several runs; it may then be short
+    sigma: np.ndarray | None = None  # (n, fields): the readings' error bars, or NaN if unknown
 
     def __post_init__(self) -> None:
         points = _table(self.points, self.frame.axes)
@@ -51,7 +52,8 @@ class Observations:
             note = f" ({dropped} more have missing values)" if dropped else ""
             raise InputError(f"only {len(points)} usable points{note}; give at least {self.fewest}")
         _check_columns(points, self.frame.axes, "axis", "coords")
-        _check_columns(values, self.frame.fields, "field", "fields")
+        # In one of several runs, a given field may be a setting, which varies only between runs.
+        _check_columns(values, self.frame.fields, "field", "fields", 1 if self.name else None)
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "dropped", self.dropped + dropped)
@@ -86,8 +88,12 @@ class Observations:
         fields = (field, *(name for name in self.frame.fields if name != field))
         if fields == self.frame.fields:
             return self
-        values = self.readings[:, list(map(self.frame.fields.index, fields))]
-        return replace(self, frame=replace(self.frame, fields=fields), values=values, read=None)
+        order, frame = (
+            list(map(self.frame.fields.index, fields)),
+            replace(self.frame, fields=fields),
+        )
+        sigma = None if self.sigma is None else self.sigma[:, order]
+        return replace(self, frame=frame, values=self.readings[:, order], read=None, sigma=sigma)
 
     def sample(self, n: int, seed: int) -> "Observations":
         """Draw `n` rows without replacement, or take all if there are no more than that."""
@@ -96,7 +102,12 @@ class Observations:
         if n >= len(self):
             return self
         rows = np.random.default_rng(seed).choice(len(self), n, replace=False)
-        return replace(self, points=self.points[rows], values=self.readings[rows], read=None)
+        return self.take(rows)
+
+    def take(self, rows: np.ndarray) -> "Observations":
+        """Return some of the rows, by their numbers or by a mask."""
+        points, sigma = self.points[rows], None if self.sigma is None else self.sigma[rows]
+        return replace(self, points=points, values=self.readings[rows], read=None, sigma=sigma)
 
     def with_noise(self, level: float, seed: int) -> "Observations":
         """Add Gaussian noise whose deviation is `level` times that of each field."""
@@ -147,14 +158,16 @@ def _table(array: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
     return np.ascontiguousarray(array, dtype=np.float64)
 
 
-def _check_columns(table: np.ndarray, names: tuple[str, ...], kind: str, option: str) -> None:
+def _check_columns(
+    table: np.ndarray, names: tuple[str, ...], kind: str, option: str, varying: int | None = None
+) -> None:
     for name, column in zip(names, table.T, strict=True):
         if infinite := int(np.isinf(column).sum()):
             raise InputError(
                 f"{kind} {name!r} is infinite at {infinite} of {len(column)} points; "
                 "remove them, or mark them missing with NaN"
             )
-        if column.min() == column.max():
+        if column.min() == column.max() and name in names[:varying]:
             raise InputError(
                 f"{kind} {name!r} is {column[0]:g} at every point; "
                 f"leave it out of the {option}, or give data in which it varies"

@@ -147,7 +147,12 @@ def _held_out(selection: Selection) -> HeldOutError | None:
 
 def _diagnostics(run: Run, fit: Fit | None, field: np.ndarray | None) -> Diagnostics:
     """Return what the plots show of one run, with nothing of a search."""
-    shown = run.data.sample(_SHOWN, 0)
+    shown, rewards = run.data.sample(_SHOWN, 0), np.zeros((0, 0))
+    if field is not None and len(run.grid.axes) == 1:  # the samples beside the solution
+        t, u = field[:: len(field) // _DRAWN + 1].T
+        points, values = shown.points, shown.readings[:, 0]
+        solved = np.interp(points[:, 0], *field.T)
+        return Diagnostics(points, values, (t,), u, values, solved, rewards, (), None)
     field = np.where(run.grid.known, run.smooth[0] if field is None else field, np.nan)
     kept = tuple(np.s_[:: math.ceil(n / _DRAWN ** (1 / field.ndim))] for n in field.shape)
     axes, field = tuple(x[own] for x, own in zip(run.grid.axes, kept, strict=True)), field[kept]
@@ -157,7 +162,6 @@ def _diagnostics(run: Run, fit: Fit | None, field: np.ndarray | None) -> Diagnos
         rows = np.array(list(map(columns.unchecked, fit.terms)))
         left, right = rows[0], -fit.coefficients[0, 1:] @ rows[1:]
         residual = _residual(run, fit, axes) + 0 * field
-    rewards = np.zeros((0, 0))
     return Diagnostics(
         shown.points, shown.values[:, 0], axes, field, left, right, rewards, (), residual
     )

@@ -30,6 +30,8 @@ SENTENCES = {
     "modes, so it could mimic any linear law; a run with more wavelengths would test it.",
     Kind.ONE_WAVE: "The data is one front or pulse that keeps its shape, which many equations "
     "allow; runs with other heights or widths would separate them.",
+    Kind.DIVERGED: "The fit did not converge, so its values may be far from the best; give "
+    "starting values or bounds.",
     Kind.NEEDLESS_FUNCTION: "A plain equation fits to the noise too, so the free function may "
     "follow a fault.",
 }
@@ -147,6 +149,9 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
             verb = "and remove" if significant else "but remove only"
             text = term_text(term, frame)
             return f"The term {text} would help most, {verb} {share:.0%} of the residual."
+        case Kind.OTHER_VALUES:
+            values = ", ".join(f"{name} = {value:.3g}" for name, value in doubt.detail.items())
+            return f"The values {values} fit as well; bounds or a further field would decide."
         case Kind.INSEPARABLE:
             *first, last = doubt.detail
             what = f"separate {', '.join(first)} and {last}" if first else f"determine {last}"

@@ -1,7 +1,8 @@
 """The ways to judge an equation by the data, behind one interface.
 
 `WeakForm` measures the distance from gridded samples to the nearest solution. `SplineEvidence`
-integrates a field out of few or noisy scattered samples. `Forecast` predicts held-out samples.
+integrates a field out of few or noisy scattered samples. `Forecast` predicts held-out samples of a
+field. `Shooting` measures the distance from a time series to the nearest solution of an ODE.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,8 @@ from eqgpt_core.language.terms import Term
 from ..proposals.generation import USUAL_LEFT_SIDES
 from ..run import Run
 from ..selection import Fit, Ranked, Selection
+
+FEWEST_FOLDS, MOST_FOLDS = 4, 6  # of cross-validation
 
 
 class Effort(NamedTuple):

@@ -13,19 +13,16 @@ from ...prediction.grids import Block, MarchingGrid
 from ..preparation.grid import FEWEST_FRAMES
 from ..preparation.noise import NOISE_MARGIN
 from ..run import Run
+from . import FEWEST_FOLDS, MOST_FOLDS
 
-FEWEST_FOLDS, MOST_FOLDS = 4, 6
-# The longest blocks that are tried, for ODEs and for PDEs, in times in which the data changes by
-# its deviation. The shorter serve where chaos defeats every equation over the longer.
-HORIZONS = ((40.0, 8.0), (10.0, 4.0))
+# The longest blocks that are tried, in times in which the data changes by its deviation. The
+# shorter serve where chaos defeats every equation over the longer.
+HORIZONS = (10.0, 4.0)
 # By the number of space axes: nodes or steps to each of the data's own scales, the fewest and most.
 _NODES = {1: (5, 24, 160), 2: (3, 14, 24)}
-_STEPS = {0: (14, 80, 600), 1: (10, 60, 250), 2: (6, 20, 60)}
+_STEPS = {1: (10, 60, 250), 2: (6, 20, 60)}
 # The nodes times the steps of all blocks, and the samples at which each block is judged.
 _WORK, _SAMPLES_PER_BLOCK = 250_000, 2000
-# The coarse solver errs by about this share of the deviation, for ODEs and for PDEs. Smaller errors
-# count alike, or a term would earn its place by correcting the solver.
-_SOLVER_ERRORS = (0.003, 0.015)
 
 
 class Blocks:
@@ -40,19 +37,13 @@ class Blocks:
         self.runs, self.horizon = runs, horizon
         blocks, self.run_of, counts = _cut(runs, horizon)
         self.grid = MarchingGrid(blocks, [finer * (n - 1) + 1 for n in counts])
-        self.solver_error = _SOLVER_ERRORS[self.grid.dimensions > 0]
         tables, rng = list(map(_samples, runs)), np.random.default_rng(0)
         deviations = np.array([table[:, -1].std() for table in tables])
-        # A run that is nearly flat, or too short to tell, is measured against the others.
-        overall = np.concatenate([table[:, -1] for table in tables]).std()
-        scales = np.maximum(deviations, np.median(deviations) / 3)
-        scales = np.where([run.short for run in runs], overall, scales)
+        scales = np.maximum(deviations, np.median(deviations) / 3)  # for a run that is nearly flat
         self._matrices, self._sensors, values, places = [], [], [], []
         for number, (axes, run) in enumerate(zip(self.grid.axes, self.run_of, strict=True)):
             points, t = tables[run][:, :-1], axes[-1]
-            # An ODE's starting values are fitted, so its first sample counts too.
-            opening = not axes[1:] and t[0] == runs[run].grid.axes[0][0]
-            rows = np.flatnonzero(((points[:, -1] > t[0]) | opening) & (points[:, -1] <= t[-1]))
+            rows = np.flatnonzero((points[:, -1] > t[0]) & (points[:, -1] <= t[-1]))
             rows = rows[self.grid.is_free(number, points[rows])]
             rows = np.sort(rng.permutation(rows)[:_SAMPLES_PER_BLOCK])
             self._matrices.append(interpolation(axes, points[rows]) / scales[run])
@@ -94,7 +85,7 @@ class Blocks:
         noise = min(error * np.sqrt(self.roughness(residual)), 0.98)
         # An error at a front is rough too, so the noise that was measured sets a limit.
         measured = NOISE_MARGIN * np.mean([run.scatter for run in self.runs])
-        return float(noise if self.runs[0].short else min(noise, measured))
+        return float(min(noise, measured))
 
     def roughness(self, residual: np.ndarray) -> float:
         """Return the share of a residual's square that is new at each sample, as noise is."""
@@ -132,7 +123,7 @@ def _sensors(axes: Sequence[np.ndarray], points: np.ndarray) -> scipy.sparse.csr
     """
     pairs = zip(axes[:-1], points.T, strict=False)
     nearest = [np.interp(at, x, range(len(x))).round() for x, at in pairs]
-    if not nearest or len(np.unique(points[:, -1])) < FEWEST_FRAMES:
+    if len(np.unique(points[:, -1])) < FEWEST_FRAMES:
         return None
     _, sensor, counts = np.unique(nearest, axis=1, return_inverse=True, return_counts=True)
     if len(counts) > len(points) / FEWEST_FRAMES:

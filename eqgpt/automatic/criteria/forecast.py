@@ -12,7 +12,6 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from eqgpt_core.language.terms import Term
 
@@ -22,12 +21,15 @@ from ...prediction.system import System
 from ..prior import ONE_TERM
 from ..scales import MODEL_ERROR_READINGS, SMALL_MODEL_ERROR
 from ..selection import Fit, HeldOut, Ranked, Selection
-from . import Effort, ScoreTest
-from .blocks import FEWEST_FOLDS, MOST_FOLDS, Blocks
+from . import FEWEST_FOLDS, MOST_FOLDS, Effort, ScoreTest
+from .blocks import Blocks
 
 # Gains are in the logarithm of the error. All folds share an instrument's faults, and a term that
 # mimics those can gain the first. The second pays for a term however the folds differ.
 LEAST_GAIN, AMPLE_GAIN = 0.1, 0.35
+# The coarse solver errs by about this share of the deviation. Smaller errors count alike, or a term
+# would earn its place by correcting the solver.
+SOLVER_ERROR = 0.015
 _STEPS, _TOLERANCE = 5, 0.02  # of Gauss-Newton for one equation, and the saving at which they end
 
 
@@ -59,7 +61,7 @@ class Forecast:
         # A fault of one sensor is the same in all of those, so stretches of space are held out too.
         folds += map(blocks.stretches, range(blocks.grid.dimensions))
         self._folds = np.array(folds)[:, None] == np.arange(MOST_FOLDS)[:, None]
-        self._floor = blocks.solver_error**2 * self._folds.sum(2) + 1e-100
+        self._floor = SOLVER_ERROR**2 * self._folds.sum(2) + 1e-100
         self._log_ratio = cache(self._pair_log_ratio)
 
     def fit(
@@ -111,7 +113,7 @@ class Forecast:
     def settle(self, fit: Fit) -> Selection | None:
         final = self.fit(fit.terms, fit.coefficients, tolerance=1e-4) or fit
         columns = final.state.columns
-        white = covariance(columns[1:]) * (columns[0] @ columns[0]) / self._freedom(columns)
+        white = covariance(columns[1:]) * (columns[0] @ columns[0]) / self.readings
         spread = jackknife(self.folds(columns), white)
         # Smoothing biases the first frame and the edges. Raw readings show by about how much.
         raw = Blocks(
@@ -123,6 +125,12 @@ class Forecast:
             spread += np.outer(shift := shortest_sum(other @ other.T)[1:], shift)
         return self._selection(replace(final, covariances=self._by_run_of(spread)))
 
+    def delayed(self, lag: float) -> "Forecast":
+        return Forecast(self.blocks, self.pooled, lag)
+
+    def apart(self) -> "Forecast":
+        return Forecast(self.blocks, pooled=False)
+
     def converges(self, fit: Fit) -> bool:
         """Return whether an equation predicts about as well on a grid that is three times finer.
 
@@ -133,7 +141,7 @@ class Forecast:
             return True
         finer = Forecast(Blocks(self.runs, blocks.horizon, 3), self.pooled, self.lag)
         residual = finer._predict(fit.terms, fit.coefficients, ())
-        allowed = 2 * (fit.held_out_error**2 + blocks.solver_error**2)
+        allowed = 2 * (fit.held_out_error**2 + SOLVER_ERROR**2)
         return residual is not None and np.mean(residual**2) < allowed
 
     def linearise(
@@ -174,7 +182,7 @@ class Forecast:
         system, run = self._system(terms), self.runs[0]
         # A few frames give no derivative in time but the first.
         in_time = {name for name, (_, _, n) in system.unknown.items() if n}
-        too_few = self.blocks.grid.dimensions and run.few_frames and in_time != {"u_t"}
+        too_few = run.few_frames and in_time != {"u_t"}
         return bool(system.orders[0]) and not too_few and run.fields.resolves(system)
 
     def _predict(
@@ -186,20 +194,11 @@ class Forecast:
             if run.fields.rejects(self._system(terms, own)):
                 return None
         system = self._system(terms, coefficients[blocks.run_of].T.reshape(-1, *grid.pace.shape))
-        starts = None if grid.dimensions else grid.start(0, system.orders[0])
-        history = [
-            grid.inner(np.concatenate(e)) for e in March(system, grid, probes, starts, self.lag)
-        ]
+        history = [grid.inner(np.concatenate(e)) for e in March(system, grid, probes, self.lag)]
         if len(history) < grid.counts[-1]:
             return None
         with np.errstate(all="ignore"):
-            columns, of_starts = np.split(blocks.residuals(np.array(history)), [1 + len(probes)])
-            # An ODE's starting values are fitted to each block, to first order.
-            if of_starts.size and np.isfinite(of_starts).all():
-                for rows in blocks.rows:
-                    basis = scipy.linalg.orth(of_starts[:, rows].T)
-                    columns[:, rows] -= columns[:, rows] @ basis @ basis.T
-        return columns
+            return blocks.residuals(np.array(history))
 
     def _linearise_sets(self, terms: Sequence[Term], values: np.ndarray) -> np.ndarray | None:
         """Return the residual and its slopes in the `values`, which are the sets end to end."""
@@ -216,10 +215,6 @@ class Forecast:
         sets = self._sets[-1] + 1
         return matrix.reshape(sets, len(matrix) // sets, sets, -1)[self._sets, :, self._sets]
 
-    def _freedom(self, columns: np.ndarray) -> float:
-        starts = 0 if self.blocks.grid.dimensions else len(self.blocks.rows)
-        return max(self.readings - len(columns) + 1 - starts, 1)
-
     def _as_fit(self, terms: tuple[Term, ...], values: np.ndarray, columns: np.ndarray) -> Fit:
         gram, squares = columns @ columns.T, self._held_out(columns)
         step = shortest_sum(gram)
@@ -227,7 +222,7 @@ class Forecast:
             values = values + step[1:]
         else:  # the steps have not settled, so only what has been seen counts
             squares *= gram[0, 0] / max(predicted, 1e-300)
-        error = float(np.sqrt(squares.sum(1).mean() / self._freedom(columns[:1])))
+        error = float(np.sqrt(squares.sum(1).mean() / self.readings))
         systematic = 1 - self.blocks.roughness(columns[0])
         least = min(max(LEAST_GAIN * systematic, ONE_TERM / self.readings), AMPLE_GAIN)
         # The residual counts as model error in these covariances, which `settle` replaces.
@@ -236,7 +231,7 @@ class Forecast:
             terms,
             self._coefficients(values),
             self._by_run_of(covariance(columns[1:]) * scale),
-            -ONE_TERM / AMPLE_GAIN * float(np.log(np.hypot(error, self.blocks.solver_error))),
+            -ONE_TERM / AMPLE_GAIN * float(np.log(np.hypot(error, SOLVER_ERROR))),
             0.0,
             error,
             State(columns, squares, least),

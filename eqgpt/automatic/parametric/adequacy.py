@@ -1,6 +1,7 @@
 """Whether a fitted equation lacks a term: Rao's score test of common terms and of sources."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,8 +12,11 @@ from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Bound, Term, parse_term, respelled
 
 from ...prediction.system import System
+from ..answer.verdict import LARGE_MODEL_ERROR
 from ..criteria import Estimator
 from ..prior import RAREST_WORD, TERM_COST
+from ..scales import SMALL_MODEL_ERROR
+from ..selection import Doubt, Kind, Selection
 from .estimate import Estimate
 from .model import Curve
 
@@ -27,26 +31,77 @@ class MissingTerm(NamedTuple):
     significant: bool  # whether that is worth more than the term costs
 
 
-@np.errstate(all="ignore")
+class AdequacyTest(NamedTuple):
+    """One equation as it was fitted, and the term that would help it most."""
+
+    selection: Selection
+    missing: MissingTerm | None
+
+    @property
+    def lacks_term(self) -> bool:
+        return bool(self.missing and self.missing.significant)
+
+    @property
+    def adequate(self) -> bool:
+        """Return whether no common term would pay for itself, and the model error is tolerable."""
+        allowed = LARGE_MODEL_ERROR if self.selection.held_out else SMALL_MODEL_ERROR
+        converged = Doubt(Kind.DIVERGED) not in self.selection.doubts
+        return converged and self.selection.model_error <= allowed and not self.lacks_term
+
+
+class ModelFit(NamedTuple):
+    """All the equations, fitted together."""
+
+    estimate: Estimate
+    tests: list[AdequacyTest]
+
+    def with_doubt(self, doubt: Doubt) -> "ModelFit":
+        doubted = (replace(t.selection, doubts=(*t.selection.doubts, doubt)) for t in self.tests)
+        return self._replace(
+            tests=[t._replace(selection=s) for t, s in zip(self.tests, doubted, strict=True)]
+        )
+
+
 def missing_term(
     estimator: Estimator, found: Estimate, number: int, lexicon: Lexicon
 ) -> MissingTerm | None:
     """Test under the noise alone, since a model error may be the very term that is missing."""
-    strict, (own, weights) = estimator.strict(), found.equation(number)
+    strict, (own, weights), run = estimator.strict(), found.equation(number), estimator.runs[0]
+    groups = [
+        ([term], cost)
+        for term, cost in common_terms(own[0], lexicon, estimator.effort.screened)
+        if "t" not in lexicon.roles or run.fields.resolves(System([{term: 1.0}], run.fields.roles))
+    ]
+    for (role, x), size in product(zip(lexicon.roles, run.grid.axes, strict=True), _SOURCES):
+        if estimator.most_weights(role):
+            curve, term = Curve(x[0], x[-1], size), parse_term(f"Freeq0({role})")
+            source: list[Term] = [Bound.of(term, {"Freeq": curve(each)}) for each in np.eye(size)]
+            groups.append((source, RAREST_WORD + TERM_COST))
     terms, matrix = found.model.slopes(number, found.values)
-    groups = list(_candidates(own[0], lexicon, estimator))
     others = [term for group, _ in groups for term in group]
     if (rows := strict.linearise(own, weights, terms + others)) is None:
         return None
     rows[~np.isfinite(rows).all(1)] = 0
-    slopes, added = _units(matrix @ rows[1 : 1 + len(terms)]), _units(rows[1 + len(terms) :])
-    # The model's own values may change too, so only what they cannot do is left of each column.
-    rest = np.vstack([rows[0], added])
+    slopes, added = matrix @ rows[1 : 1 + len(terms)], rows[1 + len(terms) :]
+    return best_addition(rows[0], slopes, added, groups, strict.added_log_ratio)
+
+
+@np.errstate(all="ignore")
+def best_addition(
+    residual: np.ndarray,
+    slopes: np.ndarray,
+    added: np.ndarray,
+    groups: Sequence[tuple[list[Term], float]],
+    log_ratio: Callable[[np.ndarray], float],
+) -> MissingTerm | None:
+    """Return the group of terms whose `added` columns gain the most, less the group's cost."""
+    # The model's own values may change too, so only what their `slopes` cannot do is left.
+    rest, slopes = np.vstack([residual, _units(added)]), _units(slopes)
     rest -= np.linalg.lstsq(slopes.T, rest.T, 1e-6)[0].T @ slopes
     parts = np.split(rest[1:], np.cumsum([len(group) for group, _ in groups])[:-1])
     tested = [
-        (strict.added_log_ratio(np.vstack([rest[0], new])) - cost, group[0], new)
-        for (group, cost), new in zip(groups, parts, strict=True)
+        (log_ratio(np.vstack([rest[0], new])) - cost, group[0], new)
+        for (group, cost), new in zip(groups, parts, strict=False)
         if np.linalg.norm(new) > 1e-5  # or else the equation has this term already
     ]
     if not tested:
@@ -56,11 +111,9 @@ def missing_term(
     return MissingTerm(term, 1 - float(np.sqrt(left @ left / (rest[0] @ rest[0]))), bool(worth > 0))
 
 
-def _candidates(
-    left: Term, lexicon: Lexicon, estimator: Estimator
-) -> Iterator[tuple[list[Term], float]]:
-    """Yield common terms that the probes can tell, and a source along each axis, with costs."""
-    roles, run = lexicon.roles, estimator.runs[0]
+def common_terms(left: Term, lexicon: Lexicon, count: int) -> list[tuple[Term, float]]:
+    """Return the commonest terms that may stand beside a left side, with their costs."""
+    roles = lexicon.roles
 
     def order(term: Term) -> int:
         return max((name[2:].count("t") for name in jet_symbols([term], roles)), default=0)
@@ -72,14 +125,7 @@ def _candidates(
         if order(term) < max(order(left), 1) and shared.isdisjoint(jet_symbols([term], roles))
     ]
     costs = lexicon.costs(terms) + TERM_COST
-    for n in np.argsort(costs)[: estimator.effort.screened * len(lexicon.fields)]:
-        if "t" not in roles or run.fields.resolves(System([{terms[n]: 1.0}], run.fields.roles)):
-            yield [terms[n]], float(costs[n])
-    for (role, x), size in product(zip(roles, run.grid.axes, strict=True), _SOURCES):
-        if len(roles) > 1 and estimator.most_weights(role):
-            curve, term = Curve(x[0], x[-1], size), parse_term(f"Freeq0({role})")
-            group: list[Term] = [Bound.of(term, {"Freeq": curve(each)}) for each in np.eye(size)]
-            yield group, RAREST_WORD + TERM_COST
+    return [(terms[n], float(costs[n])) for n in np.argsort(costs)[: count * len(lexicon.fields)]]
 
 
 def _units(columns: np.ndarray) -> np.ndarray:

@@ -34,8 +34,13 @@ class Estimate:
         return self.model.terms(number, self.values), self.model.weights(number, self.values)
 
     def selection(self, estimator: Estimator, number: int) -> Selection:
-        """Return one equation with its errors and its numbers written out, and a left side of 1."""
-        found = estimator.assess(*self.equation(number), self.columns[number])
+        """Return one equation with its errors."""
+        return self.write_into(
+            estimator.assess(*self.equation(number), self.columns[number]), number
+        )
+
+    def write_into(self, found: Selection, number: int) -> Selection:
+        """Return a selection whose fit is one equation, with its numbers written out."""
         terms, coefficients, variances = self.written(number)
         runs = np.ones((len(found.runs), 1))
         spread = np.diag(variances) * runs[..., None]

@@ -68,6 +68,12 @@ class WeightedSum:
         self.weights = [weights[term] for term in self.terms]
         self.inner = [unknowns_in(written_out(term, roles)) for term in self.terms]
 
+    @property
+    def expression(self) -> sympy.Expr:
+        """Return the sum, in plain derivatives."""
+        pairs = zip(self.weights, self.terms, strict=True)
+        return sympy.Add(*(weight * written_out(term, self.roles) for weight, term in pairs))
+
     def _precedence(self, term: Term) -> tuple[Any, ...]:
         own = [parts_of(n, self.roles) for n in jet_symbols([term], self.roles) if n[0] == "u"]
         in_time = max((n for _, _, n in own), default=0)
@@ -122,10 +128,10 @@ class Model:
         functions = (each for term in terms for each in term.atoms(sympy.Function))
         return "".join(sorted({f.args[0].name for f in functions if free_parts(f)} & set("xyzt")))
 
-    def named(self, values: np.ndarray) -> dict[str, Any]:
+    def named(self, values: Sequence[Any] | np.ndarray) -> dict[str, Any]:
         found: dict[str, Any] = {f"Par{n}": values[n] for n in range(self.constants)}
         for name, curve in self.curves.items():
-            found[f"Free{name}"] = curve(values[self.places[f"Free{name}"]])
+            found[f"Free{name}"] = curve(np.array(values[self.places[f"Free{name}"]]))
         return found
 
     def terms(self, number: int, values: np.ndarray) -> list[Term]:

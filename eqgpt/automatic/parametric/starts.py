@@ -5,14 +5,17 @@ that suits it best. That is variable projection (Golub and Pereyra, 1973).
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
+import sympy
 
 from eqgpt_core.language.columns import Columns, symbols_of
 from eqgpt_core.language.functions import PARAMETER
 from eqgpt_core.language.terms import Bound, Term
 
 from ...numerics.least_squares import minimise
+from .magnitudes import magnitudes
 from .model import Model
 
 _RESTARTS = 8
@@ -28,11 +31,10 @@ class InitialGuess:
     def start(self, given: Mapping[int, float]) -> np.ndarray | None:
         """Return the best values that are found; None if the equations are nowhere defined."""
         model, rng, found = self.model, np.random.default_rng(0), []
-        first = np.ones(model.size)
+        first = self._typical.copy()
         for n, (low, high) in model.bounds.items():
-            first[n] = (
-                (low + high) / 2 if np.isfinite(high - low) else np.clip(1, low + 1, high - 1)
-            )
+            inside = np.clip(first[n], low + first[n], high - first[n])
+            first[n] = (low + high) / 2 if np.isfinite(high - low) else inside
         first[list(given)] = list(given.values())
         scanned = [n for n in model.inner if n not in given]
         outer = [n for n in range(model.constants) if n not in {*model.inner, *given}]
@@ -54,6 +56,23 @@ class InitialGuess:
             self.refine(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
         )
         return min(filter(None, best), key=_first, default=(0, None))[1]
+
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        """Return the order of magnitude of each value."""
+        model, lines, known = self.model, [], {}
+        for number, (equation, runs) in enumerate(zip(model.equations, self.columns, strict=True)):
+            # Each equation has its own unknown as u, so its symbols get names of their own.
+            own = {sympy.Symbol(name): sympy.Symbol(f"{name}{number}") for name in runs[0].values}
+            lines.append(equation.expression.xreplace(own))
+            for name, at in runs[0].values.items():
+                known[f"{name}{number}"] = (
+                    np.ptp(at) if name in equation.roles else np.sqrt(np.mean(at**2))
+                )
+        sizes = magnitudes(lines, known, dict.fromkeys(model.places, 1.0))
+        return np.array(
+            [sizes[key] for key, at in model.places.items() for _ in range(model.size)[at]]
+        )
 
     def refine(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
         """Return the squared misfit and the values, once those at the places `which` are fitted."""
@@ -107,7 +126,8 @@ class InitialGuess:
 
     def _grid(self, n: int) -> np.ndarray:
         """Return values that a constant may have: as a power, a place, a scale or a frequency."""
-        values, (low, high) = [np.arange(0.25, 6, 0.25)], self.model.limits[:, n]
+        values = [np.arange(0.25, 6, 0.25), self._typical[n] * np.logspace(-2, 2, 21)]
+        low, high = self.model.limits[:, n]
         for equation, runs in zip(self.model.equations, self.columns, strict=True):
             for term in (
                 t

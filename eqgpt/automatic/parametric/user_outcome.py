@@ -1,12 +1,13 @@
 """The fit of the user's equations, as results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import sympy
 
+from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.common.stopwatch import timed
@@ -15,6 +16,7 @@ from eqgpt_core.language.knowledge import Knowledge
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
 
+from ...language.statement import Statement
 from ...language.typed import Names
 from ...numerics.least_squares import inseparable
 from ...records.intervals import QUANTILE
@@ -23,39 +25,59 @@ from ..answer import wording
 from ..answer.doubts import diagnose
 from ..answer.outcome import fitted_terms, record_of
 from ..answer.verdict import Verdict, judge
-from ..pooling import mean_of_runs
+from ..pooling import mean_of_runs, wald_test
 from ..run import prepare
 from ..selection import Doubt, Kind
+from .adequacy import ModelFit
 from .estimate import Estimate
+from .field_model import fit_fields
 from .model import Curve, Model, WeightedSum
-from .user_model import ModelFit, fit_runs
+from .series_model import fit_series
 
 
 def results_of(
-    expressions: Sequence[sympy.Expr],
-    names: Names,
-    data: Sequence[Sequence[Observations]],
+    statement: Statement,
+    data: Sequence[Observations],
     bounds: Mapping[int, tuple[float, float]],
     given: Mapping[int, float],
+    per_run: Sequence[int],
     settings: dict[str, Any],
     progress: bool,
 ) -> list[Record]:
-    """Return a result for each equation. `data` has the runs as each one's unknown leads them."""
-    frame, seconds = data[0][0].frame, dict[str, float]()
-    how = None, settings["seed"], settings["device"], progress, seconds
-    runs = [[prepare(each, *how) for each in own] for own in data]
+    """Return a result for each equation. The constants `per_run` are each run's own."""
+    frame, names, seconds = statement.frame, statement.names, dict[str, float]()
+    prepared = partial(
+        prepare,
+        seed=settings["seed"],
+        device=settings["device"],
+        progress=progress,
+        seconds=seconds,
+    )
     with timed(seconds, "fit"), progress_bar("fit", progress, unit=" trials") as bar:
-        lexicon = Lexicon.of(
-            load_generator(roles=frame.roles), Knowledge(frame.roles), len(frame.fields)
-        )
-        equations = [WeightedSum(each, frame.roles) for each in expressions]
-        curves = {name: _curve(argument, data[0]) for name, argument in names.functions.items()}
+        generator = load_generator(roles=frame.roles)
+        lexicon = Lexicon.of(generator, Knowledge(frame.roles), len(frame.fields))
+        equations = [WeightedSum(each, frame.roles) for each in statement.equations]
+        curves = {name: _curve(argument, data) for name, argument in names.functions.items()}
         model = Model(equations, len(names.constants), curves, bounds, bar.update)
-        runs = [[run.finer(model.axes) for run in own] for own in runs]
-        fits, disagreement = fit_runs(model, runs, lexicon, given, settings["pooled"])
+        if len(frame.axes) == 1:
+            series = list(map(prepared, data))
+
+            def fit(which: slice) -> list[ModelFit]:
+                return fit_series(model, statement, series[which], lexicon, given, per_run)
+        else:
+            runs = [
+                [prepared(run.led_by(u)).finer(model.axes) for run in data]
+                for u in statement.unknowns
+            ]
+
+            def fit(which: slice) -> list[ModelFit]:
+                return [fit_fields(model, [own[which] for own in runs], lexicon, given)]
+
+        pooled = bool(per_run) or settings["pooled"]
+        fits, disagreement = _fit_runs(fit, len(data), pooled)
     groups = tuple(dict.fromkeys(g for fit in fits for g in _inseparable(fit.estimate, names)))
     records = []
-    for number, own in enumerate(data):
+    for number in range(len(equations)):
         # Where each run has its own values, the worst of them speaks for all.
         test = max(
             (f.tests[number] for f in fits), key=lambda t: (not t.adequate, t.selection.model_error)
@@ -63,6 +85,7 @@ def results_of(
         doubts = (
             [Doubt(Kind.MISSING_TERM, test.missing)] if test.missing and not test.adequate else []
         )
+        doubts += test.selection.doubts
         doubts += [Doubt(Kind.INSEPARABLE, group) for group in groups]
         selection = replace(test.selection, doubts=tuple(doubts), disagreement=disagreement)
         verdict = judge(selection, diagnosed := diagnose(selection))
@@ -72,7 +95,7 @@ def results_of(
         )
         record = record_of(selection, shown, settings, seconds)
         if fits[1:]:
-            record = _of_each_run(record, fits, number, own)
+            record = _of_each_run(record, fits, number, data)
         pooling = wording.of_pooling(replace(selection, pooled=not fits[1:]), "constants")
         records.append(
             replace(
@@ -82,7 +105,7 @@ def results_of(
                 parameters=_parameters([fit.estimate for fit in fits], names.constants),
                 adequate=test.adequate and Doubt(Kind.ILL_POSED) not in diagnosed,
                 inseparable=groups,
-                missing_term=term_text(test.missing.term, own[0].frame)
+                missing_term=term_text(test.missing.term, record.frame)
                 if test.missing and not test.adequate
                 else "",
             )
@@ -90,8 +113,39 @@ def results_of(
     return records
 
 
+def _fit_runs(
+    fit: Callable[[slice], list[ModelFit]], count: int, pooled: bool | None
+) -> tuple[list[ModelFit], float | None]:
+    """Return one fit to all the runs or one to each, and by how much the runs' own disagree.
+
+    They are fitted apart only if that is asked for, or if one set of values leaves a doubt.
+    """
+    singles = [slice(n, n + 1) for n in range(count)]
+    if pooled is False:
+        return [each for one in singles for each in fit(one)], None
+    together = fit(slice(None))
+    if pooled or count == 1 or all(test.adequate for test in together[0].tests):
+        return together, None
+    try:
+        apart = [each for one in singles for each in fit(one)]
+    except InputError:  # a run is too short to be fitted alone
+        return together, None
+    own = np.s_[: (model := together[0].estimate.model).constants]
+    values = np.array([each.estimate.values[own] for each in apart])
+    test = wald_test(values, np.array([each.estimate.covariance[own, own] for each in apart]))
+    # Only equations that fit each run can show that the runs differ.
+    fitting = all(test.adequate for each in apart for test in each.tests)
+    return apart if fitting and (
+        model.curves or not test.consistent
+    ) else together, test.disagreement
+
+
 def _curve(argument: str, data: Sequence[Observations]) -> Curve:
     frame = data[0].frame
+    if argument not in frame.axes + frame.fields:
+        raise InputError(
+            f"a free function cannot take the hidden state {argument!r}; give it a form"
+        )
     column = (frame.axes + frame.fields).index(argument)
     values = np.concatenate([np.hstack([run.points, run.values])[:, column] for run in data])
     # Noise widens the range of a field beyond where anything is known of it.
@@ -138,6 +192,9 @@ def _parameters(estimates: Sequence[Estimate], names: Sequence[str]) -> dict[str
     found = {}
     for name, entry in own[0].items():
         runs = [each[name] for each in own]
+        if all(run == entry for run in runs):  # the runs share it
+            found[name] = entry
+            continue
         with np.errstate(invalid="ignore"):
             errors = np.diff([run["interval"] for run in runs])[..., 0] / 2 / QUANTILE
         mean, variance = mean_of_runs(np.array([run["value"] for run in runs]), errors**2)

@@ -10,6 +10,8 @@ _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / -20
 
 def set_aside(field: np.ndarray, roles: str) -> tuple[int, int]:
     """Put NaN in place of faulty readings. Return the counts of glitches and of saturated ones."""
+    if np.nanmin(field) == np.nanmax(field):  # a setting
+        return 0, 0
     whole = 0
     if "t" in roles and roles != "t":
         series = np.moveaxis(field, roles.index("t"), -1)

@@ -45,7 +45,7 @@ def as_grid(data: Observations, screened: bool = True) -> Grid | None:
         return None
     axes, nodes, fields, scatter = placed
     counts = np.sum([set_aside(f, data.frame.roles) if screened else (0, 0) for f in fields], 0)
-    if not all(np.nanmin(field) < np.nanmax(field) for field in fields):  # only glitches varied
+    if not np.nanmin(fields[0]) < np.nanmax(fields[0]):  # only glitches varied
         return None
     trusted = np.isfinite(fields[0].ravel()[nodes])
     # The channels of a time series may each have only a share of the instants.

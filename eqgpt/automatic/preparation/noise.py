@@ -113,7 +113,7 @@ def measure_noise(grid: Grid, dense: bool = False, kinds: Sequence[str] = KINDS)
     for number, field in enumerate(grid.values):
         modes = scipy.fft.dctn((field - field.mean()) * window, norm="ortho")
         power = along_each(bands, modes**2).ravel() / np.mean(window**2 * grid.known)
-        power += (least := ROUNDING**2 * field.var())
+        power += (least := ROUNDING**2 * (field.var() + ROUNDING**2 * np.mean(field**2) or 1))
         most = _from_roughness(np.where(grid.known, field, np.nan), parts) if dense else np.inf
         sizes, only_noise = _envelope(shapes, power, counts, most + least)
         if grid.scatter is not None:  # replicates share their sensors, but no other noise

@@ -7,7 +7,6 @@ import numpy as np
 from ..preparation.grid import Grid, taper
 from ..preparation.noise import Noise
 from ..preparation.smoothing import bandwidths
-from ..scales import LEAST_MODEL_ERROR
 from .basis import Basis, Side
 from .patch import Patch
 
@@ -40,17 +39,6 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise, fine: str = "") -> lis
     strides = _strides(np.where(grid.known, smooth, np.nan), tests)
     tests = np.clip(tests, 1, _most_tests(nodes // strides))
     pieces = np.ones(len(nodes), int)
-    # The edges of patches waste readings. Precise data can spare them, and then an equation must
-    # hold in each third of the record, on the scale on which the fields vary there.
-    if (
-        "t" in grid.roles
-        and (
-            noise.variances.sum(1) < LEAST_MODEL_ERROR**2 * smooth.var(tuple(range(1, smooth.ndim)))
-        ).all()
-    ):
-        time = grid.roles.index("t")
-        pieces[time] = np.clip(nodes[time] // strides[time] // 40, 1, 3)
-    pieces[whole] = 1
     while (tests / pieces).prod() > ROWS_PER_PATCH[len(nodes)] + 1:
         pieces[np.argmax(tests / pieces * np.where(whole, 0.01, 1))] += 1
     weights = None if grid.known.all() else taper(grid.known, np.maximum(nodes / tests, 4))

@@ -94,7 +94,7 @@ def _scan(
     terms = pool.terms_of(dict.fromkeys([lead, *numbers, *own]))
     rows, columns = _whiten(form, about, terms, pool)
     beside, log_likelihood = terms[1 : 1 + len(numbers)], partial(_log_likelihood, form)
-    scan = Scan(rows[: 1 + len(numbers)], beside, prior.term_costs(numbers), log_likelihood)
+    scan = Scan(rows[: 1 + len(numbers)], prior.term_costs(numbers), log_likelihood)
     bare = [t for t in beside if len(t) == 1 and jet_symbols([t], pool.roles) == [t[0][0]]]
     base = prior.term_costs([lead])[0] + prior.time_order * pool.time_orders[lead]
     # An equation of higher order in time follows from one of lower order that fits as well.

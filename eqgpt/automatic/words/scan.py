@@ -41,7 +41,6 @@ class Word:
     starts: np.ndarray  # (starts, numbers)
     columns: Callable[[np.ndarray], np.ndarray]  # from (..., numbers) to (..., columns, rows)
     curve: Curve | None = None
-    apart_from: Term | None = None  # beside this term it would be another word in disguise
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class WordCandidate:
 
 
 class Scan:
-    """`rows` are the columns of the left side and of some plain `terms`, which have these `costs`.
+    """`rows` are the columns of the left side and of some plain terms, which have these `costs`.
 
     `fit` turns sums of squares into nats.
     """
@@ -63,7 +62,6 @@ class Scan:
     def __init__(
         self,
         rows: np.ndarray,
-        terms: Sequence[Term],
         costs: np.ndarray,
         fit: Callable[[np.ndarray], np.ndarray],
     ) -> None:
@@ -81,7 +79,6 @@ class Scan:
             basis[: len(subset), subset] = np.linalg.inv(
                 np.linalg.cholesky(gram[np.ix_(subset, subset)])
             )
-        self._with = {t: np.array([n in s for s in self.subsets]) for n, t in enumerate(terms)}
         self._costs = np.array([costs[list(subset)].sum() for subset in self.subsets])
 
     @np.errstate(all="ignore")
@@ -120,8 +117,6 @@ class Scan:
             pivot = np.where(gram[..., :1, :1] > 1e-11, gram[..., :1, :1], np.inf)
             gram = gram[..., 1:, 1:] - gram[..., 1:, :1] * gram[..., :1, 1:] / pivot
         squares = np.nan_to_num(abs(gram[..., 0, 0]), nan=np.inf)
-        if word.apart_from in self._with:
-            squares[self._with[word.apart_from]] = np.inf
         subset, start = np.unravel_index(
             np.argmax(self.fit(squares) - self._costs[:, None]), squares.shape
         )
@@ -210,9 +205,7 @@ def _with_forms(
             return (form(z, numbers) @ rows)[..., None, :]
 
         cost += others + TERM_COST + NUMBER_COST * starts.shape[1]
-        # 1/(K + u) beside a constant is u/(K + u) beside another.
-        apart = partner if form.text.startswith("1/(Par0") else None
-        yield Word(expression * term_expression(partner), cost, starts, columns, None, apart)
+        yield Word(expression * term_expression(partner), cost, starts, columns)
 
 
 def _with_curves(

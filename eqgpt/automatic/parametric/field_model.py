@@ -1,10 +1,7 @@
-"""The user's own equations: their fit to the data, and whether each is adequate."""
+"""The user's partial differential equations, fitted to fields and tested for adequacy."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.language.columns import jet_symbols
@@ -12,16 +9,13 @@ from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Bound
 
 from ...prediction.system import System
-from ..answer.verdict import LARGE_MODEL_ERROR
 from ..criteria import Estimator
 from ..criteria.blocks import HORIZONS, Blocks
 from ..criteria.forecast import Forecast
 from ..criteria.weak_form import WeakForm
-from ..pooling import wald_test
 from ..run import Run
 from ..scales import SMALL_MODEL_ERROR
-from ..selection import Selection
-from .adequacy import MissingTerm, missing_term
+from .adequacy import AdequacyTest, ModelFit, missing_term
 from .estimate import Estimate, estimate, fit_values
 from .model import Model
 from .starts import InitialGuess
@@ -29,56 +23,7 @@ from .starts import InitialGuess
 Runs = Sequence[Sequence[Run]]  # for each equation, the runs with its unknown as their first field
 
 
-class AdequacyTest(NamedTuple):
-    """One equation as it was fitted, and the term that would help it most."""
-
-    selection: Selection
-    missing: MissingTerm | None
-
-    @property
-    def lacks_term(self) -> bool:
-        return bool(self.missing and self.missing.significant)
-
-    @property
-    def adequate(self) -> bool:
-        """Return whether no common term would pay for itself, and the model error is tolerable."""
-        allowed = LARGE_MODEL_ERROR if self.selection.held_out else SMALL_MODEL_ERROR
-        return self.selection.model_error <= allowed and not self.lacks_term
-
-
-class ModelFit(NamedTuple):
-    """All the equations, fitted together."""
-
-    estimate: Estimate
-    tests: list[AdequacyTest]
-
-
-def fit_runs(
-    model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, float], pooled: bool | None
-) -> tuple[list[ModelFit], float | None]:
-    """Return one fit to all the runs or one to each, and by how much the runs' own disagree.
-
-    They are fitted apart only if that is asked for, or if one set of values leaves a doubt.
-    """
-    count, together = len(runs[0]), []
-    if pooled is not False or count == 1:
-        together = [_fit(model, runs, lexicon, given)]
-        adequate = all(test.adequate for test in together[0].tests)
-        if pooled or adequate or count == 1 or runs[0][0].short:
-            return together, None
-    apart = [_fit(model, [own[n : n + 1] for own in runs], lexicon, given) for n in range(count)]
-    if not together:
-        return apart, None
-    own = np.s_[: model.constants]
-    values = np.array([fit.estimate.values[own] for fit in apart])
-    test = wald_test(values, np.array([fit.estimate.covariance[own, own] for fit in apart]))
-    # Only equations that fit each run can show that the runs differ.
-    differ = not test.consistent or model.curves
-    fitting = all(each.adequate for fit in apart for each in fit.tests)
-    return apart if differ and fitting else together, test.disagreement
-
-
-def _fit(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, float]) -> ModelFit:
+def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, float]) -> ModelFit:
     """Fit by the weak form if the equations are nearly exact, and otherwise by prediction."""
     pairs = zip(model.equations, runs, strict=True)
     columns = [[run.columns(jet_symbols(e.terms, e.roles)) for run in own] for e, own in pairs]
@@ -94,7 +39,7 @@ def _fit(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, float])
         if not any(map(_needs_prediction, weak.tests)):
             return weak
     if _can_march(model):
-        horizon = HORIZONS[len(lexicon.roles) > 1][0]
+        horizon = HORIZONS[0]
         forecasts = [Forecast(Blocks(own, horizon)) for own in runs]
         if found := next(filter(None, (fit_values(forecasts, *each) for each in starts)), None):
             return _test(forecasts, found, lexicon)

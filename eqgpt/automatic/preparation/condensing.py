@@ -1,0 +1,47 @@
+"""A very long time series as fewer samples, so that time and memory stay within bounds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eqgpt_core.common.observations import Observations
+
+MOST_INSTANTS = 50_000
+_HARMLESS = 1e-4  # the share of a field's deviation by which averaging may blur it
+
+
+def condense(data: Observations, most: int) -> Observations:
+    """Return at most `most` samples: means of neighbours, as far as that blurs nothing.
+
+    If those are still too many, the record is cut short. A note says what was done.
+    """
+    if len(data) <= most:
+        return data
+    order = np.argsort(data.points[:, 0], kind="stable")
+    table, size = np.column_stack([data.points, data.readings])[order], math.ceil(len(data) / most)
+    noise = _bend(table)
+    # A mean errs by a 24th of the second difference, of which noise alone gives this much.
+    while (
+        size > 1 and (_bend(_means(table, size)) > 1.5 * noise / size**0.5 + 10 * _HARMLESS).any()
+    ):
+        size //= 2
+    means, sigma = _means(table[: size * most], size), data.sigma
+    if sigma is not None:
+        sigma = np.sqrt(_means(sigma[order[: size * most]] ** 2, size) / size)
+    notes = [f"the samples were averaged in groups of {size}"] * (size > 1)
+    notes += [f"only the first {size * most:,} samples were used"] * (size * most < len(data))
+    parts = {"points": means[:, :1], "values": means[:, 1:], "sigma": sigma, "read": None}
+    return replace(data, **parts, notes=(*data.notes, *notes))
+
+
+def _means(table: np.ndarray, size: int) -> np.ndarray:
+    starts, read = np.arange(0, len(table), size), np.isfinite(table)
+    counts = np.add.reduceat(read, starts, dtype=int)
+    return np.add.reduceat(np.where(read, table, 0), starts) / np.where(counts, counts, np.nan)
+
+
+def _bend(table: np.ndarray) -> np.ndarray:
+    """Return each field's second difference, as the noise that would cause it."""
+    fields = (column[np.isfinite(column)] for column in table[:, 1:].T)
+    return np.array([np.diff(u, 2).std() / 6**0.5 / (u.std() + 1e-300) for u in fields])

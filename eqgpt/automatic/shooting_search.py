@@ -1,0 +1,97 @@
+"""The choice of an ordinary differential equation, by multiple shooting."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eqgpt_core.common.frame import split_jet
+
+from .criteria import leading
+from .criteria.shooting import Law, Shooting
+from .criteria.weak_form import WeakForm
+from .forecasting import check_pooling_and_delay, search_with
+from .local_search import LocalSearch
+from .parametric.estimate import Estimate
+from .problem import Problem
+from .selection import Fit, Ranked, Selection
+from .words.proposing import propose_words
+
+
+def select_by_shooting(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose among the plain equations and the fitted words that the weak form proposes."""
+    weak = None if problem.needs_solver else problem.weak_search.select()
+    earlier = leading(problem.weak_search.ranked()) if weak else []
+    if before and before.partner:
+        earlier = [
+            e.fit for e in (before, *before.runners_up[:2]) if not e.fit.state.model
+        ] + earlier
+    pooled = problem.pooled is not False or len(problem.runs) == 1
+    search = search_with(
+        Shooting(problem.runs, pooled, problem.partners), problem.proposals, earlier
+    )
+    search, disagreement = check_pooling_and_delay(problem, search, earlier)
+    solver = search.criterion
+    assert isinstance(solver, Shooting)
+    ranked = search.candidates()
+    if (
+        ranked
+        and weak
+        and solver.pooled
+        and not solver.lag
+        and _may_need_word(solver, ranked[0].fit)
+    ):
+        ranked = _with_words(solver, ranked, problem.weak_search, replace(weak, pooled=True))
+    if not ranked or not (best := search.select(ranked)):
+        return None
+    best = replace(best, disagreement=disagreement, partner=solver.as_partner(ranked[0].fit))
+    best = replace(
+        best, runners_up=[e._replace(fit=_written(e.fit, best)) for e in best.runners_up]
+    )
+    if not (model := best.fit.state.model):
+        return best
+    parameters = _estimate(best.fit).parameters(["k1", "k2"][: len(model.inner)])
+    return replace(best, fit=_written(best.fit, best), parameters=parameters, keep_left=True)
+
+
+def _may_need_word(solver: Shooting, fit: Fit) -> bool:
+    """Return whether an equation is inexact, or has a curved term that a word could replace."""
+    factors = (factor for term in fit.terms for factor in term)
+    return any(power != 1 or not split_jet(name) for name, power in factors) or not solver.explains(
+        fit
+    )
+
+
+def _with_words(
+    solver: Shooting, ranked: Sequence[Ranked], weak: LocalSearch, proposed: Selection
+) -> list[Ranked]:
+    """Return the ranking with the words that the weak form proposes, under the closest's errors."""
+    assert isinstance(weak.criterion, WeakForm)
+    costs = {each.fit: each.cost for each in ranked}
+    for model, values, cost, _ in propose_words(weak, weak.criterion, proposed):
+        (equation,) = model.equations
+        law = Law(equation.expression, values[None])
+        if (fit := solver.fit_law(tuple(equation.terms), law, model)) and solver.converges(fit):
+            costs[fit] = cost
+    closest = _rank(solver, costs, solver.leniency)[0].fit
+    if closest.state.model and (
+        kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True)
+    ):
+        by_terms = {fit.terms: cost for fit, cost in costs.items()}
+        costs = {fit: by_terms[fit.terms] for fit in kept if fit}
+    return _rank(solver, costs, 1.0)
+
+
+def _rank(solver: Shooting, costs: dict[Fit, float], weight: float) -> list[Ranked]:
+    scores = solver.log_ratios([*costs], weight)[:, 0] - [*costs.values()]
+    ranked = map(Ranked, costs, costs.values(), (scores - scores.max()).tolist())
+    return sorted(ranked, key=lambda each: -each.score)
+
+
+def _estimate(fit: Fit) -> Estimate:
+    return Estimate(fit.state.model, fit.coefficients[0, 1:], fit.covariances[0], ())
+
+
+def _written(fit: Fit, like: Selection) -> Fit:
+    """Return a fit with the numbers of its word, if it has one, written out in its terms."""
+    if not fit.state.model:
+        return fit
+    return _estimate(fit).write_into(replace(like, fit=fit), 0).fit
