@@ -27,7 +27,7 @@ Solver = Forecast | Shooting
 _SAMPLED_RUNS = 6  # proposals come from at most so many long runs
 _FIRST = 16  # proposals that are fitted, unless an earlier equation explains the data
 # Under a model error, some rare term always happens to mimic two common ones, or a lens's error.
-# So rarity counts twice.
+# So rarity counts twice, and an equation of the corpus is likelier than its terms make it.
 _RARITY = 1.0
 
 
@@ -50,8 +50,10 @@ def select_by_forecast(problem: Problem, earlier: Sequence[Fit]) -> Selection | 
 
 def search_with(solver: Solver, proposals: Proposals, earlier: Sequence[Fit]) -> LocalSearch:
     """Return a finished search from `earlier` equations, and from proposals if those fall short."""
-    rarity = _RARITY * isinstance(solver, Forecast)
-    search = LocalSearch(solver, Prior(proposals.pool, rarity=rarity), proposals)
+    prior = Prior(proposals.pool)
+    if isinstance(solver, Forecast):
+        prior = replace(prior, rarity=_RARITY, textbook=proposals.textbook)
+    search = LocalSearch(solver, prior, proposals)
     search.add_fits(earlier)
     if isinstance(solver, Shooting):
         search.climb()

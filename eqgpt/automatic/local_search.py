@@ -7,7 +7,7 @@ only the best of those are fitted in turn.
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from eqgpt_core.reward import least_squares
 
 from .criteria import Criterion, ScoreTest, by_left_side
 from .integrals import integrals
-from .prior import UNLIKELY, Prior
+from .prior import ONE_TERM, TERM_COST, UNLIKELY, Prior
 from .proposals.front import Front
 from .proposals.generation import Proposals
-from .scales import OUT_OF_REACH
+from .scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH
 from .selection import Fit, Ranked, Selection
 
 _SHORT = 8  # the terms of proposals up to this length are screened; longer ones mostly fit noise
@@ -123,12 +123,55 @@ class LocalSearch:
         if not ranked or not (selection := self.criterion.settle(ranked[0].fit)):
             return None
         others = [each._replace(score=each.score - ranked[0].score) for each in ranked[1:]]
+        others, unfitted = self._weigh_neighbours(ranked[0].fit, others)
         keep_left = bool(self.pool.lexicon.known.left)
         # The final fit is compared with the others by the likelihood that it had among them.
         fit = replace(selection.fit, log_likelihood=ranked[0].fit.log_likelihood)
         return replace(
-            selection, fit=fit, cost=ranked[0].cost, runners_up=others, keep_left=keep_left
+            selection,
+            fit=fit,
+            cost=ranked[0].cost,
+            runners_up=sorted(others, key=lambda each: -each.score),
+            unfitted=unfitted,
+            keep_left=keep_left,
         )
+
+    def _weigh_neighbours(self, best: Fit, others: list[Ranked]) -> tuple[list[Ranked], float]:
+        """Return the runners-up with Occam factors, and the odds of all neighbours not fitted.
+
+        A rival also pays for each term in which it differs by a field or an axis that barely
+        varies: (u u_x)_x is as good as u_xx in kelvin, but not in degrees Celsius.
+        """
+        pool, keys = self.pool, {fit: key for key, fit in self._fits.items()}
+        if best not in keys:
+            return others, 0.0
+        own = pool.lookup(best.terms)
+        alike = {e: pool.lookup(e.fit.terms) for e in others if e.fit in keys}
+        alike = {each: numbers for each, numbers in alike.items() if numbers[0] == own[0]}
+        numbers, test = self._test_common(best, *chain(*alike.values()))
+        if not test:
+            return others, 0.0
+        front, runs = self._front(numbers, test, 1.0), self.prior.runs
+        here, *near = front.neighbours(own)
+
+        def charge(equation: Sequence[int], occam: bool = True) -> float:
+            factor = front.occam(equation, own) - TERM_COST * runs * len(equation)
+            return factor * occam + sum(map(pool.far_zero, {*equation} - {*own}))
+
+        def weighed(each: Ranked, occam: bool = not test.has_occam) -> Ranked:
+            dearer = charge(alike[each], occam) - charge(own, occam) if each in alike else 0.0
+            return each._replace(score=each.score - dearer)
+
+        others = list(map(weighed, others))
+        # Those that the test rates highest have been fitted, so no other can do better than they.
+        ceiling = max((each.score for each in others), default=0.0)
+        gains = (
+            (c, c.score - here.score + charge(own))
+            for c in near
+            if frozenset(c.numbers) not in self._fits
+        )
+        scores = [min(g - charge(c.numbers), ceiling) for c, g in gains if g > -3 * OUT_OF_REACH]
+        return others, float(np.exp(scores).sum())
 
     def _key(self, fit: Fit) -> frozenset[int]:
         return frozenset(self.pool.lookup(fit.terms))
@@ -195,8 +238,8 @@ class LocalSearch:
         equations that share no term.
         """
         pool, effort, own = self.pool, self.criterion.effort, self.pool.lookup(best.terms)
-        numbers = self._with_own(own, pool.commonest(effort.screened), max(self._order(best), 1))
-        if not (test := self.criterion.score_test(best, pool.terms_of(numbers))):
+        numbers, test = self._test_common(best)
+        if not test:
             return
         free, most = (
             [n for n in own[1:] if n not in pool.fixed],
@@ -212,6 +255,24 @@ class LocalSearch:
             plain = (each.numbers for each in front.best(3) if each.cost < most)
             for each in islice(plain, 2 if gone else effort.per_step):
                 self._add_neighbour(each, best, numbers, test)
+        self._fit_neighbours(best, numbers, test)
+
+    def _fit_neighbours(self, about: Fit, numbers: list[int], test: ScoreTest) -> None:
+        """Fit those neighbours that may be close to the best, so that they can be named."""
+        here, *near = self._front(numbers, test, 1.0).neighbours(self.pool.lookup(about.terms))
+        reach = CLOSE + ONE_TERM * (not self.criterion.explains(about)) + self._score(about)
+        near = [c for c in near if c.score > here.score - reach]
+        new = (c for c in sorted(near, key=lambda c: -c.score) if {*c.numbers} not in [*self._fits])
+        for each in islice(new, 2 * self.criterion.effort.per_step):
+            self._add_neighbour(each.numbers, about, numbers, test)
+
+    def _test_common(self, about: Fit, *more: int) -> tuple[list[int], ScoreTest | None]:
+        """Return an equation's terms, the commonest and any `more`, and the score test of those."""
+        pool = self.pool
+        common = pool.commonest(self.criterion.effort.screened)
+        numbers = self._with_own(pool.lookup(about.terms), common, max(self._order(about), 1))
+        numbers = list(dict.fromkeys([*numbers, *more]))
+        return numbers, self.criterion.score_test(about, pool.terms_of(numbers))
 
     def _with_own(self, own: Sequence[int], others: Iterable[int], order: int) -> list[int]:
         """Return an equation's terms, and then those `others` that are below an order in time."""
@@ -238,8 +299,8 @@ class LocalSearch:
     def _is_implied(self, each: Ranked, leaders: Sequence[Ranked]) -> bool:
         """Return whether an equation follows from another that fits about as well.
 
-        It may be that one's derivative. Or the other is plainer and couples the fields, and this
-        one of higher order is what is left when a field is eliminated.
+        It may be that one's derivative, or some other operator applied to it. Or the other is
+        plainer and couples the fields, and this one is what is left when a field is eliminated.
         """
         sources = [self._fits.get(frozenset(law)) for law in integrals(each.fit.terms, self.pool)]
         sources += [
@@ -249,7 +310,11 @@ class LocalSearch:
             if any(name[0] != "u" for name in jet_symbols(other.fit.terms, self.pool.roles))
         ]
         least = each.fit.log_likelihood - OUT_OF_REACH
-        return any(other.log_likelihood > least for other in sources if other)
+        return any(other.log_likelihood > least for other in sources if other) or any(
+            other.fit.log_likelihood > each.fit.log_likelihood - INSIGNIFICANT
+            for other in leaders
+            if each.fit.could_follow_from(other.fit) and len(other.fit.terms) <= len(each.fit.terms)
+        )
 
 
 def _residuals(fit: Fit, test: ScoreTest) -> list[np.ndarray]:

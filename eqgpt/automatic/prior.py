@@ -33,6 +33,7 @@ class Prior:
     # Each derivative in time frees one more initial profile, and so makes an equation say less.
     time_order: float = 4.0
     rarity: float = 0.0  # how often a term's surprise beyond a common one's is charged again
+    textbook: Collection[frozenset[int]] = ()  # equations of the corpus, which are likelier
 
     @property
     def repeats(self) -> float:
@@ -47,13 +48,26 @@ class Prior:
         return self.repeats * self.pool.costs[list(numbers)] + self._charges(numbers)
 
     def cost(self, numbers: Collection[int]) -> float:
-        """Return an equation's cost. Mirror images are one surprise, since u u_x implies u u_y."""
+        """Return an equation's cost. Mirror images are one surprise, since u u_x implies u u_y.
+
+        Nor is u_x a surprise beside u u_x, if the zero of u is so far away as to be arbitrary.
+        """
         pool = self.pool
-        surprises = {pool.lexicon.orbit(pool.terms[n]): float(pool.costs[n]) for n in numbers}
+        implied = {lower: nats for n in numbers for lower, nats in pool.shifts(n).items()}
+        surprises = {
+            pool.lexicon.orbit(pool.terms[n]): max(float(pool.costs[n]) - implied.get(n, 0.0), 0.0)
+            for n in numbers
+        }
         in_time = max(pool.time_orders[n] for n in numbers)
         structure = sum(surprises.values()) + self.time_order * in_time
         structure += _LOCAL_COST * self._lacking_derivatives(numbers, in_time)
-        return self.repeats * structure + float(self._charges(numbers).sum())
+        cost = self.repeats * structure + float(self._charges(numbers).sum())
+        if frozenset(numbers) not in self.textbook:
+            return cost
+        # The corpus holds many variants of each law, so a place in it counts for half.
+        choice = np.log(len(self.textbook)) + self.time_order * in_time
+        as_a_whole = self.repeats * choice + TERM_COST * self.runs * len(numbers)
+        return min(cost, (cost + as_a_whole) / 2)
 
     def _charges(self, numbers: Collection[int]) -> np.ndarray:
         excess = self.pool.costs[list(numbers)] + TERM_COST - ONE_TERM

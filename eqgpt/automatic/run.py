@@ -146,13 +146,15 @@ class Run:
 
         return Columns(values, self.grid.roles, rows)
 
+    def summands(self, terms: Sequence[Term], coefficients: np.ndarray) -> np.ndarray:
+        """Return the filtered rows of each term with its coefficient, the left side's of size 1."""
+        columns = self.columns(jet_symbols(terms, self.grid.roles))
+        rows = coefficients[:, None] * np.array([columns.unchecked(term) for term in terms])
+        return rows / (np.linalg.norm(rows[0]) + 1e-300)
+
     def misfit(self, terms: Sequence[Term], coefficients: np.ndarray) -> float:
         """Return an equation's filtered residual, as a share of its left side."""
-        columns = self.columns(jet_symbols(terms, self.grid.roles))
-        rows = np.array([columns.unchecked(term) for term in terms])
-        return float(
-            np.linalg.norm(coefficients @ rows / coefficients[0]) / np.linalg.norm(rows[0])
-        )
+        return float(np.linalg.norm(self.summands(terms, coefficients).sum(0)))
 
 
 def prepare(

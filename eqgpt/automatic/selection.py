@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from eqgpt_core.language.terms import Term, derivative_axes
 
 from .run import Run
+from .scales import INSIGNIFICANT
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,26 @@ class Fit:
     information_gain: float  # for leaving the field little freedom; a derivative of a law has less
     held_out_error: float  # of its predictions, as a share of the deviation; NaN if it made none
     state: Any  # whatever else the criterion needs to go on from here
+
+    def could_follow_from(self, other: "Fit") -> bool:
+        """Return whether every derivative in time here is of higher order than one of `other`.
+
+        Then it may be an operator applied to the other, as u_tt = u_xx is to u_t = u_x.
+        """
+        variances = np.r_[0, np.diag(self.covariances[0])]
+        active = compress(self.terms, self.coefficients[0] ** 2 > variances)
+        ours, theirs = (
+            [axes for term in terms if (axes := derivative_axes(term)) and "t" in axes]
+            for terms in (active, other.terms)
+        )
+        return bool(ours and theirs) and min(map(len, ours)) > min(map(len, theirs))
+
+    @property
+    def is_determined(self) -> bool:
+        """Return False if no coefficient is known: the other terms then cancel by themselves."""
+        variances = abs(np.diagonal(self.covariances, axis1=1, axis2=2)) + 1e-200
+        clearest = np.max(self.coefficients[:, 1:] ** 2 / variances, axis=1, initial=0)
+        return bool(clearest.mean() / 2 > INSIGNIFICANT)
 
     def in_reading_order(self, keep_left: bool) -> "Fit":
         """Return it with its highest pure time derivative first, if any, and the rest by order."""
@@ -60,6 +82,9 @@ class Kind(Enum):
     UNKNOWN_SOURCE = auto()
     DELAY = auto()
     RIVALS = auto()
+    HIDDEN_TERM = auto()
+    RANDOM_CURVE = auto()
+    IMPRECISE = auto()
     ILL_POSED = auto()
     FEW_PROBES = auto()
     ONE_MODE = auto()
@@ -99,7 +124,6 @@ class Selection:
     noise: float  # as a share of the deviation of the samples
     noise_parts: np.ndarray | None  # (fields, kinds), as shares of each deviation; None if white
     model_error: float
-    tempered: bool  # whether model error, and not noise, limits the scores
     held_out: HeldOut | None
     # The first run's field, if it is better known than by smoothing: on its grid, or for a time
     # series as rows of the time and the solution.
@@ -107,6 +131,7 @@ class Selection:
 
     cost: float = 0.0
     runners_up: Sequence[Ranked] = ()
+    unfitted: float = 0.0  # the odds against it of all those neighbours that were not fitted
     keep_left: bool = False  # whether the left side must stay the first term
     pooled: bool = False  # whether all the runs have one set of coefficients
     disagreement: float | None = None  # between the runs' own coefficients, in standard errors

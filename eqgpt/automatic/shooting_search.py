@@ -69,12 +69,11 @@ def _with_words(
     for model, values, cost, _ in propose_words(weak, weak.criterion, proposed):
         (equation,) = model.equations
         law = Law(equation.expression, values[None])
-        if (fit := solver.fit_law(tuple(equation.terms), law, model)) and solver.converges(fit):
+        fit = solver.fit_law(tuple(equation.terms), law, model)
+        if fit and solver.converges(fit) and _estimate(fit).is_determined():
             costs[fit] = cost
     closest = _rank(solver, costs, solver.leniency)[0].fit
-    if closest.state.model and (
-        kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True)
-    ):
+    if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):
         by_terms = {fit.terms: cost for fit, cost in costs.items()}
         costs = {fit: by_terms[fit.terms] for fit in kept if fit}
     return _rank(solver, costs, 1.0)

@@ -99,7 +99,7 @@ def _may_pool(problem: Problem, selection: Selection | None) -> bool:
 
 def _is_law(old: Selection, new: Selection) -> bool:
     """Return False if a fitted word may just follow a single mode, or an instrument's faults."""
-    return new.fit is old.fit or not (diagnose(new) or _is_inexact(new))
+    return new.fit is old.fit or not (new.doubts or diagnose(new) or _is_inexact(new))
 
 
 def _is_sound(selection: Selection) -> bool:

@@ -150,6 +150,8 @@ class MarchingGrid:
             role: self._padded([np.meshgrid(*a[:-1], indexing="ij")[i] for a in self.axes])
             for i, role in enumerate(self.roles[:-1])
         }
+        for place, step in zip(self.places.values(), self.steps, strict=False):
+            place += 1e-6 * step * (place == 0)  # so that u_r/r is defined on the axis
         # How deep each node lies in its window: 0 at an edge or in a gap, and 1 beyond the zone.
         self.depth = np.array(list(map(_depth, blocks, self.axes)))
         self.pinned = np.pad(self.depth == 0, self._margins(), constant_values=True)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from eqgpt_core.language.columns import highest_order
-from eqgpt_core.language.terms import derivative_axes, structure
+from eqgpt_core.language.terms import structure
 
 from ..prior import ONE_TERM, UNLIKELY
 from ..scales import CLOSE, INSIGNIFICANT, MODEL_ERROR_READINGS, OUT_OF_REACH, SMALL_MODEL_ERROR
@@ -18,9 +19,8 @@ PURE_NOISE = 0.985
 LARGE_MODEL_ERROR, _LARGE_MISFIT = 0.08, 0.25
 # The share of the deviation, and of the change over a block, that a prediction must come within.
 USEFUL_ERROR = 0.5
-# The share of the probability, among the equations tried, that identifies one. Scores that have
-# been tempered for a model's error are cautious already, and need less.
-_CREDIBLE, _CREDIBLE_IF_TEMPERED = 0.95, 0.7
+_CREDIBLE = 0.95  # the probability that identifies an equation
+_IDLE = 0.005  # the share of the left side below which a rival's term is as good as zero
 _MOST_ALTERNATIVES, _MOST_RIVALS = 5, 8
 
 
@@ -44,21 +44,28 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
         best = Ranked(selection.fit, selection.cost, 0.0)
         return Verdict("none", [failure], others=[best, *others[:2]])
 
-    probability = 1 / (1 + sum(np.exp(min(each.score, 0)) for each in others))
+    odds = selection.unfitted + sum(np.exp(min(each.score, OUT_OF_REACH)) for each in others)
+    probability = 1 / (1 + odds)
     inexact = selection.model_error > allowed_error(selection)
     rivals = [each for each in others if _is_unrelated_twin(each, selection)]
-    if probability < (_CREDIBLE_IF_TEMPERED if selection.tempered else _CREDIBLE):
-        rivals += [each for each in others if each.score >= others[0].score - np.log(3)]
+    if probability < _CREDIBLE:
+        rivals += [each for each in others if each.score >= min(np.log(odds / 10), -CLOSE)]
     if inexact and selection.held_out:  # then one more term may make any of these the better
         rivals += [each for each in others if each.score > -CLOSE - ONE_TERM]
-    rivals = list(dict.fromkeys(rivals))[:_MOST_RIVALS]
+    # An equation with a term of next to nothing counts against the best, but is no other law.
+    named = (each for each in dict.fromkeys(rivals) if not _has_idle_term(each.fit, selection))
+    rivals = list(islice(named, _MOST_RIVALS))
 
     doubts = [Doubt(Kind.DELAY)] if selection.delay else []
     if selection.integrated:  # the source accounts for any rival or model error
         doubts.insert(0, Doubt(Kind.UNKNOWN_SOURCE))
     elif rivals:
         doubts.append(Doubt(Kind.RIVALS, rivals))
+    elif probability < _CREDIBLE:
+        doubts.append(Doubt(Kind.HIDDEN_TERM, probability))
     doubts += [*diagnosed, *selection.doubts]
+    if not selection.fit.is_determined:
+        doubts.append(Doubt(Kind.IMPRECISE))
     if inexact and not selection.integrated:
         doubts.append(Doubt(Kind.MODEL_ERROR))
     spare = [each for each in others if each not in rivals][
@@ -94,22 +101,15 @@ def _distinct(selection: Selection) -> list[Ranked]:
     seen, others = {structure(selection.fit.terms, roles)}, []
     for each in selection.runners_up:
         form = structure(each.fit.terms, roles)
-        if form not in seen and not _follows(each.fit, selection.fit):
+        if form not in seen and not each.fit.could_follow_from(selection.fit):
             others.append(each)
         seen.add(form)
     return others
 
 
-def _follows(other: Fit, best: Fit) -> bool:
-    """Return whether every left side of `other` is of higher order than one of `best`.
-
-    It then follows from `best`, as u_tt = u_xx does from u_t = u_x.
-    """
-    ours, theirs = (
-        [axes for term in each.terms if (axes := derivative_axes(term)) and "t" in axes]
-        for each in (best, other)
-    )
-    return bool(ours and theirs) and min(map(len, theirs)) > min(map(len, ours))
+def _has_idle_term(fit: Fit, selection: Selection) -> bool:
+    sizes = np.linalg.norm(selection.runs[0].summands(fit.terms, fit.coefficients[0]), axis=1)
+    return bool(sizes.min() < _IDLE)
 
 
 def _is_unrelated_twin(other: Ranked, selection: Selection) -> bool:

@@ -21,6 +21,8 @@ _WHY_NONE = "so a variable may be missing, or the samples too few or too noisy."
 SENTENCES = {
     Kind.PURE_NOISE: "No smooth field stands out from the scatter of the samples.",
     Kind.UNDETERMINED: "No equation has a coefficient that the samples determine.",
+    Kind.IMPRECISE: "The data settles none of the coefficients; a record in which the field "
+    "changes more, or less noise, would.",
     Kind.ILL_POSED: "The best equation is ill posed: ever shorter waves grow ever faster under it. "
     "It may describe these samples, but it is no law of evolution.",
     Kind.FEW_PROBES: "The best equation has a higher derivative than so few positions can tell.",
@@ -42,7 +44,7 @@ def of_discovery(verdict: Verdict, selection: Selection) -> str:
     if verdict.doubts:
         return " ".join(_sentence(doubt, selection) for doubt in verdict.doubts)
     how = "down to their noise" if _is_exact(selection) else f"but for {_left(selection)}"
-    share = f"{min(verdict.probability, 0.99):.0%} of the probability among the equations tried"
+    share = f"{min(verdict.probability, 0.99):.0%} of the probability among its neighbours"
     return f"It explains the samples {how}, and holds {share}."
 
 
@@ -135,6 +137,12 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
             remedy = _remedy(best.terms, doubt.detail[0].fit.terms, frame)
             remedy += ", more samples or less noise" if selection.noise > 0.02 else ""
             return f"The data does not rule out {named}; {remedy} would separate them."
+        case Kind.HIDDEN_TERM:
+            return (
+                f"A further term could hide in the errors, which leaves this equation "
+                f"{int(100 * doubt.detail)}% of the probability; more samples or less noise would "
+                "show it."
+            )
         case Kind.RUNS_DISAGREE:
             return (
                 f"One set of coefficients does not fit all the runs: {_disagreement(doubt.detail)}."

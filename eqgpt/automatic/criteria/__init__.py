@@ -35,6 +35,7 @@ class ScoreTest(NamedTuple):
 
     columns: list[np.ndarray]  # (terms, rows), for each set of coefficients
     log_likelihood: Callable[[np.ndarray], np.ndarray]  # of sums of squares (sets, ...)
+    has_occam: bool = False  # whether the criterion's own fits hold their Occam factors
 
 
 class Criterion(Protocol):

@@ -81,17 +81,21 @@ class Blocks:
         return float(np.sqrt(np.mean(self.residuals(held)[0] ** 2)))
 
     def noise(self, residual: np.ndarray, error: float) -> float:
-        """Return the part of a prediction's `error` that is noise, given its residual."""
-        noise = min(error * np.sqrt(self.roughness(residual)), 0.98)
+        """Return the part of a prediction's `error` that is noise, given its residual.
+
+        Among few probes, that includes whatever differs from each to the next, as their lags do.
+        """
+        shares = self.roughness(residual)
+        noise = min(error * np.sqrt(max(shares) if self.runs[0].few_probes else min(shares)), 0.98)
         # An error at a front is rough too, so the noise that was measured sets a limit.
         measured = NOISE_MARGIN * np.mean([run.scatter for run in self.runs])
         return float(min(noise, measured))
 
-    def roughness(self, residual: np.ndarray) -> float:
-        """Return the share of a residual's square that is new at each sample, as noise is."""
+    def roughness(self, residual: np.ndarray) -> list[float]:
+        """Return the share of a residual's square that is new at each sample, along each axis."""
         steps = (np.diff(residual[order])[near] for order, near in self._neighbours)
-        least = min((np.mean(each**2) / 2 for each in steps if len(each)), default=np.inf)
-        return min(float(least / (np.mean(residual**2) + 1e-300)), 1.0)
+        shares = (np.mean(e**2) / 2 / (np.mean(residual**2) + 1e-300) for e in steps if len(e))
+        return [min(float(share), 1.0) for share in shares] or [1.0]
 
     @cached_property
     def _neighbours(self) -> list[tuple[np.ndarray, np.ndarray]]:

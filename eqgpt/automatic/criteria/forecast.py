@@ -9,6 +9,7 @@ coefficients which the other folds give, to first order in their difference.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +81,9 @@ class Forecast:
         if near and set(near.terms) < set(terms):  # if a long step fails, new terms start from zero
             known = dict(zip(near.terms, near.coefficients[:sets].T, strict=True))
             starts.append(np.transpose([known.get(term, 0 * known[terms[0]]) for term in terms]))
+        # Errors in the derivatives may have turned a sign, and so made the equation ill posed.
+        turned = (starts[0] * each for each in (1, *(1 - 2 * np.eye(len(terms)))[1:]))
+        starts[:1] = islice((each for each in turned if self._is_well_posed(terms, each)), 1)
         hopeless = self.readings * np.exp(-2 * bar * AMPLE_GAIN / ONE_TERM)
         for first in starts:
             linearised, values = partial(self._linearise_sets, terms), first[:, 1:].ravel()
@@ -185,14 +189,17 @@ class Forecast:
         too_few = run.few_frames and in_time != {"u_t"}
         return bool(system.orders[0]) and not too_few and run.fields.resolves(system)
 
+    def _is_well_posed(self, terms: Sequence[Term], coefficients: np.ndarray) -> bool:
+        pairs = zip(self.runs, cycle(coefficients))
+        return not any(run.fields.rejects(self._system(terms, own)) for run, own in pairs)
+
     def _predict(
         self, terms: Sequence[Term], coefficients: np.ndarray, probes: Sequence[Term]
     ) -> np.ndarray | None:
         """Return the residual and its slopes, or None if it is ill posed or breaks down."""
         blocks, grid = self.blocks, self.blocks.grid
-        for run, own in zip(self.runs, coefficients, strict=True):
-            if run.fields.rejects(self._system(terms, own)):
-                return None
+        if not self._is_well_posed(terms, coefficients):
+            return None
         system = self._system(terms, coefficients[blocks.run_of].T.reshape(-1, *grid.pace.shape))
         history = [grid.inner(np.concatenate(e)) for e in March(system, grid, probes, self.lag)]
         if len(history) < grid.counts[-1]:
@@ -223,7 +230,7 @@ class Forecast:
         else:  # the steps have not settled, so only what has been seen counts
             squares *= gram[0, 0] / max(predicted, 1e-300)
         error = float(np.sqrt(squares.sum(1).mean() / self.readings))
-        systematic = 1 - self.blocks.roughness(columns[0])
+        systematic = 1 - min(self.blocks.roughness(columns[0]))
         least = min(max(LEAST_GAIN * systematic, ONE_TERM / self.readings), AMPLE_GAIN)
         # The residual counts as model error in these covariances, which `settle` replaces.
         scale = (gram[0, 0] + self._floor[0].sum()) / MODEL_ERROR_READINGS / (self._sets[-1] + 1)
@@ -247,7 +254,6 @@ class Forecast:
             noise=noise,
             noise_parts=None,
             model_error=float(np.sqrt(max(fit.held_out_error**2 - noise**2, 0))),
-            tempered=False,
             held_out=HeldOut(
                 "runs" if self._by_run else "stretches of time", self.blocks.persistence()
             ),

@@ -61,12 +61,13 @@ class Series:
         self._bars = np.where(self.has_bars, 1 / np.sqrt(np.mean(bars**-2.0, 0)), self.deviations)
         # A run's noise was measured on its grid, where a node may be the mean of several samples.
         per_node = np.maximum(self.counts / sum(run.grid.known.size for run in runs), 1)
-        variances = np.mean([run.noise.variances.sum(1) for run in runs], axis=0) * per_node
-        self.measured_noise = np.where(self.has_bars, 1.0, np.sqrt(variances) / self.deviations)
+        levels = np.sqrt([run.noise.variances.sum(1) * per_node for run in runs]) / self.deviations
         self.short = any(run.short for run in runs)
-        self.scatter = np.zeros(
-            len(self.counts)
-        )  # chi-square of repeated readings about their mean
+        # A noisier run counts for less.
+        floored = np.hypot(levels * (not self.short), LEAST_MODEL_ERROR)
+        self._run_factors = floored * np.sqrt(np.mean(floored**-2.0, 0))
+        self.measured_noise = np.where(self.has_bars, 1.0, (levels / self._run_factors).mean(0))
+        self.scatter = np.zeros(len(self.counts))  # chi-square among repeated readings
         self._nodes = [self._run_nodes(n) for n in range(len(runs))]
         self.time_scale = float(np.median(np.concatenate([scale for _, scale, *_ in self._nodes])))
         self._input = cache(self._interpolant)
@@ -165,7 +166,6 @@ class Series:
             noise=min(float(np.sqrt(max(left.total**2 - left.model_error**2, 0))), 0.99),
             noise_parts=None,
             model_error=left.model_error,
-            tempered=left.total**2 < 2 * (left.model_error**2 + LEAST_MODEL_ERROR**2),
             held_out=HeldOut(parts, float(np.sqrt(np.mean(unchanged**2)))),
             field=solution,
         )
@@ -178,7 +178,8 @@ class Series:
         """Return a run's distinct times, and the time scale, weights and means at each."""
         times, readings, bars = self.tables[run]
         t, first = np.unique(times, return_index=True)
-        each = np.isfinite(readings) / np.where(self.has_bars, bars, self.deviations) ** 2
+        usual = self.deviations * self._run_factors[run]
+        each = np.isfinite(readings) / np.where(self.has_bars, bars, usual) ** 2
         weights, readings = np.add.reduceat(each, first), np.nan_to_num(readings)
         means = np.add.reduceat(each * readings, first) / (weights + 1e-300)
         self.scatter += np.sum(each * (readings - means[t.searchsorted(times)]) ** 2, axis=0)

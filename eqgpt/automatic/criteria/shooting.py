@@ -170,9 +170,8 @@ class Shooting:
         columns[0] -= (own * columns[1 : len(about.terms)]).sum(0)
         sets = run * (not self.pooled)
         parts = [columns[:, sets == n].reshape(len(columns), -1) for n in np.unique(sets)]
-        return ScoreTest(
-            [np.linalg.qr(part.T).R.T for part in parts], lambda s: self._log_likelihood(s.sum(0))
-        )
+        factors = [np.linalg.qr(part.T).R.T for part in parts]
+        return ScoreTest(factors, lambda s: self._log_likelihood(s.sum(0)), has_occam=True)
 
     def explains(self, fit: Fit) -> bool:
         left = self.series.residual(fit.state.solution, 0, 0, self.scatter.noise[0])
@@ -182,7 +181,9 @@ class Shooting:
         self, ranked: Sequence[Ranked], closest: Fit, exhausted: bool
     ) -> list[Fit | None]:
         """Take the errors from the leading fit that needs the least slack and noise."""
-        trying = dict.fromkeys([closest, *leading(ranked) * exhausted])
+        fits = [each.fit for each in ranked]
+        nearest = fits[np.argmax(self.log_ratios(fits, 1.0)[:, 0])]
+        trying = dict.fromkeys([closest, *[nearest, *leading(ranked)] * exhausted])
         trials = [(fit, *self._own_errors(fit)) for fit in trying if fit.terms not in self._tried]
         if not trials:
             return []

@@ -149,7 +149,6 @@ class SplineEvidence:
             noise=float(np.sqrt((variances - FLOOR**2).clip(0)).mean()),
             noise_parts=None,
             model_error=self._model_error(fit),
-            tempered=True,
             held_out=None,
             field=self.resolutions[0].field(self.models[0], fit.state[0]),
         )

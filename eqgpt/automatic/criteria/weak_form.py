@@ -18,7 +18,6 @@ from ..prior import TERM_COST
 from ..proposals.generation import PROPOSAL_READINGS
 from ..run import Run
 from ..scales import (
-    INSIGNIFICANT,
     LEAST_MODEL_ERROR,
     MODEL_ERROR_READINGS,
     OUT_OF_REACH,
@@ -91,7 +90,7 @@ class WeakForm:
         near: Fit | None = None,
         bar: float = -np.inf,
     ) -> Fit | None:
-        found, gain, clearest = [], 0.0, 0.0
+        found, gain = [], 0.0
         for run, first, errors in zip(self.runs, start, self.errors, strict=True):
             likelihood, temperature = run.likelihood, errors.temperature
             hopeless = NOISE_MARGIN * likelihood.rows + 100 * temperature
@@ -100,14 +99,8 @@ class WeakForm:
                 gain += likelihood.information_gain(own, errors) / temperature
             except np.linalg.LinAlgError:
                 return None
-            scale = 1 + (temperature - 1) * min(own.chi_square / likelihood.rows, 1)
-            clearest += max(own.coefficients[1:] ** 2 / np.diag(own.covariance)) / scale / 2
-        # If no coefficient is known, the other terms cancel by themselves, without the left side.
-        return (
-            self._as_fit(found, self.errors, gain)
-            if clearest > INSIGNIFICANT * len(found)
-            else None
-        )
+        fit = self._as_fit(found, self.errors, gain)
+        return fit if fit.is_determined else None
 
     def log_ratios(self, fits: Sequence[Fit], weight: float) -> np.ndarray:
         gains = np.array([fit.information_gain for fit in fits])
@@ -255,7 +248,6 @@ class WeakForm:
             noise=float(np.sqrt(variances[0].sum() / (1 + variances[0].sum()))),
             noise_parts=np.sqrt(variances),
             model_error=float(np.mean([max(each.size, run.overfit) for run, each in pairs])),
-            tempered=bool(self.readings < self._rows.sum() / 2),
             held_out=None,
             field=None,
         )

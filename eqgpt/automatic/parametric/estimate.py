@@ -29,6 +29,11 @@ class Estimate:
     def squares(self) -> float:
         return float(sum(each[0] @ each[0] for each in self.columns))
 
+    def is_determined(self) -> bool:
+        """Return whether every number inside a word is known to better than its own size."""
+        inner = self.model.inner
+        return bool((np.diag(self.covariance)[inner] < self.values[inner] ** 2).all())
+
     def equation(self, number: int) -> tuple[list[Any], np.ndarray]:
         """Return the terms of one equation, bound to their values, and their weights."""
         return self.model.terms(number, self.values), self.model.weights(number, self.values)

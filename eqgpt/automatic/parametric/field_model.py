@@ -3,18 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Bound
 
 from ...prediction.system import System
+from ..answer.doubts import diagnose
 from ..criteria import Estimator
 from ..criteria.blocks import HORIZONS, Blocks
 from ..criteria.forecast import Forecast
 from ..criteria.weak_form import WeakForm
 from ..run import Run
 from ..scales import SMALL_MODEL_ERROR
+from ..selection import Doubt, Kind
 from .adequacy import AdequacyTest, ModelFit, missing_term
 from .estimate import Estimate, estimate, fit_values
 from .model import Model
@@ -33,16 +37,22 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
             "check its denominators, roots and logarithms, or give starting values"
         )
     forms, weak, starts = [WeakForm(own) for own in runs], None, [(model, values)]
+    tests: list[AdequacyTest] = []
     if not any(run.few_frames for run in runs[0]) and (found := estimate(forms, model, values)):
         weak = _test(forms, found, lexicon)
         starts.insert(0, (found.model, found.values))
-        if not any(map(_needs_prediction, weak.tests)):
+        if not any(map(_needs_prediction, tests := weak.tests)):
             return weak
     if _can_march(model):
-        horizon = HORIZONS[0]
-        forecasts = [Forecast(Blocks(own, horizon)) for own in runs]
+        # Errors in the derivatives may have turned a sign, and so made the equation ill posed.
+        turned = values * (1 - 2 * np.eye(model.constants, model.size))
+        starts += [(model, each) for each in turned]
+        forecasts = [Forecast(Blocks(own, HORIZONS[0])) for own in runs]
         if found := next(filter(None, (fit_values(forecasts, *each) for each in starts)), None):
-            return _test(forecasts, found, lexicon)
+            predicted = _test(forecasts, found, lexicon)
+            # Prediction cannot name a source that is missing.
+            if all(t.adequate for t in predicted.tests) or not any(map(_lacks_source, tests)):
+                return predicted
     if weak:
         return weak
     # The runs are too short for the weak form, and the march has failed.
@@ -70,7 +80,12 @@ def _can_march(model: Model) -> bool:
 
 
 def _needs_prediction(weak: AdequacyTest) -> bool:
-    """Return whether the weak form leaves a doubt that prediction can test, as it can no source."""
-    if weak.missing and weak.lacks_term:
-        return weak.selection.runs[0].few_probes and not isinstance(weak.missing.term, Bound)
+    """Return whether the weak form leaves a doubt that may come from its own derivatives."""
+    if weak.lacks_term:
+        ill_posed = Doubt(Kind.ILL_POSED) in diagnose(weak.selection)
+        return weak.selection.runs[0].few_probes or ill_posed
     return weak.selection.model_error > SMALL_MODEL_ERROR
+
+
+def _lacks_source(test: AdequacyTest) -> bool:
+    return test.lacks_term and isinstance(test.missing and test.missing.term, Bound)

@@ -76,9 +76,7 @@ class Front:
     def assess(self, equations: Iterable[Iterable[int]]) -> None:
         """Try these equations, with the left side and the required terms added to each."""
         by_size: dict[int, list[_Subset]] = {}
-        for numbers in equations:
-            places = {self._places[n] for n in numbers if n in self._places}
-            subset = tuple(sorted(place for place in places if self._free[place]))
+        for subset in map(self._subset, equations):
             by_size.setdefault(len(subset), []).append(subset)
         for size, subsets in by_size.items():
             if size < len(self._tried):
@@ -111,6 +109,35 @@ class Front:
                 [tuple(sorted([*places, n])) for n in np.flatnonzero(self._multiples).tolist()]
             )
 
+    def neighbours(self, numbers: Iterable[int]) -> list[Candidate]:
+        """Return an equation, and then all with one term more, one fewer or one exchanged.
+
+        The prior's textbook equations count as neighbours too.
+        """
+        own = self._subset(numbers)
+        fewer = [own, *(own[:n] + own[n + 1 :] for n in range(len(own)))]
+        new = np.setdiff1d(np.flatnonzero(self._free), own).tolist()
+        longer = [tuple(sorted((*each, n))) for each in fewer for n in new]
+        known = (e for e in self.prior.textbook if self.numbers[0] in e and e <= {*self._places})
+        subsets = list(dict.fromkeys([*fewer, *longer, *map(self._subset, known)]))
+        subsets = [each for each in subsets if len(each) < len(self._tried)]
+        for size in set(map(len, subsets)):
+            self._keep([each for each in subsets if len(each) == size])
+        return list(filter(None, map(self._candidate, subsets)))
+
+    def occam(self, numbers: Sequence[int], about: Sequence[int]) -> float:
+        """Return minus the logarithm of an equation's Occam factor, with the errors of another.
+
+        That factor is the share of the coefficients' plausible range that the data leaves. A
+        plausible term is no larger than the left side.
+        """
+        squares = self._tried[len(subset := self._subset(about))][subset][1]
+        nudged = squares[:, None] * (1 + 1e-3 * np.eye(len(squares)))
+        precisions = 2 * (self.fit(squares) - self.fit(nudged)) / (1e-3 * squares + 1e-300)
+        rows = [units[[self._places[n] for n in numbers[1:]]] for units in self._units]
+        grams = np.array([each @ each.T for each in rows]) * precisions[:, None, None]
+        return float(np.linalg.slogdet(np.eye(len(numbers) - 1) + grams)[1].sum() / 2)
+
     def best(self, each: int) -> list[Candidate]:
         """Return the `each` best equations of every size, the highest score first."""
         found = []
@@ -118,6 +145,10 @@ class Front:
             leaders = filter(None, map(self._candidate, self._leaders(size, 2 * each + 2)))
             found += sorted(islice(leaders, each + 1), key=lambda c: -c.score)[:each]
         return sorted(found, key=lambda c: -c.score)
+
+    def _subset(self, numbers: Iterable[int]) -> _Subset:
+        places = {self._places[n] for n in numbers if n in self._places}
+        return tuple(sorted(place for place in places if self._free[place]))
 
     def _candidate(self, subset: _Subset) -> Candidate | None:
         numbers = tuple(self.numbers[place] for place in (*self._given, *subset))

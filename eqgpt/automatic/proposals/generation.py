@@ -38,6 +38,13 @@ class Proposals:
     elite: dict[tuple[int, ...], float]  # equation -> the paper's reward, the highest first
     rewards: np.ndarray  # (rounds, elite): the elite's rewards after each round
     leaders: list[tuple[int, ...]]  # the best equation after each round
+    corpus: Sequence[Sequence[Term]] = ()  # the equations that the generator has learnt
+
+    @property
+    def textbook(self) -> set[frozenset[int]]:
+        """Return those equations of the corpus whose terms are all in the pool."""
+        known = {term for term, number in self.pool.numbers.items() if number is not None}
+        return {frozenset(self.pool.lookup(each)) for each in self.corpus if known >= set(each)}
 
     def best(self, each: int, lead: int | None = None) -> list[Candidate]:
         """Return the `each` best candidates of every size; with any left side, or with one."""
@@ -78,7 +85,7 @@ def propose(
             break
         lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
         generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
-    return Proposals(pool, found, elite, np.array(history), leaders)
+    return Proposals(pool, found, elite, np.array(history), leaders, generator.training)
 
 
 def rough_front(

@@ -12,7 +12,7 @@ from eqgpt_core.language.columns import Columns, generic_columns, symbols_of
 from eqgpt_core.language.expressions import evaluate
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.lexicon import Lexicon
-from eqgpt_core.language.terms import Term, derivative_axes, factor_expression, respelled
+from eqgpt_core.language.terms import Term, derivative_axes, factor_expression, multiply, respelled
 
 # The corpus has no units. In the user's, sin(u) or exp(x) needs a scale of exactly one, which
 # costs this many nats.
@@ -37,8 +37,10 @@ class Pool:
         self._generic = generic_columns(columns[0].values, self.roles)
         self.time_orders: list[int] = []
         self.symbols: list[frozenset[str]] = []
+        bare = set(lexicon.fields + self.roles) & columns[0].values.keys()
         self._poles: dict[str, bool] = {}
         self._spellings: dict[bytes, int] = {}
+        self._gaps = {name: _gap([run.values[name] for run in columns]) for name in bare}
         self.add(lexicon.first)
         self.fixed = self.lookup(lexicon.fixed)  # in every equation
         leads = [n for n in np.argsort(self.costs).tolist() if can_lead(self.terms[n], self.roles)]
@@ -85,6 +87,19 @@ class Pool:
             with np.errstate(all="ignore"):
                 self._poles[factor] = any(np.min(base) <= 0 <= np.max(base) for base in bases)
         return self._poles[factor]
+
+    def far_zero(self, number: int) -> float:
+        """Return how little a term's fields and axes vary beside their distance from zero, in nats.
+
+        It is 0 unless the term holds one, not differentiated, whose values all have one sign.
+        """
+        return max((self._gaps.get(name, 0.0) for name in self.symbols[number]), default=0.0)
+
+    def shifts(self, number: int) -> dict[int | None, float]:
+        """Return what a term leaves when a zero moves, as u u_x leaves u_x, with `far_zero`."""
+        term = self.terms[number]
+        lowered = ((multiply(term, ((f, -1),)), f) for f, n in term if f in self._gaps and n > 0)
+        return {self.numbers.get(each): self._gaps[name] for each, name in lowered}
 
     def lookup(self, terms: Iterable[Term]) -> list[int]:
         """Return the distinct numbers of the usable terms, in order."""
@@ -146,6 +161,11 @@ def can_lead(term: Term, roles: str) -> bool:
     if "t" in roles:
         return axes is not None and "t" in axes
     return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))
+
+
+def _gap(runs: Sequence[np.ndarray]) -> float:
+    low, high = min(map(np.min, runs)), max(map(np.max, runs))
+    return float(np.log1p(max(low, -high, 0) / (high - low + 1e-12 * abs(high) + 1e-300)))
 
 
 @cache

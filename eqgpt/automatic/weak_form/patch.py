@@ -47,7 +47,8 @@ class Patch:
         self._heavy = noise.variances.sum(1) > [HEAVY_NOISE**2 * field.var() for field in values]
         self._detail = [basis.thinned(basis.beyond_modes(each)) for each in left]
         self._squares = [basis.thinned(each**2 - np.mean(each**2)) / 2 for each in left]
-        places = np.meshgrid(*(axis.x for axis in basis.axes), indexing="ij")
+        sides = zip(roles, basis.axes, strict=True)
+        places = np.meshgrid(*(_off_the_axis(s.x, role) for role, s in sides), indexing="ij")
         self._values = dict(zip(roles, places, strict=True))
         self._terms: dict[Term | int, tuple[Term, tuple[np.ndarray, _Slopes]]] = {}
         self._bound: dict[Term | int, tuple[Term, tuple[np.ndarray, _Slopes]]] = {}
@@ -141,3 +142,11 @@ class Patch:
     def _parsed(self, name: str) -> tuple[int, Orders]:
         field, axes = split_jet(name) or ("u", "")
         return FIELD_ROLES.index(field), tuple(map(axes.count, self.roles))
+
+
+def _off_the_axis(x: np.ndarray, role: str) -> np.ndarray:
+    """Move a first position of zero by half a step, so that a term such as u_r/r is defined there.
+
+    The test functions vanish at an edge, so no other term notices.
+    """
+    return np.r_[x[1] / 2, x[1:]] if x[0] == 0 and role != "t" else x

@@ -8,8 +8,9 @@ import numpy as np
 from ..answer.verdict import PURE_NOISE
 from ..criteria.weak_form import WeakForm
 from ..parametric.estimate import Estimate, estimate, fit_values
+from ..preparation.noise import CORRELATED, KINDS
 from ..problem import Problem
-from ..scales import CLOSE
+from ..scales import CLOSE, SMALL_MODEL_ERROR
 from ..selection import Doubt, Kind, Ranked, Selection
 from .proposing import cost_apart, least_error, propose_words
 
@@ -61,18 +62,25 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
     if not (final := estimate([form], best.model, best.values)):
         return None
     beaten = Ranked(replace(plain.fit, log_likelihood=-np.inf), plain.cost, -lead)
+    chosen = final.selection(form, 0)
+    follows_faults = not refuted or _correlated_noise(chosen) > SMALL_MODEL_ERROR
     return replace(
-        final.selection(form, 0),
+        chosen,
         cost=cost,
         runners_up=_in_order([*words[1:], beaten]),
         parameters=final.parameters(["k1", "k2"][: len(final.model.inner)]),
-        doubts=(Doubt(Kind.NEEDLESS_FUNCTION),) if final.model.curves and not refuted else (),
+        doubts=(Doubt(Kind.NEEDLESS_FUNCTION),) if final.model.curves and follows_faults else (),
     )
 
 
 def _is_refuted(plain: Selection) -> bool:
     """Return whether the plain equation fails to explain the samples down to their noise."""
     return bool(plain.integrated) or plain.model_error > 2 * least_error(plain.runs[0])
+
+
+def _correlated_noise(chosen: Selection) -> float:
+    assert chosen.noise_parts is not None
+    return float(chosen.noise_parts[0, KINDS.index(CORRELATED)])
 
 
 def _log_likelihood(form: WeakForm, squares: float) -> float:

@@ -106,7 +106,7 @@ def _scan(
         promise = scan.score(each) - base - to_beat
         kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
         allowed = key not in seen and set(pool.fixed) <= set(kept)
-        if allowed and promise > -CLOSE and len(starts) < _FITTED:
+        if allowed and promise > -3 * CLOSE and len(starts) < _FITTED:
             seen.add(key)
             if start := _as_model(each, pool.terms_of(kept), form.runs):
                 starts.append(Start(*start, base + scan.cost(each), promise))

@@ -93,7 +93,7 @@ class Scan:
             found[place] = self._prune(each)
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scan(none, none.starts, False))
-        useful = (each for each in found[:_REFINED] if self.score(each) > without - CLOSE)
+        useful = (each for each in found[:_REFINED] if self.score(each) > without - 3 * CLOSE)
         return sorted(useful, key=self.score, reverse=True)
 
     def cost(self, each: WordCandidate) -> float:
