@@ -132,6 +132,7 @@ class Selection:
     cost: float = 0.0
     runners_up: Sequence[Ranked] = ()
     unfitted: float = 0.0  # the odds against it of all those neighbours that were not fitted
+    lead: float = np.inf  # the nats by which a time series favours it over a random curve
     keep_left: bool = False  # whether the left side must stay the first term
     pooled: bool = False  # whether all the runs have one set of coefficients
     disagreement: float | None = None  # between the runs' own coefficients, in standard errors

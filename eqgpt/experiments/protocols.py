@@ -14,7 +14,7 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.settings import METHOD_VERSION, PAPER_VERSION, settings_for
 
 from ..discovery import discover
-from . import ablations, bank, grids, odebench, paper_protocols, peers, running
+from . import ablations, bank, grids, odebench, paper_protocols, peers, running, verdicts
 from .bank import fitted, typed
 from .cases import CASES
 from .cases.case import Case
@@ -43,7 +43,7 @@ _MEASURED = (
     "samples",
 )
 # Columns that only some tables have.
-_OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library")
+_OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library", "probability")
 _OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "winner", "rewards")
 _RENAMED = {"paper_full": "paper_clean"}  # since the last release
 
@@ -129,6 +129,8 @@ PROTOCOLS = {
     "bank_fitted": fitted.cells(),
     "fit": typed.cells(),
     "odebench": odebench.cells(),
+    "no_law": verdicts.cells(verdicts.NO_LAW, [0.0, 0.02, 0.1], range(100, 105)),
+    "reliability": verdicts.cells(verdicts.LAWS, [0.02, 0.05, 0.1, 0.2], range(100, 105)),
     "files": grids.cells(grids.FILES, noise=[0, 0.2, 0.5, 1]) + grids.cells(grids.LABORATORY),
     "grid_parts": [
         cell
@@ -178,6 +180,8 @@ def _runner(cell: Cell) -> Callable[[Cell], Row] | None:
         part = cell.get("without")
         find = partial(ablations.discover_without, part) if part else discover
         return partial(grids.run_cell if "fault" in cell else fitted.run_cell, find=find)
+    if cell["case"] in verdicts.NO_LAW | verdicts.LAWS:
+        return verdicts.run_cell
     return odebench.run_cell if cell["case"].startswith("odebench") else None
 
 

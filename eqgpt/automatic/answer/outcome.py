@@ -74,7 +74,9 @@ def record_of(
         alternatives.append(
             Alternative(shown, each.score, each in verdict.rivals, error=fit.held_out_error)
         )
-    blank = _without_equation(runs, settings | {"chosen_by": selection.criterion}, seconds)
+    about = {"chosen_by": selection.criterion}
+    odds = {"probability": float(verdict.probability)} if verdict.probability else {}
+    blank = _without_equation(runs, settings | about | odds, seconds)
     return replace(
         blank,
         terms=terms if chosen else (),

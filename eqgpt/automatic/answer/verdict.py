@@ -20,6 +20,7 @@ LARGE_MODEL_ERROR, _LARGE_MISFIT = 0.08, 0.25
 # The share of the deviation, and of the change over a block, that a prediction must come within.
 USEFUL_ERROR = 0.5
 _CREDIBLE = 0.95  # the probability that identifies an equation
+_NO_LAW_COST = 3 * ONE_TERM
 _IDLE = 0.005  # the share of the left side below which a rival's term is as good as zero
 _MOST_ALTERNATIVES, _MOST_RIVALS = 5, 8
 
@@ -45,7 +46,9 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
         return Verdict("none", [failure], others=[best, *others[:2]])
 
     odds = selection.unfitted + sum(np.exp(min(each.score, OUT_OF_REACH)) for each in others)
-    probability = 1 / (1 + odds)
+    # That there is no law is as likely beforehand as a short equation, or as the user's own.
+    of_no_law = np.exp(min(max(selection.cost - _NO_LAW_COST, 0) - selection.lead, OUT_OF_REACH))
+    probability = 1 / (1 + odds + of_no_law)
     inexact = selection.model_error > allowed_error(selection)
     rivals = [each for each in others if _is_unrelated_twin(each, selection)]
     if probability < _CREDIBLE:
@@ -59,6 +62,8 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     doubts = [Doubt(Kind.DELAY)] if selection.delay else []
     if selection.integrated:  # the source accounts for any rival or model error
         doubts.insert(0, Doubt(Kind.UNKNOWN_SOURCE))
+    elif probability < _CREDIBLE and of_no_law > odds:
+        doubts.append(Doubt(Kind.RANDOM_CURVE))
     elif rivals:
         doubts.append(Doubt(Kind.RIVALS, rivals))
     elif probability < _CREDIBLE:

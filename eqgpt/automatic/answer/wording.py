@@ -23,6 +23,8 @@ SENTENCES = {
     Kind.UNDETERMINED: "No equation has a coefficient that the samples determine.",
     Kind.IMPRECISE: "The data settles none of the coefficients; a record in which the field "
     "changes more, or less noise, would.",
+    Kind.RANDOM_CURVE: "A smooth random curve explains the samples about as well, so there may be "
+    "no law; a longer record, or a run from other starting values, would show one.",
     Kind.ILL_POSED: "The best equation is ill posed: ever shorter waves grow ever faster under it. "
     "It may describe these samples, but it is no law of evolution.",
     Kind.FEW_PROBES: "The best equation has a higher derivative than so few positions can tell.",

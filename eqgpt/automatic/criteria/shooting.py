@@ -35,6 +35,7 @@ from ..run import Run
 from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
 from ..selection import Fit, Ranked, Selection
 from . import Effort, ScoreTest, leading
+from .random_curves import FREE_SLACK, advantage, curve_problem
 from .series import SEARCHED, Series, by_number, first_run
 from .weak_form import LEAST_SETTLED_ERROR
 
@@ -90,7 +91,7 @@ class Shooting:
         self.series = series = Series(runs, most)
         noisy = {FIELD_ROLES[n]: n for n in noisy_fields(series, range(1, len(series.counts)))}
         self.partners = {
-            u: (partners or {}).get(u) or random_curve(series, n, 2)[0] for u, n in noisy.items()
+            u: (partners or {}).get(u) or random_curve(series, n) for u, n in noisy.items()
         }
         self._fields = [0, *map(FIELD_ROLES.index, self.partners)]
         self._mesh, self._least = series.mesh(self._fields), series.least_noise(LEAST_SETTLED_ERROR)
@@ -219,7 +220,9 @@ class Shooting:
         final.temperature = left.correlation
         best = final._as_fit(fit.terms, State(law, fit.state.model, shooter, found, np.zeros(0)))
         selection = best and series.selection(best, left, 0, first_run(found, 0))
-        return selection and replace(selection, pooled=self.pooled, delay=self.lag)
+        starts = found.trajectory.mesh.first.sum() * shooter.dynamics.orders["u"]
+        lead = advantage(series, 0, left, law.values.size + starts)
+        return selection and replace(selection, pooled=self.pooled, delay=self.lag, lead=lead)
 
     def as_partner(self, fit: Fit) -> Partner:
         """Return an equation as the search for another field's equation needs it."""
@@ -423,31 +426,17 @@ def noisy_fields(series: Series, given: Iterable[int]) -> list[int]:
     return [n for n in given if series.share(series.measured_noise)[n] > _EXACT_INPUT]
 
 
-def random_curve(series: Series, field: int, order: int) -> tuple[Partner, float]:
-    """Return a field as noise that is integrated so many times, with the evidence for that."""
-    role, mesh = FIELD_ROLES[field], series.mesh([field])
-    law = Law(jet(role, series.axis * order), np.zeros((1, 0)))
-    dynamics, places = (
-        Dynamics({role: law.expression}, [jet(role)], series.axis),
-        np.zeros((1, 0), int),
-    )
-    shooter = Shooter(
-        dynamics,
-        series.deviations[[field]],
-        series.time_scale,
-        series.inputs(()),
-        by_number,
-        places,
-    )
+def random_curve(series: Series, field: int) -> Partner:
+    """Return a field that has no equation as twice integrated noise, with its likeliest errors."""
+    shooter, start = curve_problem(series, field, 2)
     least = series.least_noise(LEAST_MODEL_ERROR)[field]
     noise = max(0.01 if series.short else series.measured_noise[field] / 2, least)
-    scatter = Scatter(np.array([noise]), np.array([10.0]))
-    found = shooter.descend(
-        Trajectory(mesh, series.states(dynamics, mesh), np.zeros(0)), scatter, 2
-    )
+    scatter = Scatter(np.array([noise]), np.array([FREE_SLACK]))
+    found = shooter.descend(start, scatter, 2)
     assert found is not None  # the equation is linear and has no constant
-    _, scatter, evidence = tighten(shooter, found, scatter, series, field, least, 2.0)
-    return Partner(law, scatter.noise[0], scatter.slack[0]), evidence
+    scatter = tighten(shooter, found, scatter, series, field, least, 2.0)[1]
+    law = Law(jet(FIELD_ROLES[field], series.axis * 2), np.zeros((1, 0)))
+    return Partner(law, scatter.noise[0], scatter.slack[0])
 
 
 def _gain_of(fit: Fit | None) -> float:

@@ -20,6 +20,7 @@ from ...numerics.least_squares import covariance
 from ...prediction.dynamics import Dynamics
 from ...prediction.shooting import LOOSEST, Scatter, Shooter, Solution, Trajectory
 from ...prediction.system import term_function
+from ..criteria.random_curves import advantage
 from ..criteria.series import SEARCHED, Residual, Series, by_number, first_run
 from ..criteria.shooting import LEAST_NOISE, Shooting, join_segments, noisy_fields, random_curve
 from ..run import Run
@@ -45,9 +46,7 @@ class SeriesModel:
         self.statement, self.runs, self.series = statement, runs, (series := Series(runs, most))
         measured, laws = FIELD_ROLES[: len(series.counts)], dict(statement.laws)
         given = [n for n, role in enumerate(measured) if role not in laws | statement.observations]
-        self._curves = {
-            measured[n]: random_curve(series, n, 2)[0] for n in noisy_fields(series, given)
-        }
+        self._curves = {measured[n]: random_curve(series, n) for n in noisy_fields(series, given)}
         laws |= {role: each.law.expression for role, each in self._curves.items()}
         seen = {role: jet(role) for role in laws if role in measured} | statement.observations
         self._phases = statement.phases()
@@ -173,14 +172,16 @@ class SeriesModel:
             spread[own, own] = (
                 self._with_rich_functions(model, fitted)[own, own] * residuals[worst].correlation
             )
-        tests = []
+        tests, unknowns = [], len(found.trajectory.values) + shooter.free_starts(self.mesh)
         for unknown, role in zip(self.statement.unknowns, self.statement.laws, strict=True):
             field = FIELD_ROLES.index(role) if FIELD_ROLES.index(role) in residuals else worst
             state = self.dynamics.names.index(role)
             fit = Fit((), np.zeros(0), np.zeros(0), 0.0, 0.0, residuals[field].held_out, None)
             selection = self.series.selection(fit, residuals[field], field, first_run(found, state))
             doubts = () if found.converged else (Doubt(Kind.DIVERGED),)
-            selection = replace(selection, runs=self._completed(found, unknown), doubts=doubts)
+            lead = advantage(self.series, field, residuals[field], unknowns / len(residuals))
+            runs = self._completed(found, unknown)
+            selection = replace(selection, runs=runs, doubts=doubts, lead=lead)
             tests.append(
                 (selection, self._missing(shooter, fitted, residuals[worst], role, lexicon))
             )

@@ -154,6 +154,8 @@ def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Te
     found: list[Word] = []
     for argument, forms in arguments(fields, roles):
         z = evaluate(parse(argument), columns.values, np)
+        if not np.ptp(z) > 1e-9 * abs(z).max():  # as the difference of two copies of a field
+            continue
         spline = _Spline(columns, z, even=argument in roles)
         others = [((name, 1),) for name in fields if name not in argument.split()]
         for partner in [(), *others * (argument not in roles)]:
