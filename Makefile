@@ -6,6 +6,10 @@ TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 PROFILE ?= quick
 # Some notebooks for `make figures` ("03 09"), or groups for `make benchmark` ("line").
 ONLY ?=
+# `make figures CHECK=1` compares the figures with the committed ones, and changes none of those.
+CHECK ?=
+# Further formats for `make figures`, which go to out/figures: "pdf svg" and, for tables, "csv tex".
+FORMATS ?= $(EQGPT_FORMATS)
 # The address of a Dask scheduler for the sweeps.
 SCHEDULER ?=
 # The commit with whose results `make golden` compares those of the working tree.
@@ -72,8 +76,8 @@ test-notebooks: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
-	$(RUN) $(BIN)/python -m eqgpt.experiments.figures $(ONLY) --profile $(PROFILE) \
-		$(if $(SCHEDULER),--scheduler $(SCHEDULER))
+	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m eqgpt.experiments.figures $(ONLY) \
+		--profile $(PROFILE) $(if $(filter-out 0,$(CHECK)),--check) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
 # sail-kd's searchers, for notebook 09, in an environment of their own.
 peers: .venv-kd/.installed

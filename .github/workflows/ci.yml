@@ -28,10 +28,11 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: make ${{ matrix.target }}
-      - if: matrix.target == 'figures'
+      - run: make ${{ matrix.target }} CHECK=1
+      # Only what this run has drawn is uploaded, and that also after a failed check.
+      - if: matrix.target == 'figures' && !cancelled()
         uses: actions/upload-artifact@v7
         with:
           name: figures
-          path: figures/
+          path: out/figures/*.png
           if-no-files-found: error

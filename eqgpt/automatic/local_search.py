@@ -4,7 +4,7 @@ A full fit is slow. So Rao's score test predicts from one fit how all its neighb
 only the best of those are fitted in turn.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain, islice
@@ -20,7 +20,7 @@ from .integrals import integrals
 from .prior import ONE_TERM, TERM_COST, UNLIKELY, Prior
 from .proposals.front import Front
 from .proposals.generation import Proposals
-from .scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH
+from .scales import CLOSE, INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
 from .selection import Fit, Ranked, Selection
 
 _SHORT = 8  # the terms of proposals up to this length are screened; longer ones mostly fit noise
@@ -78,6 +78,13 @@ class LocalSearch:
         """Take equations out of a finished search."""
         self._fits |= dict.fromkeys(map(self._key, fits))
 
+    def prefer_exact(self, error: Callable[[Fit], float]) -> None:
+        """However long it is, let an exact equation outrank one that does not explain the data."""
+        fits = [each.fit for each in self.ranked()]
+        if fits and error(fits[0]) > SMALL_MODEL_ERROR:
+            inexact = [fit for fit in fits if error(fit) >= LEAST_MODEL_ERROR]
+            self.discard(inexact if len(inexact) < len(fits) else [])
+
     def ranked(self, weight: float = 1.0) -> list[Ranked]:
         """Return the fits, the most probable first, with a `weight` on their likelihoods.
 
@@ -99,6 +106,7 @@ class LocalSearch:
             waiting = self._unexplored(lenient[0], ranked)
             if kept := self.criterion.recalibrate(ranked, lenient[0].fit, not waiting):
                 self._fits = {self._key(fit): fit for fit in kept if fit}
+                self._explored = set() if self.criterion.effort.afresh else self._explored
             elif waiting:
                 self._explored.add(self._key(waiting[0]))
                 self._explore(waiting[0])

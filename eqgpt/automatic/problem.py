@@ -23,7 +23,6 @@ from .proposals.families import by_highest_derivative, polynomial
 from .proposals.generation import Proposals, propose
 from .proposals.pool import Pool
 from .run import Run
-from .scales import LEAST_MODEL_ERROR, SMALL_MODEL_ERROR
 
 # With the commonest left side, and with the next, the best proposal of every size up to these is
 # fitted first.
@@ -120,9 +119,5 @@ class Problem:
             search.spent = WeakForm.effort.fits // 2
             search.climb()
         search.challenge()
-        # However long it is, an exact equation outranks one that does not explain the data.
-        fits = [each.fit for each in search.ranked()]
-        inexact = [fit for fit in fits if fit.state.misfits.max() >= LEAST_MODEL_ERROR]
-        if len(inexact) < len(fits) and fits[0].state.misfits.min() > SMALL_MODEL_ERROR:
-            search.discard(inexact)
+        search.prefer_exact(lambda fit: fit.state.misfits.max())
         return search

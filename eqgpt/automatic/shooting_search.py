@@ -12,6 +12,7 @@ from .forecasting import check_pooling_and_delay, search_with
 from .local_search import LocalSearch
 from .parametric.estimate import Estimate
 from .problem import Problem
+from .scales import OUT_OF_REACH, SMALL_MODEL_ERROR
 from .selection import Fit, Ranked, Selection
 from .words.proposing import propose_words
 
@@ -31,6 +32,7 @@ def select_by_shooting(problem: Problem, before: Selection | None) -> Selection 
     search, disagreement = check_pooling_and_delay(problem, search, earlier)
     solver = search.criterion
     assert isinstance(solver, Shooting)
+    search.prefer_exact(solver.model_error)
     ranked = search.candidates()
     if (
         ranked
@@ -66,11 +68,14 @@ def _with_words(
     """Return the ranking with the words that the weak form proposes, under the closest's errors."""
     assert isinstance(weak.criterion, WeakForm)
     costs = {each.fit: each.cost for each in ranked}
-    for model, values, cost, _ in propose_words(weak, weak.criterion, proposed):
+    allowed = max(solver.model_error(ranked[0].fit), SMALL_MODEL_ERROR)
+    # The weak form sees less than shooting does, so it also proposes words that seem far behind.
+    for model, values, cost, _ in propose_words(weak, weak.criterion, proposed, OUT_OF_REACH):
         (equation,) = model.equations
         law = Law(equation.expression, values[None])
         fit = solver.fit_law(tuple(equation.terms), law, model)
-        if fit and solver.converges(fit) and _estimate(fit).is_determined():
+        useful = fit and solver.converges(fit) and solver.model_error(fit) <= allowed
+        if fit and useful and _estimate(fit).is_determined():
             costs[fit] = cost
     closest = _rank(solver, costs, solver.leniency)[0].fit
     if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):

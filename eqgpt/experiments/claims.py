@@ -1,17 +1,14 @@
-"""The paper's claims beside our runs of its method. Run as a command, it rewrites their pages.
+"""The paper's claims beside our runs of its method.
 
 A claim is *reproduced* if most searches find the right terms, with a median error no larger than
 the published one, where there is one. Where the paper gives a rate, ours must reach it.
 """
 
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-
-from eqgpt_core.common.storage import write_text
 
 from . import authors, misses
 from .cases import CASES
@@ -19,14 +16,14 @@ from .protocols import RESULTS, results
 
 REPRODUCED, LESS_EXACT, MISSED = "reproduced", "right terms, larger error", "not reproduced"
 UNCLAIMED, PENDING = "no claim", "not yet run"
-_STATUSES = (REPRODUCED, LESS_EXACT, MISSED, UNCLAIMED, PENDING)
+FAST_SURROGATE = "Figs. 4 and 5a, with our fast surrogate"
 _CONDITIONS = ["case", "noise", "points", "recipe", "corpus", "hold_out", "options"]
 _FIGURES = {
     "paper_clean": "Fig. 2, clean",
     "paper_noise": "Fig. 2, noise",
     "paper_points": "Fig. 2, few points",
     "paper_regions": "Fig. 4",
-    "paper_fast": "Figs. 4 and 5a, with our fast surrogate",
+    "paper_fast": FAST_SURROGATE,
     "paper_burgers_2d": "Table S2",
     "paper_flood": "Fig. 5c",
     "paper_tank": "Fig. 6",
@@ -36,7 +33,6 @@ _FIGURES = {
     "paper_scripts": "The scripts' omissions",
 }
 _ERRORS = {"eitech": 0.02, "shuttle": 0.0063}  # the only ones published outside Fig. 2
-_OPENS, _CLOSES = "<!-- claims -->\n\n", "\n<!-- end -->"
 _HIGHEST_2D, _WHOLE_CORPUS = 0.15, 220  # the most noise at which Table S2 is right; of Fig. S3
 
 
@@ -149,40 +145,3 @@ def _causes(wrong: pd.DataFrame) -> str:
 
 def _percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%"
-
-
-def _markdown(frame: pd.DataFrame) -> str:
-    frame = frame.reset_index()
-    lines = [[name.capitalize() for name in frame], ["---"] * frame.shape[1], *frame.values]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-
-
-def pages(root: Path) -> dict[Path, str]:
-    """Return each page that states claims, with the text between its markers up to date."""
-    claims = table(root / "data" / "results")
-    made = claims[claims["published"] != ""]
-    counts = made.groupby("figure", sort=False)["status"].value_counts().unstack(fill_value=0)
-    counts = counts.reindex(columns=[s for s in _STATUSES if s != UNCLAIMED], fill_value=0)
-    by_recipe = counts.drop(_FIGURES["paper_fast"]).sum()
-    tally = ", ".join(f"{n} {status}" for status, n in by_recipe.items() if n)
-    blocks = {
-        "data/claims.md": _markdown(claims),
-        "docs/results.md": _markdown(counts),
-        "README.md": f"By the authors' recipe, its {by_recipe.sum()} claims stand so: {tally}.\n",
-    }
-    return {root / name: _with_block(root / name, block) for name, block in blocks.items()}
-
-
-def _with_block(page: Path, block: str) -> str:
-    before, rest = page.read_text(encoding="utf-8").split(_OPENS)
-    return before + _OPENS + block + rest[rest.index(_CLOSES) :]
-
-
-def main() -> int:
-    for path, text in pages(RESULTS.parents[1]).items():
-        write_text(path, text)
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

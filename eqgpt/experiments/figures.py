@@ -20,29 +20,31 @@ from eqgpt_core.common.storage import atomic, write_text
 from eqgpt_core.language.corpus import CATALOGUE
 
 from .cases.sources import SHA256
-from .notebook import root
+from .drawn import differences
+from .notebook import formats, root
+from .pages import export
 from .sweeps import read_table
 
 FORMAT = 1
 _LIBRARIES = ("eqgpt", "torch", "numpy", "scipy", "sympy", "matplotlib", "pandas", "pysindy")
 
 
-def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
+def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: Any) -> list[str]:
     """Run it in out/figures, with those of the `wanted` parameters that it has.
 
-    Nothing committed changes unless it runs to its end. Returns the tables that have failed rows,
-    which do not replace the stored ones.
+    Return what went wrong: tables with failed rows, figures that were not drawn and, in a `check`,
+    figures that have changed. Nothing committed changes in a check, or if anything went wrong.
     """
     scratch, figures = repository / "out" / "figures", repository / "figures"
     scratch.mkdir(parents=True, exist_ok=True)
-    pattern = f"{notebook.name[:2]}_*.png"
-    for old in scratch.glob(pattern):
+    prefix = f"{notebook.name[:2]}_*"
+    for old in scratch.glob(prefix):
         old.unlink()
     declared = papermill.inspect_notebook(notebook)
     defaults = {name: ast.literal_eval(about["default"]) for name, about in declared.items()}
     given = {name: value for name, value in wanted.items() if name in defaults}
     before = _tables(scratch)
-    papermill.execute_notebook(
+    executed = papermill.execute_notebook(
         notebook,
         scratch / notebook.name,
         given | {"output_dir": str(scratch)},
@@ -52,8 +54,17 @@ def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
     tables = [path for path, _ in sorted(_tables(scratch) - before)]
     if failed := [path.name for path in tables if read_table(path)["status"].ne("ok").any()]:
         return failed
+    pattern = f"{prefix}.png"
+    drawn, stored = ({path.stem for path in each.glob(pattern)} for each in (scratch, figures))
+    trouble = [f"{name} was not drawn: {_why(executed)}" for name in sorted(stored - drawn)]
+    if check:
+        trouble += [each for name in sorted(drawn) for each in _changes(name, figures, scratch)]
+    if trouble or check:
+        return trouble
     for path in tables:
         _copy(path, repository / "data" / "results")
+    for path in scratch.glob(f"{prefix}.json"):
+        _copy(path, figures / "numbers")
     places = ("output_dir", "scheduler", "workers")  # where it ran is no part of a figure
     entry = {
         "notebook": notebook.name,
@@ -66,6 +77,21 @@ def regenerate(repository: Path, notebook: Path, **wanted: Any) -> list[str]:
     }
     _record(figures / "manifest.json", entry)
     return []
+
+
+def _why(executed: Any) -> str:
+    """Return what a notebook said of data that it could not get."""
+    texts = (each.get("text", "") for cell in executed.cells for each in cell.get("outputs", ()))
+    said = (line for text in texts for line in text.splitlines() if "EQGPT_DATA" in line)
+    return next(said, "if it is no longer wanted, delete it from figures/")
+
+
+def _changes(name: str, figures: Path, scratch: Path) -> list[str]:
+    paths = [folder / f"{name}.json" for folder in (figures / "numbers", scratch)]
+    if not all(path.exists() for path in paths):
+        return [f"{name} has no stored numbers; `make figures` stores them"]
+    stored, fresh = (json.loads(path.read_text(encoding="utf-8")) for path in paths)
+    return [f"{name} has changed: {each}" for each in differences(stored, fresh)]
 
 
 def _tables(folder: Path) -> set[tuple[Path, int]]:
@@ -105,16 +131,18 @@ def _sha256(path: Path) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 0 if all went well, 1 if a notebook or a sweep failed, and 2 for bad input."""
+    """Return 0 if all went well, 1 if anything failed or has changed, and 2 for bad input."""
     parser = argparse.ArgumentParser(
         prog="python -m eqgpt.experiments.figures", description=__doc__
     )
     parser.add_argument("numbers", nargs="*", metavar="NN", help="such as 03; by default all")
     parser.add_argument("--profile", choices=("quick", "full"), default="quick")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster for the sweeps")
+    parser.add_argument("--check", action="store_true", help="compare, and change no stored file")
     options = parser.parse_args(arguments)
     try:
         repository = root()
+        export(repository / "out" / "figures" / "tables", formats())
     except InputError as error:
         parser.error(str(error))
     notebooks = {path.name[:2]: path for path in sorted(repository.glob("notebooks/*.ipynb"))}
@@ -123,13 +151,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     code = 0
     for path in (notebooks[number] for number in options.numbers or notebooks):
         try:
-            failed = regenerate(
-                repository, path, profile=options.profile, scheduler=options.scheduler
+            trouble = regenerate(
+                repository,
+                path,
+                options.check,
+                profile=options.profile,
+                scheduler=options.scheduler,
             )
-            trouble = failed and f"runs failed in out/figures/results/{failed[0]}"
         except papermill.PapermillExecutionError as error:
-            trouble = f"{error.ename}: {error.evalue}; see out/figures/{path.name}"
-        print(f"{path.name}: {trouble or 'done'}", flush=True)
+            trouble = [f"{error.ename}: {error.evalue}; see out/figures/{path.name}"]
+        except RuntimeError as error:  # the kernel died, or never started
+            trouble = [f"{type(error).__name__}: {error}"]
+        for line in trouble or ["unchanged" if options.check else "done"]:
+            note = "runs failed in out/figures/results/" * line.endswith(".csv")
+            print(f"{path.name}: {note}{line}", flush=True)
         code |= bool(trouble)
     return code
 

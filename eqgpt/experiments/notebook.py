@@ -8,7 +8,9 @@ The cell after the one tagged `parameters` starts with, for example:
 """
 
 import ast
+import json
 import math
+import os
 import re
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stderr
@@ -17,22 +19,24 @@ from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic
+from eqgpt_core.common.storage import atomic, write_text
 
 from ..cli import parse_options
 from ..readers.names import split_names
+from .drawn import numbers_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FORMATS = ("png", "pdf", "svg", "csv", "tex")
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
     """Refuse parameters that `kinds` does not name, and convert the others in place.
 
-    A kind is bool, int, float, str, dict, `list[kind]`, `kind | None`, `kind | list[kind]`, or a
-    tuple of allowed values. Papermill only warns about a misspelt parameter, and leaves
+    A kind is bool, int, float, str, dict, `list[kind]`, `kind | None`, `kind | list[kind]`,
+    object, or a tuple of allowed values. Papermill only warns about a misspelt one, and leaves
     `[1,2]` and `false` as text.
     """
     if unknown := sorted(_injected(namespace) - kinds.keys()):
@@ -63,10 +67,35 @@ def output_folder(output_dir: str | Path | None) -> Path:
     return root() / "out" if output_dir is None else Path(output_dir).expanduser()
 
 
-def save_figure(figure: "Figure", name: str, output_dir: str | Path | None) -> None:
-    """Write `name`.png. Nothing is returned, so no local path ends up in a cell's output."""
-    with atomic(output_folder(output_dir) / f"{name.removesuffix('.png')}.png") as scratch:
-        figure.savefig(scratch, dpi=180, bbox_inches="tight")
+def save_figure(
+    figure: "Figure",
+    name: str,
+    output_dir: str | Path | None,
+    credit: str = "",
+    tolerance: float = 0.03,
+) -> None:
+    """Write `name`.png, and the numbers that it draws as `name`.json.
+
+    `credit` goes under the figure: whose method made it, and from what data. `tolerance` is the
+    share of a panel by which `make figures CHECK=1` lets a mark move. `EQGPT_FORMATS` may ask for
+    pdf and svg too. Nothing is returned, so no local path ends up in a cell's output.
+    """
+    path, panels = output_folder(output_dir) / name.removesuffix(".png"), numbers_of(figure)
+    if credit:
+        figure.text(0, -0.005, credit, size=6.5, color="0.35", va="top", parse_math=False)
+    for kind in ("png", *(each for each in formats() if each in ("pdf", "svg"))):
+        with atomic(Path(f"{path}.{kind}")) as scratch:
+            figure.savefig(scratch, format=kind, dpi=180, bbox_inches="tight")
+    numbers = {"format": 1, "credit": credit, "tolerance": tolerance, "panels": panels}
+    write_text(Path(f"{path}.json"), json.dumps(numbers, separators=(",", ":")) + "\n")
+
+
+def formats() -> list[str]:
+    """Return the further formats that `EQGPT_FORMATS` asks for."""
+    wanted = os.environ.get("EQGPT_FORMATS", "").lower().replace(",", " ").split()
+    if stray := [each for each in wanted if each not in _FORMATS]:
+        raise InputError(f"EQGPT_FORMATS has {stray[0]!r}; choose from {', '.join(_FORMATS)}")
+    return wanted
 
 
 def progress_on_terminal(namespace: dict[str, Any]) -> AbstractContextManager[object]:
@@ -90,6 +119,8 @@ def _injected(namespace: dict[str, Any]) -> set[str]:
 
 def _convert(value: Any, kind: Any) -> Any:
     """Return the value as this type, or raise ValueError with what was expected."""
+    if kind is object:  # its reader checks it
+        return None if value in ("", "None") else value
     if isinstance(kind, UnionType):
         if NoneType in get_args(kind) and value in (None, "", "None", "none", "null"):
             return None

@@ -25,7 +25,7 @@ from .cases.table_s1 import TABLE_S1
 from .cases.unseen import UNSEEN
 from .coupled import EXPERIMENTS
 from .paper_protocols import FIGURE_S2, FIGURE_S3
-from .sweeps import Cell, Row, Sweep, read_table
+from .sweeps import Cell, Row, Sweep, code_hash, read_table
 
 RESULTS = Path(__file__).resolve().parents[2] / "data" / "results"
 FIGURE_2 = tuple(case for case in PUBLISHED if case.paper)
@@ -45,6 +45,8 @@ _MEASURED = (
 # Columns that only some tables have.
 _OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library", "probability")
 _OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "winner", "rewards")
+_CORE = ("eqgpt_core/**/*.py", "eqgpt_core/catalogue.txt")
+_OF_THE_DEFAULT = ("automatic", "prediction", "numerics", "language")
 _RENAMED = {"paper_full": "paper_clean"}  # since the last release
 
 
@@ -207,12 +209,15 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
         table=folder / f"{name}.csv",
         store=folder / ".cells",
         siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
+        code=code_hash(*_CORE, *(f"eqgpt/{part}/**/*.py" for part in _OF_THE_DEFAULT)),
     )
     if name in _PEERS:
-        return replace(ours, function=_PEERS[name], settings=peers.settings, version=peers.VERSION)
+        function, settings = _PEERS[name], peers.settings
+        return replace(ours, function=function, settings=settings, version=peers.VERSION, code="")
     if name in paper_protocols.PROTOCOLS:
-        settings, group = running.settings_of, running.trial_of
-        return replace(ours, settings=settings, version=PAPER_VERSION, group=group)
+        ours = replace(ours, settings=running.settings_of, group=running.trial_of)
+        code = code_hash(*_CORE, "eqgpt/experiments/authors.py", "eqgpt/experiments/by_paper.py")
+        return replace(ours, version=PAPER_VERSION, code=code)
     return ours
 
 

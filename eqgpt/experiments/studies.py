@@ -82,6 +82,17 @@ def on_grids(ours: pd.DataFrame, sindy: pd.DataFrame) -> dict[str, pd.DataFrame]
     return {name: over_seeds(part, "method", "data") for name, part in parts.items()}
 
 
+def by_probability(table: pd.DataFrame) -> pd.DataFrame:
+    """Count the answers, and the right ones, in ranges of the probability that they were given."""
+    names = ["under 50%", "50 to 80%", "80 to 95%", "95 to 99%", "over 99%"]
+    ranges = pd.cut(table["probability"], [0, 0.5, 0.8, 0.95, 0.99, 1], labels=names).astype(str)
+    groups = table.groupby(ranges.rename("probability given"))
+    counts = groups.agg(
+        answers=("right", "size"), right=("right", "sum"), given=("probability", "mean")
+    )
+    return counts.loc[[name for name in names if name in counts.index]]
+
+
 def _data(row: pd.Series) -> str:
     if row["kind"] == "measured":
         return "Laboratory"

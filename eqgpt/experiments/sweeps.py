@@ -1,17 +1,19 @@
 """A resumable sweep: one function, many cells, one table.
 
 A cell is a JSON-able dict. Its key hashes the cell, the settings that it runs with and the
-method's version, so a result cannot outlive what produced it. Each result goes to a file of its
-own as soon as it is there; the table is only a view of those files and of its own earlier rows.
+method's version, and its row has a hash of the code that computed it. Each result goes to a
+file of its own at once; the table is only a view of those files and of its own earlier rows.
 """
 
+import ast
 import csv
 import hashlib
 import io
 import json
+import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +48,7 @@ class Sweep:
     siblings: Sequence[Path] = ()  # other sweeps' tables, whose rows also count as finished
     # Cells with the same value of this go to one worker in turn, which keeps what they share.
     group: Callable[[Cell], Hashable] | None = None
+    code: str = ""  # a hash of the method's code; a cell that other code computed is not finished
 
     def key(self, cell: Cell) -> str:
         return _digest([dict(cell), dict(self.settings(cell)), self.version])
@@ -134,7 +137,8 @@ class Sweep:
         return complete or all(row["key"] in keys for row in stored if row["status"] == "ok")
 
     def _stamp(self, cell: Cell) -> Row:
-        return {"settings": _digest(dict(self.settings(cell))), "key": self.key(cell)}
+        code = {"code": self.code} if self.code else {}
+        return code | {"settings": _digest(dict(self.settings(cell))), "key": self.key(cell)}
 
     def _file(self, key: str) -> Path:
         return self.store / f"{key}.json"
@@ -146,7 +150,7 @@ class Sweep:
         rows = {}
         for key in map(self.key, self.cells):
             candidates = [_stored(self._file(key)), *(table.get(key) for table in tables)]
-            if found := [row for row in candidates if row]:
+            if found := [r for r in candidates if r and (r.get("code") or self.code) == self.code]:
                 rows[key] = min(found, key=lambda row: row["status"] != "ok")
         return rows
 
@@ -163,6 +167,18 @@ def read_table(path: str | Path, sweep: Sweep | None = None) -> pd.DataFrame:
         table["stale"] = [row["key"] not in current for row in rows]
     table.attrs = header
     return table
+
+
+@cache
+def code_hash(*patterns: str) -> str:
+    """Return a hash of the source files that match, less their comments and docstrings."""
+    root, digest = Path(__file__).resolve().parents[2], hashlib.sha256()
+    for path in (path for pattern in patterns for path in sorted(root.glob(pattern))):
+        text = path.read_text(encoding="utf-8")
+        if path.suffix == ".py":
+            text = ast.unparse(ast.parse(re.sub(r'""".*?"""', "0", text, flags=re.DOTALL)))
+        digest.update(text.encode())
+    return digest.hexdigest()[:12]
 
 
 def _keep(jobs: Mapping[Path, Callable[[], str]]) -> int:

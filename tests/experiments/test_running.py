@@ -6,7 +6,17 @@ from pytest import approx
 from support import ROOT, WRONG, drift, make_up, mesh, observed
 
 from eqgpt import InputError, Result
-from eqgpt.experiments import Case, claims, misses, protocols, reproduction, run, summary, sweep
+from eqgpt.experiments import (
+    Case,
+    claims,
+    misses,
+    pages,
+    protocols,
+    reproduction,
+    run,
+    summary,
+    sweep,
+)
 from eqgpt.experiments.plots.steps import plot_rewards
 from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes
 from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map, plot_reproduction
@@ -167,5 +177,5 @@ def test_the_papers_figures_say_whose_method_they_show(tmp_path):
 
 
 def test_the_pages_state_the_claims_of_the_stored_tables():
-    for path, text in claims.pages(ROOT).items():
-        assert path.read_text(encoding="utf-8") == text, "run python -m eqgpt.experiments.claims"
+    for path, text in pages.pages(ROOT).items():
+        assert path.read_text(encoding="utf-8") == text, "run python -m eqgpt.experiments.pages"

@@ -69,6 +69,8 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "grid": {"t": (-1, 1000), "x": Path("x.npy")},
         "runs": None,
         "pooled": None,
+        "where": None,
+        "sigma": None,
         "unknowns": "T",
         "left": "T_t",
         "require": ["T,T_x", "1"],

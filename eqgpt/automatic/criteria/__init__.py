@@ -28,6 +28,7 @@ class Effort(NamedTuple):
     slack: float  # the nats by which the score test may underrate a neighbour
     screened: int  # the commonest terms for each field, whose score test is worked out
     added: int  # the most terms by which a neighbour may be longer
+    afresh: bool = False  # whether neighbours are searched again whenever the errors have changed
 
 
 class ScoreTest(NamedTuple):

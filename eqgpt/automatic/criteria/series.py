@@ -24,6 +24,7 @@ from . import FEWEST_FOLDS, MOST_FOLDS
 
 SEARCHED = 2500  # the most samples on which many equations or starts are tried
 _BREAK = 30  # time scales without a sample, after which the solution starts afresh
+_GAP = 10  # times the steps on either side
 _EXACT = 1e-4  # the error bar of a stated starting value, as a share of the noise
 
 
@@ -93,6 +94,9 @@ class Series:
             observed[0, :, len(fields) :] = (nodes[:, None] == np.array(starts)) / _EXACT**2
             scale, steps = np.interp(nodes, t, scale), np.diff(nodes, prepend=-np.inf)
             first = steps > _BREAK * scale
+            # Nothing is known of an input in a gap, so there too the solution starts afresh.
+            if np.ptp(np.delete(means, fields, axis=1), axis=0).any():
+                first |= steps > _GAP * np.maximum(np.roll(steps, 1), np.roll(steps, -1))
             first[1:] &= np.isin(nodes[:-1], t) & np.isin(nodes[1:], t)
             parts.append((nodes, np.full(len(nodes), run), first, scale, *observed))
         mesh = Mesh(*map(np.concatenate, zip(*parts, strict=True)))

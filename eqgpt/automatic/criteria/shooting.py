@@ -37,10 +37,9 @@ from ..selection import Fit, Ranked, Selection
 from . import Effort, ScoreTest, leading
 from .random_curves import FREE_SLACK, advantage, curve_problem
 from .series import SEARCHED, Series, by_number, first_run
-from .weak_form import LEAST_SETTLED_ERROR
 
 LEAST_SLACK = 0.02  # as a share of the noise; it lets a chaotic solution stay near the samples
-LEAST_NOISE = 1e-6  # as a share of the deviation, once an equation has been chosen
+LEAST_NOISE = 1e-6  # as a share of the deviation
 _EXACT_INPUT = 0.003  # a given field with less noise than this share of its deviation is an input
 
 
@@ -78,7 +77,7 @@ class State(NamedTuple):
 class Shooting:
     """The runs share their coefficients if `pooled`. `partners` are equations of given fields."""
 
-    effort = Effort(fits=40, per_step=4, per_size=2, slack=12.0, screened=25, added=3)
+    effort = Effort(fits=40, per_step=4, per_size=2, slack=12.0, screened=25, added=3, afresh=True)
 
     def __init__(
         self,
@@ -94,7 +93,7 @@ class Shooting:
             u: (partners or {}).get(u) or random_curve(series, n) for u, n in noisy.items()
         }
         self._fields = [0, *map(FIELD_ROLES.index, self.partners)]
-        self._mesh, self._least = series.mesh(self._fields), series.least_noise(LEAST_SETTLED_ERROR)
+        self._mesh, self._least = series.mesh(self._fields), series.least_noise(LEAST_NOISE)
         noise = 0.05 if series.short and not series.has_bars[0] else series.measured_noise[0]
         own = Partner(
             Law(sympy.S.Zero, np.zeros(0)),
@@ -174,9 +173,11 @@ class Shooting:
         factors = [np.linalg.qr(part.T).R.T for part in parts]
         return ScoreTest(factors, lambda s: self._log_likelihood(s.sum(0)), has_occam=True)
 
+    def model_error(self, fit: Fit) -> float:
+        return self.series.residual(fit.state.solution, 0, 0, self.scatter.noise[0]).model_error
+
     def explains(self, fit: Fit) -> bool:
-        left = self.series.residual(fit.state.solution, 0, 0, self.scatter.noise[0])
-        return not self.imperfect and left.model_error <= 2 * LEAST_MODEL_ERROR
+        return not self.imperfect and self.model_error(fit) <= 2 * LEAST_MODEL_ERROR
 
     def recalibrate(
         self, ranked: Sequence[Ranked], closest: Fit, exhausted: bool
@@ -309,7 +310,9 @@ class Shooting:
         widths[shooter.places] = shooter.reaches
         own = np.unique(places)
         units = rows[1 + own] * np.maximum(widths, abs(values))[own, None]
-        occam = np.linalg.slogdet(np.eye(len(own)) + units @ units.T / scale)[1] / 2
+        # No value counts as known better than the least model error allows.
+        blur = max(LEAST_MODEL_ERROR / self.series.share(self.scatter.noise[0])[0], 1) ** 2
+        occam = np.linalg.slogdet(np.eye(len(own)) + units @ units.T / scale / blur)[1] / 2
         gain = -found.log_determinant / 2 / self.temperature - occam + TERM_COST * size
         if not np.isfinite(gain):
             return None

@@ -99,8 +99,10 @@ class WeakForm:
                 gain += likelihood.information_gain(own, errors) / temperature
             except np.linalg.LinAlgError:
                 return None
+        # A poor fit may lead to a good one, so here its own residual does not widen its errors.
         fit = self._as_fit(found, self.errors, gain)
-        return fit if fit.is_determined else None
+        spread = np.array([each.covariance for each in found]) * self.temperatures[:, None, None]
+        return fit if replace(fit, covariances=spread).is_determined else None
 
     def log_ratios(self, fits: Sequence[Fit], weight: float) -> np.ndarray:
         gains = np.array([fit.information_gain for fit in fits])

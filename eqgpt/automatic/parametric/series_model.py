@@ -20,6 +20,7 @@ from ...numerics.least_squares import covariance
 from ...prediction.dynamics import Dynamics
 from ...prediction.shooting import LOOSEST, Scatter, Shooter, Solution, Trajectory
 from ...prediction.system import term_function
+from ..answer.verdict import USEFUL_ERROR
 from ..criteria.random_curves import advantage
 from ..criteria.series import SEARCHED, Residual, Series, by_number, first_run
 from ..criteria.shooting import LEAST_NOISE, Shooting, join_segments, noisy_fields, random_curve
@@ -124,6 +125,17 @@ class SeriesModel:
         return join_segments(
             shooter, start, scatter, series, self.fields, least, list(strict), refined
         )
+
+    def leaves(self, fitted: Fitted) -> float:
+        """Return the largest share of a field's deviation that a fit leaves."""
+        return max(each.total for each in self._residuals(fitted).values())
+
+    def at_first_guess(self, model: Model, given: Mapping[int, float], lost: Fitted) -> Fitted:
+        """Return a diverged fit to the values that it began with, which suit the data's scales."""
+        start = next(self._starts(model, given))
+        frozen = replace(self.shooter(model, start), limits=np.array([start.values] * 2))
+        found = frozen.solve(start, lost[1])
+        return (replace(found, converged=False), lost[1]) if found else lost
 
     def shooter(self, model: Model, at: Trajectory, places: np.ndarray | None = None) -> Shooter:
         """Return the problem for a trajectory with so many values."""
@@ -380,6 +392,8 @@ def fit_series(
         raise InputError(
             "the equations break down on this data; check them, or give starting values"
         )
+    if not final[0].converged and whole.leaves(final) > USEFUL_ERROR:
+        final = whole.at_first_guess(model, given, final) if places is None else final
     fits, own = whole.results(model, final, places, lexicon), np.s_[: model.constants]
     best, errors = (
         abs(first.trajectory.values[own]),

@@ -42,11 +42,14 @@ class Start(NamedTuple):
     promise: float  # the score that the scan predicts, less the plain equation's
 
 
-def propose_words(search: LocalSearch, form: WeakForm, plain: Selection) -> list[Start]:
-    """Return the few equations with a fitted word that may outscore the `plain` one."""
+def propose_words(
+    search: LocalSearch, form: WeakForm, plain: Selection, reach: float = CLOSE
+) -> list[Start]:
+    """Return the few equations with a fitted word that come within `reach` of the `plain` one."""
     if not search.ranked():
         return []
-    scans = (_scan(search, form, about, plain) for about in _starting_points(search, form, plain))
+    points = _starting_points(search, form, plain)
+    scans = (_scan(search, form, about, plain, reach) for about in points)
     starts = sorted((start for each in scans for start in each), key=lambda each: -each.promise)
     return [each for each in starts if each.promise > starts[0].promise - 2 * OUT_OF_REACH][
         :_FITTED
@@ -85,7 +88,7 @@ def _starting_points(
 
 
 def _scan(
-    search: LocalSearch, form: WeakForm, about: Sequence[Adjustment], plain: Selection
+    search: LocalSearch, form: WeakForm, about: Sequence[Adjustment], plain: Selection, reach: float
 ) -> list[Start]:
     """Scan the words on columns that are whitened as for an equation with the same left side."""
     pool, prior, best = search.pool, Prior(search.pool), search.ranked()[0]
@@ -102,11 +105,11 @@ def _scan(
     to_beat = log_likelihood(np.sum(best.fit.state.chi_squares / form.temperatures)) - best.cost
     to_beat -= cost_apart(plain) + OUT_OF_REACH * bool(plain.integrated)
     starts, seen = list[Start](), set()
-    for each in scan.best(words_for(columns, pool.lexicon, terms[0], bare[:_PARTNERS])):
+    for each in scan.best(words_for(columns, pool.lexicon, terms[0], bare[:_PARTNERS]), reach):
         promise = scan.score(each) - base - to_beat
         kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
         allowed = key not in seen and set(pool.fixed) <= set(kept)
-        if allowed and promise > -3 * CLOSE and len(starts) < _FITTED:
+        if allowed and promise > -reach and len(starts) < _FITTED:
             seen.add(key)
             if start := _as_model(each, pool.terms_of(kept), form.runs):
                 starts.append(Start(*start, base + scan.cost(each), promise))

@@ -23,6 +23,7 @@ from eqgpt_core.language.terms import Term, as_term, multiply, parse_term
 from ...numerics.least_squares import minimise
 from ..parametric.model import CURVE_SIZES, WEIGHT_COST, Curve
 from ..prior import NUMBER_COST, RAREST_WORD, TERM_COST
+from ..proposals.pool import FUNCTION_COST
 from ..scales import CLOSE
 from ..weak_form.layout import NODES_PER_TEST
 from .forms import Form, arguments
@@ -82,7 +83,7 @@ class Scan:
         self._costs = np.array([costs[list(subset)].sum() for subset in self.subsets])
 
     @np.errstate(all="ignore")
-    def best(self, words: Sequence[Word]) -> list[WordCandidate]:
+    def best(self, words: Sequence[Word], reach: float = CLOSE) -> list[WordCandidate]:
         """Return the best proposal with each of the most promising words, the best first."""
         found = [self._scan(word, word.starts, True) for word in words]
         found.sort(key=self.score, reverse=True)
@@ -93,7 +94,7 @@ class Scan:
             found[place] = self._prune(each)
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scan(none, none.starts, False))
-        useful = (each for each in found[:_REFINED] if self.score(each) > without - 3 * CLOSE)
+        useful = (each for each in found[:_REFINED] if self.score(each) > without - reach)
         return sorted(useful, key=self.score, reverse=True)
 
     def cost(self, each: WordCandidate) -> float:
@@ -206,6 +207,7 @@ def _with_forms(
         def columns(numbers: np.ndarray, form: Form = form) -> np.ndarray:
             return (form(z, numbers) @ rows)[..., None, :]
 
+        cost += FUNCTION_COST * (argument in lexicon.fields and not starts.shape[1])
         cost += others + TERM_COST + NUMBER_COST * starts.shape[1]
         yield Word(expression * term_expression(partner), cost, starts, columns)
 

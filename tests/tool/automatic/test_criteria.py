@@ -6,12 +6,14 @@ from support import drift, mesh, observed
 
 from eqgpt.automatic.criteria.blocks import Blocks
 from eqgpt.automatic.criteria.forecast import Forecast
+from eqgpt.automatic.criteria.shooting import Shooting
 from eqgpt.automatic.criteria.spline_evidence import SplineEvidence
 from eqgpt.automatic.criteria.weak_form import WeakForm
 from eqgpt.automatic.prior import ONE_TERM
 from eqgpt.automatic.run import prepare
 from eqgpt.automatic.scales import SMALL_MODEL_ERROR
 from eqgpt.automatic.selection import Ranked
+from eqgpt.readers import read
 from eqgpt_core.language import parse_term
 
 X, T = mesh(np.linspace(0, 6, 48), np.linspace(0, 2, 30))
@@ -27,7 +29,19 @@ def on_a_field(criterion):
     return made, {"u_t": 1, "u_x": 1, "u_xx": -0.1}, neighbours
 
 
+def on_a_series():
+    def made(seed):
+        t = np.linspace(0, 12, 200)
+        u = np.exp(-0.2 * t) * np.cos(2 * t)
+        noisy = np.random.default_rng(seed).normal(u, 0.05 * u.std())
+        return Shooting([prepare(read({"t": t, "u": noisy}))])
+
+    neighbours = [{"u_t": 0}, {"u^3": 0.01}, {"1": 0.01}, {"u": 0, "u^3": 5}]
+    return made, {"u_tt": 1, "u": 4.04, "u_t": 0.4}, neighbours
+
+
 CRITERIA = {
+    "shooting": on_a_series(),
     "weak form": on_a_field(WeakForm),
     "spline": on_a_field(SplineEvidence),
     "forecast": on_a_field(lambda runs: Forecast(Blocks(runs, 10.0))),

@@ -42,7 +42,8 @@ def test_predictions_give_the_coefficients_from_a_poor_start():
     fit = forecast.fit(*guess("u_t + 0.7*u_x - 0.2*u_xx"))
     assert sorted(fit.coefficients[0]) == approx(sorted(DRIFT.values()), rel=0.05)
     assert fit.held_out_error == approx(0.02, rel=0.3)
-    assert forecast.fit(*guess("u_t + u_x + 0.1*u_xx")) is None
+    turned = forecast.fit(*guess("u_t + u_x + 0.1*u_xx"))  # which is ill posed as it stands
+    assert turned.coefficients == approx(fit.coefficients, rel=0.05)
 
 
 def test_an_equation_is_not_marched_if_it_is_ill_posed_in_any_run():
@@ -75,7 +76,7 @@ def test_many_short_runs_give_the_law_and_intervals_that_hold_it():
     assert intervals.keys() == {"w", "w^2"}
     for text, true in {"w": -0.9, "w^2": 0.09}.items():
         assert intervals[text][0] < true < intervals[text][1] < true + 0.05 * abs(true)
-    assert result.held_out.error < result.held_out.simpler_error / 3
+    assert result.held_out.parts == "runs" and result.held_out.error < 0.02
 
 
 def test_lagging_probes_do_not_add_terms_to_the_heat_equation(tmp_path):

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import drift, find, mesh, observed
 
 from eqgpt import discover, fit
-from eqgpt.automatic.local_search import LocalSearch
+from eqgpt.automatic.criteria.forecast import Forecast
 from eqgpt.experiments.bank import fitted
 from eqgpt.experiments.likeness import skeletons
 
@@ -38,8 +38,8 @@ def test_the_spline_may_choose_where_the_weak_form_has_fitted_nothing(monkeypatc
 
 
 def test_a_failed_search_with_own_coefficients_leaves_the_pooled_answer(monkeypatch):
-    select = LocalSearch.select
-    monkeypatch.setattr(LocalSearch, "select", lambda s: select(s) if s.criterion.pooled else None)
+    fit = Forecast.fit
+    monkeypatch.setattr(Forecast, "fit", lambda s, *a, **k: fit(s, *a, **k) if s.pooled else None)
     x, t = mesh(np.linspace(0, 6, 60), np.linspace(0, 0.3, 6))
     result = discover([observed(x, t, drift(x, t, c)) for c in (0.7, 1.3)], progress=False)
     assert result.pooled and result.runs[0] == result.runs[1]
