@@ -3,8 +3,8 @@
     python benchmarks/discovery.py [GROUP...]
 
 Each stage shows its time, and the peak memory by its end. The group `line` also gives the ratios
-to the paper's method and to PySINDy. The group `grids` runs grids.py. The targets are for two
-idle cores. Exits 1 if a run fails or misses one. Linux and macOS.
+to the paper's method and to PySINDy. The groups `grids` and `series` run the scripts so named.
+The targets are for two idle cores. Exits 1 if a run fails or misses one. Linux and macOS.
 """
 
 import argparse
@@ -183,7 +183,7 @@ def without_torch() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    known = [*GROUPS, "grids"]
+    known = [*GROUPS, "grids", "series"]
     parser.add_argument("groups", nargs="*", default=known, help=", ".join(known))
     names = parser.parse_args().groups
     if unknown := [name for name in names if name not in known]:
@@ -193,8 +193,8 @@ def main() -> int:
     try:
         with tempfile.TemporaryDirectory() as folder:
             for name in names:
-                if name == "grids":
-                    script = Path(__file__).with_name("grids.py")
+                if name not in GROUPS:
+                    script = Path(__file__).with_name(f"{name}.py")
                     met += [not subprocess.run([sys.executable, script], check=False).returncode]
                     continue
                 runs = [benchmark(job, Path(folder) / "data.csv") for job in GROUPS[name]()]

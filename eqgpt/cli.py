@@ -134,8 +134,10 @@ def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
 
 def parse_where(entries: Mapping[str, Any] | Sequence[str] | str | None) -> dict[str, Any] | None:
     """Turn `Species=P. aurelia` and `t=0..10` into the argument `where`. A name may repeat."""
-    if isinstance(entries, Mapping) or not entries:
-        return dict(entries or {}) or None
+    if isinstance(entries, Mapping):
+        return dict(entries) or None
+    if not entries:
+        return None
     found: dict[str, Any] = {}
     for entry in entries.split(";") if isinstance(entries, str) else entries:
         name, equals, text = (part.strip() for part in entry.partition("="))

@@ -321,7 +321,8 @@ class LocalSearch:
         return any(other.log_likelihood > least for other in sources if other) or any(
             other.fit.log_likelihood > each.fit.log_likelihood - INSIGNIFICANT
             for other in leaders
-            if each.fit.could_follow_from(other.fit) and len(other.fit.terms) <= len(each.fit.terms)
+            if self.pool.roles != "t" and len(other.fit.terms) <= len(each.fit.terms)
+            if each.fit.could_follow_from(other.fit)
         )
 
 

@@ -140,7 +140,8 @@ class Selection:
     delay: float = 0.0  # with which the given fields act
     # The fitted constants and free functions, as in a result.
     parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
-    partner: Any = None  # an ODE, as the search for another unknown's equation needs it
+    # An ODE as the search for another unknown needs it; and then its closest-fitting rival.
+    partners: Sequence[Any] = ()
     doubts: tuple[Doubt, ...] = ()  # those that a stage has raised
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from eqgpt_core.common.frame import split_jet
 
 from .criteria import leading
@@ -11,6 +13,7 @@ from .criteria.weak_form import WeakForm
 from .forecasting import check_pooling_and_delay, search_with
 from .local_search import LocalSearch
 from .parametric.estimate import Estimate
+from .prior import ONE_TERM
 from .problem import Problem
 from .scales import OUT_OF_REACH, SMALL_MODEL_ERROR
 from .selection import Fit, Ranked, Selection
@@ -21,10 +24,9 @@ def select_by_shooting(problem: Problem, before: Selection | None) -> Selection 
     """Choose among the plain equations and the fitted words that the weak form proposes."""
     weak = None if problem.needs_solver else problem.weak_search.select()
     earlier = leading(problem.weak_search.ranked()) if weak else []
-    if before and before.partner:
-        earlier = [
-            e.fit for e in (before, *before.runners_up[:2]) if not e.fit.state.model
-        ] + earlier
+    if before and before.partners:
+        fits = [before.fit, *(each.fit for each in before.runners_up[:2])]
+        earlier = [fit for fit in fits if not fit.state.model] + earlier
     pooled = problem.pooled is not False or len(problem.runs) == 1
     search = search_with(
         Shooting(problem.runs, pooled, problem.partners), problem.proposals, earlier
@@ -44,7 +46,10 @@ def select_by_shooting(problem: Problem, before: Selection | None) -> Selection 
         ranked = _with_words(solver, ranked, problem.weak_search, replace(weak, pooled=True))
     if not ranked or not (best := search.select(ranked)):
         return None
-    best = replace(best, disagreement=disagreement, partner=solver.as_partner(ranked[0].fit))
+    close = [each.fit for each in ranked if each.score > ranked[0].score - ONE_TERM]
+    closest = close[np.argmax(solver.log_ratios(close, 1.0)[:, 0])]
+    partners = [solver.as_partner(fit) for fit in (close[0], closest)]
+    best = replace(best, disagreement=disagreement, partners=partners)
     best = replace(
         best, runners_up=[e._replace(fit=_written(e.fit, best)) for e in best.runners_up]
     )

@@ -16,18 +16,18 @@ def choose_all(problems: Sequence[Problem]) -> list[Choice]:
     """Return a choice for each unknown.
 
     A noisy field is known far better once it has an equation. So each search takes the equations
-    that have been found before it, and the earlier searches are then repeated with the later ones.
+    that have been found before it, with any doubtful term kept, lest its lack earn a term
+    elsewhere. The earlier searches are then repeated, last first, with the chosen ones.
     """
     choices: dict[int, Choice] = {}
     for n, problem in enumerate(problems):
-        choices[n] = choose(replace(problem, partners=_partners(problem, choices)), STAGES)
-    for n, (selection, route, problem) in list(choices.items())[:-1]:
-        partners = _partners(problem, choices)
-        if (
-            selection
-            and selection.partner
-            and set(partners) & set(selection.fit.state.shooter.dynamics.orders)
-        ):
+        choices[n] = choose(replace(problem, partners=_partners(problem, choices, True)), STAGES)
+    for n in reversed(range(len(problems) - 1)):
+        selection, route, problem = choices[n]
+        if not (selection and selection.partners):
+            continue
+        partners = _partners(problem, choices, False)
+        if set(partners) & set(selection.fit.state.shooter.dynamics.orders):
             problem.partners.update(partners)
             with timed(problem.seconds, SHOOTING.clock):
                 again = SHOOTING.run(problem, selection)
@@ -36,24 +36,17 @@ def choose_all(problems: Sequence[Problem]) -> list[Choice]:
     return list(choices.values())
 
 
-def _partners(problem: Problem, choices: dict[int, Choice]) -> dict[str, Partner]:
+def _partners(problem: Problem, choices: dict[int, Choice], lenient: bool) -> dict[str, Partner]:
     """Return the other unknowns' equations, in the roles that the fields have in this problem."""
     roles, found = dict(zip(problem.runs[0].data.frame.fields, FIELD_ROLES, strict=False)), {}
     for selection, _, other in choices.values():
         theirs = dict(zip(FIELD_ROLES, other.runs[0].data.frame.fields, strict=False))
-        usable = selection and selection.partner and selection.pooled and not selection.delay
-        if (
-            selection
-            and usable
-            and roles[theirs["u"]] != "u"
-            and "Free" not in str(selection.fit.terms)
-        ):
-            law = selection.partner.law
-            jets = {s: parts for s in law.expression.free_symbols if (parts := split_jet(s.name))}
-            renamed = law.expression.xreplace(
-                {s: jet(roles[theirs[f]], axes) for s, (f, axes) in jets.items()}
-            )
-            found[roles[theirs["u"]]] = selection.partner._replace(
-                law=law._replace(expression=renamed)
-            )
-    return found
+        ours = {role: roles[name] for role, name in theirs.items()}
+        if not (selection and selection.partners and selection.pooled) or selection.delay:
+            continue
+        partner = selection.partners[lenient]
+        expression = partner.law.expression
+        jets = {s: parts for s in expression.free_symbols if (parts := split_jet(s.name))}
+        renamed = expression.xreplace({s: jet(ours[f], axes) for s, (f, axes) in jets.items()})
+        found[ours["u"]] = partner._replace(law=partner.law._replace(expression=renamed))
+    return {role: partner for role, partner in found.items() if role != "u"}

@@ -50,7 +50,7 @@ def differences(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Iterator
 
 def _marks(axes: "Axes") -> Iterator[tuple[str, list[Any], Any, str]]:
     coloured = [each for each in (*axes.images, *axes.collections) if each.get_array() is not None]
-    places = {
+    places: dict[str, list[Any]] = {
         "lines": [np.asarray(line.get_xydata()) for line in axes.lines],
         "points": [np.asarray(each.get_offsets()) for each in axes.collections],
         "bars": [
@@ -65,7 +65,7 @@ def _marks(axes: "Axes") -> Iterator[tuple[str, list[Any], Any, str]]:
             yield f"{kind}' {'xy'[n]}", parts, axis.get_view_interval(), axis.get_scale()
     if coloured:
         scale = "log" if "Log" in type(coloured[0].norm).__name__ else "linear"
-        values = [np.ma.asarray(each.get_array(), float) for each in coloured]
+        values: list[Any] = [np.ma.asarray(each.get_array(), float) for each in coloured]
         yield "colours", values, coloured[0].get_clim(), scale
 
 

@@ -132,8 +132,9 @@ def _check(found: Statement) -> None:
     for _ in lines:  # each pass goes one equation further from what was measured
         felt |= {name[0] for role in felt & lines.keys() for name in _jets(lines[role])}
     if stray := [names[role] for role in found.laws if role not in felt]:
+        fields = ", ".join(names[role] for role in measured)
         raise InputError(
-            f"{stray[0]!r} is no field of the data ({', '.join(map(names.get, measured))}), and no "
+            f"{stray[0]!r} is no field of the data ({fields}), and no "
             "measured field depends on it; check its spelling, or say what was observed of it"
         )
     for _, stated in found.starts:

@@ -50,8 +50,9 @@ class Mesh:
         places = np.interp(np.arange(len(later)), old, np.arange(len(parts)))
         observed = (old[later] == np.arange(len(later)))[:, None]
         t = self.t[later] - (later - places) * self.steps[later]
-        same = (each[later] for each in (self.run, self.first, self.time_scale))
-        return Mesh(t, *same, self.weights[later] * observed, self.targets[later]), places
+        run, first, scale = self.run[later], self.first[later], self.time_scale[later]
+        weights = self.weights[later] * observed
+        return Mesh(t, run, first, scale, weights, self.targets[later]), places
 
 
 class Trajectory(NamedTuple):
@@ -66,9 +67,7 @@ class Scatter(NamedTuple):
     """How far a trajectory may be from the samples, and from obeying the equations."""
 
     noise: np.ndarray  # for each output: the factor on its error bars
-    slack: (
-        np.ndarray
-    )  # for each unknown: the share of its deviation that it may drift in one time scale
+    slack: np.ndarray  # for each unknown: how many deviations it may drift in a time scale
 
 
 @dataclass(frozen=True, eq=False)

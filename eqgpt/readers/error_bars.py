@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,9 @@ def with_error_bars(
             places = [n for n in range(count) if not name or refers(name, frame.fields[n])]
             if not places:
                 raise InputError(f"sigma names {name!r}; give some of {[*frame.fields[:count]]}")
-            own = run.values[:, count + columns.index(given)] if isinstance(given, str) else given
+            own: Any = given
+            if isinstance(given, str):
+                own = run.values[:, count + columns.index(given)]
             if not np.all((own > 0) & np.isfinite(own)):
                 raise InputError(
                     f"sigma {given!r} is not always above zero; give standard deviations"

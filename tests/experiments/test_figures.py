@@ -4,11 +4,15 @@ import hashlib
 import json
 
 import nbformat
+import pandas as pd
 import papermill
 import pytest
 import yaml
+from matplotlib.figure import Figure
 from support import ROOT
 
+from eqgpt.experiments import figures, pages
+from eqgpt.experiments.drawn import differences, numbers_of
 from eqgpt.experiments.figures import regenerate
 
 PARAMETERS = 'profile = "quick"\nseed = 4  # of nothing\nworkers = 2\noutput_dir = None'
@@ -22,12 +26,15 @@ Path(output_dir, "results", "sums.csv").write_text(
 """
 
 
-def run(repository, code, **wanted):
+def write(path, code):
     cells = [nbformat.v4.new_code_cell(source) for source in (PARAMETERS, code)]
     cells[0].metadata["tags"] = ["parameters"]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    path = repository / "03_test.ipynb"
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+
+
+def run(repository, code, **wanted):
+    write(path := repository / "03_test.ipynb", code)
     return regenerate(repository, path, **wanted)
 
 
@@ -48,6 +55,57 @@ def test_a_failed_run_or_cell_replaces_nothing(tmp_path):
     assert not (tmp_path / "figures").exists() and not (tmp_path / "data").exists()
 
 
+PLOT = """
+import matplotlib.pyplot as plt
+from eqgpt.experiments.notebook import save_figure
+figure, panel = plt.subplots()
+panel.plot([0, 1, 2], [0, 1, HEIGHT])
+panel.set_ylim(0, 5)
+save_figure(figure, "03_a", output_dir, "A test; simulated data")
+"""
+
+
+def test_the_check_names_a_figure_that_moved_or_was_not_drawn(tmp_path, monkeypatch):
+    assert not run(tmp_path, PLOT.replace("HEIGHT", "4"))
+    stored = {path: path.read_bytes() for path in (tmp_path / "figures").rglob("*.*")}
+    monkeypatch.setenv("EQGPT_FORMATS", "svg")
+    (moved,) = run(tmp_path, PLOT.replace("HEIGHT", "4.5"), check=True)
+    assert moved.startswith("03_a has changed") and "10.0%" in moved
+    assert "simulated data" in (tmp_path / "out" / "figures" / "03_a.svg").read_text()
+    (missing,) = run(tmp_path, "print('a.csv was not found; set EQGPT_DATA')")
+    assert missing == "03_a was not drawn: a.csv was not found; set EQGPT_DATA"
+    assert not list((tmp_path / "out" / "figures").glob("*.png"))
+    assert stored == {path: path.read_bytes() for path in (tmp_path / "figures").rglob("*.*")}
+
+
+@pytest.mark.parametrize("kind", ["plot", "scatter", "bar", "imshow"])
+def test_any_kind_of_mark_may_move_only_within_the_tolerance(kind):
+    def drawing(height):
+        figure = Figure()
+        arguments = [[[0, 1], [2, height]]] if kind == "imshow" else [[0, 1, 2], [0, 1, height]]
+        getattr(figure.subplots(), kind)(*arguments)
+        return {"tolerance": 0.03, "panels": numbers_of(figure)}
+
+    assert not list(differences(drawing(4), drawing(4.05)))
+    assert len(list(differences(drawing(4), drawing(4.5)))) == 1
+
+
+def test_a_dead_kernel_does_not_stop_the_other_notebooks(tmp_path, monkeypatch, capsys):
+    (folder := tmp_path / "notebooks").mkdir()
+    write(folder / "01_dies.ipynb", "import os; os._exit(1)")
+    write(folder / "02_lives.ipynb", "pass")
+    monkeypatch.setattr(figures, "root", lambda: tmp_path)
+    assert figures.main(["--check"]) == 1
+    dies, lives = capsys.readouterr().out.splitlines()
+    assert "DeadKernelError" in dies and lives == "02_lives.ipynb: unchanged"
+
+
+def test_the_tables_go_to_csv_and_latex(tmp_path):
+    pages.export(tmp_path, ["csv", "tex"])
+    assert list(pd.read_csv(tmp_path / "odebench.csv")["noise"]) == ["0%", "1%", "5%"]
+    assert r"5\% & " in (tmp_path / "odebench.tex").read_text()
+
+
 def test_the_committed_figures_and_tables_are_those_of_the_manifest():
     def hashes(paths):
         return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
@@ -55,6 +113,8 @@ def test_the_committed_figures_and_tables_are_those_of_the_manifest():
     manifest = json.loads((ROOT / "figures" / "manifest.json").read_text())
     listed = {name: sha for each in manifest["notebooks"] for name, sha in each["figures"].items()}
     assert listed == hashes(ROOT.glob("figures/*.png"))
+    stored = {f"{p.stem}.png": json.loads(p.read_text()) for p in ROOT.glob("figures/numbers/*")}
+    assert stored.keys() == listed.keys() and all(each["credit"] for each in stored.values())
     last = manifest["data"][manifest["notebooks"][-1]["data"]]
     assert hashes(ROOT.glob("data/results/*.csv")).items() <= last.items()
 

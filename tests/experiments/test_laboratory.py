@@ -53,6 +53,17 @@ def test_a_changed_or_missing_file_is_refused_with_its_address(server, tmp_path)
     assert not list((tmp_path / "cache").rglob("*.csv"))
 
 
+def test_a_download_is_tried_again(server, monkeypatch):
+    faults, serve = [503, 503], SimpleHTTPRequestHandler.do_GET
+    monkeypatch.setattr(sources.time, "sleep", lambda _: None)
+    monkeypatch.setattr(
+        SimpleHTTPRequestHandler,
+        "do_GET",
+        lambda s: s.send_error(faults.pop()) if faults else serve(s),
+    )
+    assert laboratory_file("rod", NAME, server[0]).read_bytes() == CONTENT and not faults
+
+
 def test_a_local_folder_comes_first_and_is_checked(server, monkeypatch):
     _, served = server
     monkeypatch.setenv("EQGPT_DATA", str(served.parent))

@@ -47,6 +47,12 @@ def run(sweep, workers=1):
     return read_table(sweep.table)
 
 
+def test_a_cell_that_other_code_computed_is_computed_again(tmp_path):
+    for code in ("old", "old", "new"):
+        table = run(replace(squares(tmp_path, 2), code=code))
+    assert calls(tmp_path) == [0, 1, 0, 1] and set(table["code"]) == {"new"}
+
+
 def test_the_table_holds_every_cell_in_order_with_its_settings(tmp_path):
     table = run(squares(tmp_path, 5), workers=2)
     assert list(table["square"]) == [0, 1, 4, 9, 16]

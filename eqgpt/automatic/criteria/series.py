@@ -1,6 +1,6 @@
 """Time series as multiple shooting needs them: nodes, inputs, first states, and their residuals."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -150,10 +150,9 @@ class Series:
         folds = mesh.run[read] if self._by_run else np.arange(len(left)) * MOST_FOLDS // len(left)
         parts = (own[:, folds % MOST_FOLDS == n] for n in range(MOST_FOLDS))
         held = sum(np.sum((shortest_sum(whole - part @ part.T) @ part) ** 2) for part in parts)
-        errors = unit * np.sqrt(
-            [variance, share * variance, variance + (held - left @ left) / count]
-        )
-        return Residual(*errors.tolist(), 1 + 2 * float(run.sum()))
+        variances = [variance, share * variance, variance + (held - left @ left) / count]
+        total, model_error, held_out = (unit * np.sqrt(variances)).tolist()
+        return Residual(total, model_error, held_out, 1 + 2 * float(run.sum()))
 
     def selection(self, fit: Fit, left: Residual, field: int, solution: np.ndarray) -> Selection:
         """Return an equation with its errors. `solution` has run 0, as rows of t and u."""
@@ -235,6 +234,6 @@ def first_run(found: Solution, state: int) -> np.ndarray:
     return np.column_stack([mesh.t, states[:, state]])[mesh.run == 0]
 
 
-def by_number(values: Sequence[Any]) -> Mapping[str, Any]:
+def by_number(values: Iterable[Any]) -> dict[str, Any]:
     """Return values under the names that an expression has for its constants."""
     return {f"Par{n}": value for n, value in enumerate(values)}

@@ -9,10 +9,10 @@ equation if one is known, and otherwise none: it is then a random curve.
 """
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -71,7 +71,6 @@ class State(NamedTuple):
     model: Model | None  # if the law has a fitted word
     shooter: Shooter
     solution: Solution
-    covariance: np.ndarray  # of all the values
 
 
 class Shooting:
@@ -143,7 +142,7 @@ class Shooting:
             min(-2 * (bar - _gain_of(near)) * self.temperature / readings, 50)
         )
         found = shooter.solve(start, self.scatter, 2 * hopeless if near else np.inf, steps=5)
-        return found and self._as_fit(terms, State(law, model, shooter, found, np.zeros(0)))
+        return self._as_fit(terms, State(law, model, shooter, found)) if found else None
 
     def log_ratios(self, fits: Sequence[Fit], weight: float) -> np.ndarray:
         evidence = [weight * fit.log_likelihood + fit.information_gain for fit in fits]
@@ -219,11 +218,12 @@ class Shooting:
         (found, final.scatter), final.temperature = joined, 1.0
         left = series.residual(found, 0, 0, final.scatter.noise[0])
         final.temperature = left.correlation
-        best = final._as_fit(fit.terms, State(law, fit.state.model, shooter, found, np.zeros(0)))
-        selection = best and series.selection(best, left, 0, first_run(found, 0))
+        if not (best := final._as_fit(fit.terms, State(law, fit.state.model, shooter, found))):
+            return None
+        selection = series.selection(best, left, 0, first_run(found, 0))
         starts = found.trajectory.mesh.first.sum() * shooter.dynamics.orders["u"]
         lead = advantage(series, 0, left, law.values.size + starts)
-        return selection and replace(selection, pooled=self.pooled, delay=self.lag, lead=lead)
+        return replace(selection, pooled=self.pooled, delay=self.lag, lead=lead)
 
     def as_partner(self, fit: Fit) -> Partner:
         """Return an equation as the search for another field's equation needs it."""
@@ -257,7 +257,7 @@ class Shooting:
             found = finer
         return found, scatter, evidence
 
-    def _inputs(self, lag: float) -> object:
+    def _inputs(self, lag: float) -> Callable[..., dict[str, Any]]:
         given = set(FIELD_ROLES[1 : len(self.series.counts)]) - set(self.partners)
         return self.series.inputs(given, lag)
 
@@ -324,7 +324,7 @@ class Shooting:
             float(self._log_likelihood(np.array(squares))),
             float(gain),
             self.series.residual(found, 0, 0, self.scatter.noise[0]).held_out,
-            state._replace(law=law, covariance=whole),
+            state._replace(law=law),
         )
 
 
@@ -421,7 +421,7 @@ def join_segments(
         )
     else:
         found = shooter.descend(start, scatter, 2)
-    return found and (found, scatter)
+    return (found, scatter) if found else None
 
 
 def noisy_fields(series: Series, given: Iterable[int]) -> list[int]:

@@ -118,13 +118,9 @@ class SeriesModel:
             frozen = replace(shooter, limits=np.array([start.values] * 2))
             loose = frozen.descend(start, scatter._replace(slack=slack / 10), 6, 0.05)
             start = loose.trajectory if loose else start
-        least, strict = (
-            series.least_noise(LEAST_NOISE)[self.fields],
-            range(len(self.statement.laws)),
-        )
-        return join_segments(
-            shooter, start, scatter, series, self.fields, least, list(strict), refined
-        )
+        floor = series.least_noise(LEAST_NOISE)[self.fields]
+        strict = list(range(len(self.statement.laws)))
+        return join_segments(shooter, start, scatter, series, self.fields, floor, strict, refined)
 
     def leaves(self, fitted: Fitted) -> float:
         """Return the largest share of a field's deviation that a fit leaves."""

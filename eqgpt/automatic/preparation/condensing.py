@@ -31,8 +31,8 @@ def condense(data: Observations, most: int) -> Observations:
         sigma = np.sqrt(_means(sigma[order[: size * most]] ** 2, size) / size)
     notes = [f"the samples were averaged in groups of {size}"] * (size > 1)
     notes += [f"only the first {size * most:,} samples were used"] * (size * most < len(data))
-    parts = {"points": means[:, :1], "values": means[:, 1:], "sigma": sigma, "read": None}
-    return replace(data, **parts, notes=(*data.notes, *notes))
+    fewer = replace(data, points=means[:, :1], values=means[:, 1:], sigma=sigma, read=None)
+    return replace(fewer, notes=(*data.notes, *notes))
 
 
 def _means(table: np.ndarray, size: int) -> np.ndarray:
