@@ -28,22 +28,19 @@ def select_by_shooting(problem: Problem, before: Selection | None) -> Selection 
         fits = [before.fit, *(each.fit for each in before.runners_up[:2])]
         earlier = [fit for fit in fits if not fit.state.model] + earlier
     pooled = problem.pooled is not False or len(problem.runs) == 1
-    search = search_with(
-        Shooting(problem.runs, pooled, problem.partners), problem.proposals, earlier
-    )
-    search, disagreement = check_pooling_and_delay(problem, search, earlier)
-    solver = search.criterion
-    assert isinstance(solver, Shooting)
-    search.prefer_exact(solver.model_error)
-    ranked = search.candidates()
-    if (
-        ranked
-        and weak
-        and solver.pooled
-        and not solver.lag
-        and _may_need_word(solver, ranked[0].fit)
-    ):
+    solver = Shooting(problem.runs, pooled, problem.partners)
+    first = search_with(solver, problem.proposals, earlier)
+    first.prefer_exact(solver.model_error)
+    search, disagreement = check_pooling_and_delay(problem, first, earlier)
+    ranked = first.candidates()
+    if ranked and weak and pooled and _may_need_word(solver, ranked[0].fit):
         ranked = _with_words(solver, ranked, problem.weak_search, replace(weak, pooled=True))
+    # Runs that seemed to differ, or to need a delay, may all obey one law with a fitted word.
+    if ranked and ranked[0].fit.state.model and solver.is_nearly_exact(ranked[0].fit):
+        search, disagreement = first, None
+    if search is not first:
+        assert isinstance(search.criterion, Shooting)
+        solver, ranked = search.criterion, search.candidates()
     if not ranked or not (best := search.select(ranked)):
         return None
     close = [each.fit for each in ranked if each.score > ranked[0].score - ONE_TERM]

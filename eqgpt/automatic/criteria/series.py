@@ -77,6 +77,13 @@ class Series:
         """Turn factors on the fields' error bars into shares of their deviations."""
         return noise * self._bars / self.deviations
 
+    def systematic(self, noise: float) -> float:
+        """Return how many of the first field's readings the least model error dominates."""
+        fields = [readings[:, 0][np.isfinite(readings[:, 0])] for _, readings, _ in self.tables]
+        errors = noise * self._bars[0] * self._run_factors[:, 0]
+        ratios = LEAST_MODEL_ERROR * np.array([each.std() for each in fields]) / errors
+        return float(np.minimum(ratios, 1) ** 2 @ list(map(len, fields)))
+
     def least_noise(self, share: float) -> np.ndarray:
         """Return the factors that a share of the deviations comes to; error bars never shrink."""
         return np.where(self.has_bars, 1.0, share)

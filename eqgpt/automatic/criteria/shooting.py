@@ -29,7 +29,7 @@ from ...prediction.dynamics import Dynamics
 from ...prediction.shooting import LOOSEST, Scatter, Shooter, Solution, Trajectory
 from ...prediction.system import term_function
 from ..parametric.model import Model
-from ..prior import TERM_COST
+from ..prior import ONE_TERM, TERM_COST
 from ..proposals.generation import PROPOSAL_READINGS
 from ..run import Run
 from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
@@ -175,8 +175,13 @@ class Shooting:
     def model_error(self, fit: Fit) -> float:
         return self.series.residual(fit.state.solution, 0, 0, self.scatter.noise[0]).model_error
 
+    def is_nearly_exact(self, fit: Fit) -> bool:
+        """Return whether an equation explains the samples, but for an error like a solver's."""
+        tight = not self.imperfect or self.scatter.slack[0] < LEAST_MODEL_ERROR
+        return tight and self.model_error(fit) <= 2 * LEAST_MODEL_ERROR
+
     def explains(self, fit: Fit) -> bool:
-        return not self.imperfect and self.model_error(fit) <= 2 * LEAST_MODEL_ERROR
+        return not self.imperfect and self.is_nearly_exact(fit)
 
     def recalibrate(
         self, ranked: Sequence[Ranked], closest: Fit, exhausted: bool
@@ -192,9 +197,9 @@ class Shooting:
         if self._is_calibrated and not (np.array(scatter) < 0.6 * np.array(self.scatter)).any():
             return []
         self.scatter, self._is_calibrated, series = scatter, True, self.series
-        order, noise = fit.state.shooter.dynamics.orders["u"], series.share(scatter.noise[0])[0]
+        order = fit.state.shooter.dynamics.orders["u"]
         drift = np.sum(found.columns[0, :, len(self._fields) :][:, :order] ** 2) * self.imperfect
-        systematic = drift + series.counts[0] * min(LEAST_MODEL_ERROR / noise, 1) ** 2
+        systematic = drift + series.systematic(scatter.noise[0])
         self.temperature = 1 + min(systematic, series.counts[0]) / MODEL_ERROR_READINGS
         first = self._as_fit(fit.terms, fit.state._replace(solution=found))
         others = (each for each in dict.fromkeys([closest, *leading(ranked)]) if each is not fit)
@@ -310,9 +315,9 @@ class Shooting:
         widths[shooter.places] = shooter.reaches
         own = np.unique(places)
         units = rows[1 + own] * np.maximum(widths, abs(values))[own, None]
-        # No value counts as known better than the least model error allows.
-        blur = max(LEAST_MODEL_ERROR / self.series.share(self.scatter.noise[0])[0], 1) ** 2
-        occam = np.linalg.slogdet(np.eye(len(own)) + units @ units.T / scale / blur)[1] / 2
+        # No value counts as known to better than a thousandth, since no solver or model is exact.
+        shares = np.log1p(abs(np.linalg.eigvalsh(units @ units.T / scale))) / 2
+        occam = np.minimum(shares, ONE_TERM).sum()
         gain = -found.log_determinant / 2 / self.temperature - occam + TERM_COST * size
         if not np.isfinite(gain):
             return None

@@ -84,7 +84,7 @@ OF_A_FIELD = (
             lambda z: [_levels(z)[2:-1], _STEEPNESS],
             True,
         )
-        for top in ("1", "u^Par1")
+        for top in ("u^Par1", "1")
     ),
     Form("tanh(Par0*u)", "tanh(u)", lambda z: [_rates(z)[:7]]),
     Form(

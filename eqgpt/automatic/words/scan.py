@@ -95,7 +95,12 @@ class Scan:
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scan(none, none.starts, False))
         useful = (each for each in found[:_REFINED] if self.score(each) > without - reach)
-        return sorted(useful, key=self.score, reverse=True)
+        # Beside a constant, u/(K + u) and 1/(K + u) are one law. The earlier word stands for both.
+        distinct: dict[tuple[object, ...], WordCandidate] = {}
+        for each in sorted(useful, key=lambda each: words.index(each.word)):
+            alike = (each.plain, len(each.numbers), f"{each.numbers.prod():.2g} {each.squares:.2g}")
+            distinct.setdefault(alike, each)
+        return sorted(distinct.values(), key=self.score, reverse=True)
 
     def cost(self, each: WordCandidate) -> float:
         return each.word.cost + float(self.costs[list(each.plain)].sum())
