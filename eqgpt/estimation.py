@@ -73,9 +73,15 @@ def fit(
     plain = [_with_subscripts(text, arrays) for text in texts]
     in_data = _named_in(plain, arrays)
     fields = fields or _fields(plain, in_data) or None
-    observed, record = observed_runs(
-        data, coords, fields, time, grid, runs, pooled, seed, max_points, where, sigma, fewest=3
-    )
+    rest = fields, time, grid, runs, pooled, seed, max_points, where, sigma
+    try:
+        observed, record = observed_runs(data, coords, *rest, fewest=3)
+    except InputError as error:  # then the equation's derivatives may tell the axes
+        subscripts = set(re.findall(r"_([^\W_]+)", " ".join(plain)))
+        named = [name for short, name in arrays.items() if short in subscripts]
+        if coords or not named or "--coords" not in str(error):
+            raise
+        observed, record = observed_runs(data, named, *rest, fewest=3)
     statement = read_statement(texts, observed[0].frame)
     described = [*statement.unknowns, *map(statement.frame.names.get, statement.observations)]
     observed = [run.led_by(next(n for n in described if n in run.frame.fields)) for run in observed]

@@ -266,11 +266,16 @@ class LocalSearch:
         self._fit_neighbours(best, numbers, test)
 
     def _fit_neighbours(self, about: Fit, numbers: list[int], test: ScoreTest) -> None:
-        """Fit those neighbours that may be close to the best, so that they can be named."""
+        """Fit those neighbours that may be close to the best, so that they can be named.
+
+        Under a model error, the test overrates what a term gains. So each is left out in turn.
+        """
         here, *near = self._front(numbers, test, 1.0).neighbours(self.pool.lookup(about.terms))
-        reach = CLOSE + ONE_TERM * (not self.criterion.explains(about)) + self._score(about)
-        near = [c for c in near if c.score > here.score - reach]
-        new = (c for c in sorted(near, key=lambda c: -c.score) if {*c.numbers} not in [*self._fits])
+        inexact = not self.criterion.explains(about)
+        plainer = [c for c in near if inexact and set(c.numbers) < set(here.numbers)]
+        least = here.score - CLOSE - ONE_TERM * inexact - self._score(about)
+        close = sorted((c for c in near if c.score > least), key=lambda c: -c.score)
+        new = (c for c in plainer + close if frozenset(c.numbers) not in self._fits)
         for each in islice(new, 2 * self.criterion.effort.per_step):
             self._add_neighbour(each.numbers, about, numbers, test)
 

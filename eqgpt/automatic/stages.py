@@ -122,10 +122,10 @@ def _needs_prediction(problem: Problem, selection: Selection | None) -> bool:
     """Return whether no equation is exact, or an exact one may hide a law that the runs share."""
     if not problem.can_march or selection is None:
         return problem.can_march and problem.needs_solver
-    if _is_inexact(selection):
+    doubts = diagnose(selection)
+    if _is_inexact(selection) or (doubts and problem.runs[0].few_probes and problem.runs[1:]):
         return True
     # Runs that each obey a relation of their own, as solitons do, may all obey one law.
-    doubts = diagnose(selection)
     apart = _may_pool(problem, selection) and bool(doubts or not selection.pooled)
     return apart and judge(selection, doubts).word == "ambiguous"
 

@@ -97,7 +97,9 @@ class Forecast:
     def score_test(self, about: Fit, terms: Sequence[Term]) -> ScoreTest | None:
         if (columns := self._predict(about.terms, about.coefficients, terms[1:])) is None:
             return None
-        columns[~np.isfinite(columns).all(1)] = 0
+        # A derivative that the probes cannot tell would only mimic the error of their differences.
+        told = [self.runs[0].fields.resolves(self._system([terms[0], term])) for term in terms]
+        columns[~(np.isfinite(columns).all(1) & told)] = 0
         own = about.coefficients[self.blocks.run_of_sample, 1:].T
         columns[0] -= (own * columns[1 : len(about.terms)]).sum(0)
         sets = self._sets[self.blocks.run_of_sample]
@@ -107,7 +109,8 @@ class Forecast:
         return ScoreTest(parts, lambda squares: -weight / 2 * np.log(squares.sum(0) + floor))
 
     def explains(self, fit: Fit) -> bool:
-        return self._selection(fit).model_error < SMALL_MODEL_ERROR
+        # A probe's fault counts as noise in the answer, but a term may still mimic it.
+        return self._selection(fit).model_error < SMALL_MODEL_ERROR and not self.runs[0].few_probes
 
     def recalibrate(
         self, ranked: Sequence[Ranked], closest: Fit, exhausted: bool

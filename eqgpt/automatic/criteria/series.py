@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -201,23 +202,28 @@ class Series:
         change = np.sqrt(np.mean(np.diff(smooth) ** 2)) / self.deviations[0]
         return t, spacing / max(change, 1 / len(t)), weights, means
 
+    def interpolation_error(self, fields: Iterable[int]) -> float:
+        """Return by what share of its deviation the least predictable of some inputs is unknown."""
+        pairs = product(range(len(self.runs)), fields)
+        errors = (min(self._guesses(run, n).values()) / self.deviations[n] for run, n in pairs)
+        return max(errors, default=0.0)
+
+    def _readings(self, run: int, field: int) -> tuple[np.ndarray, np.ndarray]:
+        t, _, weights, means = self._nodes[run]
+        return t[weights[:, field] > 0], means[weights[:, field] > 0, field]
+
+    def _guesses(self, run: int, field: int) -> dict[Callable[..., Any], float]:
+        """Return each kind of curve, with its mean error in predicting every second reading."""
+        (t, u), odd = self._readings(run, field), np.s_[1:-1:2]
+        return {f: abs(f(t[::2], u[::2])(t[odd]) - u[odd]).mean() for f in (_akima, _spline)}
+
     def _interpolant(self, run: int, field: int) -> Callable[..., np.ndarray]:
         """Return a spline through an input, or Akima's curve if that predicts its readings better.
 
         A spline is the more exact, but rings where the input is switched.
         """
-        t, _, weights, means = self._nodes[run]
-        t, u = t[weights[:, field] > 0], means[weights[:, field] > 0, field]
-
-        def spline(t: np.ndarray, u: np.ndarray) -> Callable[..., np.ndarray]:
-            return make_interp_spline(t, u, 5 if len(t) > 20 else 1)
-
-        def akima(t: np.ndarray, u: np.ndarray) -> Callable[..., np.ndarray]:
-            return Akima1DInterpolator(t, u, method="makima", extrapolate=True)
-
-        odd = np.s_[1:-1:2]
-        best = min((akima, spline), key=lambda f: abs(f(t[::2], u[::2])(t[odd]) - u[odd]).sum())
-        curve = best(t, u)
+        (t, u), errors = self._readings(run, field), self._guesses(run, field)
+        curve = min(errors, key=errors.__getitem__)(t, u)
         return lambda at, order: curve(at.clip(t[0], t[-1]), order)
 
     def _along(
@@ -233,6 +239,14 @@ class Series:
         return np.concatenate(
             [curve(n, FIELD_ROLES.index(field))(at, len(axes)) for n, at in enumerate(pieces)]
         )
+
+
+def _spline(t: np.ndarray, u: np.ndarray) -> Callable[..., np.ndarray]:
+    return make_interp_spline(t, u, 5 if len(t) > 20 else 1)
+
+
+def _akima(t: np.ndarray, u: np.ndarray) -> Callable[..., np.ndarray]:
+    return Akima1DInterpolator(t, u, method="makima", extrapolate=True)
 
 
 def first_run(found: Solution, state: int) -> np.ndarray:

@@ -92,7 +92,10 @@ class Shooting:
             u: (partners or {}).get(u) or random_curve(series, n) for u, n in noisy.items()
         }
         self._fields = [0, *map(FIELD_ROLES.index, self.partners)]
-        self._mesh, self._least = series.mesh(self._fields), series.least_noise(LEAST_NOISE)
+        self._mesh = series.mesh(self._fields)
+        # No term may earn its place by guessing what an input did between its samples.
+        unknown = series.interpolation_error({*range(len(series.counts))} - {*self._fields})
+        self._least = series.least_noise(np.clip(unknown, LEAST_NOISE, LEAST_MODEL_ERROR))
         noise = 0.05 if series.short and not series.has_bars[0] else series.measured_noise[0]
         own = Partner(
             Law(sympy.S.Zero, np.zeros(0)),

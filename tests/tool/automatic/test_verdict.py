@@ -73,6 +73,15 @@ def test_a_record_of_hundreds_of_periods_gives_the_oscillator():
     assert result.coefficients == approx({"u_tt": 1, "u": 4}, rel=1e-3)
 
 
+def test_no_term_is_earned_by_guessing_when_an_input_was_switched():
+    t, h = np.linspace(0, 60, 1801), [0.0]
+    q = (np.sin(0.4 * t) > 0) * 1.0
+    for held in q[:-1]:
+        h.append(held + (h[-1] - held) * np.exp(-t[1] / 3))
+    result = find({"t": t, "h": h, "q": q}, "h,q")
+    assert result.coefficients == approx({"h_t": 1, "h": 1 / 3, "q": -1 / 3}, rel=0.01)
+
+
 def test_a_jump_in_the_rate_is_not_identified():
     t = np.linspace(0, 10, 200)
     u = np.exp(-0.2 * t - 0.2 * np.maximum(t - 5, 0))
