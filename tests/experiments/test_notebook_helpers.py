@@ -80,6 +80,7 @@ def test_paths_are_the_same_from_the_root_and_from_notebooks(folder, monkeypatch
 
 def test_a_figure_is_saved_with_nothing_left_beside_it(tmp_path):
     notebook.save_figure(Figure(), "blank", tmp_path / "new")
-    (saved,) = (tmp_path / "new").iterdir()
+    numbers, saved = sorted((tmp_path / "new").iterdir())
+    assert numbers == saved.with_suffix(".json")
     assert saved.name == "blank.png"
     assert saved.read_bytes().startswith(b"\x89PNG")

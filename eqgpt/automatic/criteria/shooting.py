@@ -321,7 +321,10 @@ class Shooting:
         # No value counts as known to better than a thousandth, since no solver or model is exact.
         shares = np.log1p(abs(np.linalg.eigvalsh(units @ units.T / scale))) / 2
         occam = np.minimum(shares, ONE_TERM).sum()
-        gain = -found.log_determinant / 2 / self.temperature - occam + TERM_COST * size
+        # On exact data, a slack as small as a solver's error gives the solution no real freedom.
+        errors = self.scatter.slack[0], self.series.share(self.scatter.noise[0])[0]
+        freedom = found.log_determinant * (max(errors) > LEAST_MODEL_ERROR)
+        gain = -freedom / 2 / self.temperature - occam + TERM_COST * size
         if not np.isfinite(gain):
             return None
         law = state.law._replace(values=values[places[: 1 if self.pooled else None]])
