@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import split_jet
 
 from .criteria import leading
@@ -78,12 +77,12 @@ def _with_words(
         law = Law(equation.expression, values[None])
         fit = solver.fit_law(tuple(equation.terms), law, model)
         useful = fit and solver.converges(fit) and solver.model_error(fit) <= allowed
-        if fit and useful and _estimate(fit).is_determined() and _can_be_written(fit):
+        if fit and useful and _estimate(fit).is_determined():
             costs[fit] = cost
     closest = _rank(solver, costs, solver.leniency)[0].fit
     if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):
         by_terms = {fit.terms: cost for fit, cost in costs.items()}
-        costs = {fit: by_terms[fit.terms] for fit in kept if fit and _can_be_written(fit)}
+        costs = {fit: by_terms[fit.terms] for fit in kept if fit}
     return _rank(solver, costs, 1.0)
 
 
@@ -95,14 +94,6 @@ def _rank(solver: Shooting, costs: dict[Fit, float], weight: float) -> list[Rank
 
 def _estimate(fit: Fit) -> Estimate:
     return Estimate(fit.state.model, fit.coefficients[0, 1:], fit.covariances[0], ())
-
-
-def _can_be_written(fit: Fit) -> bool:
-    """Return False if a fitted power has grown beyond any that an equation may hold."""
-    try:
-        return not fit.state.model or bool(_estimate(fit).written(0))
-    except InputError:
-        return False
 
 
 def _written(fit: Fit, like: Selection) -> Fit:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEPT = 200  # numbers of one kind in one panel; of more, an even sample is kept
+_BY_CHANCE = 0.25  # a figure with this tolerance shows a search that may end in another equation
 _NUMBER = re.compile(r"\d[\d.,]*(e[-+]?\d+)?")
 
 
@@ -36,7 +37,7 @@ def differences(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Iterator
     if len(stored["panels"]) != len(fresh["panels"]):
         yield f"it has {len(fresh['panels'])} panels, and had {len(stored['panels'])}"
     for number, (old, new) in enumerate(zip(stored["panels"], fresh["panels"], strict=False), 1):
-        if _words(old["title"]) != _words(new["title"]):
+        if stored["tolerance"] < _BY_CHANCE and _words(old["title"]) != _words(new["title"]):
             yield f"panel {number} is titled {new['title']!r}, and was {old['title']!r}"
         for name in sorted({*old, *new} - {"title"}):
             if name not in old or name not in new:

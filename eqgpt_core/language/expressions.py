@@ -28,7 +28,7 @@ FUNCTIONS = {name: getattr(sympy, name) for name in _ELEMENTARY}
 FUNCTIONS |= {"abs": absolute, "tan": sympy.tan}
 FUNCTIONS |= {"Laplace": Laplace, "BiLaplace": BiLaplace, "div": div, "grad": grad}
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[^\W\d]\w*|\*\*|\S")
-MAX_LENGTH, _MAX_DEPTH, _MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
+MAX_LENGTH, _MAX_DEPTH, MAX_POWER, _MAX_ORDER = 2000, 20, 12, 10
 
 
 def jet(field: str, axes: str = "") -> sympy.Symbol:
@@ -207,13 +207,13 @@ class Parser:
             exponent = self.sign() * self.atom()
             varies = any(not PARAMETER.fullmatch(s.name) for s in exponent.free_symbols)
             if varies or (
-                exponent.is_number and not (exponent.is_real and abs(exponent) <= _MAX_POWER)
+                exponent.is_number and not (exponent.is_real and abs(exponent) <= MAX_POWER)
             ):
-                raise self.error(f"a power must be a number up to {_MAX_POWER}")
+                raise self.error(f"a power must be a number up to {MAX_POWER}")
             exponent = exponent.evalf() if exponent.is_Rational and exponent.q > 2 else exponent
             base = (base.evalf() if base.is_number else base) ** exponent
-            if any(p.exp.is_number and abs(p.exp) > _MAX_POWER for p in base.atoms(sympy.Pow)):
-                raise self.error(f"it has a power above {_MAX_POWER}")
+            if any(p.exp.is_number and abs(p.exp) > MAX_POWER for p in base.atoms(sympy.Pow)):
+                raise self.error(f"it has a power above {MAX_POWER}")
         return self.finite(sign * base)
 
     def atom(self) -> sympy.Expr:

@@ -291,6 +291,9 @@ class Shooting:
         dynamics, series = Dynamics(laws, list(map(jet, laws))), self.series
         deviations, given = series.deviations[self._fields], self._given(self.lag)
         shooter = Shooter(dynamics, deviations, series.time_scale, given, named, places)
+        if model:
+            shooter.limits = np.array([[-np.inf], [np.inf]]).repeat(places.max() + 1, axis=1)
+            shooter.limits[:, places[:, :size]] = model.limits[:, None]
         if near and near.state.shooter.dynamics.names == dynamics.names:
             return shooter, near.state.solution.trajectory._replace(values=np.concatenate(values))
         return shooter, Trajectory(

@@ -10,7 +10,7 @@ import sympy
 from scipy.interpolate import BSpline
 
 from eqgpt_core.language.columns import jet_symbols
-from eqgpt_core.language.expressions import evaluate
+from eqgpt_core.language.expressions import MAX_POWER, evaluate
 from eqgpt_core.language.functions import PARAMETER, free_parts, parameter, unknowns_in
 from eqgpt_core.language.notation import term_expression
 from eqgpt_core.language.terms import Bound, Term, as_term, multiplied_out
@@ -109,11 +109,11 @@ class Model:
     @cached_property
     def limits(self) -> np.ndarray:
         """Return the lowest and the highest of each value, as (2, values)."""
-        return (
-            np.array([self.bounds.get(n, (-np.inf, np.inf)) for n in range(self.size)])
-            .reshape(-1, 2)
-            .T
-        )
+        powers = {abs(p.exp) for e in self.equations for p in e.expression.atoms(sympy.Pow)}
+        # No equation can be written with a larger power.
+        most = [MAX_POWER if abs(parameter(n)) in powers else np.inf for n in range(self.size)]
+        ends = [self.bounds.get(n, (-np.inf, np.inf)) for n in range(self.size)]
+        return np.reshape(ends, (-1, 2)).T.clip(np.negative(most), most)
 
     @cached_property
     def inner(self) -> list[int]:
