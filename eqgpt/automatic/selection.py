@@ -85,6 +85,7 @@ class Kind(Enum):
     HIDDEN_TERM = auto()
     RANDOM_CURVE = auto()
     IMPRECISE = auto()
+    COPIED_FIELD = auto()
     ILL_POSED = auto()
     FEW_PROBES = auto()
     ONE_MODE = auto()

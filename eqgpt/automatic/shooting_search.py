@@ -15,7 +15,7 @@ from .local_search import LocalSearch
 from .parametric.estimate import Estimate
 from .prior import ONE_TERM
 from .problem import Problem
-from .scales import OUT_OF_REACH, SMALL_MODEL_ERROR
+from .scales import INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
 from .selection import Fit, Ranked, Selection
 from .words.proposing import propose_words
 
@@ -72,7 +72,7 @@ def _with_words(
     costs = {each.fit: each.cost for each in ranked}
     allowed = max(solver.model_error(ranked[0].fit), SMALL_MODEL_ERROR)
     # The weak form sees less than shooting does, so it also proposes words that seem far behind.
-    for model, values, cost, _ in propose_words(weak, weak.criterion, proposed, OUT_OF_REACH):
+    for model, values, cost, *_ in propose_words(weak, weak.criterion, proposed, OUT_OF_REACH):
         (equation,) = model.equations
         law = Law(equation.expression, values[None])
         fit = solver.fit_law(tuple(equation.terms), law, model)
@@ -88,6 +88,14 @@ def _with_words(
 
 def _rank(solver: Shooting, costs: dict[Fit, float], weight: float) -> list[Ranked]:
     scores = solver.log_ratios([*costs], weight)[:, 0] - [*costs.values()]
+    # On exact data, an equation of higher order follows from one with a word that fits as well.
+    best = [*costs][np.argmax(scores)]
+    least = best.log_likelihood - INSIGNIFICANT
+    sources = [
+        f.state.model and f.log_likelihood > least and best.could_follow_from(f) for f in costs
+    ]
+    exact = solver.series.share(solver.scatter.noise[0])[0] < LEAST_MODEL_ERROR
+    scores += OUT_OF_REACH * np.array(sources, bool) * exact
     ranked = map(Ranked, costs, costs.values(), (scores - scores.max()).tolist())
     return sorted(ranked, key=lambda each: -each.score)
 

@@ -131,7 +131,7 @@ PROTOCOLS = {
     "bank_fitted": fitted.cells(),
     "fit": typed.cells(),
     "odebench": odebench.cells(),
-    "no_law": verdicts.cells(verdicts.NO_LAW, [0.0, 0.02, 0.1], range(100, 105)),
+    "no_law": verdicts.cells(verdicts.NO_LAW, [0.0, 0.02, 0.1], range(200, 205)),
     "reliability": verdicts.cells(verdicts.LAWS, [0.02, 0.05, 0.1, 0.2], range(100, 105)),
     "files": grids.cells(grids.FILES, noise=[0, 0.2, 0.5, 1]) + grids.cells(grids.LABORATORY),
     "grid_parts": [

@@ -28,7 +28,7 @@ SAMPLES = [
     ("bank_fitted", "case in ('tidal_drive', 'fractional_reaction') and noise == 0"),
     ("fit", "case == 'telegraph' and seed == 0"),
     ("odebench", "case in ('odebench_14', 'odebench_26') and noise == 0"),
-    ("no_law", "case == 'slow_noise' and noise == 0.1 and seed == 100"),
+    ("no_law", "case == 'slow_noise' and noise == 0.1 and seed == 200"),
     ("reliability", "case == 'damped' and noise == 0.05 and seed == 100"),
     ("files", "case == 'shock' and noise == 0.5 or case == 'scratch_16'"),
     ("grid_parts", "case == 'viscous_burgers' and fault == 'glitches'"),

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.terms import derivative_axes, values_of
 
 from ...prediction.grids import Fields
 from ...prediction.system import System, parts_of
+from ..preparation.noise import NOISE_MARGIN
+from ..run import Run
 from ..scales import LEAST_MODEL_ERROR
 from ..selection import Doubt, Kind, Selection
 
@@ -19,6 +22,10 @@ _ONE_SHAPE = 0.2  # runs are one wave, or one mode, if their rates of change agr
 def diagnose(selection: Selection) -> tuple[Doubt, ...]:
     """Return the reason, if there is one, why these runs cannot show the equation to be a law."""
     roles, terms, error = selection.runs[0].grid.roles, selection.fit.terms, selection.model_error
+    given = {FIELD_ROLES.index(name[0]) for name in jet_symbols(terms, roles)} - {0}
+    for n in given if selection.cost else ():  # the user's own equation may hold any field
+        if all(_is_copy(run, n) for run in selection.runs):
+            return (Doubt(Kind.COPIED_FIELD, n),)
     if "t" not in roles or len(roles) == 1:
         return ()
     fields = [run.fields for run in selection.runs]
@@ -42,6 +49,16 @@ def diagnose(selection: Selection) -> tuple[Doubt, ...]:
     # A free function can follow one mode, whatever the law, so that one tests nothing.
     modes -= sum(key.startswith("Free") for term in terms for key in values_of(term))
     return (Doubt(Kind.FEW_MODES),) if modes < len(terms) - 1 else ()
+
+
+def _is_copy(run: Run, field: int) -> bool:
+    """Return whether a field is the first one again, but for its noise, its scale and its zero."""
+    pair = run.grid.values[[0, field]][:, run.grid.known]
+    if run.short or not np.ptp(pair, axis=1).all():
+        return False
+    noise = np.sum(run.noise.variances[[0, field]].sum(1) / pair.var(1))
+    apart = 2 * (1 - abs(np.corrcoef(pair)[0, 1]))  # the variance of their scaled difference
+    return bool(apart < NOISE_MARGIN * noise + LEAST_MODEL_ERROR**2)
 
 
 def _is_ill_posed(system: System, fields: Fields) -> bool:

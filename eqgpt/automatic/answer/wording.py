@@ -139,6 +139,11 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
             remedy = _remedy(best.terms, doubt.detail[0].fit.terms, frame)
             remedy += ", more samples or less noise" if selection.noise > 0.02 else ""
             return f"The data does not rule out {named}; {remedy} would separate them."
+        case Kind.COPIED_FIELD:
+            return (
+                f"Within the noise, {frame.fields[doubt.detail]} is a copy of {frame.fields[0]}, "
+                "which the equation may only restate; a run in which they differ would test it."
+            )
         case Kind.HIDDEN_TERM:
             return (
                 f"A further term could hide in the errors, which leaves this equation "

@@ -37,7 +37,11 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
     assert isinstance(search.criterion, WeakForm)
     form.errors = list(search.criterion.errors)
     entries = propose_words(search, search.criterion, plain)
-    first = [(e.cost, fit) for e in entries if (fit := fit_values([form], e.model, e.values, 6))]
+    first = [
+        (e.cost - e.credit, fit)
+        for e in entries
+        if (fit := fit_values([form], e.model, e.values, 6))
+    ]
     # All are ranked under the errors that the closest one leaves.
     closest = min((fit for _, fit in first), key=lambda fit: fit.squares, default=None)
     if not closest or not estimate([form], closest.model, closest.values, sized=True):

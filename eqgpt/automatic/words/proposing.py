@@ -40,6 +40,7 @@ class Start(NamedTuple):
     values: np.ndarray
     cost: float
     promise: float  # the score that the scan predicts, less the plain equation's
+    credit: float  # for being of lower order in time than the plain one, which may follow from it
 
 
 def propose_words(
@@ -101,18 +102,18 @@ def _scan(
     bare = [t for t in beside if len(t) == 1 and jet_symbols([t], pool.roles) == [t[0][0]]]
     base = prior.term_costs([lead])[0] + prior.time_order * pool.time_orders[lead]
     # An equation of higher order in time follows from one of lower order that fits as well.
-    base -= OUT_OF_REACH * (pool.time_orders[lead] < pool.time_orders[chosen[0]])
+    credit = OUT_OF_REACH * (pool.time_orders[lead] < pool.time_orders[chosen[0]])
     to_beat = log_likelihood(np.sum(best.fit.state.chi_squares / form.temperatures)) - best.cost
     to_beat -= cost_apart(plain) + OUT_OF_REACH * bool(plain.integrated)
     starts, seen = list[Start](), set()
     for each in scan.best(words_for(columns, pool.lexicon, terms[0], bare[:_PARTNERS]), reach):
-        promise = scan.score(each) - base - to_beat
+        promise = scan.score(each) - base + credit - to_beat
         kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
         allowed = key not in seen and set(pool.fixed) <= set(kept)
         if allowed and promise > -reach and len(starts) < _FITTED:
             seen.add(key)
             if start := _as_model(each, pool.terms_of(kept), form.runs):
-                starts.append(Start(*start, base + scan.cost(each), promise))
+                starts.append(Start(*start, base + scan.cost(each), promise, credit))
     return starts
 
 

@@ -19,7 +19,12 @@ def noisy(u, share, seed=0):
 
 @pytest.mark.parametrize(
     ("kind", "noise", "seeds"),
-    [("slow_noise", 0.1, 4), ("integrated_walk", 0.1, 2), ("copied_field", 0, 1)],
+    [
+        ("slow_noise", 0.1, 4),
+        ("integrated_walk", 0.1, 2),
+        ("copied_field", 0, 1),
+        ("copied_record", 0.1, 2),
+    ],
 )
 def test_what_no_law_made_is_not_identified(kind, noise, seeds):
     rows = map(verdicts.run_cell, verdicts.cells([kind], [noise], range(seeds)))
