@@ -89,13 +89,11 @@ def _with_words(
 def _rank(solver: Shooting, costs: dict[Fit, float], weight: float) -> list[Ranked]:
     scores = solver.log_ratios([*costs], weight)[:, 0] - [*costs.values()]
     # On exact data, an equation of higher order follows from one with a word that fits as well.
-    best = [*costs][np.argmax(scores)]
-    least = best.log_likelihood - INSIGNIFICANT
-    sources = [
-        f.state.model and f.log_likelihood > least and best.could_follow_from(f) for f in costs
-    ]
-    exact = solver.series.share(solver.scatter.noise[0])[0] < LEAST_MODEL_ERROR
-    scores += OUT_OF_REACH * np.array(sources, bool) * exact
+    least = [*costs][np.argmax(scores)].log_likelihood - INSIGNIFICANT
+    orders = np.array([fit.state.shooter.dynamics.orders["u"] for fit in costs])
+    words = [bool(fit.state.model) and fit.log_likelihood > least for fit in costs]
+    if any(words) and solver.series.share(solver.scatter.noise[0])[0] < LEAST_MODEL_ERROR:
+        scores -= (np.ptp(scores) + OUT_OF_REACH) * (orders > orders[words].min())
     ranked = map(Ranked, costs, costs.values(), (scores - scores.max()).tolist())
     return sorted(ranked, key=lambda each: -each.score)
 
