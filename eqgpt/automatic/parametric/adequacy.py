@@ -10,16 +10,19 @@ import numpy as np
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Bound, Term, parse_term, respelled
+from eqgpt_core.reward import least_squares
 
 from ...prediction.system import System
 from ..answer.verdict import LARGE_MODEL_ERROR
 from ..criteria import Estimator
+from ..criteria.weak_form import WeakForm
 from ..prior import RAREST_WORD, TERM_COST
 from ..scales import SMALL_MODEL_ERROR
 from ..selection import Doubt, Kind, Selection
 from .estimate import Estimate
 from .model import Curve
 
+_REFITTED = 2
 _SOURCES = (10, 36)  # the weights of a broad source, and of one with detail
 
 
@@ -83,7 +86,38 @@ def missing_term(
         return None
     rows[~np.isfinite(rows).all(1)] = 0
     slopes, added = matrix @ rows[1 : 1 + len(terms)], rows[1 + len(terms) :]
-    return best_addition(rows[0], slopes, added, groups, strict.added_log_ratio)
+    best = best_addition(rows[0], slopes, added, groups, strict.added_log_ratio)
+    if not (best and isinstance(estimator, WeakForm)):
+        return best
+    exact = all(errors.size < SMALL_MODEL_ERROR for errors in estimator.errors)
+    if isinstance(best.term, Bound) if best.significant else exact:
+        return best
+    costs = {group[0]: cost for group, cost in groups if len(group) == 1}
+    return _by_refitting(estimator.strict(), own, weights, costs, best.term) or best
+
+
+def _by_refitting(
+    form: WeakForm, own: list[Term], weights: np.ndarray, costs: dict[Term, float], first: Term
+) -> MissingTerm | None:
+    """Return a term that pays when fitted in full, since the score test misjudges a long step.
+
+    Besides the `first`, those are tried that least squares finds best.
+    """
+    runs = [run.columns(jet_symbols([*own, *costs], run.grid.roles)) for run in form.runs]
+    rows = {t: np.hstack([run.unchecked(t) for run in runs]) for t in (*own, *costs)}
+    longer = {t: np.array([rows[each] for each in (*own, t)]) for t in costs if t not in own}
+    starts = {t: least_squares(each) for t, each in longer.items() if np.isfinite(each).all()}
+    closest = sorted(starts, key=lambda term: np.linalg.norm(starts[term] @ longer[term]))
+    before = sum(each.chi_square for each in form.adjust(own, weights))
+    found = []
+    for term in dict.fromkeys(t for t in (first, *closest[:_REFITTED]) if t in starts):
+        if fit := form.fit((*own, term), np.tile(starts[term], (len(runs), 1))):
+            after = float(fit.state.chi_squares.sum())
+            offset = max(sum(run.likelihood.rows for run in form.runs) - after, 0)
+            gain = form.readings / 2 * np.log((before + offset) / (after + offset)) - costs[term]
+            found.append((gain, MissingTerm(term, 1 - (after / before) ** 0.5, True)))
+    gain, best = max(found, key=lambda each: each[0], default=(0.0, None))
+    return best if gain > 0 else None
 
 
 @np.errstate(all="ignore")
