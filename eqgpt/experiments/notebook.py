@@ -82,7 +82,9 @@ def save_figure(
     """
     path, panels = output_folder(output_dir) / name.removesuffix(".png"), numbers_of(figure)
     if credit:
-        below = min(figure.get_tightbbox().y0 / figure.get_figheight(), 0) - 0.01
+        figure.draw_without_rendering()
+        ends = [each.get_window_extent().y0 / figure.bbox.height for each in figure.legends]
+        below = min([0, *ends]) - 0.01
         figure.text(0, below, credit, size=6.5, color="0.35", va="top", parse_math=False)
     for kind in ("png", *(each for each in formats() if each in ("pdf", "svg"))):
         with atomic(Path(f"{path}.{kind}")) as scratch:
