@@ -31,7 +31,7 @@ cpu_torch = test "$$(uname -s)" != Linux \
 		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
-.PHONY: install demo test test-kernels test-tables test-notebooks test-core figures peers benchmark golden
+.PHONY: install demo test test-tool test-kernels test-tables test-notebooks test-core figures peers benchmark golden
 
 ifeq ($(CONDA),)
 install: .venv/.installed
@@ -60,14 +60,18 @@ test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(MAKE) --jobs 3 test-kernels test-tables test-notebooks
+	$(MAKE) --jobs 4 test-tool test-kernels test-tables test-notebooks
 
 test-core: install
 	$(RUN) $(BIN)/pytest tests/core
 
 # One thread each, because they run side by side.
 test-kernels: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/experiments/test_stored_tables.py
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/tool \
+		--ignore tests/experiments/test_stored_tables.py
+
+test-tool: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool
 
 test-tables: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/experiments/test_stored_tables.py
