@@ -78,6 +78,17 @@ def timed(label: str, data: dict[str, np.ndarray], script: str, code: Path) -> t
     return float(seconds), float(gigabytes)
 
 
+def unpack(commit: str, folder: str) -> bool:
+    """Write the code of a commit into a folder. Return False if git does not have it."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"git has no commit {commit}, so that release is not timed")
+        return False
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return True
+
+
 def check(label: str, ratio: float, most: float) -> bool:
     print(f"  {label}: {ratio:.2f} ({'MISSES' if ratio > most else 'meets'} at most {most:.2g})")
     return not ratio > most
@@ -96,13 +107,9 @@ def main() -> int:
         longer, more = timed(f"ten times {label}", data, _OURS, ROOT)
         met += [check("time", longer / seconds, 10), check("memory", more / gigabytes, 10)]
 
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        print(f"git has no commit {RELEASE}, so the first release is not timed")
-        return 0 if all(met) else 1
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
+        if not unpack(RELEASE, folder):
+            return 0 if all(met) else 1
         before = timed(f"64 x 64 x 41 at {RELEASE}", plane, _OURS, Path(folder))[0]
         met += [check("now / then", small["64 x 64 x 41"][0] / before, 1 / 6)]
         for name in ("shuttle", "membrane"):

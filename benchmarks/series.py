@@ -6,17 +6,15 @@ The ratios are to scipy's least squares, to the release 38d9be9, which is taken 
 tenth of the samples. Exits 1 if one misses its target.
 """
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import timeit
 from pathlib import Path
 
 import numpy as np
-from grids import ROOT, check, timed
+from grids import ROOT, check, timed, unpack
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
@@ -76,13 +74,9 @@ def main() -> int:
             label, script = f"{call.partition('(')[0]}, {count:,} samples", _LONG.format(call=call)
             costs.append(timed(label, {"t": t, "u": u}, script, ROOT))
         met += [check("time", costs[1][0] / costs[0][0], 10), check("GB more", costs[1][1], 1.5)]
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        print(f"git has no commit {RELEASE}, so ODEBench is not timed")
-        return 0 if all(met) else 1
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
+        if not unpack(RELEASE, folder):
+            return 0 if all(met) else 1
         now, then = odebench_median(ROOT), odebench_median(Path(folder))
     print(f"ODEBench's median at 1% noise: {now} s; {then} s at {RELEASE}")
     return 0 if all([*met, check("now / then", now / then, 1)]) else 1
