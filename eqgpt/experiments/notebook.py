@@ -76,16 +76,15 @@ def save_figure(
 ) -> None:
     """Write `name`.png, and the numbers that it draws as `name`.json.
 
-    `credit` goes under the figure: whose method made it, and from what data. `tolerance` is the
+    `credit` goes beside the figure: whose method made it, and from what data. `tolerance` is the
     share of a panel by which `make figures CHECK=1` lets a mark move. `EQGPT_FORMATS` may ask for
     pdf and svg too. Nothing is returned, so no local path ends up in a cell's output.
     """
     path, panels = output_folder(output_dir) / name.removesuffix(".png"), numbers_of(figure)
     if credit:
-        figure.draw_without_rendering()
-        ends = [each.get_window_extent().y0 / figure.bbox.height for each in figure.legends]
-        below = min([0, *ends]) - 0.01
-        figure.text(0, below, credit, size=6.5, color="0.35", va="top", parse_math=False)
+        # Cropping moves a figure's legend to the very bottom, so the credit then goes on top.
+        y, side = (1.01, "bottom") if figure.legends else (-0.01, "top")
+        figure.text(0, y, credit, size=6.5, color="0.35", va=side, parse_math=False)
     for kind in ("png", *(each for each in formats() if each in ("pdf", "svg"))):
         with atomic(Path(f"{path}.{kind}")) as scratch:
             figure.savefig(scratch, format=kind, dpi=180, bbox_inches="tight")
