@@ -9,6 +9,7 @@ dependencies:
   - h5py>=3.11
   - joblib>=1.4
   - matplotlib>=3.9
+  - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2
   - pint>=0.24.4

@@ -43,44 +43,30 @@ def gradients(
             np.tensordot(shares, part, 1) for part in zip(*parts, strict=True)
         ]
 
-    (weights, *rational), fields = parameters, targets.shape[1]
+    (weights, *coefficients), fields = parameters, targets.shape[1]
+    if coefficients:
+        from . import rational  # only here, since numba is slow to import
+
     matrices = [weights[0, : inputs.shape[1]], *weights[1:-1, :-1], weights[-1, :-1, :fields]]
-    signals, slopes, kept = [inputs], [], []
+    signals, sums = [inputs], []
     for i, matrix in enumerate(matrices[:-1]):
-        z = signals[-1] @ matrix + weights[i, -1]
-        value, slope, *more = _rational(z, rational[0][i]) if rational else (np.sin(z), np.cos(z))
-        signals.append(value)
-        slopes.append(slope)
-        kept.append((z, *more))
+        z = signals[-1] @ matrix
+        z += weights[i, -1]
+        value = rational.forward(z.ravel(), coefficients[0][i]) if coefficients else np.sin(z)
+        signals.append(value.reshape(z.shape))
+        sums.append(z)
     errors = signals[-1] @ matrices[-1] + weights[-1, -1, :fields] - targets
 
     back, ones = loss_slope(errors, robust), np.ones(len(errors), weights.dtype)
-    of_weights, *of_rational = map(np.zeros_like, parameters)
+    of_weights, *of_coefficients = map(np.zeros_like, parameters)
     for i in reversed(range(len(matrices))):
         height, width = matrices[i].shape
         of_weights[i, :height, :width], of_weights[i, -1, :width] = signals[i].T @ back, ones @ back
         if i:
-            back = np.dot(back, matrices[i].T)
-            if rational:
-                of_rational[0][i - 1] = _rational_gradient(back, signals[i], *kept[i - 1])
-            back = back * slopes[i - 1]
-    return float(np.vdot(errors, errors)) / errors.size, [of_weights, *of_rational]
-
-
-def _rational(z: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return P(z) / Q(z), its slope, 1 / Q(z) and z^2."""
-    p3, p2, p1, p0, q2, q1, q0 = coefficients
-    square = z * z
-    inverse = 1 / (q2 * square + q1 * z + q0)
-    value = ((p3 * z + p2) * square + p1 * z + p0) * inverse
-    slope = (3 * p3 * square + 2 * p2 * z + p1 - value * (2 * q2 * z + q1)) * inverse
-    return value, slope, inverse, square
-
-
-def _rational_gradient(
-    back: np.ndarray, value: np.ndarray, z: np.ndarray, inverse: np.ndarray, square: np.ndarray
-) -> list[float]:
-    above = back * inverse
-    below, dot = above * value, np.vdot
-    of_p = [dot(above * z, square), dot(above, square), dot(above, z), dot(back, inverse)]
-    return [*of_p, -dot(below, square), -dot(below, z), -dot(above, value)]
+            back, z = np.dot(back, matrices[i].T), sums[i - 1]
+            if coefficients:
+                own = coefficients[0][i - 1]
+                of_coefficients[0][i - 1] = rational.backward(back.ravel(), z.ravel(), own)
+            else:
+                back *= np.cos(z)
+    return float(np.vdot(errors, errors)) / errors.size, [of_weights, *of_coefficients]
