@@ -274,5 +274,5 @@ def refine(
     if as_authors and len(model.roles) == 2:  # they take the samples, where a term may be singular
         at_samples = Columns(model(samples[0], jet_symbols(equation, model.roles)), model.roles)
         nodes = nodes if at_samples.of(equation) is None else samples[0]
-    epochs = settings.pinn_epochs
-    return pinn.refine(model, samples, equation, nodes, epochs, seed, progress, as_authors)
+    epochs, batch = settings.pinn_epochs, settings.pinn_nodes
+    return pinn.refine(model, samples, equation, nodes, epochs, seed, progress, as_authors, batch)

@@ -31,7 +31,7 @@ from .surrogate import Surrogate
 
 _EQUATION_WEIGHT = 0.01  # against 1 for the samples
 _RATE = 1e-4  # of Adam, at first; it falls to zero, so that the last epoch is a settled one
-_SAMPLES, _NODES = 10_000, 500  # the most that are drawn for one epoch
+_SAMPLES = 10_000  # the most that are drawn for one epoch
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,13 @@ def refine(
     seed: int = 0,
     progress: bool = False,
     as_authors: bool = False,
+    batch: int = 500,
 ) -> History:
     """Train `model` in place on `data`, and on the equation at `points` (nodes, axes).
 
     `data` is the points (n, axes) and the values (n,) of the samples. The first of `terms` is the
-    left side, and its coefficient is 1. If the field leaves the domain of a root or a logarithm,
-    the model is put back as it was.
+    left side, and its coefficient is 1. An epoch takes at most `batch` of the nodes. If the field
+    leaves the domain of a root or a logarithm, the model is put back as it was.
     """
     data = data if isinstance(data, Observations) else of_arrays(*data, model.roles)
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
@@ -88,7 +89,7 @@ def refine(
         for epoch in progress_bar("PINN", progress, range(epochs)):
             rows = rng.permutation(len(data))[:_SAMPLES]
             with model.differentiable() as parameters:
-                columns = columns_at(rng.choice(points, _NODES))
+                columns = columns_at(points if len(points) <= batch else rng.choice(points, batch))
                 if not columns.isfinite().all():
                     break
                 coefficients.append(solve(columns.detach().cpu().numpy()))

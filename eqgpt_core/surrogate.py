@@ -74,6 +74,8 @@ class Surrogate:
         for i, layer in enumerate([*hidden, last[:, : len(self.mean)]]):
             if self.rational is None:
                 z = z.sin()
+            elif isinstance(z, Taylor):
+                z = z.rational(self.rational[i, :4], self.rational[i, 4:])
             else:
                 p3, p2, p1, p0, q2, q1, q0 = self.rational[i]
                 z = (((z * p3 + p2) * z + p1) * z + p0) / ((z * q2 + q1) * z + q0)

@@ -171,7 +171,7 @@ def settings_of(
     chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options}
     if recipe == "fast":
         names = ("network", "optimiser", "surrogate_steps", "surrogate_rate", "batch", "validation")
-        chosen |= {name: getattr(FAST, name) for name in names}
+        chosen |= {name: getattr(FAST, name) for name in (*names, "pinn_nodes")}
     settings = settings_for("paper", chosen | dict(options or {}))
     assert isinstance(settings, PaperSettings)
     return settings

@@ -27,6 +27,7 @@ _OMISSIONS = {
 }
 _PUBLISHED_REGIONS = ("disk", "smiley", "eitech", "burgers_2d")
 _NO_PINN = "pinn_epochs=0"  # where only the structure is asked for
+_QUICK_PINN = "pinn_nodes=500"  # a tenth of the time, where the paper's text gives no error
 
 
 def cells(
@@ -53,8 +54,9 @@ def _noise() -> list[Cell]:
     return [
         cell
         for name, published in FIGURE_2.items()
-        for step in range(1, round(4 * published.highest_noise) + 1)
-        for cell in cells([name], [step / 4])
+        for level in (0.25, 0.5, 0.75, 1.0)
+        if level <= published.highest_noise
+        for cell in cells([name], [level], options=_QUICK_PINN * (level < published.highest_noise))
     ]
 
 
@@ -92,11 +94,11 @@ PROTOCOLS = {
     "paper": _survey(),
     "paper_clean": cells([*(case.name for case in TABLE_S1), "allen_cahn"]),
     "paper_noise": _noise(),
-    "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100]),
+    "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100], options=_QUICK_PINN),
     "paper_regions": cells(case.name for case in REGIONS),
     "paper_fast": cells(_PUBLISHED_REGIONS, recipe="fast")
     + cells(["burgers_2d"], recipe="fast", hold_out=False, options=_NO_PINN),
-    "paper_burgers_2d": cells(["burgers_2d"], [0.01, 0.05, 0.1, 0.15, 0.2]),
+    "paper_burgers_2d": cells(["burgers_2d"], [0.01, 0.05, 0.1, 0.15, 0.2], options=_QUICK_PINN),
     "paper_flood": cells(["water", "oil"]),
     "paper_tank": cells(["tank", "twelve_runs"]),
     "paper_target": [
@@ -109,6 +111,8 @@ PROTOCOLS = {
         for size in (0, 5, 10, 25, 50, 100, 200, 220)
         for cell in cells(FIGURE_S3, searches=10, corpus=size, options=_NO_PINN)
     ],
-    "paper_allen_cahn": cells(["allen_cahn"], [0, 0.25, 0.5], [None, 2500, 500]),
+    "paper_allen_cahn": cells(
+        ["allen_cahn"], [0, 0.25, 0.5], [None, 2500, 500], options=_QUICK_PINN
+    ),
     "paper_scripts": _scripts(),
 }

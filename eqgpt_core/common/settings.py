@@ -64,6 +64,7 @@ class PaperSettings(Settings):
     search: str = "ours"  # which words are masked, and which equations of the elite are the same
     validation: float = 0.0  # the share of the samples that only choose the state; 0 is a tenth
     search_seed: int | None = None  # for another search on the same surrogate
+    pinn_nodes: int = 500  # the most at which one epoch of the PINN takes the residual
 
 
 FULL = PaperSettings()
@@ -76,6 +77,7 @@ AUTHORS = PaperSettings(
     generator_epochs=20,
     generator_rate=1e-3,
     tune_rate=1e-4,  # chosen once, on draws that no table uses: see docs/method.md
+    pinn_nodes=10_000,
 )
 RECIPES = {"full": FULL, "fast": FAST, "authors": AUTHORS}
 _METHODS = {"default": Settings(), "paper": FULL}

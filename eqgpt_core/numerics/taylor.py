@@ -1,9 +1,9 @@
 """Taylor-mode differentiation: all the derivatives of a network in one forward pass."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from itertools import product
+from itertools import accumulate, product
 
 import torch
 from torch import Tensor
@@ -37,18 +37,26 @@ class Taylor:
     def __add__(self, constant: Tensor) -> "Taylor":
         return Taylor(self.series | {self.zero: self.series[self.zero] + constant})
 
-    def __mul__(self, other: "Taylor | Tensor") -> "Taylor":
-        if not isinstance(other, Taylor):
-            return self.map(lambda part: part * other)
-        return Taylor({o: _dot(self.series, other.series, _splits(o)) for o in self.series})
+    def compose(self, outer: Sequence[Tensor]) -> "Taylor":
+        """Return f(z), given f^(k) / k! at the values of z for each k up to the highest order."""
+        power = change = {o: part for o, part in self.series.items() if o != self.zero}
+        total = {self.zero: outer[0]} | {o: outer[1] * part for o, part in change.items()}
+        for factor in outer[2:]:
+            pairs = {o: [(i, j) for i, j in _splits(o) if i in power and any(j)] for o in power}
+            power = {order: _dot(power, change, each) for order, each in pairs.items() if each}
+            total |= {order: total[order].addcmul(factor, part) for order, part in power.items()}
+        return Taylor(total)
 
-    def __truediv__(self, other: "Taylor") -> "Taylor":
-        quotient: dict[Order, Tensor] = {}
-        for order, part in self.series.items():
-            if order != self.zero:
-                part = part - _dot(other.series, quotient, _splits(order)[1:])
-            quotient[order] = part / other.series[self.zero]
-        return Taylor(quotient)
+    def rational(self, above: Tensor, below: Tensor) -> "Taylor":
+        """Return the quotient of two polynomials, whose coefficients start at the highest power."""
+        count = 1 + max(map(sum, self.series))
+        p, q = (_about(each, self.series[self.zero], count) for each in (above, below))
+        quotient: list[Tensor] = []
+        for rest in p:  # long division of the two series
+            for a, b in zip(q[1:], reversed(quotient), strict=False):
+                rest = rest.addcmul(a, b, value=-1)
+            quotient.append(rest / q[0])
+        return self.compose(quotient)
 
     def sin(self) -> "Taylor":
         """Return the sine, from (sin z)' = z' cos z and (cos z)' = -z' sin z.
@@ -70,6 +78,15 @@ def _splits(order: Order) -> list[tuple[Order, Order]]:
     """Return every way to write `order` as a sum of two, starting with (0, order)."""
     lows = product(*(range(count + 1) for count in order))
     return [(low, tuple(a - b for a, b in zip(order, low, strict=True))) for low in lows]
+
+
+def _about(coefficients: Tensor, z: Tensor, count: int) -> list[Tensor]:
+    """Return the first `count` Taylor coefficients of a polynomial about z, by Horner's scheme."""
+    rest, found = list(coefficients), []
+    for _ in range(count):
+        rest = list(accumulate(rest, lambda total, each: each.addcmul(total, z)))
+        found.append(rest.pop() if rest else z.new_zeros(()))
+    return found
 
 
 def _dot(

@@ -56,6 +56,16 @@ def test_the_units_of_the_axes_and_the_field_do_not_count(fitted):
     assert other.coefficients[-1] == approx(plain.coefficients[-1] * [1, 1e5, 1e8], rel=1e-3)
 
 
+def test_an_epoch_takes_every_node_if_the_batch_holds_them(fitted):
+    rows = columns(fitted)
+    whole = np.mean((least_squares(rows) @ rows) ** 2) / np.mean(rows[0] ** 2)
+    every, some = (
+        pinn.refine(copy.deepcopy(fitted), (POINTS, U), TERMS, NODES, 1, batch=n).equation_loss[0]
+        for n in (len(NODES), 50)
+    )
+    assert every == approx(whole, rel=1e-4) and some != approx(whole, rel=1e-4)
+
+
 def test_an_undefined_term_is_refused(fitted):
     with pytest.raises(InputError, match="undefined"):
         pinn.refine(fitted, (POINTS, U), ["u_t", "sqrt(u)"], NODES)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -19,16 +20,20 @@ from eqgpt_core.numerics.taylor import Taylor
 from eqgpt_core.surrogate import residuals, wavenumbers
 
 
-@pytest.mark.parametrize("order", [(1, 0), (0, 2), (2, 1), (2, 2), (6, 0)])
-def test_taylor_series_agree_with_sympy(order):
+@pytest.mark.parametrize("order", [(0, 0), (1, 0), (0, 2), (2, 1), (2, 2), (6, 0)])
+def test_taylor_series_agree_with_mpmath(order):
     points = torch.tensor([[0.3, -0.7], [1.1, 0.4]], dtype=torch.float64)
     z = Taylor.of_points(points, [order])
-    a, b = (z @ points.new_tensor(column) for column in ([[1.0], [0.5]], [[-0.4], [1.0]]))
-    ours = ((a * b).sin() / (b * b + points.new_tensor(2.0))).derivative(order)[:, 0]
+    mix, total = points.new_tensor([[1.0, -0.4], [0.5, 1.0]]), points.new_ones(2, 1)
+    above, below = points.new_tensor([0.5, -1, 2, 3]), points.new_tensor([2, 0.5, 1])
+    ours = ((z @ mix).sin() @ total).rational(above, below).sin().derivative(order)[:, 0]
     x, t = sympy.symbols("x t")
-    a, b = x + t / 2, t - 2 * x / 5
-    exact = (sympy.sin(a * b) / (b * b + 2)).diff(x, order[0]).diff(t, order[1])
-    assert ours.numpy() == approx(sympy.lambdify((x, t), exact)(*points.numpy().T), rel=1e-10)
+    s = sympy.sin(x + t / 2) + sympy.sin(t - 2 * x / 5)
+    exact = sympy.sin((s**3 / 2 - s**2 + 2 * s + 3) / (2 * s**2 + s / 2 + 1))
+    exact = sympy.lambdify((x, t), exact, "mpmath")
+    with mpmath.workdps(40):
+        expected = [float(mpmath.diff(exact, point, order)) for point in points.tolist()]
+    assert ours.numpy() == approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(("activation", "error"), [("sin", 0.03), ("rational", 0.15)])
