@@ -1,7 +1,8 @@
 """The paper's claims beside our runs of its method.
 
 A claim is *reproduced* if most searches find the right terms, with a median error no larger than
-the published one, where there is one. Where the paper gives a rate, ours must reach it.
+the published one, or else than the largest of its Fig. 2. Where the paper gives a rate, ours must
+reach it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,8 +32,16 @@ _FIGURES = {
     "paper_corpus_size": "Fig. S3",
     "paper_allen_cahn": "Fig. S5",
     "paper_scripts": "The scripts' omissions",
+    "paper_effort": "More effort than the recipe's",
+}
+_OPTIONS = {
+    "tune_epochs=0": "no fine-tuning",
+    "rounds=25": "25 rounds",
+    "surrogate_steps=50000": "50,000 steps",
+    "generator_width=128": "a generator of 4 x 128",
 }
 _ERRORS = {"eitech": 0.02, "shuttle": 0.0063}  # the only ones published outside Fig. 2
+_LARGEST = 0.26  # the largest error that the paper's Fig. 2 counts as a success
 _HIGHEST_2D, _WHOLE_CORPUS = 0.15, 220  # the most noise at which Table S2 is right; of Fig. S3
 
 
@@ -61,15 +70,19 @@ def _rows(name: str, runs: pd.DataFrame) -> Iterator[dict[str, str]]:
     for _, group in runs.groupby(_CONDITIONS, sort=False, dropna=False):
         cell = group.iloc[0].to_dict()
         claim, done = _claim(name, cell), group[group["status"].isin(["ok", "failed"])]
-        error = done.loc[done["right"], "error"].median()
+        error, before = (
+            done.loc[done["right"], ["error", "error_before_pinn"]].astype(float).median()
+        )
+        status = PENDING if len(done) < len(group) else _status(claim, done["right"], error)
+        unrefined = f" ({_percent(before)} before the PINN)" if status == LESS_EXACT else ""
         yield {
             "figure": claim.figure,
             "case": CASES[cell["case"]].title,
             "condition": _condition(cell),
             "published": _published(claim),
-            "ours": "" if pd.isna(error) else _percent(error),
+            "ours": "" if pd.isna(error) else _percent(error) + unrefined,
             "right": f"{done['right'].sum()} of {len(done)}" if len(done) else "",
-            "status": PENDING if len(done) < len(group) else _status(claim, done["right"], error),
+            "status": status,
             "cause of misses": _causes(done[~done["right"]]),
         }
 
@@ -96,7 +109,8 @@ def _claim(name: str, cell: Mapping[str, Any]) -> Claim:
             return Claim(figure, rate=0.7)
         case "paper_corpus_size":
             return Claim(figure, cell["corpus"] == _WHOLE_CORPUS, rate=0.8)
-        case "paper_allen_cahn" | "paper_scripts":  # Fig. S5's text does not name its cells
+        # Fig. S5's text does not name its cells, and the other two are our own questions.
+        case "paper_allen_cahn" | "paper_scripts" | "paper_effort":
             return Claim(figure, made=False)
     return Claim(figure)
 
@@ -106,7 +120,7 @@ def _status(claim: Claim, right: pd.Series, error: float) -> str:
         return UNCLAIMED
     if not (right.mean() >= claim.rate if claim.rate else right.mean() > 0.5):
         return MISSED
-    return LESS_EXACT if claim.error is not None and error > claim.error else REPRODUCED
+    return LESS_EXACT if error > (claim.error or _LARGEST) else REPRODUCED
 
 
 def _published(claim: Claim) -> str:
@@ -125,8 +139,7 @@ def _condition(cell: Mapping[str, Any]) -> str:
         parts.append(f"{cell['corpus']} equations in the corpus")
     if not cell["hold_out"]:
         parts.append("target in the corpus")
-    if "tune_epochs=0" in cell["options"]:
-        parts.append("no fine-tuning")
+    parts += [words for option, words in _OPTIONS.items() if option in cell["options"]]
     return ", ".join(parts)
 
 

@@ -32,8 +32,9 @@ _LIBRARIES = ("eqgpt", "torch", "numpy", "scipy", "sympy", "matplotlib", "pandas
 def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: Any) -> list[str]:
     """Run it in out/figures, with those of the `wanted` parameters that it has.
 
-    Return what went wrong: tables with failed rows, figures that were not drawn and, in a `check`,
-    figures that have changed. Nothing committed changes in a check, or if anything went wrong.
+    Return what went wrong: a cell's error, tables with failed rows, figures that were not drawn
+    and, in a `check`, figures that have changed. Nothing committed changes in a check, or if
+    anything went wrong.
     """
     scratch, figures = repository / "out" / "figures", repository / "figures"
     scratch.mkdir(parents=True, exist_ok=True)
@@ -44,19 +45,24 @@ def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: 
     defaults = {name: ast.literal_eval(about["default"]) for name, about in declared.items()}
     given = {name: value for name, value in wanted.items() if name in defaults}
     before = _tables(scratch)
-    executed = papermill.execute_notebook(
-        notebook,
-        scratch / notebook.name,
-        given | {"output_dir": str(scratch)},
-        kernel_name="python3",
-        progress_bar=False,
-    )
+    try:
+        executed = papermill.execute_notebook(
+            notebook,
+            scratch / notebook.name,
+            given | {"output_dir": str(scratch)},
+            kernel_name="python3",
+            progress_bar=False,
+        )
+        trouble, why = [], _why(executed)
+    except papermill.PapermillExecutionError as error:
+        trouble = [f"{error.ename}: {error.evalue}; see out/figures/{notebook.name}"]
+        why = "the notebook stopped before it"
     tables = [path for path, _ in sorted(_tables(scratch) - before)]
     if failed := [path.name for path in tables if read_table(path)["status"].ne("ok").any()]:
-        return failed
+        return trouble + failed
     pattern = f"{prefix}.png"
     drawn, stored = ({path.stem for path in each.glob(pattern)} for each in (scratch, figures))
-    trouble = [f"{name} was not drawn: {_why(executed)}" for name in sorted(stored - drawn)]
+    trouble += [f"{name} was not drawn: {why}" for name in sorted(stored - drawn)]
     if check:
         trouble += [each for name in sorted(drawn) for each in _changes(name, figures, scratch)]
     if trouble or check:
@@ -158,8 +164,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 profile=options.profile,
                 scheduler=options.scheduler,
             )
-        except papermill.PapermillExecutionError as error:
-            trouble = [f"{error.ename}: {error.evalue}; see out/figures/{path.name}"]
         except RuntimeError as error:  # the kernel died, or never started
             trouble = [f"{type(error).__name__}: {error}"]
         for line in trouble or ["unchanged" if options.check else "done"]:

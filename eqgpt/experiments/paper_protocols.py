@@ -90,6 +90,15 @@ def _scripts() -> list[Cell]:
     ]
 
 
+def _effort() -> list[Cell]:
+    """Return clean cases that the recipe misses, with more rounds, training or generator."""
+    never_drawn = ["chafee_infante", "eq_6_2_12", "eq_6_12_28", "fujita_storm"]
+    longer = cells([*never_drawn, "burgers_2d", "water"], options=f"{_NO_PINN},rounds=25")
+    larger = f"{_NO_PINN},generator_layers=4,generator_width=128"
+    trained = cells(["eq_8_14_1d"], options=f"{_NO_PINN},surrogate_steps=50000")
+    return trained + longer + cells(["chafee_infante", "burgers_2d"], options=larger)
+
+
 PROTOCOLS = {
     "paper": _survey(),
     "paper_clean": cells([*(case.name for case in TABLE_S1), "allen_cahn"]),
@@ -115,4 +124,5 @@ PROTOCOLS = {
         ["allen_cahn"], [0, 0.25, 0.5], [None, 2500, 500], options=_QUICK_PINN
     ),
     "paper_scripts": _scripts(),
+    "paper_effort": _effort(),
 }

@@ -39,6 +39,11 @@ def live(case: str | Case, profile: str, seed: int, **arguments: Any) -> Result:
     return result
 
 
+def caption(name: str, result: Result) -> str:
+    """Return a case's title, and whether a run has found its terms."""
+    return f"{CASES[name].title}: {'right' if is_right(result, CASES[name]) else 'wrong'} terms"
+
+
 def told(result: Result, case: Case) -> str:
     """Return a run's equation, and how it compares with the true one."""
     lines = [f"{case.title}: {result.equation}   ({result.verdict})"]

@@ -7,7 +7,7 @@ from .cases import CASES
 from .peers import SEARCHERS, SINDY
 from .summary import over_seeds
 
-METHODS = {"default": "Our default"} | SINDY | SEARCHERS
+METHODS = {"default": "Our default", "paper": "The paper's method"} | SINDY | SEARCHERS
 _SEARCHES = {"": "whole method", ALONE: "generator alone"}
 _CORPORA = {
     "held_out": "our catalogue, target held out",

@@ -86,5 +86,6 @@ def plot_runs(found: np.ndarray, true: np.ndarray, names: Sequence[str], title: 
         ax.plot(exact, ours, "o")
         ax.axline((exact[0], exact[0]), slope=1, color="black", lw=0.8)
         ax.ticklabel_format(scilimits=(-2, 3))
+        ax.locator_params(nbins=4)
         label(ax, name, "true", "found")
     return figure

@@ -5,7 +5,6 @@ import json
 
 import nbformat
 import pandas as pd
-import papermill
 import pytest
 import yaml
 from matplotlib.figure import Figure
@@ -50,8 +49,8 @@ def test_the_full_profile_rewrites_figure_table_and_manifest(tmp_path):
 
 def test_a_failed_run_or_cell_replaces_nothing(tmp_path):
     assert run(tmp_path, DRAW.replace("STATUS", "failed"), profile="full") == ["sums.csv"]
-    with pytest.raises(papermill.PapermillExecutionError):
-        run(tmp_path, DRAW + "1 / 0")
+    (error,) = run(tmp_path, DRAW.replace("STATUS", "ok") + "1 / 0")
+    assert error.startswith("ZeroDivisionError")
     assert not (tmp_path / "figures").exists() and not (tmp_path / "data").exists()
 
 
@@ -69,7 +68,8 @@ def test_the_check_names_a_figure_that_moved_or_was_not_drawn(tmp_path, monkeypa
     assert not run(tmp_path, PLOT.replace("HEIGHT", "4"))
     stored = {path: path.read_bytes() for path in (tmp_path / "figures").rglob("*.*")}
     monkeypatch.setenv("EQGPT_FORMATS", "svg")
-    (moved,) = run(tmp_path, PLOT.replace("HEIGHT", "4.5"), check=True)
+    error, moved = run(tmp_path, PLOT.replace("HEIGHT", "4.5") + "assert False", check=True)
+    assert error.startswith("AssertionError")
     assert moved.startswith("03_a has changed") and "10.0%" in moved
     assert "simulated data" in (tmp_path / "out" / "figures" / "03_a.svg").read_text()
     (missing,) = run(tmp_path, "print('a.csv was not found; set EQGPT_DATA')")

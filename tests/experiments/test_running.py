@@ -131,8 +131,9 @@ def test_each_claim_gets_its_status_rate_and_cause(tmp_path):
         lost = WRONG | {"cause": "outscored", "winner": "u, u_t", "true_rank": 4}
         return {
             "kdv": lost if cell["search"] < 2 else {},
-            "burgers": {"error": 0.02},
+            "burgers": {"error": 0.02, "error_before_pinn": 0.01},
             "wave": lost if cell["search"] < 2 else WRONG | {"cause": "never drawn"},
+            "compound": {"error": 0.6, "error_before_pinn": 0.01},
             "klein_gordon": {} if cell["search"] else None,
         }.get(cell["case"])
 
@@ -140,7 +141,10 @@ def test_each_claim_gets_its_status_rate_and_cause(tmp_path):
     table = claims.of("Fig. 2, clean", folder=tmp_path).droplevel("figure")
     shown = table[["published", "ours", "right", "status"]]
     assert shown.loc["KdV"].tolist() == ["0.7%", "0.05%", "3 of 5", claims.REPRODUCED]
-    assert shown.loc["Burgers"].tolist() == ["1.4%", "2%", "5 of 5", claims.LESS_EXACT]
+    less_exact = ["1.4%", "2% (1% before the PINN)", "5 of 5", claims.LESS_EXACT]
+    assert shown.loc["Burgers"].tolist() == less_exact
+    compound = claims.of("Fig. S4", folder=tmp_path).iloc[0]  # which has no published error
+    assert compound["status"] == claims.LESS_EXACT
     assert shown.loc["Wave"].tolist() == ["0.4%", "", "0 of 5", claims.MISSED]
     assert shown.loc["Klein-Gordon", "status"] == claims.PENDING
     assert table.loc["Wave", "cause of misses"] == (

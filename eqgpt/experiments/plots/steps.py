@@ -57,14 +57,23 @@ def plot_meta_data(
 def plot_candidates(
     equations: Sequence[Sequence[Term]], sides: Sequence[np.ndarray], rewards: Sequence[float]
 ) -> Figure:
-    """Show each candidate's left side against its right. Each of `sides` is (2, points)."""
+    """Show each candidate's left side against its right, and its reward.
+
+    Each of `sides` is (2, points).
+    """
     figure = new_figure(PAGE, 2.5)
-    panels = figure.subplots(1, len(equations), sharex=True, sharey=True)
+    scatters, summary = figure.subfigures(1, 2, squeeze=False, width_ratios=[9, 2]).flat
+    panels = scatters.subplots(1, len(equations), sharex=True, sharey=True)
     for ax, terms, (left, right), reward in zip(panels, equations, sides, rewards, strict=True):
         ax.plot(right, left, ".", ms=2, alpha=0.3, color=_COLOURS[0], rasterized=True)
         ax.axline((0, 0), slope=1, color="black", lw=0.8)
         ax.set(title=f"{listed(terms)}\nreward {reward:.3f}", xlabel="fitted right side")
+        ax.locator_params(nbins=4)
     panels[0].set_ylabel(f"left side, ${term_latex(equations[0][0])}$")
+    ax = summary.subplots()
+    ax.plot([len(terms) for terms in equations], list(rewards), "o", color=_COLOURS[0])
+    ax.set(xlabel="terms", ylabel="reward", xticks=[len(terms) for terms in equations])
+    ax.margins(0.2)
     return figure
 
 

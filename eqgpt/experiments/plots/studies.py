@@ -20,7 +20,9 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
     """
     # A cell that took no time was not run, and is left blank.
     shares = {
-        name: _grid((each["right_runs"] / each["runs"]).where(_ran(each) | (not details)))
+        name: _grid(
+            (each["right_runs"] / each["runs"]).mask(each["median_seconds"].eq(0) & details)
+        )
         for name, each in panels.items()
     }
     rows = next(iter(shares.values())).shape[0]
@@ -32,7 +34,7 @@ def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str, details: bool =
             lines = [f"{cell['right_runs']} of {cell['runs']}"]
             if details and np.isfinite(cell["median_error"]):
                 lines += [f"{_two_digits(100 * cell.median_error)}%"]
-            if details:
+            if details and np.isfinite(cell["median_seconds"]):
                 lines += [f"{_two_digits(cell['median_seconds'])} s"]
             text = "\n".join(lines) if np.isfinite(share.loc[row, column]) else "not run"
             place = share.columns.get_loc(column) + 0.5, share.index.get_loc(row) + 0.5
@@ -92,10 +94,6 @@ def plot_sizes(summary: pd.DataFrame, title: str) -> Figure:
     figure.legend(*handles, loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(title)
     return figure
-
-
-def _ran(summary: pd.DataFrame) -> pd.Series:
-    return summary["median_seconds"] > 0
 
 
 def _two_digits(value: float) -> str:
