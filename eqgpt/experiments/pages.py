@@ -166,7 +166,7 @@ def export(folder: Path, formats: Collection[str]) -> None:
 def _block(name: str) -> str:
     if name == "tally":
         counts = _claims().drop(claims.FAST_SURROGATE).sum()
-        tally = ", ".join(f"{n} {status}" for status, n in counts.items() if n)
+        tally = "; ".join(f"{n} {status}" for status, n in counts.items() if n)
         return f"By the authors' recipe, its {counts.sum()} claims stand so: {tally}.\n"
     frame = table(name)
     lines = [[n[0].upper() + n[1:] for n in frame], ["---"] * frame.shape[1], *frame.values]

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.special
 
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.language.notation import equation_text
+from eqgpt_core.language.notation import equation_text, term_text
 from eqgpt_core.language.terms import structure
 from eqgpt_core.numerics.region import nodes_of, region
 from eqgpt_core.paper import Equation, Field, Solution
@@ -24,6 +24,7 @@ from .record import Alternative, Diagnostics, FittedTerm, Record, weights
 _BLOCKS = 16  # for the jackknife
 _NO_EQUATION, _INEXACT = 0.7, 0.05  # misfits above which the verdict is `none`, and `ambiguous`
 _CLOSE = 0.005  # a difference of reward that another draw of the samples could reverse
+_FAR = 3  # the ratio of two misfits from which one equation fits far better
 
 
 def result_of(
@@ -39,7 +40,7 @@ def result_of(
     for equation, reward in elite.items():
         form, lead = structure(equation, frame.roles), reward - elite[winner]
         if form not in seen or (equation is winner and misfit > _NO_EQUATION):
-            close = lead > -_CLOSE or misfits[equation] < misfit / 3
+            close = lead > -_CLOSE or misfits[equation] < misfit / _FAR
             fitted = tuple(map(FittedTerm, equation, _regression(solution, equation)))
             others.append(Alternative(fitted, lead, close and misfit <= _NO_EQUATION))
         seen.add(form)
@@ -53,6 +54,9 @@ def result_of(
         reason = f"It has the highest reward, but {text} comes close or fits far better."
     elif misfit > _INEXACT:
         reason = f"It has the highest reward, but {leaves}, which could hide a further term."
+    elif needless := _needless(solution, winner):
+        text = term_text(needless[0], frame)
+        reason = f"It has the highest reward, but fits not much worse without {text}."
     else:
         verdict, reason = "identified", f"It has clearly the highest reward, and {leaves}."
 
@@ -108,6 +112,13 @@ def _regression(solution: Solution, equation: Equation) -> np.ndarray:
 
 def _misfit(solution: Solution, equation: Equation) -> float:
     return float(np.sqrt(max(1 - np.mean(list(map(r_squared, _arrays(solution, equation)))), 0)))
+
+
+def _needless(solution: Solution, equation: Equation) -> Equation:
+    """Return the terms without which it is not far worse. The search may never have tried that."""
+    most = _FAR * max(_misfit(solution, equation), 1e-6)
+    shorter = {term: tuple(each for each in equation if each != term) for term in equation[1:]}
+    return tuple(t for t, rest in shorter.items() if rest[1:] and _misfit(solution, rest) < most)
 
 
 def _refined(

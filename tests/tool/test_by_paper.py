@@ -35,6 +35,11 @@ def test_an_equation_that_lacks_a_term_is_not_identified():
     assert (list(result.coefficients), result.verdict) == (["u_t", "u_x"], "ambiguous")
 
 
+def test_an_equation_with_a_needless_term_is_not_identified():
+    result = by_paper(left="u_t", require="u_x, u_xx, u^3", options={"pinn_epochs": 0})
+    assert result.verdict == "ambiguous" and "without u^3" in result.reason
+
+
 def test_with_every_equation_vetoed_there_is_none():
     result = by_paper(require="u, sin(u)", options={"surrogate_steps": 20})
     assert (result.verdict, result.terms, result.alternatives) == ("none", (), ())
