@@ -32,7 +32,7 @@ class Setup:
     nodes: Callable[[Observations], np.ndarray] | None = None  # of the whole field, if no window
     constant: bool = False  # whether every equation is given a constant term
     gain: float = 1.0  # by which the field is multiplied while the network learns it
-    left: str | None = None  # in role names, if they fix it and the case does not
+    left: str | None = None  # in the data's own names, if they fix it and the case does not
     words: tuple[str, ...] = ()  # added to the vocabulary, for fields other than the generator's
     differences: bool = False  # in place of the network
     # The true terms in their words, where the case states them otherwise. No search sees these:
@@ -150,7 +150,7 @@ SETUPS = {
     "oil": _FLOOD,
     # The paper has no PINN for the tank: Table S3's coefficients are those of the regression.
     "tank": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, _cameras),
-    "twelve_runs": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, left="u_t"),
+    "twelve_runs": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, left="eta_t"),
 }
 
 

@@ -17,6 +17,7 @@ from eqgpt.experiments import (
     summary,
     sweep,
 )
+from eqgpt.experiments.cases.coupled import wave_groups
 from eqgpt.experiments.plots.steps import plot_rewards
 from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes
 from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map, plot_reproduction
@@ -88,6 +89,12 @@ def test_a_cell_is_refused_if_a_label_would_be_ignored(labels):
     cell = {"case": "water", "method": "default", "points": None, "noise": 0.0, "seed": 0}
     with pytest.raises(InputError):
         protocols.run_cell(cell | labels)
+
+
+def test_wave_groups_share_one_search_with_the_authors_left_side():
+    result = tiny(wave_groups(2), TINY | {"pinn_epochs": 0})
+    assert result.equation.startswith("eta_t ")
+    assert result.settings["points"] == 2 * 200
 
 
 def test_a_sweep_has_a_row_for_each_combination_and_resumes(tmp_path):
