@@ -26,7 +26,7 @@ def _claims() -> pd.DataFrame:
     made = claims.table().query("published != ''")
     counts = made.groupby("figure", sort=False)["status"].value_counts().unstack(fill_value=0)
     statuses = [claims.REPRODUCED, claims.LESS_EXACT, claims.MISSED, claims.PENDING]
-    return counts.reindex(columns=statuses, fill_value=0)
+    return counts[[status for status in statuses if status in counts]]
 
 
 def _one_dimension(clean: pd.DataFrame, noise: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

@@ -95,7 +95,9 @@ def _effort() -> list[Cell]:
     never_drawn = ["chafee_infante", "eq_6_2_12", "eq_6_12_28", "fujita_storm"]
     longer = cells([*never_drawn, "burgers_2d", "water"], options=f"{_NO_PINN},rounds=25")
     larger = f"{_NO_PINN},generator_layers=4,generator_width=128"
-    trained = cells(["eq_8_14_1d", "chafee_infante"], options=f"{_NO_PINN},surrogate_steps=50000")
+    their_steps = f"{_NO_PINN},surrogate_steps=50000"
+    trained = cells(["eq_8_14_1d", "chafee_infante"], options=their_steps)
+    trained += cells(["eq_8_14_1d"], points=[1000, 500], options=their_steps)
     return trained + longer + cells(["chafee_infante", "burgers_2d"], options=larger)
 
 

@@ -18,7 +18,7 @@ SAMPLES = [
     ("burgers_2d", "noise == 0.2 and seed == 0"),
     ("coupled", "case == 'schrodinger_v' and seed == 0"),
     ("forward", "case == 'forward_burgers' and seed == 0"),
-    ("paper", "case == 'burgers' and noise == 0 and seed == 0"),
+    ("paper", "case == 'kdv' and noise == 0 and seed == 0"),
     ("target", "case == 'burgers' and seed == 0 and corpus == 'held_out'"),
     ("corpus_size", "case == 'kdv' and seed == 0 and corpus == 0 and without == ''"),
     ("parts", "case == 'burgers' and noise == 0.25 and without in ('edits', 'evidence')"),
