@@ -14,6 +14,7 @@ import pandas as pd
 from . import authors, misses
 from .cases import CASES
 from .protocols import RESULTS, results
+from .summary import percent
 
 REPRODUCED, LESS_EXACT, MISSED = "reproduced", "right terms, larger error", "not reproduced"
 UNCLAIMED, PENDING = "no claim", "not yet run"
@@ -74,13 +75,13 @@ def _rows(name: str, runs: pd.DataFrame) -> Iterator[dict[str, str]]:
             done.loc[done["right"], ["error", "error_before_pinn"]].astype(float).median()
         )
         status = PENDING if len(done) < len(group) else _status(claim, done["right"], error)
-        unrefined = f" ({_percent(before)} before the PINN)" if status == LESS_EXACT else ""
+        unrefined = f" ({percent(before)} before the PINN)" if status == LESS_EXACT else ""
         yield {
             "figure": claim.figure,
             "case": CASES[cell["case"]].title,
             "condition": _condition(cell),
             "published": _published(claim),
-            "ours": "" if pd.isna(error) else _percent(error) + unrefined,
+            "ours": "" if pd.isna(error) else percent(error) + unrefined,
             "right": f"{done['right'].sum()} of {len(done)}" if len(done) else "",
             "status": status,
             "cause of misses": _causes(done[~done["right"]]),
@@ -128,7 +129,7 @@ def _published(claim: Claim) -> str:
         return ""
     if claim.rate:
         return f"right in {claim.rate:.0%} or more"
-    return "right" if claim.error is None else _percent(claim.error)
+    return "right" if claim.error is None else percent(claim.error)
 
 
 def _condition(cell: Mapping[str, Any]) -> str:
@@ -154,7 +155,3 @@ def _causes(wrong: pd.DataFrame) -> str:
             text += f" (most often by `{runs['winner'].mode()[0]}`; the truth ranks {rank:.0f})"
         texts.append(text)
     return "; ".join(texts)
-
-
-def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%"

@@ -6,7 +6,6 @@ from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from eqgpt_core.common.storage import write_text
@@ -14,6 +13,7 @@ from eqgpt_core.common.storage import write_text
 from . import bank, claims, studies, summary
 from .cases import CASES
 from .protocols import RESULTS, results
+from .summary import percent
 
 PAGES = ("README.md", "docs/results.md", "data/claims.md")
 _BLOCK = re.compile(r"(<!-- (\w+) -->\n\n).*?(\n<!-- end -->)", re.DOTALL)
@@ -34,7 +34,7 @@ def _one_dimension(clean: pd.DataFrame, noise: pd.DataFrame, points: pd.DataFram
     exact = summary.clean_summary(clean).loc[noisy.index]
 
     def beside(ours: pd.Series, theirs: pd.Series) -> pd.Series:
-        return ours.map(_percent) + " (" + theirs.map(_percent) + ")"
+        return ours.map(percent) + " (" + theirs.map(percent) + ")"
 
     table = {
         "error, clean": beside(exact["median_error"], exact["paper_error"]),
@@ -50,7 +50,7 @@ def _one_dimension(clean: pd.DataFrame, noise: pd.DataFrame, points: pd.DataFram
 
 def _regions(*tables: pd.DataFrame) -> pd.DataFrame:
     runs = summary.over_seeds(pd.concat(tables), "case")
-    right, error = _of(runs["right_runs"], runs["runs"]), runs["median_error"].map(_percent)
+    right, error = _of(runs["right_runs"], runs["runs"]), runs["median_error"].map(percent)
     titles = {name: case.title for name, case in CASES.items()}
     return pd.DataFrame({"right": right, "error": error}).rename(titles)
 
@@ -61,14 +61,14 @@ def _bank(*tables: pd.DataFrame) -> pd.DataFrame:
         "problems right": _of(counts["right"], counts["problems"]),
         "wrongly `identified`": _of(counts["wrongly_identified"], counts["identified"]),
     }
-    return pd.DataFrame(table).rename(_percent, level="noise")
+    return pd.DataFrame(table).rename(percent, level="noise")
 
 
 def _odebench(table: pd.DataFrame) -> pd.DataFrame:
     counts = table.groupby("noise")[["right", "identified", "wrongly_identified"]].sum()
     wrong = _of(counts["wrongly_identified"], counts["identified"])
     columns = {"systems right": counts["right"], "equations wrongly `identified`": wrong}
-    return pd.DataFrame(columns).rename(_percent)
+    return pd.DataFrame(columns).rename(percent)
 
 
 def _verdicts(*tables: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +99,7 @@ def _reliability(laws: pd.DataFrame, no_law: pd.DataFrame) -> pd.DataFrame:
 def _methods(*tables: pd.DataFrame) -> pd.DataFrame:
     totals = studies.totals(studies.by_method(*tables))
     clean, noisy = totals.loc[0.0], totals.loc[0.25]
-    columns = {"right, clean": clean["right"], "error": clean["median_error"].map(_percent)}
+    columns = {"right, clean": clean["right"], "error": clean["median_error"].map(percent)}
     columns |= {"right at 25% noise": noisy["right"], "seconds": clean["median_seconds"].round(2)}
     return pd.DataFrame(columns).loc[clean.index]
 
@@ -176,10 +176,6 @@ def _block(name: str) -> str:
 
 def _of(counts: pd.Series, totals: pd.Series) -> pd.Series:
     return counts.astype(int).astype(str) + " of " + totals.astype(int).astype(str)
-
-
-def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%" if np.isfinite(share) else "none"
 
 
 def main() -> int:

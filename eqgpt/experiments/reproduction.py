@@ -15,7 +15,7 @@ from .cases import CASES
 from .cases.case import Case
 from .running import run
 from .scoring import coefficient_error, is_right
-from .summary import over_seeds
+from .summary import over_seeds, percent
 
 PAPER_METHOD, DEFAULT = "the paper's method", "our default"
 _GROUPS = ("Clean", "At the paper's highest noise", "Other domains")
@@ -91,11 +91,11 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     """Return the published error and each method's tally of `runs`, as text."""
     summary = over_seeds(table, "group", "label", "by")
     text = [
-        f"{right} of {count} right" + (f", {100 * error:.2g}%" if np.isfinite(error) else "")
+        f"{right} of {count} right" + (f", {percent(error)}" if np.isfinite(error) else "")
         for right, count, error in summary[["right_runs", "runs", "median_error"]].itertuples(False)
     ]
     published = table.groupby(["group", "label"], sort=False)["published"].first()
-    words = published.map(lambda error: "right" if np.isnan(error) else f"{100 * error:.2g}%")
+    words = published.map(lambda error: "right" if np.isnan(error) else percent(error))
     tallies = pd.Series(text, summary.index).unstack("by")
     return words.to_frame().join(tallies[[PAPER_METHOD, DEFAULT]])
 

@@ -178,3 +178,8 @@ def _reach(cells: pd.DataFrame, ascending: bool) -> pd.Series:
     ordered = cells["right"].sort_index(ascending=ascending)
     unbroken = ordered[ordered.groupby(level=0).cummin()].index.to_frame(index=False)
     return unbroken.groupby("case")[unbroken.columns[1]].last()
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage with two significant digits, and no exponent if large."""
+    return f"{float(f'{100 * share:.2g}'):g}%" if np.isfinite(share) else "none"

@@ -33,6 +33,7 @@ from ...plots.canvas import (
     styled,
 )
 from ...plots.fields import draw_samples
+from ..summary import percent
 
 _WRONG_FILL = "#f6c9a8"
 _SMALLEST = 1e-3  # percent: smaller errors are drawn here, which keeps the log axis readable
@@ -82,7 +83,7 @@ def plot_points(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
 def plot_map(table: pd.DataFrame, title: str) -> Figure:
     """Draw one equation's median error over noise and points, where most seeds are right."""
     levels, counts = sorted(set(table["noise"])), sorted(set(table["points"]), reverse=True)
-    figure = new_figure(COLUMN, 0.55 * len(counts) + 0.7)
+    figure = new_figure(1.2 * COLUMN, 0.55 * len(counts) + 0.7)
     axes = figure.subplots()
     errors = np.full((len(counts), len(levels)), np.nan)
     norm = LogNorm(0.01, 100, clip=True)
@@ -94,7 +95,7 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
         elif np.isnan(error):
             axes.add_patch(Rectangle((j - 0.5, i - 0.5), 1, 1, color=_WRONG_FILL))
         else:
-            errors[i, j], tally = error, f"{error:.2g}%\n{tally}"
+            errors[i, j], tally = error, f"{percent(error / 100)}\n{tally}"
         colour = "w" if error < 1 else "k"
         axes.text(j, i, tally, ha="center", va="center", color=colour, size=SMALL)
     image = axes.imshow(errors, cmap="Blues_r", norm=norm, aspect="auto")
@@ -118,8 +119,8 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
         for axes, group in zip(panels, groups.values(), strict=True):
             own = _finished(group[group["by"] == method])
             rows = own["label"].map(list(group["label"].unique()).index) + shift
-            right, percent = own["right"], (100 * own["error"]).clip(_SMALLEST, 150)
-            axes.plot(percent[right], rows[right], marker, color=colour, alpha=0.7, label=method)
+            right, errors = own["right"], (100 * own["error"]).clip(_SMALLEST, 150)
+            axes.plot(errors[right], rows[right], marker, color=colour, alpha=0.7, label=method)
             repeats = own.groupby("label")["label"]
             spread = 320 * 2.2 ** (repeats.cumcount() / repeats.transform("size"))
             axes.plot(spread[~right], rows[~right], "x", color=colour)
@@ -185,8 +186,8 @@ def _runs(axes: Axes, table: pd.DataFrame, case: object, column: str) -> None:
     levels, runs = sorted(set(table[column])), _finished(table[table["case"] == case])
     axes.set(yscale="log", ylim=(low, high * 20))
     right, groups = runs[runs["right"]], runs.groupby(column)
-    percent = (100 * right["error"]).clip(lower=_SMALLEST)
-    axes.plot(right[column], percent, "o", color=BLUE, alpha=0.45, ms=3, label="runs")
+    errors = (100 * right["error"]).clip(lower=_SMALLEST)
+    axes.plot(right[column], errors, "o", color=BLUE, alpha=0.45, ms=3, label="runs")
     medians = {level: max(_median(group), _SMALLEST) for level, group in groups}
     axes.plot(list(medians), list(medians.values()), "_-", color=BLUE, label="median")
     # A wrong structure has no error, so it sits in a strip of its own above the scale.
