@@ -13,14 +13,55 @@ from .criteria.weak_form import WeakForm
 from .forecasting import check_pooling_and_delay, search_with
 from .local_search import LocalSearch
 from .parametric.estimate import Estimate
+from .preparation.noise import NOISE_MARGIN
+from .preparation.thinning import correlated_noise, thinned
 from .prior import ONE_TERM
 from .problem import Problem
+from .run import prepare
 from .scales import INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
 from .selection import Fit, Ranked, Selection
 from .words.proposing import propose_words
 
 
 def select_by_shooting(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose an equation, and again on thinned samples if correlated noise may have misled that."""
+    best = _select(problem, before)
+    if best and best.model_error <= 2 * LEAST_MODEL_ERROR:
+        return best
+    again = _select_on_thinned(problem, before)
+    is_closer = again and (not best or NOISE_MARGIN * again.misfit < best.misfit)
+    return again if is_closer else best
+
+
+def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose on samples so far apart that their noise is white, if there are such.
+
+    Along one axis, correlated noise cannot be told from fast dynamics that the equation lacks. So
+    it is reported as model error.
+    """
+    if any(run.short or run.surrogate for run in problem.runs):
+        return None
+    fields = range(len(problem.lexicon.fields))
+    found = np.array([[correlated_noise(run.grid, n) for n in fields] for run in problem.runs])
+    doubtful, steps = float(found[:, 0, 0].mean()), found[..., 1].max(1).astype(int)
+    if max(steps) == 1:
+        return None
+    runs = [
+        prepare(thinned(run.data, run.grid, step), problem.settings, problem.seed)
+        for run, step in zip(problem.runs, steps, strict=True)
+    ]
+    if not (best := _select(replace(problem, runs=runs), before)):
+        return None
+    return replace(
+        best,
+        runs=problem.runs,
+        misfit=max(best.misfit, doubtful),
+        noise=float(np.sqrt(max(best.noise**2 - doubtful**2, 0))),
+        model_error=float(np.hypot(best.model_error, doubtful)),
+    )
+
+
+def _select(problem: Problem, before: Selection | None) -> Selection | None:
     """Choose among the plain equations and the fitted words that the weak form proposes."""
     weak = None if problem.needs_solver else problem.weak_search.select()
     earlier = leading(problem.weak_search.ranked()) if weak else []

@@ -47,6 +47,8 @@ _OF_SOME = ("identified", "wrongly_identified", "rejected", "in_library", "proba
 _OF_THE_PAPER = ("reward", "true_reward", "true_rank", "drawn", "cause", "winner", "rewards")
 _CORE = ("eqgpt_core/**/*.py", "eqgpt_core/catalogue.txt")
 _OF_THE_DEFAULT = ("automatic", "prediction", "numerics", "language")
+# No field passes through these modules, so a change to them leaves the hours of its cells valid.
+_ONLY_FOR_SERIES = ("shooting", "shooting_search", "series", "series_model", "thinning")
 _RENAMED = {"paper_full": "paper_clean"}  # since the last release
 
 
@@ -209,16 +211,29 @@ def sweep(name: str, folder: str | Path = RESULTS) -> Sweep:
         table=folder / f"{name}.csv",
         store=folder / ".cells",
         siblings=[folder / f"{other}.csv" for other in PROTOCOLS if other != name],
-        code=code_hash(*_CORE, *(f"eqgpt/{part}/**/*.py" for part in _OF_THE_DEFAULT)),
+        code=_code_of_the_default,
     )
     if name in _PEERS:
-        function, settings = _PEERS[name], peers.settings
-        return replace(ours, function=function, settings=settings, version=peers.VERSION, code="")
+        ours = replace(ours, function=_PEERS[name], settings=peers.settings)
+        return replace(ours, version=peers.VERSION, code=None)
     if name in paper_protocols.PROTOCOLS:
         ours = replace(ours, settings=running.settings_of, group=running.trial_of)
-        code = code_hash(*_CORE, "eqgpt/experiments/authors.py", "eqgpt/experiments/by_paper.py")
-        return replace(ours, version=PAPER_VERSION, code=code)
+        return replace(ours, version=PAPER_VERSION, code=_code_of_the_paper)
     return ours
+
+
+def is_field(cell: Cell) -> bool:
+    """Return whether a cell's data is known to have an axis in space."""
+    return cell["case"] in CASES.keys() | EXPERIMENTS or cell.get("kind", "ODE") != "ODE"
+
+
+def _code_of_the_default(cell: Cell) -> str:
+    patterns = (f"eqgpt/{part}/**/*.py" for part in _OF_THE_DEFAULT)
+    return code_hash(*_CORE, *patterns, but=_ONLY_FOR_SERIES if is_field(cell) else ())
+
+
+def _code_of_the_paper(_: Cell) -> str:
+    return code_hash(*_CORE, "eqgpt/experiments/authors.py", "eqgpt/experiments/by_paper.py")
 
 
 def results(name: str, folder: str | Path = RESULTS) -> pd.DataFrame:

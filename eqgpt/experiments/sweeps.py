@@ -48,7 +48,8 @@ class Sweep:
     siblings: Sequence[Path] = ()  # other sweeps' tables, whose rows also count as finished
     # Cells with the same value of this go to one worker in turn, which keeps what they share.
     group: Callable[[Cell], Hashable] | None = None
-    code: str = ""  # a hash of the method's code; a cell that other code computed is not finished
+    # A cell -> a hash of the method's code. A cell that other code computed is not finished.
+    code: Callable[[Cell], str] | None = None
 
     def key(self, cell: Cell) -> str:
         return _digest([dict(cell), dict(self.settings(cell)), self.version])
@@ -137,7 +138,7 @@ class Sweep:
         return complete or all(row["key"] in keys for row in stored if row["status"] == "ok")
 
     def _stamp(self, cell: Cell) -> Row:
-        code = {"code": self.code} if self.code else {}
+        code = {"code": self.code(cell)} if self.code else {}
         return code | {"settings": _digest(dict(self.settings(cell))), "key": self.key(cell)}
 
     def _file(self, key: str) -> Path:
@@ -148,9 +149,10 @@ class Sweep:
         paths = [path for path in (self.table, *self.siblings) if path.exists()]
         tables = [{row["key"]: row for row in _read(path)[1]} for path in paths]
         rows = {}
-        for key in map(self.key, self.cells):
+        for cell in self.cells:
+            key, code = self.key(cell), self.code(cell) if self.code else ""
             candidates = [_stored(self._file(key)), *(table.get(key) for table in tables)]
-            if found := [r for r in candidates if r and (r.get("code") or self.code) == self.code]:
+            if found := [r for r in candidates if r and (r.get("code") or code) == code]:
                 rows[key] = min(found, key=lambda row: row["status"] != "ok")
         return rows
 
@@ -170,10 +172,14 @@ def read_table(path: str | Path, sweep: Sweep | None = None) -> pd.DataFrame:
 
 
 @cache
-def code_hash(*patterns: str) -> str:
-    """Return a hash of the source files that match, less their comments and docstrings."""
+def code_hash(*patterns: str, but: tuple[str, ...] = ()) -> str:
+    """Return a hash of the source files that match, less their comments and docstrings.
+
+    The modules that `but` names are left out.
+    """
     root, digest = Path(__file__).resolve().parents[2], hashlib.sha256()
-    for path in (path for pattern in patterns for path in sorted(root.glob(pattern))):
+    paths = (path for pattern in patterns for path in sorted(root.glob(pattern)))
+    for path in (path for path in paths if path.stem not in but):
         text = path.read_text(encoding="utf-8")
         if path.suffix == ".py":
             text = ast.unparse(ast.parse(re.sub(r'""".*?"""', "0", text, flags=re.DOTALL)))

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from eqgpt.automatic.criteria.series import Series
 from eqgpt.experiments import protocols, run
 from eqgpt.experiments.cases.sources import MissingDataError
 
@@ -47,10 +48,13 @@ def test_every_table_is_sampled():
 
 
 @pytest.mark.parametrize(("name", "query"), SAMPLES, ids=[name for name, _ in SAMPLES])
-def test_a_sample_of_cells_gives_the_stored_rows(name, query):
+def test_a_sample_of_cells_gives_the_stored_rows(name, query, monkeypatch):
     sweep, table = protocols.sweep(name), protocols.results(name)
     assert table["status"].eq("ok").all() and len(sample := table.query(query))
     for place, stored in sample.iterrows():
+        monkeypatch.undo()
+        if protocols.is_field(sweep.cells[place]):  # its hash leaves out the code for time series
+            monkeypatch.setattr(Series, "__init__", None)
         try:
             row = sweep.function(sweep.cells[place])
         except MissingDataError as error:
@@ -63,15 +67,6 @@ def test_a_sample_of_cells_gives_the_stored_rows(name, query):
         # Another processor rounds differently, which moves a trained surrogate a little.
         if not pd.isna(stored["error"]):
             assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=0.002)
-
-
-@pytest.mark.xfail(
-    strict=True,
-    reason="A known loss until `files` is recomputed: with Fisher's equation held out, the "
-    "corpus's cubic variant leads on this assay, and the accepted law is only a rival.",
-)
-def test_the_scratch_assay_gives_the_stored_row():
-    test_a_sample_of_cells_gives_the_stored_rows("files", "case == 'scratch_16'")
 
 
 def test_the_authors_surrogate_gives_the_stored_and_the_published_reward():

@@ -49,7 +49,7 @@ def run(sweep, workers=1):
 
 def test_a_cell_that_other_code_computed_is_computed_again(tmp_path):
     for code in ("old", "old", "new"):
-        table = run(replace(squares(tmp_path, 2), code=code))
+        table = run(replace(squares(tmp_path, 2), code=lambda _, code=code: code))
     assert calls(tmp_path) == [0, 1, 0, 1] and set(table["code"]) == {"new"}
 
 
