@@ -1,7 +1,7 @@
 """What the stages hand to one another: a fitted equation, its errors, and what is in doubt."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import compress
@@ -143,6 +143,8 @@ class Selection:
     parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     # An ODE as the search for another unknown needs it; and then its closest-fitting rival.
     partners: Sequence[Any] = ()
+    # The nats by which scattered samples favour another equation, where the surrogate is too poor.
+    on_raw_samples: Callable[[Fit], float | None] | None = None
     doubts: tuple[Doubt, ...] = ()  # those that a stage has raised
 
 

@@ -12,7 +12,7 @@ SAMPLES = [
     ("clean", "case == 'burgers' and seed == 0"),
     ("noise", "case == 'burgers' and noise == 0.5 and seed == 1"),
     ("points", "case == 'burgers' and points == 500 and seed == 0"),
-    ("allen_cahn", "points == 2500 and noise == 0.25 and seed == 0"),
+    ("allen_cahn", "points == 2500 and noise == 0.25 and seed == 2"),
     ("unseen", "case == 'unseen_3' and noise == 0.25"),
     ("controls", "case == 'control_soliton'"),
     ("regions", "case == 'eitech' and seed == 0"),

@@ -6,6 +6,7 @@ Each run has a spline of its own, which `spline.evidence` fits under an equation
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -151,7 +152,13 @@ class SplineEvidence:
             model_error=self._model_error(fit),
             held_out=None,
             field=self.resolutions[0].field(self.models[0], fit.state[0]),
+            on_raw_samples=partial(self._log_ratio_to, fit),
         )
+
+    def _log_ratio_to(self, best: Fit, other: Fit) -> float | None:
+        """Return the nats by which the samples favour an equation from elsewhere, if it fits."""
+        fit = self.fit(other.terms, other.coefficients, best)
+        return float(self.log_ratios([fit, best], 1.0)[0, 1]) if fit else None
 
     def _as_fit(self, fields: Sequence[FieldFit]) -> Fit | None:
         """Return the runs' fits as one, or None if any has failed."""

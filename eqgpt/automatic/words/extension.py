@@ -56,6 +56,10 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
         _ranked(form, *each, score - max(scores)) for each, score in zip(fits, scores, strict=True)
     ]
     words.sort(key=lambda each: -each.score)
+    # A poor surrogate flattens the field's extremes, which a word can follow.
+    if plain.on_raw_samples and not (refuted or best.model.curves):
+        gain = plain.on_raw_samples(words[0].fit)
+        lead = lead if gain is None else gain - cost + plain.cost + cost_apart(plain)
     # A plain equation that the samples do not refute gives way only if it is no longer a rival.
     if lead < (0 if refuted else CLOSE):
         others = _in_order([words[0]._replace(score=min(lead, 0)), *plain.runners_up])
@@ -65,13 +69,18 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
         form = WeakForm([run.finer(best.model.axes) for run in plain.runs], form.least)
     if not (final := estimate([form], best.model, best.values)):
         return None
-    beaten = Ranked(replace(plain.fit, log_likelihood=-np.inf), plain.cost, -lead)
+    # The plain equation's neighbours count against the word too.
+    beaten = [
+        Ranked(replace(each.fit, log_likelihood=-np.inf), each.cost, each.score - lead)
+        for each in (Ranked(plain.fit, plain.cost, 0.0), *plain.runners_up)
+    ]
     chosen = final.selection(form, 0)
     follows_faults = not refuted or _correlated_noise(chosen) > SMALL_MODEL_ERROR
     return replace(
         chosen,
         cost=cost,
-        runners_up=_in_order([*words[1:], beaten]),
+        runners_up=_in_order([*words[1:], *beaten]),
+        unfitted=plain.unfitted * float(np.exp(-lead)),
         parameters=final.parameters(["k1", "k2"][: len(final.model.inner)]),
         doubts=(Doubt(Kind.NEEDLESS_FUNCTION),) if final.model.curves and follows_faults else (),
     )
