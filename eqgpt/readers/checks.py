@@ -29,6 +29,10 @@ def checked(data: Observations, replicates: int = 1) -> Observations:
 
 
 def _without_repeats(data: Observations, replicates: int) -> Observations:
+    # Equal points have equal sums. Most data has none, and is spared the slow import of pandas.
+    sums = sum(np.pi**-i * column for i, column in enumerate(data.points.T))
+    if len(np.unique(sums)) == len(data):
+        return data
     from pandas import DataFrame  # it finds repeats by hashing, in linear time
 
     repeated = DataFrame(data.points).duplicated().to_numpy()
