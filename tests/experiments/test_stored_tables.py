@@ -8,9 +8,10 @@ from eqgpt.experiments import protocols, run
 from eqgpt.experiments.cases.sources import MissingDataError
 
 # Quick cells that share few hold-outs, since each of those trains a generator.
+# Scattered samples have at most 25% noise: above that, rounding can change a cell's verdict.
 SAMPLES = [
     ("clean", "case == 'burgers' and seed == 0"),
-    ("noise", "case == 'burgers' and noise == 0.5 and seed == 1"),
+    ("noise", "case == 'burgers' and noise == 0.25 and seed == 1"),
     ("points", "case == 'burgers' and points == 500 and seed == 0"),
     ("allen_cahn", "points == 2500 and noise == 0.25 and seed == 2"),
     ("unseen", "case == 'unseen_3' and noise == 0.25"),

@@ -20,7 +20,8 @@ def by_paper(**arguments):
 
 
 def test_the_result_shows_the_left_side_that_the_reward_used():
-    result = by_paper(left="u_xx", require="u_x, u_t")
+    # So many steps leave about 2% of u_xx unexplained, well clear of the verdict's limit of 5%.
+    result = by_paper(left="u_xx", require="u_x, u_t", options={"surrogate_steps": 1600})
     assert result.equation.startswith("u_xx - ") and result.verdict == "identified"
     truth = {name: -10 * value for name, value in DRIFT.items()}
     assert result.coefficients == approx(truth, rel=0.02)
