@@ -34,15 +34,16 @@ def numbers_of(figure: "Figure") -> list[dict[str, Any]]:
 
 def differences(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Iterator[str]:
     """Yield what has changed by more than the stored tolerance, a share of the panel's extent."""
+    by_chance = stored["tolerance"] >= _BY_CHANCE
     if len(stored["panels"]) != len(fresh["panels"]):
         yield f"it has {len(fresh['panels'])} panels, and had {len(stored['panels'])}"
     for number, (old, new) in enumerate(zip(stored["panels"], fresh["panels"], strict=False), 1):
-        if stored["tolerance"] < _BY_CHANCE and _words(old["title"]) != _words(new["title"]):
+        if not by_chance and _words(old["title"]) != _words(new["title"]):
             yield f"panel {number} is titled {new['title']!r}, and was {old['title']!r}"
         for name in sorted({*old, *new} - {"title"}):
             if name not in old or name not in new:
                 yield f"panel {number} has {'gained' if name in new else 'lost'} its {name}"
-            elif (shift := _shift(old[name], new[name]["values"])) > stored["tolerance"]:
+            elif (shift := _shift(old[name], new[name]["values"], by_chance)) > stored["tolerance"]:
                 yield (
                     f"in panel {number}, the {name} moved by {shift:.1%} of the extent, "
                     f"where {stored['tolerance']:.0%} is allowed"
@@ -70,11 +71,12 @@ def _marks(axes: "Axes") -> Iterator[tuple[str, list[Any], Any, str]]:
         yield "colours", values, coloured[0].get_clim(), scale
 
 
-def _shift(old: Mapping[str, Any], values: list[float]) -> float:
+def _shift(old: Mapping[str, Any], values: list[float], by_chance: bool) -> float:
     """Return the largest change of a few numbers, or the root mean square of a sample's."""
     scale = np.log if old["scale"] == "log" else np.asarray
     before, after, limits = (scale(each) for each in (old["values"], values, old["limits"]))
-    if len(before) != len(after):  # no mark has a counterpart, so their spread is compared
+    # Where no mark has a counterpart, as when near ties change places, their spread is compared.
+    if len(before) != len(after) or (by_chance and len(before) < _KEPT):
         before, after = (np.quantile(each, np.linspace(0, 1, 11)) for each in (before, after))
     change = abs(after - before) / (np.ptp(limits) or 1)
     return float(change.max() if len(before) < _KEPT else np.sqrt(np.mean(change**2)))

@@ -90,6 +90,17 @@ def test_any_kind_of_mark_may_move_only_within_the_tolerance(kind):
     assert len(list(differences(drawing(4), drawing(4.5)))) == 1
 
 
+def test_the_marks_of_a_live_search_may_change_places_but_not_their_spread():
+    def drawing(heights, tolerance):
+        figure = Figure()
+        figure.subplots().plot(heights)
+        return {"tolerance": tolerance, "panels": numbers_of(figure)}
+
+    assert not list(differences(drawing([0, 1, 2], 0.5), drawing([2, 1, 0], 0.5)))
+    assert list(differences(drawing([0, 1, 2], 0.5), drawing([4, 1, 0], 0.5)))
+    assert list(differences(drawing([0, 1, 2], 0.03), drawing([2, 1, 0], 0.03)))
+
+
 def test_a_dead_kernel_does_not_stop_the_other_notebooks(tmp_path, monkeypatch, capsys):
     (folder := tmp_path / "notebooks").mkdir()
     write(folder / "01_dies.ipynb", "import os; os._exit(1)")
