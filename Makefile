@@ -31,7 +31,8 @@ cpu_torch = test "$$(uname -s)" != Linux \
 		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
-.PHONY: install demo test test-tool test-kernels test-tables test-notebooks test-core figures peers benchmark golden
+.PHONY: install demo test test-core figures peers benchmark golden
+.PHONY: test-types test-tool test-default test-kernels test-tables test-notebooks
 
 ifeq ($(CONDA),)
 install: .venv/.installed
@@ -59,8 +60,10 @@ demo: install
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --jobs 6 test-types test-tool test-default test-kernels test-tables test-notebooks
+
+test-types: install
 	$(BIN)/mypy
-	$(MAKE) --jobs 4 test-tool test-kernels test-tables test-notebooks
 
 test-core: install
 	$(RUN) $(BIN)/pytest tests/core
@@ -71,7 +74,10 @@ test-kernels: install
 		--ignore tests/experiments/test_stored_tables.py
 
 test-tool: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool --ignore tests/tool/automatic
+
+test-default: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool/automatic
 
 test-tables: install
 	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/experiments/test_stored_tables.py
