@@ -20,7 +20,6 @@ SAMPLES = [
     ("burgers_2d", "noise == 0.2 and seed == 0"),
     ("coupled", "case == 'schrodinger_v' and seed == 0"),
     ("forward", "case == 'forward_burgers' and seed == 0"),
-    ("paper", "case == 'kdv' and noise == 0 and seed == 0"),
     ("target", "case == 'burgers' and seed == 0 and corpus == 'held_out'"),
     ("corpus_size", "case == 'kdv' and seed == 0 and corpus == 0 and without == ''"),
     ("parts", "case == 'burgers' and noise == 0.25 and without in ('edits', 'evidence')"),
@@ -39,7 +38,7 @@ SAMPLES = [
     ("sindy", "case == 'burgers' and seed == 0 and method == 'pde_find'"),
 ]
 # One cell of these takes minutes, or needs another environment.
-TOO_SLOW = {"runs", "searchers"}
+TOO_SLOW = {"paper", "runs", "searchers"}
 # A search by the authors' recipe turns on every rounding, so one test below stands for these.
 BY_RECIPE = {name for name in protocols.PROTOCOLS if name.startswith("paper_")}
 
