@@ -31,7 +31,7 @@ cpu_torch = test "$$(uname -s)" != Linux \
 		--index-url $(TORCH_INDEX) $(TORCH)+cpu 2>/dev/null \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
-.PHONY: install demo test test-core figures peers benchmark golden
+.PHONY: install demo test test-slow test-core figures peers benchmark golden
 .PHONY: test-types test-tool test-default test-kernels test-tables test-notebooks
 
 ifeq ($(CONDA),)
@@ -68,22 +68,28 @@ test-types: install
 test-core: install
 	$(RUN) $(BIN)/pytest tests/core
 
+# These would take `make test` past 20 minutes on two cores.
+test-slow: install
+	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -m slow
+
 # One thread each, because they run side by side.
+SIDE_BY_SIDE := OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider -m "not slow"
+
 test-kernels: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest --ignore tests/tool \
+	$(SIDE_BY_SIDE) --ignore tests/tool \
 		--ignore tests/experiments/test_stored_tables.py
 
 test-tool: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool --ignore tests/tool/automatic
+	$(SIDE_BY_SIDE) tests/tool --ignore tests/tool/automatic
 
 test-default: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/tool/automatic
+	$(SIDE_BY_SIDE) tests/tool/automatic
 
 test-tables: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider tests/experiments/test_stored_tables.py
+	$(SIDE_BY_SIDE) tests/experiments/test_stored_tables.py
 
 test-notebooks: install
-	OMP_NUM_THREADS=1 $(RUN) $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env notebooks
+	$(SIDE_BY_SIDE) --nbval --nbval-current-env notebooks
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
 	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m eqgpt.experiments.figures $(ONLY) \

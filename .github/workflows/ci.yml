@@ -20,6 +20,7 @@ jobs:
         include:
           - { target: test, python: "3.11" }
           - { target: test, python: "3.14" }
+          - { target: test-slow, python: "3.11" }
           - { target: figures, python: "3.11" }
     steps:
       - uses: actions/checkout@v6

@@ -81,6 +81,7 @@ def test_an_unknown_fault_is_refused():
         measured(FIELDS, "hum", 0.1, seed=0)
 
 
+@pytest.mark.slow
 def test_a_cell_scores_the_second_unknown_of_a_system():
     wanted = {"case": "predator_prey", "unknown": "v", "noise": 0}
     (cell,) = (cell for cell in PROTOCOLS["bank"] if wanted.items() <= cell.items())

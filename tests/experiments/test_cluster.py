@@ -69,6 +69,7 @@ def test_killing_a_worker_in_mid_sweep_leaves_the_same_table(dask, tmp_path):
     assert read_table(remote.table)["status"].tolist() == ["ok"] * 9 + ["failed", "ok", "ok"]
 
 
+@pytest.mark.slow
 def test_a_real_discovery_gives_the_same_row_as_a_local_worker(dask, tmp_path):
     tables = []
     for name, scheduler in (("local", None), ("remote", dask[0])):

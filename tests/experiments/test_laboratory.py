@@ -81,6 +81,7 @@ def measured(load):
 
 
 @pytest.mark.parametrize("number", [1, 4])
+@pytest.mark.slow
 def test_one_period_of_the_rod_gives_the_heat_equation(number):
     result = discover(measured(laboratory.rod)[number], progress=False)
     assert result.coefficients.keys() == {"T_t", "T_xx"} and -75 < result.coefficients["T_xx"] < -50

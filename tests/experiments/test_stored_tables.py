@@ -69,6 +69,7 @@ def test_a_sample_of_cells_gives_the_stored_rows(name, query, monkeypatch):
             assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_authors_surrogate_gives_the_stored_and_the_published_reward():
     stored = protocols.results("paper_noise").query("case == 'kdv' and noise == 0.5").iloc[0]
     no_search = {"generator_epochs": 0, "rounds": 1, "samples": 1, "pinn_epochs": 0}

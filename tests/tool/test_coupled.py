@@ -48,6 +48,7 @@ def test_each_unknown_gets_its_equation_and_all_are_stored(tmp_path):
     assert again.coupled[0].diagnostics.left.size and str(again) == str(result)
 
 
+@pytest.mark.slow
 def test_both_schrodinger_equations(shared_data):
     """The file's first cell obeys the signs below, as plain finite differences confirm."""
     data, equation = schrodinger(), "u_t - 0.5*v_xx - u^2*v - v^3"

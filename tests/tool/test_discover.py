@@ -71,10 +71,12 @@ def test_the_biharmonic_equation():
 
 
 @pytest.mark.parametrize("name", ["camassa_holm", "harry_dym"])
+@pytest.mark.slow
 def test_neither_a_rough_equation_squared_nor_a_derivative_passes_for_the_equation(name):
     assert sum(error < 0.01 for error in errors_on(name, 0)) >= 2
 
 
+@pytest.mark.slow
 def test_no_term_is_added_to_mend_the_walls():
     assert sum(error < 0.02 for error in errors_on("compound", 0.25)) >= 2
 

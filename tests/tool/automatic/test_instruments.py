@@ -48,6 +48,7 @@ def test_a_noisy_plane():
     assert read("anisotropic_heat", "white", 0.3).coefficients == approx(truth, rel=0.03)
 
 
+@pytest.mark.slow
 def test_twelve_terms():
     """Four given fields drive u through eleven terms."""
     t = np.linspace(0, 60, 3000)
@@ -69,6 +70,7 @@ def test_twelve_terms():
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.slow
 def test_a_shock_obeys_the_inviscid_equation(noise):
     x, t = mesh(np.linspace(-1, 3, 200), np.linspace(0, 3, 160))
     u = np.where((x > 0) & (x < np.sqrt(1 + t)), x / (1 + t), 0)

@@ -19,6 +19,7 @@ def test_the_result_records_the_route():
     assert result.settings["route"] == ["weak form", "integral (not accepted)"]
 
 
+@pytest.mark.slow
 def test_the_spline_does_not_keep_a_fitted_word_from_being_tried():
     truth, right = skeletons("u_t + u_x + u_xx + u/(1+u)"), []
     for seed in range(3):

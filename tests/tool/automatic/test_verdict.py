@@ -93,6 +93,7 @@ def test_a_jump_in_the_rate_is_not_identified():
     assert all(find({"t": t, "u": noisy(u, 0.01, n)}).verdict != "identified" for n in range(2))
 
 
+@pytest.mark.slow
 def test_lorenz_s_equations_stand_out_from_heavy_noise():
     def rates(_, y):
         return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
