@@ -133,5 +133,5 @@ def test_the_committed_figures_and_tables_are_those_of_the_manifest():
 def test_the_workflow_runs_targets_that_the_makefile_has():
     workflow = yaml.safe_load((ROOT / ".github" / "workflows" / "ci.yml").read_text())
     targets = {job["target"] for job in workflow["jobs"]["make"]["strategy"]["matrix"]["include"]}
-    assert targets == {"test", "figures"}
+    assert targets == {"test", "test-slow", "figures"}
     assert all(f"\n{target}:" in (ROOT / "Makefile").read_text() for target in targets)
