@@ -58,6 +58,7 @@ def cubes(folder, trap=None):
     return Sweep(cells, cube, lambda cell: {}, 1, folder / "t.csv", folder / "cells")
 
 
+@pytest.mark.slow
 def test_killing_a_worker_in_mid_sweep_leaves_the_same_table(dask, tmp_path):
     (address, workers), trap = dask, tmp_path / "trap"
     local, remote = cubes(tmp_path / "local"), cubes(tmp_path / "remote", trap)

@@ -37,6 +37,19 @@ SAMPLES = [
     ("comparison", "case == 'burgers' and noise == 0.25 and seed == 0"),
     ("sindy", "case == 'burgers' and seed == 0 and method == 'pde_find'"),
 ]
+# The samples of these take longest, and are left to `make test-slow`.
+SLOW = {
+    "points",
+    "allen_cahn",
+    "unseen",
+    "controls",
+    "regions",
+    "corpus_size",
+    "parts",
+    "bank_set_aside",
+    "files",
+    "grid_parts",
+}
 # One cell of these takes minutes, or needs another environment.
 TOO_SLOW = {"paper", "runs", "searchers"}
 # A search by the authors' recipe turns on every rounding, so one test below stands for these.
@@ -47,7 +60,13 @@ def test_every_table_is_sampled():
     assert {name for name, _ in SAMPLES} | TOO_SLOW | BY_RECIPE == protocols.PROTOCOLS.keys()
 
 
-@pytest.mark.parametrize(("name", "query"), SAMPLES, ids=[name for name, _ in SAMPLES])
+@pytest.mark.parametrize(
+    ("name", "query"),
+    [
+        pytest.param(name, query, id=name, marks=pytest.mark.slow if name in SLOW else ())
+        for name, query in SAMPLES
+    ],
+)
 def test_a_sample_of_cells_gives_the_stored_rows(name, query, monkeypatch):
     sweep, table = protocols.sweep(name), protocols.results(name)
     assert table["status"].eq("ok").all() and len(sample := table.query(query))

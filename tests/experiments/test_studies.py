@@ -30,6 +30,7 @@ def test_a_peer_gets_no_fewer_samples_and_no_more_noise(name):
 
 
 @pytest.mark.parametrize("method", peers.SINDY)
+@pytest.mark.slow
 def test_pysindy_finds_what_its_library_holds_and_nothing_else(method):
     for name in ("dev_fisher_kpp", "dev_advection"):
         row = peers.run_cell(cell(name, method))
@@ -72,6 +73,7 @@ def test_each_corpus_has_the_size_and_the_target_that_it_says(tmp_path, monkeypa
     assert not any(has(path, name) for path in paths for name in ablations.FIGURE_S3)
 
 
+@pytest.mark.slow
 def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, monkeypatch):
     monkeypatch.setenv("EQGPT_CACHE", str(tmp_path))
     fits, fit = [], ablations.fit_surrogate

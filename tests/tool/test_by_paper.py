@@ -19,6 +19,7 @@ def by_paper(**arguments):
     return find({"x": x, "t": t, "u": drift(x, t)}, method="paper", options=options, **arguments)
 
 
+@pytest.mark.slow
 def test_the_result_shows_the_left_side_that_the_reward_used():
     # So many steps leave about 2% of u_xx unexplained, well clear of the verdict's limit of 5%.
     result = by_paper(left="u_xx", require="u_x, u_t", options={"surrogate_steps": 1600})

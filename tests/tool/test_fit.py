@@ -78,6 +78,7 @@ def test_a_missing_source_is_named(heated):
     assert (result.adequate, result.missing_term) == (False, "q(x)")
 
 
+@pytest.mark.slow
 def test_no_term_is_missing_for_the_error_of_derivatives_between_a_few_probes():
     """Two exact heat waves with D = 65, read by eight probes whose gains and zeros differ."""
     probes, adequate = np.array([3, 8, 13, 18, 23, 28, 33, 43.0]), []

@@ -68,6 +68,7 @@ def test_a_blow_up_is_reported_at_its_time():
     plt.close(simulation.plot())
 
 
+@pytest.mark.slow
 def test_samples_that_the_fit_used_are_left_out_of_the_error():
     x, t = scattered(4000)
     data = {"x": x, "t": t, "u": drift(x, t)}

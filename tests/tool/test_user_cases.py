@@ -43,6 +43,7 @@ def test_units_and_origins_change_only_the_coefficients(exponents, origin):
     assert result.verdict == "identified"
 
 
+@pytest.mark.slow
 def test_units_do_not_matter_to_noisy_scattered_samples():
     x, t = scattered(3000)
     u = drift(x, t) + 0.05 * np.random.default_rng(1).standard_normal(len(x))
@@ -55,6 +56,7 @@ def test_units_do_not_matter_to_noisy_scattered_samples():
 
 
 @pytest.mark.parametrize("on_grid", [True, False])
+@pytest.mark.slow
 def test_coefficients_that_depend_on_position(on_grid):
     box = ((-2, 2), (-2, 2), (0, 3))
     x, y, t = mesh(*(np.linspace(*s, 36) for s in box)) if on_grid else scattered(20_000, 0, box)

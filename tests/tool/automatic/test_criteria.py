@@ -47,7 +47,11 @@ CRITERIA = {
     "forecast": on_a_field(lambda runs: Forecast(Blocks(runs, 10.0))),
 }
 each_criterion = pytest.mark.parametrize(
-    ("made", "truth", "neighbours"), CRITERIA.values(), ids=CRITERIA
+    ("made", "truth", "neighbours"),
+    [
+        pytest.param(*case, id=name, marks=pytest.mark.slow if name == "spline" else ())
+        for name, case in CRITERIA.items()
+    ],
 )
 
 

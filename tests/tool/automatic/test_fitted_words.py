@@ -21,6 +21,7 @@ def test_a_number_inside_a_word_is_fitted_with_its_interval():
     assert low < 0.4 < high and high - low < 0.1
 
 
+@pytest.mark.slow
 def test_a_varying_coefficient_is_recovered_with_a_band():
     entry = found("gusty_drift", 0.05).parameters["k"]
     t, value, band = (np.array(entry[key]) for key in ("at", "value", "interval"))

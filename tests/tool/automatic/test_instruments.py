@@ -23,9 +23,9 @@ def read(name, fault, size, seed=0, **arguments):
     [
         ("white", 0.3, "% white"),
         ("correlated", 0.1, "% correlated"),
-        ("offsets", 0.1, "% between sensors"),
-        ("flicker", 0.15, "% between frames"),
-        ("clipped", 0.08, "set aside as saturated: "),
+        pytest.param("offsets", 0.1, "% between sensors", marks=pytest.mark.slow),
+        pytest.param("flicker", 0.15, "% between frames", marks=pytest.mark.slow),
+        pytest.param("clipped", 0.08, "set aside as saturated: ", marks=pytest.mark.slow),
     ],
 )
 def test_each_fault_is_named_and_leaves_the_equation(fault, size, words, tmp_path):

@@ -45,6 +45,7 @@ def test_white_noise_or_none_is_seldom_thinned(share):
     assert sum(measured(record("white", seed, share))[1] > 1 for seed in range(20)) <= 2
 
 
+@pytest.mark.slow
 def test_the_law_is_found_but_so_much_correlated_noise_leaves_it_ambiguous():
     results = [discover(record(kind, n), progress=False) for n, kind in enumerate(FILTERS)]
     right = [each for each in results if set(each.coefficients) == {"u_tt", "u_t", "u"}]
