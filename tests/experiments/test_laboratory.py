@@ -46,7 +46,7 @@ def test_a_changed_or_missing_file_is_refused_with_its_address(server, tmp_path)
     with pytest.raises(MissingDataError, match="wrong sha256"):
         laboratory_file("rod", NAME, address)
     served.unlink()
-    with pytest.raises(MissingDataError, match=f"404.*get {address}/yashpincha/.*/5d71932/"):
+    with pytest.raises(MissingDataError, match=f"404.*get {address}/yashpincha/.*/5d71932"):
         laboratory_file("rod", NAME, address)
     with pytest.raises(MissingDataError, match="EQGPT_DATA"):
         laboratory_file("rod", NAME, None)

@@ -59,16 +59,16 @@ SHA256 = {
     "wsindy/burgers.mat": "3a73282e2cd1cd34715ad59e78092d57da87d54f69da3d43d112f91ccd9ace62",
     "wsindy/NLS.mat": "b0ab4259bb07aef72089f744e01413ed048f081723a3ce26183174fea8d9d5d4",
     "wsindy/PM.mat": "2f51e5a5b4690f35b5845dc50ad0602555250221d119a2daad301eca3a33e58d",
-    "Theoph.csv": "4730eea27c1be8354ea3d3d6d8b2e9af0676990acb1a147a79bb24bf37345606",
+    "Theoph.csv": "f9b77033090644cf38c83056c25c8137bca71cf629d7c0159a72ef18095726b0",
 } | laboratory_hashes.SHA256
 
 # Each laboratory experiment's folder here, and its repository, commit and folder on GitHub.
 GITHUB = "https://raw.githubusercontent.com"
 LABORATORIES = {
     "solitons": "MathBioCU/Scattering/1ac117e/experimental_data/Processed_mat",
-    "rod": "yashpincha/nonlinear-heat/5d71932/data",
+    "rod": "yashpincha/nonlinear-heat/5d71932694438d006ff2d4a50202b579da7bbc44/data",
     "scratch": "DanielVandH/EquationLearning.jl/0a9cf0d/VandenHeuvel2022_PaperCode/data",
-    "series": "vincentarelbundock/Rdatasets/master/csv/datasets",
+    "series": "vincentarelbundock/Rdatasets/1dcc2bf5f955cc1224a3e1307256e1fe86b68dae/csv/datasets",
 }
 _PAUSES = (0.5, 2.0)  # seconds
 _LARGEST = 20_000_000  # bytes; no laboratory file is a tenth of that
