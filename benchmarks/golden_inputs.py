@@ -1,6 +1,6 @@
 """The simulated inputs of golden.py, each named for the route that it takes.
 
-This file also runs on the code of earlier commits, so it imports only what they offer.
+This file also runs on the code of other commits, so it imports only what the manual promises.
 """
 
 import json
@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-import eqgpt_core
+import eqgpt
 
 Table = dict[str, np.ndarray]
 
-discover = partial(eqgpt_core.discover, progress=False)
-fit = partial(eqgpt_core.fit, progress=False)
+discover = partial(eqgpt.discover, progress=False)
+fit = partial(eqgpt.fit, progress=False)
 WAVES = ((1.0, 1.0, 0.3), (0.8, 2.0, 1.1), (0.6, 3.0, 2.0), (0.4, 4.0, 4.0))
 SHORT_PAPER = {"optimiser": "soap", "surrogate_steps": 600, "surrogate_rate": 8e-3, "batch": 256}
 SHORT_PAPER |= {"generator_epochs": 2, "pinn_epochs": 10, "rounds": 2}
@@ -202,8 +202,8 @@ INPUTS: dict[str, Callable[[], Any]] = {
 
 
 def main(tree: str, output: str, *names: str) -> None:
-    if not Path(eqgpt_core.__file__).is_relative_to(tree):
-        sys.exit(f"the package came from {eqgpt_core.__file__}, and not from {tree}")
+    if not Path(eqgpt.__file__).is_relative_to(tree):
+        sys.exit(f"the package came from {eqgpt.__file__}, and not from {tree}")
     if unknown := set(names) - set(INPUTS):
         sys.exit(f"there is no input {min(unknown)}; choose from {', '.join(INPUTS)}")
     Path(output).write_text(json.dumps({n: INPUTS[n]().to_dict() for n in names or INPUTS}))

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from eqgpt_core.cases import protocols
+from eqgpt.experiments import protocols
 
 Cell = dict[str, Any]
 

@@ -2,8 +2,6 @@
 
 import ast
 import graphlib
-import json
-import re
 import subprocess
 import sys
 import tomllib
@@ -95,7 +93,7 @@ def test_imports_run_one_way_between_modules_and_between_folders():
 def test_the_core_does_not_import_the_tool():
     core = list((ROOT / "eqgpt_core").rglob("*.py"))
     assert not [name for path in core for name in imported(path) if name.split(".")[0] == "eqgpt"]
-    # Nor does it reach the tool through an old name: it loads even where that import would fail.
+    # Nor does it reach the tool by any other way: it loads even where that import would fail.
     modules = [name for name in imports() if name.startswith("eqgpt_core")]
     assert "eqgpt_core.paper" in modules
     program = f"import sys; sys.modules['eqgpt'] = None; import {', '.join(modules)}"
@@ -122,19 +120,3 @@ def test_no_test_file_imports_another():
     tests = list((ROOT / "tests").rglob("test_*.py"))
     names = {name.split(".")[0] for path in tests for name in imported(path)}
     assert "support" in names and not names & {"tests", *(path.stem for path in tests)}
-
-
-def test_the_notebooks_import_only_what_the_reference_lists():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(eqgpt[\w.]*)` \| (.*) \|$", reference, re.MULTILINE)
-    listed = {f"{module}.{name}" for module, text in rows for name in re.findall(r"`(\w+)`", text)}
-    used = {
-        f"{node.module}.{alias.name}"
-        for path in ROOT.glob("notebooks/*.ipynb")
-        for cell in json.loads(path.read_text("utf-8"))["cells"]
-        if cell["cell_type"] == "code"
-        for node in ast.walk(ast.parse("".join(cell["source"])))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("eqgpt")
-        for alias in node.names
-    }
-    assert len(used) > 50 and used <= listed

@@ -1,49 +1,30 @@
-"""What users wrote against a release, and stored with it, still works.
+"""What users stored with any release still opens, and a program that follows the manual runs.
 
 Each release wrote the files in its folder under fixtures/. Never regenerate them.
 """
 
-import ast
 import csv
-import importlib
 import json
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import papermill
 import pytest
 import torch
 from pytest import approx
-from support import DRIFT, FIXTURES, ROOT, drift, mesh
+from support import DRIFT, FIXTURES, drift, mesh
 
-import eqgpt
-import eqgpt_core
-from eqgpt_core import (
-    InputError,
-    Result,
-    discover,
-    fit,
-    paper,
-    pinn,
-    reward,
-    sampler,
-    surrogate,
-    transformer,
-)
-from eqgpt_core._moved import MOVED, new_name
-from eqgpt_core.cases import figures
-from eqgpt_core.cli import main
-from eqgpt_core.corpus import load_corpus
-from eqgpt_core.generator import Generator, Recipe, read_weights
+from eqgpt import InputError, Result, discover, fit
+from eqgpt.cli import main
+from eqgpt.experiments import figures
+from eqgpt.experiments.sweeps import read_table
+from eqgpt_core import paper, pinn, reward, sampler, surrogate, transformer
 from eqgpt_core.language import parse_term
 from eqgpt_core.language.columns import Columns, jet_symbols
-from eqgpt_core.language.generator import load_generator
-from eqgpt_core.notation import term_text
-from eqgpt_core.sweep import read_table
+from eqgpt_core.language.corpus import load_corpus
+from eqgpt_core.language.generator import Generator, Recipe, load_generator, read_weights
+from eqgpt_core.language.notation import term_text
 
 RELEASE = FIXTURES / "release_657fc36"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
@@ -135,40 +116,6 @@ def test_a_manifest_keeps_its_entries_when_another_is_added(tmp_path):
     figures._record(path, {"notebook": "99_mine.ipynb", "data": {"mine.csv": "0"}})
     new = json.loads(path.read_text())
     assert len(new["notebooks"]) == 2 and holds(new | {"notebooks": new["notebooks"][:1]}, old)
-
-
-@each_release
-def test_every_name_that_the_notebooks_and_docs_used_can_be_imported(release):
-    for line in ast.parse((release / "imports.txt").read_text()).body:
-        names = [alias.name for alias in line.names]
-        module = importlib.__import__(line.module, fromlist=names)
-        assert not [name for name in names if not hasattr(module, name)], line.module
-
-
-@each_release
-def test_a_notebook_keeps_its_name_and_its_parameters(release):
-    for name, parameters in json.loads((release / "notebooks.json").read_text()).items():
-        assert set(parameters) <= set(papermill.inspect_notebook(ROOT / "notebooks" / name)), name
-
-
-def test_an_old_name_gives_the_same_objects_as_the_new_one():
-    for old in [*MOVED, "cases.bank.fitted", "cases.protocols", "readers.formats.text"]:
-        module = importlib.import_module(f"eqgpt_core.{old}")
-        new = importlib.import_module(new_name(f"eqgpt_core.{old}"))
-        assert module is new or old in ("cases", "plots")
-    assert (discover, fit, Result) == (eqgpt.discover, eqgpt.fit, eqgpt.Result)
-    assert eqgpt_core.cases.CASES is eqgpt.experiments.CASES
-    assert eqgpt_core.cases.tank is eqgpt.experiments.cases.tank
-    assert eqgpt_core.plots.steps is eqgpt.experiments.plots.steps
-    with pytest.raises(ModuleNotFoundError):
-        importlib.import_module("eqgpt_core.cases.absent")
-
-
-@pytest.mark.parametrize("module", ["eqgpt_core", "eqgpt_core.cases", "eqgpt_core.cases.figures"])
-def test_an_old_name_runs_as_a_command(module):
-    command = [sys.executable, "-m", module, "--no-such-flag"]
-    ended = subprocess.run(command, capture_output=True, text=True)
-    assert ended.returncode == 2 and "eqgpt" in ended.stderr and "Traceback" not in ended.stderr
 
 
 @pytest.fixture

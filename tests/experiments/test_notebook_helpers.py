@@ -52,7 +52,7 @@ def test_wrong_values_are_refused_by_name(given, kind):
 
 
 def test_a_misspelt_parameter_stops_papermill(tmp_path):
-    check = "from eqgpt_core import notebook\nnotebook.check_parameters(globals(), seed=int)"
+    check = "from eqgpt.experiments import notebook\nnotebook.check_parameters(globals(), seed=int)"
     cells = [
         nbformat.v4.new_code_cell(
             "seed = 0\nnot_a_parameter = 1", metadata={"tags": ["parameters"]}

@@ -8,7 +8,7 @@ import pytest
 
 from eqgpt import InputError
 from eqgpt.experiments.cases.case import FRAME, PLANE, PLANE_AND_TIME, SPACE
-from eqgpt.experiments.plots.regions import plot_region
+from eqgpt.experiments.plots.regions import plot_regions
 from eqgpt.result import Alternative, Diagnostics, FittedTerm, Result
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import Observations
@@ -21,6 +21,10 @@ REWARDS = np.linspace(0.6, 0.9, 5)[:, None] - np.linspace(0, 0.2, 10)
 def close_figures():
     yield
     plt.close("all")
+
+
+def plot_region(observations, result):
+    return plot_regions({"": (observations, result)})
 
 
 def made_up(frame):

@@ -23,11 +23,6 @@ PIXELS = 500  # along the longer side of a 2D picture
 DOTS = 150_000  # in a 3D view
 
 
-def plot_region(observations: Observations, result: Record, title: str = "") -> Figure:
-    """Draw a steady field in two or three dimensions, or a 2D field that changes in time."""
-    return plot_regions({title: (observations, result)})
-
-
 @styled
 def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
     """Draw a row for each titled field: its shape, its equation, and the runners-up.

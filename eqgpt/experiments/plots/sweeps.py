@@ -5,8 +5,7 @@ A table has a row for each run, with the columns `case`, `points`, `noise`, `rig
 and `fewest_points`. Errors and noise levels are shares; the figures show percentages.
 """
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -65,18 +64,6 @@ def plot_canonical(
         axes.set_xlabel(name)
     _legend(figure, noise)
     return figure
-
-
-@styled
-def plot_noise(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
-    """Draw the coefficients' error against noise, in a panel for each equation."""
-    return _panels(_against_noise, table, paper, "noise (%)")
-
-
-@styled
-def plot_points(table: pd.DataFrame, paper: pd.DataFrame) -> Figure:
-    """Draw the coefficients' error against the number of points, in a panel for each equation."""
-    return _panels(_against_points, table, paper, "points")
 
 
 @styled
@@ -141,23 +128,6 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
     panels[-1].xaxis.set_minor_locator(NullLocator())
     panels[-1].set_xlabel("mean coefficient error of a run (%)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure
-
-
-def _panels(
-    draw: Callable[[Axes, pd.DataFrame, pd.Series], None],
-    table: pd.DataFrame,
-    paper: pd.DataFrame,
-    name: str,
-) -> Figure:
-    cases = [case for case in paper.index if case in set(table["case"])]
-    height = math.ceil(len(cases) / 3)
-    figure = new_figure(PAGE, 1.7 * height + 0.4)
-    for number, case in enumerate(cases, 1):
-        draw(axes := figure.add_subplot(height, 3, number), table, paper.loc[case])
-        axes.set_title(paper.loc[case, "title"], parse_math=False)
-        axes.set(xlabel=name, ylabel="coefficient error (%)")
-    _legend(figure, table)
     return figure
 
 
