@@ -5,20 +5,25 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - boltons>=24.0
+  - filelock>=3.13
   - h5netcdf>=1.3
   - h5py>=3.11
   - joblib>=1.4
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2
   - pint>=0.24.4
   - platformdirs>=4.0
+  - pooch>=1.8
+  - psutil>=6.0
   - pyarrow>=17.0
+  - pydantic>=2.8
   - python-calamine>=0.4
   - pytorch-cpu>=2.4
   - safetensors>=0.4
-  - scipy>=1.13
+  - scipy>=1.14
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66

@@ -1,16 +1,14 @@
 """The files of a result: never written over an input, and replaced together or not at all."""
 
-import os
-import re
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic, writer
+from eqgpt_core.common.storage import atomic
 
-_SCRATCH = re.compile(r"\.[0-9a-f]{32}(?:\.(?P<host>[0-9a-f]{8})-(?P<pid>\d{1,9}))?\.part(\.\w+)?")
+_SCRATCH = "." + 32 * "[0-9a-f]" + "*.part*"  # what `atomic` writes to
 _STALE = 3600  # seconds; no write of a result takes so long
 
 
@@ -37,22 +35,8 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> None:
 
 
 def remove_stale_parts(folder: Path) -> None:
-    """Remove the scratch files of runs that were killed, and leave those of runs that go on."""
-    for path in folder.glob(".*.part*"):
-        found = _SCRATCH.fullmatch(path.name)
+    """Remove the scratch files that killed runs left over an hour ago."""
+    for path in folder.glob(_SCRATCH):
         with suppress(OSError):  # another run was quicker, or it is not ours to remove
-            if found and (_has_ended(found) or time.time() - path.stat().st_mtime > _STALE):
+            if time.time() - path.stat().st_mtime > _STALE:
                 path.unlink()
-
-
-def _has_ended(scratch: re.Match[str]) -> bool:
-    """Return whether a scratch file's writer is known to be gone. Old releases named none."""
-    if not scratch["pid"]:
-        return True
-    if os.name != "posix" or not writer().startswith(scratch["host"]):
-        return False
-    try:
-        os.kill(int(scratch["pid"]), 0)  # this sends nothing, and only asks
-    except ProcessLookupError:
-        return True
-    return False

@@ -1,49 +1,44 @@
 """The surrogates of the reproduction: networks that are kept on disk, and finite differences."""
 
-import hashlib
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-import safetensors.torch
 import torch
 
 from eqgpt_core import surrogate
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import PAPER_VERSION, PaperSettings
-from eqgpt_core.common.storage import atomic, cache_dir
+from eqgpt_core.common.storage import cached
 from eqgpt_core.paper import Field
+from eqgpt_core.surrogate import Surrogate
 
-from .bank.lattice import Lattice
+from .lattice import Lattice
 
 _TRAINING = ["network", "activation", "layers", "width", "optimiser", "validation", "batch"]
 _TRAINING += ["surrogate_steps", "surrogate_rate"]
 
 
-def fingerprint(run: Observations, settings: PaperSettings, seed: int) -> str:
-    """Return a hash of all that the trained network depends on."""
-    about = [PAPER_VERSION, run.checksum, seed, *(getattr(settings, name) for name in _TRAINING)]
-    return hashlib.sha256(repr(about).encode()).hexdigest()[:16]
-
-
 def network(
     run: Observations, settings: PaperSettings, seed: int, progress: bool = False
-) -> surrogate.Surrogate:
+) -> Surrogate:
     """Train a surrogate or load it from the cache, so that one serves many searches."""
-    path = cache_dir("surrogates") / f"{fingerprint(run, settings, seed)}.safetensors"
-    try:
-        stored = safetensors.torch.load_file(path)
-    except (OSError, safetensors.SafetensorError):
-        model = surrogate.fit(
-            run.points, run.values, run.frame.roles, settings, seed, "cpu", progress
-        )
-        parts = {each.name: getattr(model, each.name) for each in fields(model)}
-        stored = {name: part for name, part in parts.items() if isinstance(part, torch.Tensor)}
-        stored["validation_error"] = torch.tensor(model.validation_error)
-        with atomic(path) as scratch:
-            safetensors.torch.save_file(stored, scratch)
-    error, rational = float(stored.pop("validation_error")), stored.pop("rational", None)
-    return surrogate.Surrogate(run.frame.roles, rational=rational, validation_error=error, **stored)
+    about = [PAPER_VERSION, run.checksum, seed, *(getattr(settings, name) for name in _TRAINING)]
+    points, values, roles = run.points, run.values, run.frame.roles
+    return kept(about, lambda: surrogate.fit(points, values, roles, settings, seed, "cpu", progress))
+
+
+def kept(about: object, train: Callable[[], Surrogate]) -> Surrogate:
+    """Return what `train` returns, through the cache. `about` is all that it depends on."""
+
+    def arrays() -> dict[str, np.ndarray]:
+        return {name: np.asarray(part) for name, part in vars(train()).items() if part is not None}
+
+    parts: dict[str, Any] = {
+        name: torch.tensor(array) if array.ndim else array.item()
+        for name, array in cached("surrogates", about, arrays).items()
+    }
+    return Surrogate(**{"rational": None} | parts)
 
 
 def differences(run: Observations) -> Field:

@@ -3,9 +3,7 @@
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,7 @@ from torch.nn import functional
 from ..common.errors import InputError
 from ..common.progress import progress_bar
 from ..common.settings import Settings
-from ..common.storage import atomic, cache_dir
+from ..common.storage import atomic, cache_dir, writing_cache
 from ..numerics.optimisers import Adam, one_thread
 from ..sampler import sample_sentences
 from ..transformer import Config, Transformer
@@ -177,16 +175,11 @@ def pretrained(generator: Generator, progress: bool = False) -> Generator:
     """Fill an untrained generator with the shipped weights or cached ones, or else train it."""
     if not generator.recipe.epochs or read_weights(generator, SHIPPED):
         return generator
-    name = f"{generator.fingerprint}.safetensors"
-    with suppress(OSError):  # a cache that cannot be used costs time, and no more
-        if read_weights(generator, cache_dir("generators") / name):
-            return generator
-    pretrain(generator, progress)
-    try:
-        write_weights(generator, cache_dir("generators") / name)
-    except OSError as error:
-        message = f"cannot cache the generator ({error}); set EQGPT_CACHE to a writable folder"
-        warnings.warn(message, stacklevel=2)
+    path = cache_dir("generators") / f"{generator.fingerprint}.safetensors"
+    if not read_weights(generator, path):
+        pretrain(generator, progress)
+        with writing_cache():
+            write_weights(generator, path)
     return generator
 
 

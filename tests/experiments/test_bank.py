@@ -10,7 +10,7 @@ from pytest import approx
 from eqgpt import InputError
 from eqgpt.experiments import bank
 from eqgpt.experiments.bank.faults import measured
-from eqgpt.experiments.bank.lattice import Lattice
+from eqgpt.experiments.lattice import Lattice
 from eqgpt.experiments.cases.solver import solve_system
 from eqgpt.experiments.protocols import PROTOCOLS, run_cell
 from eqgpt_core.language import parse_terms

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -24,6 +25,7 @@ def server(tmp_path, monkeypatch):
     monkeypatch.setitem(sources.SHA256, NAME, hashlib.sha256(CONTENT).hexdigest())
     monkeypatch.setattr(sources, "BESIDE_CHECKOUT", tmp_path / "beside")
     monkeypatch.setenv("EQGPT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(time, "sleep", lambda _: None)  # between the tries
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("EQGPT_DATA", raising=False)
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "served")
@@ -55,7 +57,6 @@ def test_a_changed_or_missing_file_is_refused_with_its_address(server, tmp_path)
 
 def test_a_download_is_tried_again(server, monkeypatch):
     faults, serve = [503, 503], SimpleHTTPRequestHandler.do_GET
-    monkeypatch.setattr(sources.time, "sleep", lambda _: None)
     monkeypatch.setattr(
         SimpleHTTPRequestHandler,
         "do_GET",

@@ -1,8 +1,6 @@
 """A result's files never replace an input, are replaced together, and leave no scratch behind."""
 
 import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import pytest
@@ -11,7 +9,6 @@ from support import made_up
 from eqgpt import InputError, Result
 from eqgpt.plots import report
 from eqgpt.readers import input_files
-from eqgpt_core.common.storage import writer
 
 
 def test_saving_never_overwrites_an_input(tmp_path, monkeypatch):
@@ -52,18 +49,12 @@ def test_a_result_and_its_report_are_replaced_together(tmp_path, monkeypatch):
     assert all("A new reason." in path.read_text() for path in paths)
 
 
-def test_a_later_run_removes_the_scratch_files_of_dead_runs_alone(tmp_path):
-    with subprocess.Popen([sys.executable, "-S", "-c", ""]) as ended:
-        host, start = writer().partition("-")[0], "." + "ab" * 16
-    stale = [
-        f"{start}.{host}-{ended.pid}.part.json",
-        f"{start}.part.png",
-        f"{start}.00000000-1.part",
-    ]
-    kept = [f"{start}.{writer()}.part.json", f"{start}.00000000-2.part", ".mine.part", "a.part"]
-    for name in stale + kept:
+def test_a_later_run_removes_old_scratch_files_alone(tmp_path):
+    stale, fresh = (f".{digits * 16}.part.json" for digits in ("ab", "cd"))
+    for name in (stale, ".mine.part", "r.json.part"):
         (tmp_path / name).touch()
-    for name in (stale[-1], *kept[2:]):
         os.utime(tmp_path / name, (0, 0))
+    (tmp_path / fresh).touch()
     made_up().save(tmp_path / "r.json")
-    assert {path.name for path in tmp_path.iterdir()} == {*kept, "r.json"}
+    kept = {fresh, ".mine.part", "r.json.part", "r.json"}
+    assert {path.name for path in tmp_path.iterdir()} == kept

@@ -17,7 +17,7 @@ from ..likeness import difference, skeleton, skeletons
 from ..scoring import rounded
 from ..sweeps import Cell, Row
 from .faults import measured
-from .lattice import Lattice
+from ..lattice import Lattice
 from .problem import Problem
 from .problems import PROBLEMS
 

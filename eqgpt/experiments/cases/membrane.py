@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.storage import cached
 
 from .case import PLANE_AND_TIME
-from .stored import stored
 
 VERSION = 1  # raise it when the code changes the field, so that cached copies are not used
 STEP = 0.01  # between samples, in x, y and t
@@ -31,14 +31,14 @@ def membrane(samples: int = 300_000, seed: int = 0, refinement: int = 4) -> Obse
 def field(refinement: int = 4) -> np.ndarray:
     """Return u on the (x, y, t) grid, solved `refinement` times finer. The slots hold NaN."""
 
-    def compute() -> np.ndarray:
+    def compute() -> dict[str, np.ndarray]:
         x, y = nodes(refinement)
         u = vibrate(pluck(x, y), ~_slots(x, y, edges=True), refinement, DURATION)
         u[_slots(*nodes(1), edges=False)] = np.nan
-        return u
+        return {"u": u}
 
     settings = (VERSION, STEP, WIDTH, HEIGHT, DURATION, SLOTS, BRIDGE, PEAK, CENTRE, SHARPNESS)
-    return stored("membrane", (*settings, refinement), compute)
+    return cached("simulations", ("membrane", settings, refinement), compute)["u"]
 
 
 def nodes(refinement: int) -> tuple[np.ndarray, np.ndarray]:

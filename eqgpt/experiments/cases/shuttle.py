@@ -9,11 +9,11 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.storage import cached
 
 from .case import SPACE
 from .elements import fitted_mesh, sample, solve_laplace
 from .sources import MissingDataError
-from .stored import stored
 
 VERSION = 1  # raise it when the code changes the field, so that cached copies are not used
 BOX = np.array([(-7.65, 7.04), (-4.68, 4.68), (-1.35, 4.16)])
@@ -36,14 +36,15 @@ BELLY, NOSE = -1.3, -7.0
 def shuttle(samples: int = 440_000, seed: int = 0, spacing: float = 0.09) -> Observations:
     """Return u at random points inside the body, from elements about `spacing` across."""
 
-    def compute() -> np.ndarray:
+    def compute() -> dict[str, np.ndarray]:
         if find_spec("skfem") is None:
             raise MissingDataError("the shuttle is simulated by scikit-fem; pip install scikit-fem")
         mesh = fitted_mesh(distance, BOX, spacing)
-        return sample(mesh, solve_laplace(mesh, boundary), samples, seed)
+        return {"rows": sample(mesh, solve_laplace(mesh, boundary), samples, seed)}
 
     shape = (BOX.tolist(), FUSELAGE, WING, FIN, WING_HEIGHT, SKIN, FILLET)
-    rows = stored("shuttle", (VERSION, shape, BELLY, NOSE, samples, seed, spacing), compute)
+    about = ("shuttle", VERSION, shape, BELLY, NOSE, samples, seed, spacing)
+    rows = cached("simulations", about, compute)["rows"]
     return Observations(SPACE, rows[:, :3], rows[:, 3:])
 
 

@@ -1,19 +1,18 @@
 """Other people's files: found or fetched at run time, checked by hash, never committed."""
 
-import hashlib
 import os
 import subprocess
 import sys
 import tempfile
-import time
-import urllib.request
 import zipfile
-from collections.abc import Sequence
-from http.client import HTTPException
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
+import pooch
+
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic, cache_dir
+from eqgpt_core.common.storage import cache_dir, writing_cache
 
 from . import laboratory_hashes
 
@@ -70,8 +69,8 @@ LABORATORIES = {
     "scratch": "DanielVandH/EquationLearning.jl/0a9cf0d/VandenHeuvel2022_PaperCode/data",
     "series": "vincentarelbundock/Rdatasets/1dcc2bf5f955cc1224a3e1307256e1fe86b68dae/csv/datasets",
 }
-_PAUSES = (0.5, 2.0)  # seconds
-_LARGEST = 20_000_000  # bytes; no laboratory file is a tenth of that
+
+pooch.get_logger().setLevel("WARNING")  # or a first run would print more than later ones
 
 
 class MissingDataError(InputError):
@@ -88,12 +87,12 @@ def paper_file(name: str) -> Path:
             f"EQGPT_DATA ({local}) holds neither {name} nor {WHEEL}; "
             "put one of them there, or unset EQGPT_DATA to download the data"
         )
-    cached = cache_dir("data") / name
-    if not _intact(cached):
-        wheel = _checked(local / WHEEL) if local else _downloaded_wheel()
-        with zipfile.ZipFile(wheel) as archive, atomic(cached) as scratch:
-            scratch.write_bytes(archive.read(f"{WHEEL_FOLDER}/{name}"))
-    return cached
+
+    def unzip(member: str, target: str, _: object) -> None:
+        with zipfile.ZipFile(_checked(local / WHEEL) if local else _wheel()) as archive:
+            Path(target).write_bytes(archive.read(member))
+
+    return _fetch(name, f"{WHEEL_FOLDER}/{name}", unzip)
 
 
 def supplied_file(name: str) -> Path:
@@ -115,33 +114,40 @@ def laboratory_file(experiment: str, name: str, server: str | None = GITHUB) -> 
         for path in (folder / experiment / name, folder / name):
             if path.is_file():
                 return _checked(path)
-    if _intact(cached := cache_dir("data") / name):
-        return cached
     address = f"{server or GITHUB}/{LABORATORIES[experiment]}/{name}"
     remedy = f"get {address}, and set EQGPT_DATA to the folder that holds it"
-    if server is None:
+    if server is None and not _intact(cache_dir("data") / name):
         raise MissingDataError(f"{name} was not found; {remedy}")
     try:
-        content = _fetch(address)
-    except (OSError, HTTPException) as error:
+        return _fetch(name, address, retries=2)
+    except OSError as error:
         raise MissingDataError(f"{name} could not be downloaded ({error}); {remedy}") from None
-    if hashlib.sha256(content).hexdigest() != SHA256[name]:
-        raise MissingDataError(f"the download of {name} has the wrong sha256; {remedy}")
-    with atomic(cached) as scratch:
-        scratch.write_bytes(content)
-    return cached
+    except ValueError:
+        raise MissingDataError(f"the download of {name} has the wrong sha256; {remedy}") from None
 
 
-def _fetch(address: str, pauses: Sequence[float] = _PAUSES) -> bytes:
-    """Download a file. After a fault that may pass, wait for each of the `pauses` and try again."""
-    try:
-        with urllib.request.urlopen(address, timeout=20) as response:
-            return response.read(_LARGEST)
-    except (OSError, HTTPException) as error:
-        if not pauses or getattr(error, "code", None) in (403, 404):
-            raise
-    time.sleep(pauses[0])
-    return _fetch(address, pauses[1:])
+def _fetch(
+    name: str, address: str, downloader: Callable[..., None] | None = None, retries: int = 0
+) -> Path:
+    """Return a file from the cache. If it is absent or damaged there, pooch gets it."""
+    if _intact(path := cache_dir("data") / name):
+        return path
+    files = pooch.Pooch(_writable(path.parent), "", {name: SHA256[name]}, {name: address}, retries)
+    return Path(files.fetch(name, downloader=downloader))
+
+
+def _writable(folder: Path) -> Path:
+    """Return a folder of the cache or, if that takes no file, one that lasts as long as we run."""
+    with writing_cache():
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return folder
+    return Path(_temporary().name)
+
+
+@cache
+def _temporary() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="eqgpt-")
 
 
 def _local_folder() -> Path | None:
@@ -154,8 +160,7 @@ def _local_folder() -> Path | None:
 
 
 def _intact(path: Path, name: str | None = None) -> bool:
-    wanted = SHA256[name or path.name]
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == wanted
+    return os.access(path, os.R_OK) and pooch.file_hash(path) == SHA256[name or path.name]
 
 
 def _checked(path: Path, name: str | None = None) -> Path:
@@ -167,28 +172,23 @@ def _checked(path: Path, name: str | None = None) -> Path:
     return path
 
 
-def _downloaded_wheel() -> Path:
-    wheel = cache_dir("data") / WHEEL
-    if _intact(wheel):
-        return wheel
+def _wheel() -> Path:
     remedy = f"check pip's index and the network, or set EQGPT_DATA to a folder that holds {WHEEL}"
-    # A folder of its own, on the cache's disk: workers may race, and the rename must be atomic.
-    with tempfile.TemporaryDirectory(dir=wheel.parent) as folder:
-        # Binary only, because pip would run the build script of a source distribution.
-        flags = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input"]
-        pip = subprocess.run(
-            [sys.executable, "-m", "pip", "download", *flags, "--dest", folder, REQUIREMENT],
-            capture_output=True,
-            text=True,
-            errors="replace",
-            check=False,
-        )
-        if pip.returncode:
-            said = [line for line in pip.stderr.splitlines() if line and "[notice]" not in line]
-            cause = "".join(said[-1:])
-            raise MissingDataError(f"pip could not download {REQUIREMENT} ({cause}); {remedy}")
-        fetched = Path(folder) / WHEEL
-        if not _intact(fetched):
-            raise InputError(f"the download of {REQUIREMENT} has the wrong sha256; {remedy}")
-        fetched.replace(wheel)
-    return wheel
+    try:
+        return _fetch(WHEEL, REQUIREMENT, _pip_download)
+    except subprocess.CalledProcessError as pip:
+        said = [line for line in pip.stderr.splitlines() if line and "[notice]" not in line]
+        cause = "".join(said[-1:])
+        raise MissingDataError(f"pip could not download {REQUIREMENT} ({cause}); {remedy}") from None
+    except ValueError:
+        raise InputError(f"the download of {REQUIREMENT} has the wrong sha256; {remedy}") from None
+
+
+def _pip_download(requirement: str, target: str, _: object) -> None:
+    """Download for pooch through pip, which knows the user's index."""
+    # Binary only, because pip would run the build script of a source distribution.
+    flags = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pip", "download", *flags, "--dest", folder, requirement]
+        subprocess.run(command, capture_output=True, text=True, errors="replace", check=True)
+        Path(target).write_bytes(Path(folder, WHEEL).read_bytes())

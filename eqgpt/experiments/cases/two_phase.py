@@ -7,9 +7,9 @@ import numpy as np
 
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.common.storage import cached
 
 from .reservoir import CONVERSION, GRAVITY, OIL, POROSITY, WATER, Reservoir
-from .stored import stored
 
 VERSION = 1  # raise it when the code changes the fields, so that cached copies are not used
 SHAPE, DAYS = (50, 50, 8), 30
@@ -43,9 +43,11 @@ def fields() -> dict[str, np.ndarray]:
     """Return Sw, P, Kw and Ko on the cells' centres (x, y, z) at the end of each day."""
     rock = reservoir()
     settings = (VERSION, SHAPE, DAYS, INJECTORS, PRODUCER, RATE, VISCOSITY, EXPONENT, INITIAL)
-    s, p = stored(
-        "two_phase", settings, lambda: np.array(rock.flood(np.full(SHAPE, INITIAL), DAYS)[:2])
-    )
+    s, p = cached(
+        "simulations",
+        ("two_phase", settings),
+        lambda: dict(zip("sp", rock.flood(np.full(SHAPE, INITIAL), DAYS)[:2], strict=True)),
+    ).values()
     water, oil = (rock.permeability[..., None] * mobility for mobility in rock.mobilities(s))
     return {"Sw": s, "P": p, "Kw": water, "Ko": oil}
 

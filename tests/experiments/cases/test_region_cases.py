@@ -13,7 +13,6 @@ from eqgpt.experiments import CASES
 from eqgpt.experiments.cases import elements, membrane, shuttle
 from eqgpt.experiments.cases.case import as_grid
 from eqgpt.experiments.cases.sources import MissingDataError
-from eqgpt.experiments.cases.stored import stored
 from eqgpt_core.language import parse_term, parse_terms
 
 
@@ -194,13 +193,16 @@ def test_the_membrane_is_clamped_and_obeys_the_wave_equation(cache):
     assert len(drawn) == len(np.unique(index, axis=0)) == 1000
 
 
-def test_a_simulation_is_repeated_only_for_new_settings_or_a_damaged_file(cache):
-    runs = iter(range(10))
+def test_a_changed_number_in_a_cached_simulation_is_not_used(cache):
+    first = membrane.field(refinement=1)
+    (path,) = cache.iterdir()
+    content = bytearray(path.read_bytes())
+    content[content.index(np.nanmax(first).tobytes()) + 6] ^= 1
+    path.write_bytes(content)
+    np.testing.assert_array_equal(membrane.field(refinement=1), first)
 
-    def load(settings):
-        return stored("count", settings, lambda: np.full(100, next(runs)))[0]
 
-    assert [load(0.1), load(0.1), load(0.2), load(0.1)] == [0, 0, 1, 0]
-    for path, keep in zip(cache.iterdir(), (0, 300), strict=True):
-        path.write_bytes(path.read_bytes()[:keep])
-    assert [load(0.1), load(0.2), load(0.1)] == [2, 3, 2]
+@pytest.mark.filterwarnings("ignore:cannot write the cache")
+def test_a_simulation_needs_no_cache(cache):
+    cache.write_text("a file, not a folder")
+    assert np.nanmax(membrane.field(refinement=1)) == pytest.approx(membrane.PEAK, rel=0.01)

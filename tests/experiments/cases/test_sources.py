@@ -41,6 +41,12 @@ def test_the_wheel_is_downloaded_once_and_mends_a_damaged_cache(index, tmp_path)
     assert paper_file(NAME).read_bytes() == CONTENT
 
 
+def test_a_cache_that_takes_no_file_costs_only_a_download(tmp_path):
+    (tmp_path / "cache").write_text("a file, not a folder")
+    with pytest.warns(UserWarning, match="EQGPT_CACHE"):
+        assert paper_file(NAME).read_bytes() == CONTENT
+
+
 def test_a_download_with_another_hash_is_not_kept(tmp_path, monkeypatch):
     monkeypatch.setitem(sources.SHA256, WHEEL, "0" * 64)
     with pytest.raises(InputError, match="wrong sha256") as refusal:

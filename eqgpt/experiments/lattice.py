@@ -9,7 +9,7 @@ import scipy.sparse
 
 from eqgpt_core.common.frame import FIELD_ROLES, split_jet
 
-from ...numerics.differences import differences
+from ..numerics.differences import differences
 
 
 @dataclass(frozen=True, eq=False)
