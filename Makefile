@@ -92,7 +92,7 @@ test-notebooks: install
 	$(SIDE_BY_SIDE) --nbval --nbval-current-env notebooks
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
-	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m eqgpt.experiments.figures $(ONLY) \
+	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m benchmarks.figures $(ONLY) \
 		--profile $(PROFILE) $(if $(filter-out 0,$(CHECK)),--check) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
 # sail-kd's searchers, for notebook 09, in an environment of their own.
@@ -105,7 +105,7 @@ peers: .venv-kd/.installed
 	touch $@
 
 benchmark: install
-	$(RUN) $(BIN)/python benchmarks/discovery.py $(ONLY)
+	$(RUN) $(BIN)/python -m benchmarks.discovery $(ONLY)
 
 golden: install
 	$(BIN)/python benchmarks/golden.py $(BASE)

@@ -1,6 +1,6 @@
 """Time `eqgpt discover` as a whole process, from a CSV file to the answer.
 
-    python benchmarks/discovery.py [GROUP...]
+    python -m benchmarks.discovery [GROUP...]
 
 Each stage shows its time, and the peak memory by its end. The group `line` also gives the ratios
 to the paper's method and to PySINDy. The groups `grids` and `series` run the scripts so named.
@@ -26,7 +26,8 @@ from eqgpt.experiments import CASES
 from eqgpt.experiments.cases.case import FRAME
 from eqgpt.experiments.cases.regions import REGIONS
 from eqgpt.experiments.cases.two_phase import EQUATIONS, two_phase
-from eqgpt.experiments.peers import grid_of, sindy_fit
+from eqgpt.experiments.peers import grid_of
+from eqgpt.experiments.sindy import sindy_fit
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import settings_for
 
@@ -194,8 +195,8 @@ def main() -> int:
         with tempfile.TemporaryDirectory() as folder:
             for name in names:
                 if name not in GROUPS:
-                    script = Path(__file__).with_name(f"{name}.py")
-                    met += [not subprocess.run([sys.executable, script], check=False).returncode]
+                    command = [sys.executable, "-m", f"benchmarks.{name}"]
+                    met += [not subprocess.run(command, check=False).returncode]
                     continue
                 runs = [benchmark(job, Path(folder) / "data.csv") for job in GROUPS[name]()]
                 seconds, checks = zip(*runs, strict=True)

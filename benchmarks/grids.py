@@ -1,6 +1,6 @@
 """Time `discover` on simulated noisy grids, after its imports, each time in a fresh process.
 
-    python benchmarks/grids.py
+    python -m benchmarks.grids
 
 The ratios are to one weak-form PySINDy fit, to a tenth of the nodes, and to the first release,
 which is taken from git. Exits 1 if one misses its target.
@@ -18,12 +18,13 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from eqgpt.experiments import CASES
-from eqgpt.experiments.bank import PROBLEMS
 from eqgpt_core.common.observations import Observations
+
+from .bank import PROBLEMS
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "657fc36"
 
-# Both print their seconds and the growth of their peak memory. The first runs on either version.
+# Both print their seconds and the growth of their peak memory.
 _START = """
 import sys, time, warnings
 import numpy as np
@@ -32,20 +33,16 @@ def peak():
     return float(status.partition("VmHWM:")[2].split()[0]) / 1e6
 data = dict(np.load(sys.argv[1]))
 """
-_OURS = """
-import importlib, eqgpt_core
-for name in ("automatic.answer.outcome", "automatic.outcome", "pipeline"):
-    try:
-        importlib.import_module(f"eqgpt_core.{name}")
-    except ImportError:
-        pass
+_DISCOVER = """
 before, start = peak(), time.perf_counter()
-result = eqgpt_core.discover(data, coords=[*data][:-1], fields="u", progress=False)
+result = discover(data, coords=[*data][:-1], fields="u", progress=False)
 print(time.perf_counter() - start, peak() - before, result.equation)
 """
+_OURS = "import eqgpt.automatic.answer.outcome; from eqgpt import discover" + _DISCOVER
+_THEN = "import eqgpt_core.pipeline; from eqgpt_core import discover" + _DISCOVER  # at RELEASE
 _PYSINDY = """
 import pysindy
-from eqgpt.experiments.peers import sindy_fit
+from eqgpt.experiments.sindy import sindy_fit
 before, start = peak(), time.perf_counter()
 sindy_fit(tuple(data.values()), weak=True, domains=300)
 print(time.perf_counter() - start, peak() - before, "one fit")
@@ -110,12 +107,12 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         if not unpack(RELEASE, folder):
             return 0 if all(met) else 1
-        before = timed(f"64 x 64 x 41 at {RELEASE}", plane, _OURS, Path(folder))[0]
+        before = timed(f"64 x 64 x 41 at {RELEASE}", plane, _THEN, Path(folder))[0]
         met += [check("now / then", small["64 x 64 x 41"][0] / before, 1 / 6)]
         for name in ("shuttle", "membrane"):
             data = scattered(CASES[name].load())
             now = timed(name, data, _OURS, ROOT)[0]
-            before = timed(f"{name} at {RELEASE}", data, _OURS, Path(folder))[0]
+            before = timed(f"{name} at {RELEASE}", data, _THEN, Path(folder))[0]
             met += [check("now / then", now / before, 1 / 2)]
     return 0 if all(met) else 1
 

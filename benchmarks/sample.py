@@ -1,14 +1,14 @@
 """Judge a change to the default method on a fixed sample of the stored tables' cells.
 
-    python benchmarks/sample.py OUT.json [--seed 41] [--only bank paper ...]
+    python -m benchmarks.sample OUT.json [--seed 41] [--only bank paper ...]
 
-The stored tables take hours, and this takes minutes. No table uses its seed. It also runs on the
-code of earlier commits, with that code first on PYTHONPATH. Run it twice before you compare times,
-since the first run trains a generator for each held-out equation.
+The stored tables take hours, and this takes minutes. No table uses its seed. Run it twice before
+you compare times, since the first run trains a generator for each held-out equation.
 """
 
 import argparse
 import json
+import time
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,17 @@ import pandas as pd
 
 from eqgpt.experiments import protocols
 
+from . import whole_grids
+from .bank import fitted
+from .protocols import PROTOCOLS
+
 Cell = dict[str, Any]
 
 
 def _of_bank() -> list[Cell]:
     """Return one cell of each problem, so that the faults and the unknowns take turns."""
     problems: dict[str, list[Cell]] = {}
-    for cell in protocols.PROTOCOLS["bank"] + protocols.PROTOCOLS["bank_set_aside"]:
+    for cell in [*PROTOCOLS["bank"].cells, *PROTOCOLS["bank_set_aside"].cells]:
         problems.setdefault(cell["case"], []).append(dict(cell))
     return [cells[3 * n % len(cells)] for n, cells in enumerate(problems.values())]
 
@@ -40,16 +44,16 @@ def _of_paper() -> list[Cell]:
 
 
 def _of_files(kind: str, noise: float) -> list[Cell]:
-    cells = protocols.PROTOCOLS["files"]
+    cells = PROTOCOLS["files"].cells
     return [dict(cell) for cell in cells if (cell["kind"], cell["noise"]) == (kind, noise)]
 
 
 GROUPS = {
-    "bank": _of_bank(),
-    "words": [dict(cell) for cell in protocols.PROTOCOLS["bank_fitted"] if cell["noise"]],
-    "paper": _of_paper(),
-    "files": _of_files("file", 0.2),
-    "laboratory": _of_files("measured", 0),
+    "bank": (whole_grids.run_cell, _of_bank()),
+    "words": (fitted.run_cell, [cell for cell in fitted.cells() if cell["noise"]]),
+    "paper": (protocols.run_cell, _of_paper()),
+    "files": (whole_grids.run_cell, _of_files("file", 0.2)),
+    "laboratory": (whole_grids.run_cell, _of_files("measured", 0)),
 }
 
 
@@ -60,8 +64,10 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
     options, rows = parser.parse_args(), []
     for group in options.only:
-        for cell in GROUPS[group]:
-            row = protocols.run_cell(cell | {"seed": options.seed})
+        function, cells = GROUPS[group]
+        for cell in cells:
+            start, row = time.perf_counter(), function({**cell, "seed": options.seed})
+            row.setdefault("seconds", time.perf_counter() - start)
             rows.append({"group": group, **cell, **row})
             options.output.write_text(json.dumps(rows, default=float))
     table = pd.DataFrame(rows).assign(cells=1)

@@ -1,6 +1,6 @@
 """Time `fit` and `discover` on simulated time series, after the imports.
 
-    python benchmarks/series.py
+    python -m benchmarks.series
 
 The ratios are to scipy's least squares, to the release 38d9be9, which is taken from git, and to a
 tenth of the samples. Exits 1 if one misses its target.
@@ -14,11 +14,12 @@ import timeit
 from pathlib import Path
 
 import numpy as np
-from grids import ROOT, check, timed, unpack
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 from eqgpt import fit
+
+from .grids import ROOT, check, timed, unpack
 
 RELEASE = "38d9be9"
 _LONG = """
@@ -29,7 +30,7 @@ print(time.perf_counter() - start, peak() - before, result.equation)
 """
 _ODEBENCH = """
 import importlib, statistics, sys
-cells = importlib.import_module("eqgpt_core.cases.odebench")
+cells = importlib.import_module(sys.argv[1])
 rows = [cells.run_cell(cell) for cell in cells.cells() if cell["noise"] == 0.01]
 print(statistics.median(row["seconds"] for row in rows))
 """
@@ -57,10 +58,10 @@ def against_scipy() -> float:
     return ours / theirs
 
 
-def odebench_median(code: Path) -> float:
+def odebench_median(code: Path, module: str) -> float:
     shared = {"EQGPT_DATA": os.environ.get("EQGPT_DATA", str(ROOT.parent / "shared" / "data"))}
     environment = os.environ | shared | {"PYTHONPATH": str(code)}
-    command = [sys.executable, "-c", _ODEBENCH]
+    command = [sys.executable, "-c", _ODEBENCH, module]
     return float(subprocess.check_output(command, env=environment, cwd=code))
 
 
@@ -77,7 +78,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         if not unpack(RELEASE, folder):
             return 0 if all(met) else 1
-        now, then = odebench_median(ROOT), odebench_median(Path(folder))
+        now = odebench_median(ROOT, "benchmarks.odebench")
+        then = odebench_median(Path(folder), "eqgpt_core.cases.odebench")
     print(f"ODEBench's median at 1% noise: {now} s; {then} s at {RELEASE}")
     return 0 if all([*met, check("now / then", now / then, 1)]) else 1
 

@@ -1,6 +1,5 @@
 """What several test files share: closed-form fields, small inputs, and made-up results."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,8 @@ import eqgpt
 from eqgpt import Result
 from eqgpt.experiments import CASES
 from eqgpt.experiments.protocols import results, sweep
+from eqgpt.experiments.sweeps import key_of
+from eqgpt.experiments.table_format import add_rows
 from eqgpt.result import Alternative, Diagnostics, FittedTerm
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import Observations
@@ -169,16 +170,15 @@ WRONG = {"right": False, "error": None, "covered": 0, "intervals": 0}
 def make_up(folder, names, change=lambda cell: {}):
     """Store good runs, each altered by `change`; where that gives None, the cell is left to do."""
     for name in names:
-        today = sweep(name, folder)
-        today.store.mkdir(parents=True, exist_ok=True)
+        today, rows = sweep(name, folder), []
         for cell in today.cells:
             if (changes := change(cell)) is None:
                 continue
             row = {"right": True, "error": 0.0005 * (1 + cell["seed"]), "seconds": 1.0}
             verdict = CASES[cell["case"]].verdict if cell["case"] in CASES else "identified"
             row |= {"verdict": verdict, "covered": 2, "intervals": 2}
-            row |= {"equation": "made up", "status": "ok", "key": (key := today.key(cell))}
-            record = {"format": 1, "row": {**cell, **row, **changes}}
-            (today.store / f"{key}.json").write_text(json.dumps(record))
-        today.write()
+            row |= {"equation": "made up", "status": "ok", "experiment": name, "settings": ""}
+            row |= {"method_version": today.version(cell), "key": key_of(cell)}
+            rows.append({**cell, **row, **changes})
+        add_rows(today.table, rows, {})
     return results(names[0], folder)

@@ -15,10 +15,12 @@ import torch
 from pytest import approx
 from support import DRIFT, FIXTURES, drift, mesh
 
+from benchmarks import figures
+from benchmarks.figure_changes import differences
 from eqgpt import InputError, Result, discover, fit
 from eqgpt.cli import main
-from eqgpt.experiments import figures
-from eqgpt.experiments.sweeps import read_table
+from eqgpt.experiments import protocols, running, sweep
+from eqgpt.experiments.table_format import read_table
 from eqgpt_core import paper, pinn, reward, sampler, surrogate, transformer
 from eqgpt_core.language import parse_term
 from eqgpt_core.language.columns import Columns, jet_symbols
@@ -29,7 +31,7 @@ from eqgpt_core.language.notation import term_text
 RELEASE = FIXTURES / "release_657fc36"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 SECOND = FIXTURES / "release_38d9be9"
-each_release = pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
+THIRD = FIXTURES / "release_120041b"
 OPTIONS = {
     "differences": True,
     "activation": "sin",
@@ -74,11 +76,16 @@ def test_a_result_opens_whole(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "key"),
-    [("fit.json", "parameters"), ("free_function.json", "parameters"), ("system.json", "coupled")],
+    ("path", "key"),
+    [
+        (SECOND / "fit.json", "parameters"),
+        (SECOND / "free_function.json", "parameters"),
+        (SECOND / "system.json", "coupled"),
+        (THIRD / "fit.json", "runs"),
+    ],
 )
-def test_a_fit_and_a_system_open_whole(tmp_path, name, key):
-    result, old = Result.load(SECOND / name), json.loads((SECOND / name).read_text())
+def test_a_fit_and_a_system_open_whole(tmp_path, path, key):
+    name, result, old = path.name, Result.load(path), json.loads(path.read_text())
     result.save(tmp_path / name)
     assert old[key] and holds(json.loads((tmp_path / name).read_text()), old)
     assert old["equation"] in str(result) and result.to_sympy() is not None
@@ -86,15 +93,57 @@ def test_a_fit_and_a_system_open_whole(tmp_path, name, key):
     assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-@each_release
-def test_a_sweep_table_opens_whole(release):
-    header, *lines = (release / "sweep.csv").read_text().splitlines()
-    table, rows = read_table(release / "sweep.csv"), list(csv.DictReader(lines))
+@pytest.mark.parametrize(
+    "path", [RELEASE / "sweep.csv", SECOND / "sweep.csv", THIRD / "controls.csv"]
+)
+def test_a_sweep_table_opens_whole(path):
+    header, *lines = path.read_text().splitlines()
+    table, rows = read_table(path), list(csv.DictReader(lines))
     assert table.attrs == json.loads(header[2:])
     assert list(table) == list(rows[0])
     assert table["equation"].tolist() == [row["equation"] for row in rows]
     assert table["right"].tolist() == [row["right"] == "true" for row in rows]
     assert table["seconds"].tolist() == [float(row["seconds"]) for row in rows]
+
+
+def test_a_protocols_own_table_is_read_and_keeps_its_rows(tmp_path):
+    old = read_table(shutil.copy(THIRD / "controls.csv", tmp_path))
+    for folder in (THIRD, tmp_path):
+        table = protocols.results("controls", folder)
+        assert table["equation"].equals(old["equation"]) and set(table["method_version"]) == {5}
+        protocols.sweep("controls", tmp_path).write()
+    assert read_table(tmp_path / "default.csv")[old.columns].equals(old)
+
+
+def test_a_users_sweep_resumes_with_every_run_that_it_finished(tmp_path, monkeypatch):
+    """The release ran noise 0.5 first. Its second sweep left that run in .cells/ alone."""
+    folder = shutil.copytree(THIRD / "sweep", tmp_path / "sweep")
+    corpus = Path(shutil.copy(RELEASE / "corpus.txt", tmp_path))
+    old = read_table(folder / "sweep.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(running, "PAPER_VERSION", 3)  # that release's
+    options = {"surrogate_steps": 20, "generator_epochs": 0, "rounds": 1, "samples": 60}
+    labels = {"points": 200, "recipe": "fast", "options": options | {"pinn_epochs": 2}}
+
+    def resume(noise, corpus):
+        return sweep(folder, "example", noise, corpus=corpus, progress=False, **labels)
+
+    monkeypatch.setattr(running, "run_cell", lambda _: {"equation": "computed again"})
+    assert resume([0, 0.25], ["catalogue", "corpus.txt"])["true_reward"].equals(old["true_reward"])
+    assert resume(0.5, "catalogue")["true_reward"][0] > 0
+    corpus.write_text(corpus.read_text() + "Decay | physics | u_t + u\n")
+    assert resume(0, "corpus.txt")["equation"][0] == "computed again"
+    new = read_table(folder / "sweep.csv")
+    assert len(new) == 6 and holds(new.attrs["settings"], old.attrs["settings"])
+    assert new[old.columns][:4].fillna("").values.tolist() == old.fillna("").values.tolist()
+
+
+def test_a_figures_numbers_are_compared_as_they_were():
+    stored, fresh = (json.loads((THIRD / "numbers.json").read_text()) for _ in range(2))
+    assert not list(differences(stored, fresh))
+    fresh["panels"][0]["points' y"]["values"][0] += 0.2
+    (change,) = differences(stored, fresh)
+    assert "points' y moved" in change
 
 
 def test_a_corpus_opens_whole():

@@ -2,12 +2,14 @@
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from eqgpt_core.common.errors import InputError
 
-from .protocols import PROTOCOLS, RESULTS, results, sweep
+from .protocols import PROTOCOLS, RESULTS, sweep
+from .table_format import Row
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,24 +27,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--collect", action="store_true", help="run nothing: write the cells finished so far"
     )
+    parser.add_argument(
+        "--prune", action="store_true", help="then drop the rows that no cell reads any more"
+    )
     options = parser.parse_args(arguments)
     failed = False
     try:
         sweeps = {name: sweep(name, options.output_dir) for name in options.names}
-        options.output_dir.mkdir(parents=True, exist_ok=True)
         for name, each in sweeps.items():
-            if options.collect:
-                path = each.write()
-            else:
-                path = each.run(options.workers, scheduler=options.scheduler)
-            table = results(name, path.parent)
-            if path != each.table:
-                print(f"{name}: {each.table} is left as it was; the new rows are in {path}")
-            counts = ", ".join(f"{n} {what}" for what, n in table["status"].value_counts().items())
-            print(f"{name}: {counts}", flush=True)
-            for failure in table["failure"].dropna().unique():
-                print(f"{name}: {failure}", file=sys.stderr)
-                failed = True
+            if not options.collect:
+                each.run(options.workers, scheduler=options.scheduler)
+            each.write(options.prune)
+            rows = list(zip(each.cells, each.rows(), strict=True))
+            counts = Counter(_status(row, each.version(cell)) for cell, row in rows)
+            print(f"{name}: {', '.join(f'{n} {what}' for what, n in counts.most_common())}")
+            sys.stdout.flush()
+            for failure in dict.fromkeys(row["failure"] for _, row in rows if row):
+                if failure:
+                    print(f"{name}: {failure}", file=sys.stderr)
+                    failed = True
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -50,6 +53,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("stopped; the same command resumes", file=sys.stderr)
         return 130
     return int(failed)
+
+
+def _status(row: Row | None, version: int) -> str:
+    if row is None:
+        return "pending"
+    return row["status"] + " by another version" * (row["method_version"] != version)
 
 
 if __name__ == "__main__":

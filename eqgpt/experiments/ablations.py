@@ -1,31 +1,22 @@
-"""One discovery with another corpus, or with parts of the method taken out.
+"""One discovery by our default, with parts of the method taken out.
 
-A cell's `corpus` is `held_out`, `with_target`, `authors` (held out too), or a number of equations
-drawn from the catalogue. `without` names parts, with spaces between.
+A cell's `without` names those parts, with spaces between.
 """
 
-import hashlib
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
-from functools import cache
-from pathlib import Path
+from dataclasses import fields
 
 import numpy as np
-import safetensors.torch
-import torch
 
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.settings import METHOD_VERSION, Settings, settings_for
-from eqgpt_core.common.storage import atomic, cache_dir, write_text
 from eqgpt_core.language.columns import Columns
-from eqgpt_core.language.corpus import hold_out, load_corpus
 from eqgpt_core.language.generator import Recipe, load_generator
 from eqgpt_core.language.knowledge import Knowledge, knowledge_of
 from eqgpt_core.language.lexicon import Lexicon
-from eqgpt_core.language.notation import term_text
-from eqgpt_core.language.terms import Equation, Term, parse_terms, renamed
+from eqgpt_core.language.terms import Term, parse_terms, renamed
 from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate
 
@@ -40,20 +31,14 @@ from ..automatic.stages import STAGES, choose
 from ..records.record import Record
 from ..result import Result
 from .cases import CASES
-from .cases.case import Case
-from .cases.published import HANDBOOK
-from .cases.sources import supplied_file
-from .paper_protocols import FIGURE_S3
 from .scoring import error_of, score
-from .sweeps import Cell, Row
+from .surrogates import kept
+from .sweeps import Cell
+from .table_format import Row
 
 PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
-# The parts that serve measured data, which are tried on whole grids.
-GRID_PARTS = ("screening", "noise model", "prediction", "fitted words", "doubts", "filtering")
-ALONE = "edits evidence"  # without these, only what the generator writes is ever tried
 
 _STAGE_OF = {"evidence": "spline", "fitted words": "fitted word", "prediction": "prediction"}
-_LEAST_STEPS = 160  # of pretraining, so that a small corpus is not also a short training
 
 
 def run_cell(cell: Cell) -> Row:
@@ -61,14 +46,10 @@ def run_cell(cell: Cell) -> Row:
     case, seed, without = CASES[cell["case"]], cell["seed"], cell["without"].split()
     data = case.samples(cell["points"], cell["noise"], seed)
     options = {"tune_epochs": 0} if "fine-tuning" in without else {}
-    if "pretraining" in without or cell["corpus"] == 0:
-        options["generator_epochs"] = 0
-    elif isinstance(cell["corpus"], int):
-        options["generator_epochs"] = max(2, math.ceil(_LEAST_STEPS / cell["corpus"]))
+    options |= {"generator_epochs": 0} if "pretraining" in without else {}
     known = knowledge_of(data.frame, case.left, None, None, None, case.symmetric)
-    target = None if cell["corpus"] == "with_target" else _target(case.equation or "")
-    settings, corpus = settings_for("default", options), _corpus(cell, case)
-    result, problem = _without(without, [data], known, settings, corpus, target, seed)
+    settings, target = settings_for("default", options), _target(case.equation or "")
+    result, problem = _without(without, [data], known, settings, target, seed)
     terms, roles = problem.proposals.pool.terms, data.frame.roles
     leaders = ({terms[n]: 1.0 for n in numbers} for numbers in problem.proposals.leaders)
     rounds = (n for n, each in enumerate(leaders, 1) if not math.isnan(error_of(each, roles, case)))
@@ -87,7 +68,7 @@ def discover_without(
     runs = runs if isinstance(runs, list) else [runs]
     known = knowledge_of(runs[0].frame, None, None, None, None, None)
     target = _target(hold_out, runs[0].frame) if hold_out else None
-    return Result(**vars(_without([part], runs, known, Settings(), None, target, seed)[0]))
+    return Result(**vars(_without([part], runs, known, Settings(), target, seed)[0]))
 
 
 class _Unfiltered(Run):
@@ -105,13 +86,12 @@ def _without(
     data: Sequence[Observations],
     known: Knowledge,
     settings: Settings,
-    corpus: str | None,
     target: list[Term] | None,
     seed: int,
 ) -> tuple[Record, Problem]:
     """Search with a shorter table of stages, on runs that are prepared with less care."""
     with one_thread():
-        generator = load_generator(corpus, target, known.roles, Recipe().sized(settings))
+        generator = load_generator(None, target, known.roles, Recipe().sized(settings))
         lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
         runs = [_prepare(each, parts, settings, seed) for each in data]
     problem = Problem(runs, lexicon, generator, settings, seed, edits="edits" not in parts)
@@ -137,51 +117,7 @@ def _target(equation: str, frame: Frame | None = None) -> list[Term]:
     return [renamed(t, dict.fromkeys(FIELD_ROLES, "u")) for t in parse_terms(equation, frame)]
 
 
-def _corpus(cell: Cell, case: Case) -> str | None:
-    if cell["corpus"] in ("held_out", 0):
-        return None
-    if cell["corpus"] == "authors":
-        return str(supplied_file(HANDBOOK))
-    if cell["corpus"] == "with_target":
-        entries, target = load_corpus(), tuple(parse_terms(case.equation or ""))
-        if len(hold_out(entries, target, "xt")) < len(entries):
-            return None
-        equations = [*(entry.terms for entry in entries), target]
-    else:
-        others = _without_figure_s3()
-        order = np.random.default_rng(cell["seed"]).permutation(len(others))
-        equations = [others[n] for n in order[: cell["corpus"]]]
-    text = "".join(f"- | - | {' + '.join(map(term_text, terms))}\n" for terms in equations)
-    path = _cached("corpora", text.encode(), ".txt")
-    write_text(path, text)
-    return str(path)
-
-
-@cache
-def _without_figure_s3() -> list[Equation]:
-    """Return the corpus less the three targets of Fig. S3, so that they can share generators."""
-    entries = load_corpus()
-    for name in FIGURE_S3:
-        entries = hold_out(entries, parse_terms(CASES[name].equation or ""), "xt")
-    return [entry.terms for entry in entries]
-
-
 def _fit(data: Observations, settings: Settings, seed: int) -> Surrogate:
     """Fit a surrogate, or load it: one serves every ablation of the same samples."""
-    about = repr((asdict(Settings()), METHOD_VERSION, seed, data.fingerprint)).encode()
-    path = _cached("surrogates", about + data.values.tobytes(), ".safetensors")
-    try:
-        stored = safetensors.torch.load_file(path)
-    except (OSError, safetensors.SafetensorError):
-        model = fit_surrogate(data, settings, seed)
-        parts = ((each.name, getattr(model, each.name)) for each in fields(model))
-        stored = {name: part for name, part in parts if isinstance(part, torch.Tensor)}
-        stored["validation_error"] = torch.tensor(model.validation_error, dtype=torch.float64)
-        with atomic(path) as scratch:
-            safetensors.torch.save_file(stored, scratch)
-    error = float(stored.pop("validation_error"))
-    return Surrogate(data.frame.roles, rational=None, validation_error=error, **stored)
-
-
-def _cached(folder: str, content: bytes, suffix: str) -> Path:
-    return cache_dir(folder) / f"{hashlib.sha256(content).hexdigest()[:16]}{suffix}"
+    about = (Settings(), METHOD_VERSION, seed, data.frame.fields, data.checksum)
+    return kept(about, lambda: fit_surrogate(data, settings, seed))

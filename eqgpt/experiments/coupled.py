@@ -1,9 +1,8 @@
 """Experiments that are more than one field's equation: systems, several runs, and predictions.
 
-Each takes a seed and returns a row of a sweep's table. `error` is the largest, not the mean.
+In their rows, `error` is the largest and not the mean.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,21 +10,19 @@ import numpy as np
 from eqgpt_core.language.terms import monomials, parse_terms
 
 from ..result import Result
-from .cases import two_phase
-from .cases.case import Case
+from .cases import CASES, two_phase
 from .cases.coupled import SCHRODINGER, wave_groups
-from .cases.published import PUBLISHED
 from .cases.tank import TERMS, simulated_coefficients
 from .running import run
 from .scoring import is_right, rounded
-from .sweeps import Row
+from .sweeps import Cell
+from .table_format import Row
+
+# In the names of each case's own fields.
+EQUATIONS = {"water": two_phase.EQUATIONS["Kw"], "oil": two_phase.EQUATIONS["Ko"]}
+EQUATIONS |= {f"schrodinger_{name}": equation for name, equation in SCHRODINGER.items()}
 
 _default = partial(run, method="default", progress=False)
-
-
-def flood(permeability: str, seed: int = 0) -> Result:
-    """Find one phase's equation, given what the paper's search was given."""
-    return _default({"Kw": "water", "Ko": "oil"}[permeability], points="all", seed=seed)
 
 
 def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
@@ -49,6 +46,25 @@ def largest_error(result: Result, equation: str) -> float:
     return max(abs(found[term] / true[term] - 1) for term in true)
 
 
+def run_coupled(cell: Cell) -> Row:
+    """Find one equation of the flood or of a system, from all the samples."""
+    result = _default(cell["case"], points="all", seed=cell["seed"])
+    return _row(result, largest_error(result, EQUATIONS[cell["case"]]))
+
+
+def run_joint(cell: Cell) -> Row:
+    """Find one equation for twelve wave groups."""
+    result, found, true = joint(12, cell["seed"])
+    return _row(result, abs(found / true - 1).max() if len(result.terms) == len(TERMS) else np.nan)
+
+
+def run_forward(cell: Cell) -> Row:
+    """Find an equation and march it. The row's error is that of the predicted field."""
+    case = CASES[cell["case"].removeprefix("forward_")]
+    result = _default(case, points=cell["points"], seed=cell["seed"])
+    return _row(result, result.simulate(case.load()).error if is_right(result, case) else np.nan)
+
+
 def _row(result: Result, error: float) -> Row:
     return {
         "right": bool(np.isfinite(error)),
@@ -56,33 +72,3 @@ def _row(result: Result, error: float) -> Row:
         "verdict": result.verdict,
         "equation": result.equation,
     }
-
-
-def _phase(permeability: str, seed: int) -> Row:
-    result = flood(permeability, seed)
-    return _row(result, largest_error(result, two_phase.EQUATIONS[permeability]))
-
-
-def _schrodinger(unknown: str, seed: int) -> Row:
-    result = _default(f"schrodinger_{unknown}", points="all", seed=seed)
-    return _row(result, largest_error(result, SCHRODINGER[unknown]))
-
-
-def _twelve_runs(seed: int) -> Row:
-    result, found, true = joint(12, seed)
-    return _row(result, abs(found / true - 1).max() if len(result.terms) == len(TERMS) else np.nan)
-
-
-def _forward(case: Case, seed: int) -> Row:
-    """Find an equation and march it. The row's error is that of the predicted field."""
-    data, result = case.load(), _default(case, points=10_000, seed=seed)
-    return _row(result, result.simulate(data).error if is_right(result, case) else np.nan)
-
-
-EXPERIMENTS: dict[str, Callable[[int], Row]] = {
-    "water": partial(_phase, "Kw"),
-    "oil": partial(_phase, "Ko"),
-    **{f"schrodinger_{name}": partial(_schrodinger, name) for name in SCHRODINGER},
-    "twelve_runs": _twelve_runs,
-    **{f"forward_{case.name}": partial(_forward, case) for case in PUBLISHED},
-}

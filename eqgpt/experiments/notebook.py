@@ -3,54 +3,85 @@
 The cell after the one tagged `parameters` starts with, for example:
 
     notebook.check_parameters(
-        globals(), profile=("quick", "full"), seeds=list[int], noise=float, output_dir=str | None
+        globals(), profile=("quick", "full"), seeds=list[int], output_dir=notebook.PATH | None
     )
 """
 
 import ast
 import json
-import math
 import os
 import re
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stderr
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Any, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.storage import atomic, write_text
 
 from ..cli import parse_options
 from ..readers.names import split_names
+from .checkout import CHECKOUT
 from .drawn import numbers_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "csv", "tex")
-_NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_CONFIG = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+def _path(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("papermill has read this path as a number; give it with -r in place of -p")
+    return _text(value)
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _number(value: Any) -> Any:
+    """Let `1e4` be a whole number, and `True` be none."""
+    text = str(value)
+    return float(text) if isinstance(value, str | bool) and not text.isdecimal() else value
+
+
+def _options(value: Any) -> dict[str, Any]:
+    return parse_options(str(value) if isinstance(value, int | float) else value)
+
+
+PATH = Annotated[str, BeforeValidator(_path)]
+_READERS: dict[Any, Any] = {str: _text, int: _number, float: _number, dict: _options}
+_READERS[object] = lambda value: None if value in ("", "None") else value  # its reader checks it
 
 
 def check_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
     """Refuse parameters that `kinds` does not name, and convert the others in place.
 
-    A kind is bool, int, float, str, dict, `list[kind]`, `kind | None`, `kind | list[kind]`,
-    object, or a tuple of allowed values. Papermill only warns about a misspelt one, and leaves
-    `[1,2]` and `false` as text.
+    A kind is bool, int, float, str, PATH, dict, object, `list[kind]`, a union of those, or a tuple
+    of allowed values. Papermill only warns about a misspelt parameter, and leaves `[1,2]` and
+    `false` as text.
     """
     if unknown := sorted(_injected(namespace) - kinds.keys()):
         raise InputError(f"unknown parameter {unknown[0]!r}; this notebook has {', '.join(kinds)}")
     for name, kind in kinds.items():
+        reader = TypeAdapter(_type(kind), config=_CONFIG)
         try:
-            namespace[name] = _convert(namespace[name], kind)
-        except ValueError as error:
-            raise InputError(f"parameter {name} is {namespace[name]!r}; give {error}") from None
+            namespace[name] = reader.validate_python(namespace[name])
+        except ValidationError as error:
+            why = error.errors()[0]["msg"].removeprefix("Value error, ").replace("Input", "it")
+            raise InputError(f"parameter {name} is {namespace[name]!r}; {why}") from None
 
 
 def root() -> Path:
     """Find the repository. Papermill runs in the caller's folder, and Jupyter in notebooks/."""
-    for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[2]):
+    for folder in (Path.cwd(), *Path.cwd().parents, CHECKOUT):
         if (folder / "eqgpt_core").is_dir() and (folder / "notebooks").is_dir():
             return folder
     raise InputError("the EqGPT repository was not found; run the notebook from inside it")
@@ -119,54 +150,37 @@ def _injected(namespace: dict[str, Any]) -> set[str]:
     }
 
 
-def _convert(value: Any, kind: Any) -> Any:
-    """Return the value as this type, or raise ValueError with what was expected."""
-    if kind is object:  # its reader checks it
-        return None if value in ("", "None") else value
-    if isinstance(kind, UnionType):
-        if NoneType in get_args(kind) and value in (None, "", "None", "none", "null"):
-            return None
-        kinds = [each for each in get_args(kind) if each is not NoneType]
-        several = isinstance(value, list | tuple) or str(value)[:1] + str(value)[-1:] == "[]"
-        several |= kinds[0] is not str and "," in str(value)  # a comma is part of no number
-        kind = kinds[-1 if several else 0]
-    if get_origin(kind) is list:
-        if isinstance(value, str):
-            value = _items(value.strip())
-        items = value if isinstance(value, list | tuple | range) else [value]
-        return [_convert(item, get_args(kind)[0]) for item in items]
-    if kind is dict:
-        try:
-            return parse_options(value)
-        except (InputError, TypeError):
-            raise ValueError("a dict, or text such as rounds=10,samples=800") from None
+def _type(kind: Any) -> Any:
+    """Return the pydantic type that reads this kind from what papermill gives."""
+    parts = get_args(kind)
     if isinstance(kind, tuple):
-        if value not in kind:
-            raise ValueError("one of " + ", ".join(map(str, kind)))
-        return value
-    return _scalar(value, kind)
+        return Literal[kind]
+    if get_origin(kind) is list:
+        items = partial(_items, commas=parts[0] is not dict)  # `a=1,b=2` is one set of options
+        return Annotated[list[_type(parts[0])], BeforeValidator(items)]  # type: ignore[misc]
+    if get_origin(kind) in (Union, UnionType):
+        kinds = [_type(part) for part in parts if part is not NoneType]
+        first: Any = reduce(or_, kinds)
+        if len(kinds) > 1:
+            first = Annotated[first, Field(union_mode="left_to_right")]
+        first = first | None if NoneType in parts else first
+        return Annotated[first, BeforeValidator(partial(_one_of, parts))]
+    return Annotated[kind, BeforeValidator(_READERS[kind])] if kind in _READERS else kind
 
 
-def _items(text: str) -> list[str]:
+def _one_of(kinds: tuple[Any, ...], value: Any) -> Any:
+    """Read text as nothing or as a list, where a union allows those."""
+    if NoneType in kinds and value in ("", "None", "none", "null"):
+        return None
+    several = isinstance(value, str) and value[:1] + value[-1:] == "[]"
+    return _items(value) if several and any(get_origin(k) is list for k in kinds) else value
+
+
+def _items(value: Any, commas: bool = True) -> Any:
     """Split `x,t`, `[x, t]` or `['x', 't']` as the command does, so `t [s]` and `y'` stay whole."""
+    if not isinstance(value, str):
+        return list(value) if isinstance(value, list | tuple | range) else [value]
+    text = value.strip()
     is_list = re.fullmatch(r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]", text)
-    parts = split_names(text[1:-1] if is_list else text)
+    parts = split_names(text[1:-1] if is_list else text) if is_list or commas else [text]
     return [re.sub(r"^(['\"])(.*)\1$", r"\2", part) for part in parts if part]
-
-
-def _scalar(value: Any, kind: type) -> Any:
-    text = str(value)
-    if kind is str and isinstance(value, str | int | float | Path):
-        return text
-    if kind is bool and text.lower() in ("true", "false", "1", "0"):
-        return text.lower() in ("true", "1")
-    if kind is int and text.isdecimal():
-        return int(text)  # exact even where a float would round
-    if kind in (int, float):
-        try:
-            number = float(text)
-        except ValueError:
-            number = math.nan
-        if math.isfinite(number) and (kind is float or number.is_integer()):
-            return kind(number)
-    raise ValueError(_NOUNS[kind])

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
-from .authors import SETUPS
 from .cases.published import PUBLISHED
 from .cases.regions import REGIONS
 from .cases.table_s1 import TABLE_S1
@@ -60,26 +59,6 @@ def _noise() -> list[Cell]:
     ]
 
 
-def _survey() -> list[Cell]:
-    """Return single searches on our fast surrogate: clean, at the highest noise, and on regions."""
-    runs = [(name, 10_000, 0.0, seed) for seed in range(3) for name in FIGURE_2]
-    runs += [
-        (n, 10_000, each.highest_noise, 0) for n, each in FIGURE_2.items() if each.highest_noise
-    ]
-    runs += [(name, SETUPS[name].points, 0.0, 0) for name in _PUBLISHED_REGIONS]
-    return [
-        {
-            "case": name,
-            "method": "paper",
-            "points": n,
-            "noise": noise,
-            "seed": seed,
-            "recipe": "fast",
-        }
-        for name, n, noise, seed in runs
-    ]
-
-
 def _scripts() -> list[Cell]:
     """Return searches as the text has them, and with either or both omissions of the scripts."""
     return [
@@ -101,8 +80,7 @@ def _effort() -> list[Cell]:
     return trained + longer + cells(["chafee_infante", "burgers_2d"], options=larger)
 
 
-PROTOCOLS = {
-    "paper": _survey(),
+CELLS = {
     "paper_clean": cells([*(case.name for case in TABLE_S1), "allen_cahn"]),
     "paper_noise": _noise(),
     "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100], options=_QUICK_PINN),

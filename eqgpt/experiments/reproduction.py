@@ -15,11 +15,9 @@ from .cases import CASES
 from .cases.case import Case
 from .running import run
 from .scoring import coefficient_error, is_right
-from .summary import over_seeds, percent
+from .summary import over_seeds
 
 PAPER_METHOD, DEFAULT = "the paper's method", "our default"
-_GROUPS = ("Clean", "At the paper's highest noise", "Other domains")
-_PUBLISHED = {"eitech": 0.02}  # an upper bound; for the other domains the paper gives no error
 _ROUNDS = 5  # a search that never finds the equation counts as this many, as in the paper
 
 
@@ -59,20 +57,8 @@ def told(result: Result, case: Case) -> str:
     return "\n    ".join(lines)
 
 
-def runs(paper: pd.DataFrame, *defaults: pd.DataFrame) -> pd.DataFrame:
-    """Return the runs of the `paper` table, and the default's of the same cases, noise and seeds.
-
-    Each has its `group`, a `label`, and the `published` error, which is NaN if there is none.
-    """
-    same = ["case", "noise", "seed"]
-    ours = pd.concat(defaults).drop_duplicates("key").merge(paper[same].drop_duplicates(), on=same)
-    table = pd.concat([paper.assign(by=PAPER_METHOD), ours.assign(by=DEFAULT)], ignore_index=True)
-    about = map(_about, table["case"], table["noise"])
-    return table.join(pd.DataFrame(about, columns=["group", "label", "published"]))
-
-
 def labelled(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table from `sweep` as `runs` would, with each run labelled by what varies."""
+    """Return a table from `sweep`, with a `group`, a `by` and a `label` of what varies."""
     texts = table[["noise", "points", "recipe", "options", "corpus", "hold_out"]].astype(object)
     texts = texts.where(texts.notna() & texts.ne(""), "as usual").astype(str)
     by_method = texts.groupby(table["method"]).nunique().max()
@@ -83,21 +69,7 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
         group=[CASES[name].title for name in table["case"]],
         label=[", ".join(map(" ".join, row.items())) for _, row in varied.iterrows()],
         by=table["method"].map({"paper": PAPER_METHOD, "default": DEFAULT}),
-        published=np.nan,
     )
-
-
-def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the published error and each method's tally of `runs`, as text."""
-    summary = over_seeds(table, "group", "label", "by")
-    text = [
-        f"{right} of {count} right" + (f", {percent(error)}" if np.isfinite(error) else "")
-        for right, count, error in summary[["right_runs", "runs", "median_error"]].itertuples(False)
-    ]
-    published = table.groupby(["group", "label"], sort=False)["published"].first()
-    words = published.map(lambda error: "right" if np.isnan(error) else percent(error))
-    tallies = pd.Series(text, summary.index).unstack("by")
-    return words.to_frame().join(tallies[[PAPER_METHOD, DEFAULT]])
 
 
 def finished(*tables: pd.DataFrame) -> bool:
@@ -140,12 +112,3 @@ def figure_s3(sizes: pd.DataFrame) -> pd.DataFrame:
 
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(by=PAPER_METHOD, case=[CASES[name].title for name in table["case"]])
-
-
-def _about(name: str, noise: float) -> tuple[str, str, float]:
-    case = CASES[name]
-    if not case.paper:
-        return _GROUPS[2], case.title, _PUBLISHED.get(name, np.nan)
-    if noise:
-        return _GROUPS[1], f"{case.title}, {noise:.0%}", case.paper.noisy_error
-    return _GROUPS[0], case.title, case.paper.clean_error

@@ -32,7 +32,8 @@ from .cases.case import Case
 from .cases.published import HANDBOOK, handbook
 from .cases.sources import supplied_file
 from .scoring import error_of, rounded, score
-from .sweeps import Cell, Row, Sweep, read_table
+from .sweeps import Cell, Sweep, key_of
+from .table_format import Row
 
 _LABELS = ("case", "noise", "points", "method", "recipe", "seed", "options", "corpus", "hold_out")
 
@@ -140,8 +141,8 @@ def sweep(
 ) -> pd.DataFrame:
     """Do `run` for every combination of the arguments, any of which may be a list.
 
-    Return one row for each run, which is also written to `sweep.csv` in `output_dir`. Finished
-    runs are kept there, so the same call resumes, and a larger grid computes only what is new.
+    Return one row for each run. The rows are also added to `sweep.csv` in `output_dir`, which
+    loses none. So the same call resumes, and a larger grid computes only what is new.
     A run that fails has the `status` "failed", and its `failure` says why.
     """
     given: tuple[Any, ...] = (case, noise, points, method, recipe, seed, options, corpus, hold_out)
@@ -149,16 +150,17 @@ def sweep(
     if empty := [name for name, each in zip(_LABELS, lists, strict=True) if not each]:
         raise InputError(f"{empty[0]} is an empty list; give at least one value")
     cells = [_cell(dict(zip(_LABELS, values, strict=True))) for values in product(*lists)]
-    folder = Path(output_dir)
-    folder.mkdir(parents=True, exist_ok=True)
-    grid = Sweep(cells, run_cell, settings_of, 1, folder / "sweep.csv", folder / ".cells")
-    path = replace(grid, group=trial_of).run(workers, progress, scheduler)
-    return read_table(path).drop(columns=["settings", "key"])
+    cells = list({key_of(cell): cell for cell in cells}.values())
+    table = Path(output_dir) / "sweep.csv"
+    table.parent.mkdir(parents=True, exist_ok=True)
+    grid = Sweep("sweep", cells, run_cell, version_of, settings_of, table, group=trial_of)
+    grid.run(workers, progress, scheduler)
+    return pd.DataFrame(grid.rows()).drop(columns=["experiment", "settings", "key"])
 
 
 def run_cell(cell: Cell) -> Row:
     """Do the run that a cell's labels name, and return its scores."""
-    if stray := set(cell) - {*_LABELS, "search"}:
+    if stray := set(cell) - {*_LABELS, "search", "corpus_sha256"}:
         raise InputError(f"a run has no {stray.pop()!r}; its labels are {', '.join(_LABELS)}")
     labels = {name: cell[name] for name in _LABELS if name in cell}
     labels["options"] = _options(cell)
@@ -181,14 +183,15 @@ def run_cell(cell: Cell) -> Row:
 
 
 def settings_of(cell: Cell) -> dict[str, Any]:
-    """Return all that a cell's result depends on, beside its labels."""
+    """Return the settings that a cell runs with."""
     case, method, recipe = _case(cell["case"]), cell["method"], cell.get("recipe") or "authors"
     count, options = _count(case, cell["points"], recipe), _from_text(cell.get("options"))
-    settings = asdict(_settings(case, count, method, recipe, options))
-    corpus = cell.get("corpus")
-    if isinstance(corpus, str) and corpus not in ("authors", "catalogue"):
-        settings["corpus"] = hashlib.sha256(_file(corpus).read_bytes()).hexdigest()[:16]
-    return settings | {"version": PAPER_VERSION if method == "paper" else METHOD_VERSION}
+    return asdict(_settings(case, count, method, recipe, options))
+
+
+def version_of(cell: Cell) -> int:
+    """Return today's version of the method that a cell runs."""
+    return PAPER_VERSION if cell["method"] == "paper" else METHOD_VERSION
 
 
 def trial_of(cell: Cell) -> tuple[object, ...]:
@@ -213,6 +216,8 @@ def _cell(labels: dict[str, Any]) -> Cell:
         "options": _as_text(labels["options"] or {}),
         "corpus": int(corpus) if isinstance(corpus, Integral) else str(corpus),
     }
+    if isinstance(corpus, str | Path) and corpus not in ("authors", "catalogue"):
+        cell["corpus_sha256"] = hashlib.sha256(_file(corpus).read_bytes()).hexdigest()[:16]
     settings_of(cell | {"recipe": labels["recipe"]})
     return cell
 

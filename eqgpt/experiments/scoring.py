@@ -18,7 +18,7 @@ from eqgpt_core.language.terms import (
 
 from ..records.record import Record
 from .cases.case import Case
-from .sweeps import Row
+from .table_format import Row
 
 
 def score(result: Record, case: Case) -> Row:

@@ -2,19 +2,11 @@
 
 import pandas as pd
 
-from .ablations import ALONE
 from .cases import CASES
-from .peers import SEARCHERS, SINDY
+from .peers import NAMES
 from .summary import over_seeds
 
-METHODS = {"default": "Our default", "paper": "The paper's method"} | SINDY | SEARCHERS
-_SEARCHES = {"": "whole method", ALONE: "generator alone"}
-_CORPORA = {
-    "held_out": "our catalogue, target held out",
-    "with_target": "our catalogue, with the target",
-    "authors": "the authors' corpus, target held out",
-}
-_ROUNDS = 5  # a run that never finds the equation counts as this many, as in the paper
+METHODS = {"default": "Our default", "paper": "The paper's method"} | NAMES
 
 
 def by_method(*tables: pd.DataFrame) -> pd.DataFrame:
@@ -30,35 +22,17 @@ def totals(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.groupby(levels, sort=False)[["right"]].sum().join(medians)
 
 
-def by_corpus(target: pd.DataFrame) -> pd.DataFrame:
-    """Summarise the runs by search, corpus and equation."""
-    table = _titled(target).assign(
-        search=target["without"].map(_SEARCHES),
-        corpus=target["corpus"].map(_CORPORA),
-        round=target["round"].fillna(_ROUNDS),
-    )
-    levels = ["search", "corpus", "case"]
-    return over_seeds(table, *levels).join(table.groupby(levels)["round"].mean())
-
-
-def by_size(sizes: pd.DataFrame) -> pd.DataFrame:
-    """Summarise the runs by equation, search and the size of the corpus."""
-    table = _titled(sizes).assign(
-        search=sizes["without"].map(_SEARCHES),
-        corpus=sizes["corpus"].astype(str).replace("held_out", "all"),
-    )
-    return over_seeds(table, "case", "search", "corpus")
-
-
 def by_part(table: pd.DataFrame, *levels: str) -> pd.DataFrame:
     """Summarise the runs by `levels`, with the omitted part before the last of them."""
-    parts = [f"without {part}" if part else _SEARCHES[""] for part in table["without"]]
+    parts = [f"without {part}" if part else "whole method" for part in table["without"]]
     return over_seeds(_titled(table).assign(part=parts), *levels[:-1], "part", levels[-1])
 
 
 def by_grid_part(table: pd.DataFrame) -> pd.DataFrame:
-    """Count `grid_parts` by part. Each row without a part is followed by one with it."""
-    without, whole = (table.iloc[first::2].reset_index(drop=True) for first in (0, 1))
+    """Count `grid_parts` by part: each run without a part, and the same run with it."""
+    run, ablated = ["case", "unknown", "fault", "noise", "seed"], table["without"].notna()
+    without = table[ablated].reset_index(drop=True)
+    whole = without[run].merge(table[~ablated].drop_duplicates(run), on=run, how="left")
     counts = {"runs": 1} | {
         f"{what}, {arm}": flags
         for arm, rows in {"with": whole, "without": without}.items()

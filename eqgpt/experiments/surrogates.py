@@ -25,7 +25,9 @@ def network(
     """Train a surrogate or load it from the cache, so that one serves many searches."""
     about = [PAPER_VERSION, run.checksum, seed, *(getattr(settings, name) for name in _TRAINING)]
     points, values, roles = run.points, run.values, run.frame.roles
-    return kept(about, lambda: surrogate.fit(points, values, roles, settings, seed, "cpu", progress))
+    return kept(
+        about, lambda: surrogate.fit(points, values, roles, settings, seed, "cpu", progress)
+    )
 
 
 def kept(about: object, train: Callable[[], Surrogate]) -> Surrogate:
@@ -38,7 +40,7 @@ def kept(about: object, train: Callable[[], Surrogate]) -> Surrogate:
         name: torch.tensor(array) if array.ndim else array.item()
         for name, array in cached("surrogates", about, arrays).items()
     }
-    return Surrogate(**{"rational": None} | parts)
+    return Surrogate(rational=parts.pop("rational", None), **parts)
 
 
 def differences(run: Observations) -> Field:

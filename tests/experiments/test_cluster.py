@@ -12,8 +12,9 @@ from dataclasses import replace
 import pytest
 
 from eqgpt import InputError
-from eqgpt.experiments import cluster, protocols
-from eqgpt.experiments.sweeps import Sweep, read_table
+from eqgpt.experiments import protocols, workers
+from eqgpt.experiments.sweeps import Sweep
+from eqgpt.experiments.table_format import read_table
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 
@@ -52,19 +53,19 @@ def cubes(folder, trap=None):
         if cell["n"] == 9:
             raise ValueError("no luck")
         time.sleep(0.1)
-        return {"cube": cell["n"] ** 3}
+        return {"cube": cell["n"] ** 3, "seconds": 0.1}
 
     cells = [{"n": n} for n in range(12)]
-    return Sweep(cells, cube, lambda cell: {}, 1, folder / "t.csv", folder / "cells")
+    return Sweep("t", cells, cube, lambda _: 1, lambda _: {}, folder / "t.csv")
 
 
 @pytest.mark.slow
 def test_killing_a_worker_in_mid_sweep_leaves_the_same_table(dask, tmp_path):
-    (address, workers), trap = dask, tmp_path / "trap"
+    (address, processes), trap = dask, tmp_path / "trap"
     local, remote = cubes(tmp_path / "local"), cubes(tmp_path / "remote", trap)
     local.run(progress=False)
     remote.run(progress=False, scheduler=address)
-    dead = [worker for worker in workers if worker.poll() == -signal.SIGKILL]
+    dead = [worker for worker in processes if worker.poll() == -signal.SIGKILL]
     assert [worker.pid for worker in dead] == [int(trap.read_text())]
     assert remote.table.read_bytes() == local.table.read_bytes()
     assert read_table(remote.table)["status"].tolist() == ["ok"] * 9 + ["failed", "ok", "ok"]
@@ -80,15 +81,16 @@ def test_a_real_discovery_gives_the_same_row_as_a_local_worker(dask, tmp_path):
     assert tables[0].equals(tables[1]) and tables[0]["verdict"].tolist() == ["ambiguous"]
 
 
-def test_a_worker_with_other_code_computes_nothing(dask, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_code", lambda: "another")
-    (sweep := cubes(tmp_path)).run(progress=False, scheduler=dask[0])
+def test_a_worker_with_another_version_computes_nothing(dask, tmp_path):
+    here = os.getpid()
+    sweep = replace(cubes(tmp_path), version=lambda _: 1 + (os.getpid() != here))
+    sweep.run(progress=False, scheduler=dask[0])
     assert read_table(sweep.table)["failure"].str.contains("another version").all()
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "nonsense"])
 def test_an_address_with_no_scheduler_is_refused(tmp_path, monkeypatch, scheme):
-    monkeypatch.setattr(cluster, "_PATIENCE", 1)
+    monkeypatch.setattr(workers, "_PATIENCE", 1)
     with socket.socket() as ours:  # bound but not listening, so nothing else can be there
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

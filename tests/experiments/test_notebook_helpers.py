@@ -1,3 +1,6 @@
+import ast
+from pathlib import Path
+
 import nbformat
 import papermill
 import pytest
@@ -33,6 +36,18 @@ from eqgpt.experiments import notebook
         (2**62 + 1, int, 2**62 + 1),
         ("None", str | None, None),
         (2024, str | None, "2024"),
+        ("a.csv", notebook.PATH | list[notebook.PATH], "a.csv"),
+        ("[a.csv, b.csv]", notebook.PATH | list[notebook.PATH], ["a.csv", "b.csv"]),
+        ("2024_01", notebook.PATH | None, "2024_01"),
+        (Path("out"), notebook.PATH | None, "out"),
+        ("1e4,all", list[int | str] | None, [10_000, "all"]),
+        ("rounds=4,samples=100", list[dict] | None, [{"rounds": 4, "samples": 100}]),
+        ("{'rounds': 4, 'samples': 9}", list[dict] | None, [{"rounds": 4, "samples": 9}]),
+        ("[rounds=4, rounds=5]", list[dict] | None, [{"rounds": 4}, {"rounds": 5}]),
+        ([{"rounds": 4}, {"rounds": 5}], list[dict] | None, [{"rounds": 4}, {"rounds": 5}]),
+        ("rounds=4,samples=100", dict | None, {"rounds": 4, "samples": 100}),
+        (None, dict | None, None),
+        ("", object, None),
         ("full", ("quick", "full"), "full"),
     ],
 )
@@ -44,11 +59,33 @@ def test_parameters_are_converted(given, kind, expected):
 
 @pytest.mark.parametrize(
     ("given", "kind"),
-    [(1.5, int), (True, int), ("nan", float), ("maybe", bool), ("1,b", list[int]), ("c", ("a",))],
+    [
+        (1.5, int),
+        (True, int),
+        ("nan", float),
+        ("maybe", bool),
+        ("1,b", list[int]),
+        ("c", ("a",)),
+        ("rounds", dict),
+        (3, dict),
+    ],
 )
 def test_wrong_values_are_refused_by_name(given, kind):
-    with pytest.raises(InputError, match="parameter p is .*; give"):
+    with pytest.raises(InputError, match="parameter p is [^\n]*; [^\n]*$"):
         notebook.check_parameters({"p": given}, p=kind)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_a_path_that_papermill_made_a_number_is_refused(path):
+    """This runs the notebook's own check, on its own defaults. `-p` reads 2024_01 as 202401."""
+    _, parameters, *others = (cell.source for cell in nbformat.read(path, 4).cells)
+    first = next(source for source in others if "check_parameters" in source)
+    steps = ast.parse(first).body
+    (check,) = (step for step in steps if "check_parameters" in ast.unparse(step))
+    kinds = [step for step in steps if ast.unparse(step).startswith("kinds = ")]
+    program = [parameters, "output_dir = 202401", *map(ast.unparse, [*kinds, check])]
+    with pytest.raises(InputError, match="output_dir is 202401; .* -r in place of -p"):
+        exec("\n".join(program), {"notebook": notebook})
 
 
 def test_a_misspelt_parameter_stops_papermill(tmp_path):

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import ROOT, WRONG, drift, make_up, mesh, observed
+from support import WRONG, drift, make_up, mesh, observed
 
 from eqgpt import InputError, Result
 from eqgpt.experiments import (
     Case,
     claims,
     misses,
-    pages,
     protocols,
     reproduction,
     run,
@@ -21,6 +20,7 @@ from eqgpt.experiments.cases.coupled import wave_groups
 from eqgpt.experiments.plots.steps import plot_rewards
 from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes
 from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map, plot_reproduction
+from eqgpt.experiments.table_format import read_table
 from eqgpt_core import paper, surrogate
 from eqgpt_core.language import parse_term
 from eqgpt_core.language.columns import Columns
@@ -104,6 +104,8 @@ def test_a_sweep_has_a_row_for_each_combination_and_resumes(tmp_path):
     table = sweep(tmp_path, "example", noise=np.array([0, 0.5, 1]), progress=False, **labels)
     assert table["noise"].tolist() == [0, 0.5, 1] and set(table["status"]) == {"ok"}
     assert len(written) == 2 and all(p.stat().st_mtime_ns == at for p, at in written.items())
+    other = sweep(tmp_path, "example", noise=1, progress=False, **labels)
+    assert other["noise"].tolist() == [1] and len(read_table(tmp_path / "sweep.csv")) == 3
     assert first["reward"][1] == approx(
         tiny("example", noise=0.5, recipe="fast").diagnostics.rewards[-1, 0], rel=1e-3
     )
@@ -185,8 +187,3 @@ def test_the_papers_figures_say_whose_method_they_show(tmp_path):
     assert len(grid.axes[0].texts) == 9
     panels = plot_rewards(reproduction.rewards(tables["paper_clean"]), "").axes
     assert len(panels) == 13 and list(panels[0].lines[1].get_ydata()) == [0.9, 0.5]
-
-
-def test_the_pages_state_the_claims_of_the_stored_tables():
-    for path, text in pages.pages(ROOT).items():
-        assert path.read_text(encoding="utf-8") == text, "run python -m eqgpt.experiments.pages"

@@ -3,9 +3,12 @@
 import pandas as pd
 import pytest
 
-from eqgpt.automatic.criteria.series import Series
+from benchmarks.protocols import PROTOCOLS as BENCHMARKS
 from eqgpt.experiments import protocols, run
 from eqgpt.experiments.cases.sources import MissingDataError
+from eqgpt.experiments.sweeps import key_of
+
+PROTOCOLS = protocols.PROTOCOLS | BENCHMARKS
 
 # Quick cells that share few hold-outs, since each of those trains a generator.
 # Scattered samples have at most 25% noise: above that, rounding can change a cell's verdict.
@@ -20,8 +23,6 @@ SAMPLES = [
     ("burgers_2d", "noise == 0.2 and seed == 0"),
     ("coupled", "case == 'schrodinger_v' and seed == 0"),
     ("forward", "case == 'forward_burgers' and seed == 0"),
-    ("target", "case == 'burgers' and seed == 0 and corpus == 'held_out'"),
-    ("corpus_size", "case == 'kdv' and seed == 0 and corpus == 0 and without == ''"),
     ("parts", "case == 'burgers' and noise == 0.25 and without in ('edits', 'evidence')"),
     ("harder", "case == 'schrodinger_u' and seed == 0 and without == ''"),
     ("bank", "case == 'viscous_burgers' and fault in ('correlated', 'offsets')"),
@@ -44,20 +45,25 @@ SLOW = {
     "unseen",
     "controls",
     "regions",
-    "corpus_size",
     "parts",
     "bank_set_aside",
     "files",
     "grid_parts",
 }
 # One cell of these takes minutes, or needs another environment.
-TOO_SLOW = {"paper", "runs", "searchers"}
+TOO_SLOW = {"runs", "searchers"}
 # A search by the authors' recipe turns on every rounding, so one test below stands for these.
 BY_RECIPE = {name for name in protocols.PROTOCOLS if name.startswith("paper_")}
 
 
 def test_every_table_is_sampled():
-    assert {name for name, _ in SAMPLES} | TOO_SLOW | BY_RECIPE == protocols.PROTOCOLS.keys()
+    assert {name for name, _ in SAMPLES} | TOO_SLOW | BY_RECIPE == PROTOCOLS.keys()
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_the_benchmarks_rows_are_its_cells(name):
+    """They are read without the cells, so a missing or a stray row would change a share."""
+    assert set(protocols.results(name)["key"]) == set(map(key_of, BENCHMARKS[name].cells))
 
 
 @pytest.mark.parametrize(
@@ -67,19 +73,17 @@ def test_every_table_is_sampled():
         for name, query in SAMPLES
     ],
 )
-def test_a_sample_of_cells_gives_the_stored_rows(name, query, monkeypatch):
+def test_a_sample_of_cells_gives_the_stored_rows(name, query):
     sweep, table = protocols.sweep(name), protocols.results(name)
+    cells = {key_of(cell): cell for cell in sweep.cells}
     assert table["status"].eq("ok").all() and len(sample := table.query(query))
-    for place, stored in sample.iterrows():
-        monkeypatch.undo()
-        if protocols.is_field(sweep.cells[place]):  # its hash leaves out the code for time series
-            monkeypatch.setattr(Series, "__init__", None)
+    for _, stored in sample.iterrows():
         try:
-            row = sweep.function(sweep.cells[place])
+            row = sweep.function(cell := cells[stored["key"]])
         except MissingDataError as error:
             pytest.skip(str(error))
-        if table.attrs["earlier"]:  # then today's method may differ, but must do no worse
-            assert row.get("right", True) >= stored.get("right", True)
+        if stored["method_version"] < sweep.version(cell):  # it may differ, but must be no worse
+            assert row["right"] >= stored["right"]
             continue
         for key in {"right", "verdict", "rejected"} & row.keys():
             assert row[key] == stored[key]

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from support import WRONG, make_up
 
+from benchmarks import searchers
 from eqgpt import InputError
-from eqgpt.experiments import CASES, ablations, peers, sindy, studies, summary
+from eqgpt.experiments import CASES, ablations, peers, sindy, studies
 from eqgpt.experiments.cases.case import as_grid
-from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes, plot_tallies
-from eqgpt_core.language import parse_term, parse_terms
-from eqgpt_core.language.corpus import hold_out, load_corpus
+from eqgpt.experiments.plots.studies import plot_tallies
+from eqgpt_core.language import parse_term
 
 
 def cell(case, method="default", **more):
@@ -53,24 +53,10 @@ def test_a_searchers_answer_is_expanded_and_given_its_best_threshold(tmp_path, m
     python.write_text(f"#!/bin/sh\n{refuse}\necho '{answer}' > \"$2/answer.json\"\n")
     python.chmod(0o755)
     monkeypatch.setenv("EQGPT_KD_PYTHON", str(python))
-    assert peers.run_cell(cell("example", "sga"))["error"] == pytest.approx(0.025)
+    assert searchers.run_cell(cell("example", "sga"))["error"] == pytest.approx(0.025)
     python.unlink()
     with pytest.raises(InputError, match="run make peers"):
-        peers.run_cell(cell("example", "sga"))
-
-
-def has(path, case):
-    entries = load_corpus(path)
-    return len(hold_out(entries, parse_terms(CASES[case].equation), "xt")) < len(entries)
-
-
-def test_each_corpus_has_the_size_and_the_target_that_it_says(tmp_path, monkeypatch):
-    monkeypatch.setenv("EQGPT_CACHE", str(tmp_path))
-    for name in ("kdv", "stiffening_string", "eq_8_14_1d"):
-        assert has(ablations._corpus(cell(name, corpus="with_target"), CASES[name]), name)
-    paths = [ablations._corpus(cell("kdv", corpus=200, seed=n), CASES["kdv"]) for n in (0, 1)]
-    assert [len(load_corpus(path)) for path in paths] == [200, 200] and paths[0] != paths[1]
-    assert not any(has(path, name) for path in paths for name in ablations.FIGURE_S3)
+        searchers.run_cell(cell("example", "sga"))
 
 
 @pytest.mark.slow
@@ -81,43 +67,26 @@ def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, mo
 
     def run(without):
         noisy = {"noise": 0.1}
-        return ablations.run_cell(cell("example", corpus="with_target", without=without) | noisy)
+        return ablations.run_cell(cell("example", without=without) | noisy)
 
     whole = run("")
     assert whole["right"] and whole["round"] == 1 and run("") == whole
     assert run("evidence")["error"] != whole["error"]
-    assert run(f"pretraining {ablations.ALONE}")["round"] is None  # never the best proposal
+    assert run("pretraining edits evidence")["round"] is None  # never the best proposal
     assert len(fits) == 1
 
 
-def test_the_scorecard_sees_a_peer_that_is_ahead(tmp_path):
+def test_the_comparison_shows_a_peer_that_is_ahead(tmp_path):
     def flawed(cell):
         ours = cell["method"] == "default"
         return WRONG if ours and cell["case"] == "kdv" and cell["noise"] else {}
 
     names = ["comparison", "sindy", "searchers"]
     tables = [make_up(tmp_path, [name], flawed) for name in names]
-    card = summary.scorecard(tmp_path)
-    assert card.loc["Table S1: a peer is right and we are not", ["ours", "met"]].tolist() == [1, 0]
     methods = studies.by_method(*tables)
     assert studies.totals(methods).loc[0.25, "right"].tolist() == [11, 12, 12, 12, 12, 12]
     axes = plot_tallies({"noisy": methods.loc[0.25]}, "", details=True).axes[0]
     assert [text.get_text() for text in axes.texts[:2]] == ["0 of 3\n1 s", "3 of 3\n0.1%\n1 s"]
-    plt.close("all")
-
-
-def test_the_ablation_figures_show_each_share(tmp_path):
-    def flawed(cell):
-        small = cell["without"] and cell["corpus"] in (0, 5, "authors")
-        return WRONG if small and cell["seed"] < 6 else {"round": 2}
-
-    sizes = studies.by_size(make_up(tmp_path, ["corpus_size"], flawed))
-    whole, alone = plot_sizes(sizes, "").axes[0].lines
-    assert list(whole.get_ydata()) == [1] * 5 and list(alone.get_ydata()) == [0.4] * 2 + [1] * 3
-    figure = plot_corpora(studies.by_corpus(make_up(tmp_path, ["target"], flawed)), "")
-    rounds = [line.get_xdata()[0] for line in figure.axes[1].lines]
-    assert rounds == pytest.approx([2, 2, 3.8])
-    assert [text.get_text().strip() for text in figure.axes[1].texts] == ["4 of 10 right"] * 8
     plt.close("all")
 
 

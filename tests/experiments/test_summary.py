@@ -5,14 +5,14 @@ from collections import defaultdict
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import WRONG, make_up
+from support import WRONG, make_up, mesh, observed
 
-from eqgpt.experiments import protocols, reproduction, summary
+from eqgpt import InputError
+from eqgpt.experiments import protocols, running, summary
 from eqgpt.experiments.__main__ import main
-from eqgpt.experiments.plots.sweeps import plot_map, plot_noise, plot_points, plot_reproduction
-from eqgpt.experiments.protocols import PROTOCOLS, results
+from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map
+from eqgpt.experiments.protocols import results
 
-OURS = [name for name in PROTOCOLS if not name.startswith("paper")]
 FAILED = {"status": "failed", "failure": "ValueError: made up", "verdict": None} | WRONG
 
 
@@ -65,71 +65,59 @@ def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
     assert runs.loc["wave", ["truth", "paper_clean_error"]].tolist() == ["u_tt - u_xx", 0.004]
 
 
-def test_the_papers_method_stands_beside_the_published_error_and_the_default(tmp_path):
-    make_up(tmp_path, ["noise", "regions"])
-    paper = make_up(tmp_path, ["paper"], lambda cell: WRONG if cell["case"] == "wave" else {})
-    runs = reproduction.runs(paper, results("noise", tmp_path), results("regions", tmp_path))
-    assert len(runs) == 2 * len(paper)
-    table = reproduction.side_by_side(runs)
-    assert table.loc["Clean", "Wave"].tolist() == ["0.4%", "0 of 3 right", "3 of 3 right, 0.1%"]
-    assert table.loc["At the paper's highest noise", "KdV, 75%"]["published"] == "3.6%"
-    drawn = lines(plot_reproduction(runs), "Clean")
-    np.testing.assert_allclose(drawn["as published"][0], [0.7, 0])
-    assert (len(drawn["the paper's method"]), len(drawn["our default"])) == (21, 24)
-
-
-def test_the_scorecard_is_met_by_good_runs_and_missed_by_bad_ones(tmp_path):
-    make_up(tmp_path, OURS)
-    assert summary.scorecard(tmp_path)["met"].tolist() == [True] * 34
-    bad = tmp_path / "bad"
-    make_up(bad, OURS, lambda cell: WRONG | {"verdict": "identified"})
-    assert summary.scorecard(bad)["met"].tolist() == [False] * 33 + [True]  # no peer is right
-
-
-def test_an_unfinished_sweep_meets_no_target(tmp_path):
-    assert summary.scorecard(tmp_path)["met"].isna().all()
+def test_an_unfinished_sweep_is_not_right(tmp_path):
     clean = make_up(tmp_path, ["clean"], lambda cell: None if cell["seed"] else {})
     assert clean["status"].value_counts().to_dict() == {"pending": 26, "ok": 13}
     assert not summary.clean_summary(clean)["right"].any()
-    assert summary.scorecard(tmp_path)["met"].isna().all()
 
 
 def test_a_table_of_an_earlier_method_is_shown_and_said_to_be(tmp_path, monkeypatch, capsys):
     assert not make_up(tmp_path, ["controls"]).attrs["earlier"]
-    monkeypatch.setattr(protocols, "METHOD_VERSION", protocols.METHOD_VERSION + 1)
+    monkeypatch.setattr(running, "METHOD_VERSION", running.METHOD_VERSION + 1)
     monkeypatch.setattr(protocols, "RESULTS", tmp_path)
     table = protocols.tables(["controls"], "quick", tmp_path, workers=1)["controls"]
     assert table["right"].all() and "earlier version" in capsys.readouterr().out
 
 
-def test_results_of_other_settings_are_blanked(tmp_path, monkeypatch):
-    assert make_up(tmp_path, ["controls"])["right"].all()
-    monkeypatch.setattr(protocols, "_settings", lambda cell: {"rounds": 2})
-    table = results("controls", tmp_path)
-    assert set(table["status"]) == {"stale"} and table["error"].isna().all()
-    assert not table["right"].any() and not summary.controls_summary(table)["met"].any()
+def test_the_benchmarks_rows_are_read_without_its_code(tmp_path, monkeypatch):
+    make_up(tmp_path, ["no_law"], lambda cell: WRONG)
+    monkeypatch.setattr(running, "METHOD_VERSION", running.METHOD_VERSION + 1)
+    make_up(tmp_path, ["no_law"], lambda cell: {} if cell["seed"] == 200 else None)
+    monkeypatch.setattr(protocols, "protocol", None)
+    table = results("no_law", tmp_path)
+    assert len(table) == 120 and table["right"].equals(table["seed"].eq(200))
+    assert table.attrs["earlier"]
 
 
-def lines(figure, title):
-    figure.canvas.draw()
-    (axes,) = [axes for axes in figure.axes if axes.get_title() == title]
-    found = defaultdict(lambda: np.zeros((0, 2)))
-    for line in axes.lines:
-        found[line.get_label()] = np.vstack([found[line.get_label()], line.get_xydata()])
-    return found
+def test_a_damaged_table_does_not_pass_for_an_unfinished_one(tmp_path):
+    (tmp_path / "default.csv").write_text("<<<<<<< HEAD\n")
+    with pytest.raises(InputError, match="damaged"):
+        results("clean", tmp_path)
+
+
+def drawn(tables, case):
+    """The marks of one row of Fig. 2: against noise, and against points."""
+    paper = summary.paper_figures().loc[[case]]
+    x, t = mesh(np.arange(6.0), np.arange(6.0))
+    fields = {case: (observed(x, t, x + t), "")}
+    figure = plot_canonical(fields, tables["noise"], tables["points"], paper)
+    marks = [defaultdict(lambda: np.zeros((0, 2))) for _ in range(2)]
+    for found, axes in zip(marks, figure.axes[1:3], strict=True):
+        for line in axes.lines:
+            found[line.get_label()] = np.vstack([found[line.get_label()], line.get_xydata()])
+    return marks
 
 
 def test_the_noise_figure_shows_every_run_beside_the_paper(tables):
-    figure = plot_noise(tables["noise"], summary.paper_figures())
-    kdv = lines(figure, "KdV")
-    assert len(figure.axes) == 8 and len(kdv["runs"]) == 16
+    kdv = drawn(tables, "kdv")[0]
+    assert len(kdv["runs"]) == 16
     assert kdv["wrong"][:, 0].tolist() == [50, 50]
     np.testing.assert_allclose(kdv["median"][:, 1], [0.1, 0.1, np.nan, 0.1, 0.1, 0.1])
     np.testing.assert_allclose(kdv["paper"], [[0, 0.7], [75, 3.6]])
 
 
 def test_the_points_figure_shows_every_run_beside_the_paper(tables):
-    burgers = lines(plot_points(tables["points"], summary.paper_figures()), "Burgers")
+    burgers = drawn(tables, "burgers")[1]
     assert sorted(burgers["wrong"][:, 0]) == [100, 500, 1000, 2500, 5000, 10_000]
     np.testing.assert_allclose(burgers["median"][:, 1], 0.15)
     np.testing.assert_allclose(burgers["paper"], [[10_000, 1.4]])
@@ -143,7 +131,7 @@ def test_the_map_tells_wrong_from_not_yet_run(tables):
 
 
 def test_a_sweep_that_has_not_begun_draws_no_run(tmp_path):
-    kdv = lines(plot_noise(results("noise", tmp_path), summary.paper_figures()), "KdV")
+    kdv = drawn({name: results(name, tmp_path) for name in ("noise", "points")}, "kdv")[0]
     assert len(kdv["runs"]) == len(kdv["wrong"]) == 0
 
 
@@ -155,7 +143,7 @@ def test_the_command_resumes_and_reports(tmp_path, capsys):
     make_up(tmp_path, ["paper_flood"], lambda cell: {"oil": FAILED}.get(cell["case"]))
     assert main(["paper_flood", "--collect", *folder]) == 1
     out, errors = capsys.readouterr()
-    assert "is left as it was" in out and out.endswith("paper_flood: 5 pending, 5 failed\n")
+    assert out == "paper_flood: 5 pending, 5 failed\n"
     assert errors == "paper_flood: ValueError: made up\n"
 
 

@@ -1,25 +1,30 @@
 """A finished cell is never lost or recomputed, and an old one never passes as new."""
 
 import csv
-import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import ROOT
 
 from eqgpt import InputError
-from eqgpt.experiments.sweeps import Sweep, read_table
+from eqgpt.experiments.sweeps import Sweep, key_of
+from eqgpt.experiments.table_format import add_rows, read_table
 
 
-def squares(folder, count=3, extra=None):
+def squares(folder, count=3, extra=None, version=1):
     """Every call leaves a line in `calls`. A file `fail-N` or `hang-N` makes cell N do so."""
 
     def square(cell):
@@ -34,7 +39,7 @@ def squares(folder, count=3, extra=None):
         return row | (extra or {})
 
     cells = [{"n": n} for n in range(count)]
-    return Sweep(cells, square, lambda cell: {"steps": 10}, 1, folder / "t.csv", folder / "cells")
+    return Sweep("t", cells, square, lambda _: version, lambda _: {"steps": 10}, folder / "t.csv")
 
 
 def calls(folder):
@@ -42,19 +47,21 @@ def calls(folder):
     return [int(line) for line in log.read_text().split()] if log.exists() else []
 
 
+def is_worker(process):
+    try:
+        return "LokyProcess" in " ".join(process.cmdline())
+    except psutil.NoSuchProcess:  # or it has ended, and nobody has asked for its status yet
+        return False
+
+
 def run(sweep, workers=1):
     sweep.run(workers, progress=False)
     return read_table(sweep.table)
 
 
-def test_a_cell_that_other_code_computed_is_computed_again(tmp_path):
-    for code in ("old", "old", "new"):
-        table = run(replace(squares(tmp_path, 2), code=lambda _, code=code: code))
-    assert calls(tmp_path) == [0, 1, 0, 1] and set(table["code"]) == {"new"}
-
-
 def test_the_table_holds_every_cell_in_order_with_its_settings(tmp_path):
     table = run(squares(tmp_path, 5), workers=2)
+    assert not [child for child in psutil.Process().children() if is_worker(child)]
     assert list(table["square"]) == [0, 1, 4, 9, 16]
     assert set(table["status"]) == {"ok"} and set(table["threads"]) == {"1"}
     assert table.attrs == {
@@ -65,6 +72,13 @@ def test_the_table_holds_every_cell_in_order_with_its_settings(tmp_path):
     }
 
 
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a clone")
+def test_a_row_records_the_version_and_the_commit(tmp_path):
+    head = subprocess.check_output(["git", "-C", ROOT, "rev-parse", "--short=7", "HEAD"], text=True)
+    (row,) = run(squares(tmp_path, 1, version=7)).to_dict("records")
+    assert (row["method_version"], row["commit"].rstrip("+")) == (7, head.strip())
+
+
 def test_only_new_cells_are_computed_and_a_repeated_cell_once(tmp_path):
     run(squares(tmp_path))
     longer = squares(tmp_path, 5)
@@ -72,18 +86,25 @@ def test_only_new_cells_are_computed_and_a_repeated_cell_once(tmp_path):
     assert calls(tmp_path) == [0, 1, 2, 3, 4]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL and process groups")
-def test_kill_9_loses_only_the_cell_that_was_running(tmp_path):
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_kill_9_loses_only_the_running_cell_and_leaves_no_worker(tmp_path):
     (tmp_path / "hang-2").touch()
-    process = subprocess.Popen([sys.executable, __file__, tmp_path], start_new_session=True)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    process, children = psutil.Popen([sys.executable, __file__, tmp_path], env=environment), []
     try:
         while 2 not in calls(tmp_path):
             assert process.poll() is None, "the sweep ended before it reached the third cell"
             time.sleep(0.05)
+        assert any(map(is_worker, children := process.children()))
+        process.kill()  # the sweep alone
+        assert process.wait() == -signal.SIGKILL
+        for _ in range(600):
+            time.sleep(0.05 * any(map(is_worker, children)))
+        assert not any(map(is_worker, children))
     finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)  # its own group: the sweep and its workers
-    assert process.wait() == -signal.SIGKILL
+        for each in (process, *filter(is_worker, children)):
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
     sweep = squares(tmp_path, 5)
     assert not sweep.table.exists()
 
@@ -95,22 +116,26 @@ def test_kill_9_loses_only_the_cell_that_was_running(tmp_path):
     assert calls(tmp_path) == [0, 1, 2, 2, 3, 4]
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {"settings": lambda cell: {"steps": 11}}])
-def test_another_version_or_setting_makes_every_row_stale(tmp_path, change):
-    old = squares(tmp_path)
-    run(old)
-    new = replace(old, **change)
-    assert not read_table(old.table, old)["stale"].any()
-    new.write()  # with nothing finished, this must not pass the old rows off as new
-    assert read_table(old.table, new)["stale"].all()
-    run(new)
-    assert calls(tmp_path) == [0, 1, 2] * 2
-    assert list(read_table(new.table, new)["stale"]) == [False] * 3
+def test_a_new_version_adds_rows_and_only_pruning_takes_the_old_ones_out(tmp_path):
+    run(squares(tmp_path))
+    add_rows(tmp_path / "t.csv", [squares(tmp_path).rows()[0] | {"experiment": "other"}], {})
+    new = squares(tmp_path, 2, version=2)
+    assert [row["method_version"] for row in new.rows()] == [1, 1]
+    assert list(run(new)["method_version"]) == [1, 1, 1, 1, 2, 2]
+    assert [row["method_version"] for row in new.rows()] == [2, 2]
+    new.write(prune=True)
+    kept = read_table(new.table)[["experiment", "method_version"]].values.tolist()
+    assert kept == [["other", 1], ["t", 2], ["t", 2]]
 
 
-def test_a_key_ignores_the_order_of_a_cell_but_not_its_values(tmp_path):
-    key = squares(tmp_path).key
-    assert key({"a": 1, "b": 2}) == key({"b": 2, "a": 1}) != key({"a": 2, "b": 1})
+def test_renamed_settings_leave_a_cell_finished(tmp_path):
+    run(squares(tmp_path))
+    table = run(replace(squares(tmp_path), settings=lambda _: {"epochs": 10}))
+    assert calls(tmp_path) == [0, 1, 2] and [*table.attrs["settings"].values()] == [{"steps": 10}]
+
+
+def test_a_key_ignores_the_order_of_a_cell_but_not_its_values():
+    assert key_of({"a": 1, "b": 2}) == key_of({"b": 2, "a": 1}) != key_of({"a": 2, "b": 1})
 
 
 def test_a_failure_stays_in_the_table_and_is_tried_again(tmp_path):
@@ -123,26 +148,31 @@ def test_a_failure_stays_in_the_table_and_is_tried_again(tmp_path):
     assert calls(tmp_path) == [0, 1, 2, 1]
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {}])
-def test_a_sweep_that_fails_leaves_its_stored_table_alone(tmp_path, change):
-    run(squares(tmp_path))
-    stored, sweep = (tmp_path / "t.csv").read_bytes(), replace(squares(tmp_path, 4), **change)
-    (tmp_path / "fail-3").touch()
-    draft = sweep.run(progress=False)
-    assert sweep.table.read_bytes() == stored
-    assert list(read_table(draft)["status"]) == ["ok", "ok", "ok", "failed"]
-    (tmp_path / "fail-3").unlink()
-    assert list(run(sweep)["square"]) == [0, 1, 4, 9]
+def test_a_second_sweep_takes_no_row_out_even_if_it_fails(tmp_path):
+    first = run(squares(tmp_path))
+    (tmp_path / "fail-0").touch()
+    table = run(replace(squares(tmp_path, version=2), cells=[{"n": 0}, {"n": 7}]))
+    assert list(table["n"]) == [0, 1, 2, 0, 7] and table["status"][3] == "failed"
+    assert list(table["square"][:3]) == list(first["square"])
 
 
-def test_an_unfinished_sweep_may_add_to_its_table_but_never_takes_rows_from_it(tmp_path):
-    run(squares(tmp_path, 2))
-    run(replace(squares(tmp_path, 3), table=tmp_path / "other.csv"))
-    assert list(read_table(squares(tmp_path, 5).write())["n"]) == [0, 1, 2]
-    stored = (tmp_path / "t.csv").read_bytes()
-    run(replace(squares(tmp_path, 1), version=2, table=tmp_path / "other.csv"))
-    assert len(read_table(replace(squares(tmp_path, 5), version=2).write())) == 1
-    assert (tmp_path / "t.csv").read_bytes() == stored
+def test_sweeps_that_write_one_table_at_once_lose_nothing(tmp_path):
+    def write(n):
+        row = {"experiment": "t", "method_version": 1, "status": "ok", "settings": "", "key": n}
+        add_rows(tmp_path / "t.csv", [row], {})
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(write, range(20)))
+    assert sorted(read_table(tmp_path / "t.csv")["key"]) == list(range(20))
+
+
+def test_a_worker_that_dies_ends_the_sweep_with_its_rows_so_far(tmp_path):
+    def dies(cell):
+        return os._exit(1) if cell["n"] == 2 else {}
+
+    with pytest.raises(InputError, match="a worker died"):
+        run(replace(squares(tmp_path), function=dies))
+    assert list(read_table(tmp_path / "t.csv")["status"]) == ["ok", "ok"]
 
 
 def test_a_result_that_cannot_be_stored_is_a_failure(tmp_path):
@@ -153,20 +183,20 @@ def test_a_result_that_cannot_be_stored_is_a_failure(tmp_path):
 def test_a_table_alone_resumes_its_own_sweep_and_its_siblings(tmp_path):
     sweep = squares(tmp_path)
     run(sweep)
-    fresh_clone = replace(sweep, store=tmp_path / "empty")
-    other = replace(fresh_clone, table=tmp_path / "other.csv", siblings=[sweep.table])
-    assert run(fresh_clone).equals(run(other))
+    shutil.rmtree(tmp_path / ".cells")
+    other = replace(sweep, name="other", table=tmp_path / "other.csv", siblings=[sweep.table])
+    assert run(sweep).assign(experiment="other").equals(run(other))
     assert calls(tmp_path) == [0, 1, 2]
 
 
-@pytest.mark.parametrize("content", ['{"format": 1, "ro', '{"format": 2, "row": {}}', "[]"])
-def test_a_damaged_cell_is_computed_again(tmp_path, content):
-    sweep = squares(tmp_path)
-    run(sweep)
+def test_a_damaged_cell_is_computed_again(tmp_path):
+    run(sweep := squares(tmp_path, 4))
     sweep.table.unlink()
-    (sweep.store / f"{sweep.key({'n': 1})}.json").write_text(content)
-    assert list(run(sweep)["square"]) == [0, 1, 4]
-    assert calls(tmp_path) == [0, 1, 2, 1]
+    for n, content in enumerate(['{"format": 1, "ro', '{"format": 2, "row": {}}', "[]"], 1):
+        (path,) = tmp_path.glob(f".cells/{key_of({'n': n})}*")
+        path.write_text(content)
+    assert list(run(sweep)["square"]) == [0, 1, 4, 9]
+    assert calls(tmp_path) == [0, 1, 2, 3, 1, 2, 3]
 
 
 def test_text_stays_text_and_never_becomes_a_formula(tmp_path):
@@ -183,13 +213,10 @@ def test_text_stays_text_and_never_becomes_a_formula(tmp_path):
 
 @given(text=st.text("01e.-+=@'\",[]# \t\nuη"))
 def test_any_text_survives_the_table(tmp_path_factory, text):
-    sweep = squares(tmp_path_factory.mktemp("text"), 1)
-    key = sweep.key({"n": 0})
-    row = {"note": text, "status": "ok", "key": key}
-    sweep.store.mkdir()
-    (sweep.store / f"{key}.json").write_text(json.dumps({"format": 1, "row": row}))
-    sweep.write()
-    assert read_table(sweep.table)["note"][0] == text
+    path = tmp_path_factory.mktemp("text") / "t.csv"
+    row = {"experiment": "t", "method_version": 1, "status": "ok", "settings": "", "key": "k"}
+    add_rows(path, [row | {"note": text}], {})
+    assert read_table(path)["note"][0] == text
 
 
 @pytest.mark.parametrize(
@@ -218,4 +245,4 @@ def test_a_missing_table_and_no_workers_are_refused(tmp_path):
 
 
 if __name__ == "__main__":  # the sweep that is killed
-    run(squares(Path(sys.argv[1]), 5))
+    run(replace(squares(Path(sys.argv[1]), 5), group=lambda _: "one worker takes them all"))

@@ -1,4 +1,4 @@
-"""The comparison and the ablations as figures, from the summaries of `cases.studies`."""
+"""The comparison and the ablations as figures, from the summaries of `studies`."""
 
 from collections.abc import Mapping
 

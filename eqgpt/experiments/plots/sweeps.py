@@ -96,7 +96,7 @@ def plot_map(table: pd.DataFrame, title: str) -> Figure:
 
 @styled
 def plot_reproduction(runs: pd.DataFrame) -> Figure:
-    """Draw each run's error beside the published one, for a table from `reproduction.runs`."""
+    """Draw each run's error, for a table from `reproduction.labelled`."""
     groups = dict(list(runs.groupby("group", sort=False)))
     heights = [group["label"].nunique() for group in groups.values()]
     figure = new_figure(PAGE, 0.2 * sum(heights) + 0.2 * len(groups) + 0.8)
@@ -112,13 +112,11 @@ def plot_reproduction(runs: pd.DataFrame) -> Figure:
             spread = 320 * 2.2 ** (repeats.cumcount() / repeats.transform("size"))
             axes.plot(spread[~right], rows[~right], "x", color=colour)
     for axes, (title, group) in zip(panels, groups.items(), strict=True):
-        published = 100 * group.groupby("label", sort=False)["published"].first()
-        rows = range(len(published))
-        if runs["published"].notna().any():
-            axes.plot(published, rows, "D", color=INK, mfc="none", label="as published")
+        labels = group["label"].unique()
+        rows = range(len(labels))
         axes.axvspan(220, 1000, color=PALE, zorder=0)
         axes.set(xscale="log", xlim=(_SMALLEST / 1.5, 1000), ylim=(len(rows) - 0.5, -0.5))
-        axes.set_yticks(rows, published.index, parse_math=False)
+        axes.set_yticks(rows, labels, parse_math=False)
         axes.set_yticks(np.array(rows) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0)
         axes.grid(axis="y", which="minor", color="0.9")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support import find
 
+from benchmarks.bank import PROBLEMS, fitted
+from benchmarks.bank.faults import measured
+from benchmarks.likeness import skeletons
 from eqgpt import discover
-from eqgpt.experiments.bank import PROBLEMS, fitted
-from eqgpt.experiments.bank.faults import measured
-from eqgpt.experiments.likeness import skeletons
 
 
 def found(name, noise=0.0):

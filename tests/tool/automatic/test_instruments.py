@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from support import DRIFT, drift, find, mesh
 
+from benchmarks.bank import PROBLEMS
+from benchmarks.bank.faults import measured
 from eqgpt import Result, discover
-from eqgpt.experiments.bank import PROBLEMS
-from eqgpt.experiments.bank.faults import measured
 
 
 def read(name, fault, size, seed=0, **arguments):

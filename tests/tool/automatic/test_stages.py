@@ -6,10 +6,10 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from support import drift, find, mesh, observed
 
+from benchmarks.bank import fitted
+from benchmarks.likeness import skeletons
 from eqgpt import discover, fit
 from eqgpt.automatic.criteria.forecast import Forecast
-from eqgpt.experiments.bank import fitted
-from eqgpt.experiments.likeness import skeletons
 
 X, T = mesh(np.linspace(0, 6, 60), np.linspace(0, 2, 40))
 

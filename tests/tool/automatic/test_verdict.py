@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from support import DRIFT, drift, find, mesh
 
+from benchmarks import verdicts
 from eqgpt import fit
-from eqgpt.experiments import verdicts
 
 X, T = mesh(np.linspace(0, 6, 64), np.linspace(0, 2, 41))
 

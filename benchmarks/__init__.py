@@ -1,0 +1,1 @@
+"""What measures our default: its problems, its peers, its ablations and its speed."""
