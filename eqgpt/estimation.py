@@ -10,7 +10,7 @@ from typing import Any
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import MIN_POINTS
-from eqgpt_core.common.settings import METHOD_VERSION
+from .settings import METHOD_VERSION
 from eqgpt_core.language.expressions import MAX_LENGTH, identifiers
 from eqgpt_core.language.functions import parameter
 from eqgpt_core.language.knowledge import listed

@@ -8,44 +8,44 @@ Hold it beside "The optimization cycle for PDE discovery" in the paper's Methods
 4. Repeat steps 2 and 3, five times in all.
 5. Refine the coefficients of the best equation by a PINN (Eq. 16).
 
-`discover(..., method="paper")` calls `solve`. The settings `FULL` follow the paper's text, and
-`AUTHORS` also what their scripts do beyond it. docs/method.md lists that, and where we depart.
+`solve` does all five. With the settings `FULL` it follows the paper's text, and with `AUTHORS` also
+their scripts. `ROBUST` is our repair, whose changes to steps 1 and 2 are in `robust.py`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.ndimage
 import torch
 
-from . import pinn
+from . import pinn, robust
 from .common.errors import InputError
-from .common.observations import Observations
+from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
-from .common.settings import AUTHORS, FAST, FULL, PaperSettings
 from .common.stopwatch import timed
-from .language.columns import Columns, jet_symbols
-from .language.generator import Generator, Recipe
+from .language.columns import Columns, is_spread, jet_symbols
+from .language.generator import Generator
 from .language.knowledge import Knowledge
 from .language.lexicon import Lexicon
 from .language.notation import term_text
-from .language.terms import Term, parse_term
+from .language.terms import Equation, Term, parse_term
 from .language.vocabulary import Vocabulary
 from .numerics.region import nodes_of, region
 from .reward import r_squared
 from .reward import reward as papers_reward
-from .surrogate import Surrogate, fit, split
+from .robust import Scores
+from .settings import AUTHORS, FAST, FULL, ROBUST, Settings
+from .surrogate import Surrogate, fit_to, split
 
-__all__ = ["AUTHORS", "FAST", "FULL", "best", "meta_data", "score", "search", "solve", "vetoed"]
+__all__ = ["AUTHORS", "FAST", "FULL", "ROBUST", "best", "meta_data", "score", "search", "solve", "vetoed"]
 
-Equation = tuple[Term, ...]  # the left side first
 Elite = dict[Equation, float]  # the best equations and their rewards, the highest first
 Reward = Callable[[np.ndarray], float]  # of an array (terms, points) with the left side first
 Field = Callable[[np.ndarray, Sequence[str]], Mapping[str, np.ndarray]]  # of nodes and names
 Fitter = Callable[[np.ndarray, np.ndarray, str], Field]  # of points, values and axes
 
-RECIPE = Recipe(rate=1e-4, batch=128, epochs=100, paper_words=True)  # of the pretraining
 # Words that nearly cancel on any small field, and so would earn a high reward on any data.
 _VETOES = [
     set(map(parse_term, words.split()))
@@ -53,7 +53,6 @@ _VETOES = [
 ]
 _VOCABULARY = Vocabulary()
 _EMPTY = 0.9  # an R^2 on shuffled meta-data above which an equation says nothing of the field
-_FEWEST = 10  # nodes over which the left side must in effect be spread
 _NODES = 10_000  # of the meta-data
 
 
@@ -115,53 +114,59 @@ def _score(
     shuffled = runs[0].shuffled.of(equation)
     if len(arrays) < len(runs) or shuffled is None or r_squared(shuffled) > _EMPTY:
         return None
-    spread = [_is_spread(array[0]) for array in arrays]
+    spread = [is_spread(array[0]) for array in arrays]
     if reward is None:
         return float(np.mean(np.multiply([papers_reward(a, penalty) for a in arrays], spread)))
     value = float(np.mean([float(reward(array)) for array in arrays]))
     return value if all(spread) and np.isfinite(value) else None
 
 
-def _is_spread(left: np.ndarray) -> bool:
-    """Say whether R^2 rests on many nodes, and not on the few beside a pole of (1/u)_xx, say."""
-    squares = (left / abs(left).max()) ** 2
-    return bool(squares.sum() ** 2 >= _FEWEST * (squares @ squares))
-
-
 def search(
     generator: Generator,
     runs: Sequence[Columns],
-    settings: PaperSettings = FULL,
+    settings: Settings = FULL,
     seed: int = 0,
     lexicon: Lexicon | None = None,
     progress: bool = False,
     reward: Reward | None = None,
-    tried: dict[Equation, float | None] | None = None,
+    tried: Scores | None = None,
 ) -> list[Elite]:
     """Generate, reward, keep the best and fine-tune. Return the elite after each round.
 
-    `generator` is fine-tuned in place. `lexicon` puts the user's fields and terms into sentences.
-    `reward` takes the place of Eq. 1, and may have either sign. `tried` is filled with every
-    equation that was drawn and its score, which is None if it was vetoed.
+    `generator` is fine-tuned in place, unless the reward needs its first opinion of each term.
+    `lexicon` puts the user's fields and terms into sentences. `reward` takes the place of Eq. 1,
+    and may have either sign. `tried` is filled with every equation that was scored.
     """
     lexicon = lexicon or Lexicon.of(generator, Knowledge(runs[0].roles))
     seed = seed if settings.search_seed is None else settings.search_seed
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
-    as_authors, tried = settings.search == "authors", {} if tried is None else tried
-    masked = _masked(generator, runs) if as_authors else []
-    elite: Elite = {}
-    rounds = []
+    generator = deepcopy(generator) if settings.surprise else generator
+    masked = _masked(generator, runs) if settings.mask_words else []
+    scores_of = judge(runs, settings, lexicon, reward)
+    neighbours = robust.Neighbours(lexicon, masked)
+    tried, rounds = {} if tried is None else tried, []
     for _ in progress_bar("search", progress, range(settings.rounds)):
         sentences = generator.sample(settings.samples, lexicon.roles, rng, masked=masked)
         equations = dict.fromkeys(lexicon.completed(terms, dice) for terms in sentences)
-        tried |= {e: _score(e, runs, settings.penalty, reward) for e in equations if e not in tried}
-        rewards = {e: r for e in equations if (r := tried[e]) is not None and (reward or r > 0)}
-        elite = _highest(elite | rewards, settings.elite, by_left=as_authors)
-        generator.fine_tune(
-            list(map(lexicon.lesson, elite)), settings.tune_epochs, settings.tune_rate
-        )
+        tried |= scores_of(each for each in equations if each not in tried)
+        for _ in range(settings.edits):
+            tried |= scores_of(each for each in neighbours(tried) if each not in tried)
+        least = -np.inf if reward or settings.logarithmic else 0
+        rewards = {each: r for each, r in tried.items() if r is not None and r > least}
+        elite = _highest(rewards, settings.elite, settings.left_sides_differ)
+        lessons = list(map(lexicon.lesson, elite))
+        generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
         rounds.append(elite)
     return rounds
+
+
+def judge(
+    runs: Sequence[Columns], settings: Settings, lexicon: Lexicon, reward: Reward | None = None
+) -> Callable[[Iterable[Equation]], Scores]:
+    """Return the function that scores equations as these settings say."""
+    if settings.logarithmic and not reward:
+        return robust.LogReward(runs, lexicon, settings.surprise, settings.penalty)
+    return lambda equations: {e: _score(e, runs, settings.penalty, reward) for e in equations}
 
 
 def _masked(generator: Generator, runs: Sequence[Columns]) -> list[Term]:
@@ -184,9 +189,11 @@ def best(rewards: Elite, count: int = 10) -> Elite:
 
 def _highest(rewards: Elite, count: int, by_left: bool) -> Elite:
     distinct: dict[object, Equation] = {}
-    for equation in sorted(rewards, key=lambda each: -rewards[each]):
+    for equation in sorted(rewards, key=rewards.__getitem__, reverse=True):
         distinct.setdefault((frozenset(equation), equation[0] if by_left else None), equation)
-    return {each: rewards[each] for each in list(distinct.values())[:count]}
+        if len(distinct) == count:
+            break
+    return {each: rewards[each] for each in distinct.values()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,61 +201,74 @@ class Solution:
     """What the method found. Every list but `rounds` has one entry for each run."""
 
     rounds: list[Elite]
+    tried: Scores
     models: list[Field]  # refined
+    nodes: list[np.ndarray]  # of the meta-data
     columns: list[Columns]  # from before the refinement
     refinements: list[pinn.History]  # empty if no equation earned a reward, or there was no PINN
     seconds: dict[str, float]
 
 
 def solve(
-    runs: Sequence[Observations],
+    runs: Sequence[Observations | tuple[np.ndarray, np.ndarray]],
     generator: Generator,
-    lexicon: Lexicon | None = None,
-    settings: PaperSettings = FULL,
+    settings: Settings = FULL,
     seed: int = 0,
-    device: str = "cpu",
-    progress: bool = False,
     reward: Reward | None = None,
     surrogate: Fitter | None = None,
+    *,
+    axes: str = "xt",
+    nodes: Sequence[np.ndarray] | None = None,
+    models: Sequence[Field] | None = None,
+    lexicon: Lexicon | None = None,
+    device: str = "cpu",
+    progress: bool = False,
 ) -> Solution:
     """Run the whole method on one or more runs, which share the structure of their equation.
 
-    A `surrogate` of your own takes the place of the network, and there is then no PINN.
+    A run is its points (n, axes) and its values (n,), and `axes` names the columns of the points.
+    A `surrogate` of your own takes the place of the network, and there is then no PINN. For each
+    run you may also give the `nodes` of its meta-data, or a surrogate that is fitted already.
     """
-    frame, axes, seconds = runs[0].frame, runs[0].frame.roles, dict[str, float]()
+    data = [run if isinstance(run, Observations) else of_arrays(*run, axes) for run in runs]
+    frame, axes, seconds = data[0].frame, data[0].frame.roles, dict[str, float]()
     lexicon = lexicon or Lexicon.of(generator, Knowledge(axes), len(frame.fields))
     window = frame.by_role(settings.window or {}, "window")
+
     with timed(seconds, "surrogate"):
-        networks: list[Surrogate] = []
-        models: list[Field] = []
         if surrogate:
-            models += [surrogate(run.points, run.values.squeeze(), axes) for run in runs]
-        else:
-            networks += [
-                fit(r.points, r.values, axes, settings, seed, device, progress) for r in runs
-            ]
-            models += networks
+            models = [surrogate(run.points, run.values.squeeze(), axes) for run in data]
+        models = models or [fit_to(run, settings, seed, device, progress) for run in data]
+
     with timed(seconds, "columns"):
-        nodes = [meta_data(run.points, axes, window) for run in runs]
-        columns = [columns_of(m, at, lexicon) for m, at in zip(models, nodes, strict=True)]
+        averages: Sequence[robust.Average] = [np.asarray] * len(data)
+        if nodes is None and settings.average:
+            nodes, averages = zip(*(robust.bumps(r.points, axes, window) for r in data), strict=True)
+        nodes = nodes or [meta_data(run.points, axes, window) for run in data]
+        columns = [columns_of(*each, lexicon) for each in zip(models, nodes, averages, strict=True)]
     for term in lexicon.fixed:
         if any(run(term) is None for run in columns):
             raise InputError(
                 f"{term_text(term, frame)} is singular, undefined or zero on this data; "
                 "do not require it"
             )
+
     with timed(seconds, "search"):
-        rounds = search(generator, columns, settings, seed, lexicon, progress, reward)
+        tried: Scores = {}
+        rounds = search(generator, columns, settings, seed, lexicon, progress, reward, tried)
+
     with timed(seconds, "refinement"):
         refinements = [
-            refine(network, run, winner, at, settings, seed, progress)
-            for winner in list(rounds[-1])[:1]
-            for network, run, at in zip(networks, runs, nodes, strict=False)
+            refine(model, run, next(iter(rounds[-1])), at, settings, seed, progress)
+            for model, run, at in zip(models, data, nodes, strict=True)
+            if rounds[-1] and settings.pinn_epochs and isinstance(model, Surrogate) and not surrogate
         ]
-    return Solution(rounds, models, columns, refinements, seconds)
+    return Solution(rounds, tried, [*models], [*nodes], columns, refinements, seconds)
 
 
-def columns_of(model: Field, nodes: np.ndarray, lexicon: Lexicon) -> Columns:
+def columns_of(
+    model: Field, nodes: np.ndarray, average: robust.Average, lexicon: Lexicon
+) -> Columns:
     """Evaluate a surrogate at the nodes. A word whose derivatives it omits earns no reward."""
     given = model(nodes, sorted({"u", *lexicon.symbols}))
     if not isinstance(given, Mapping) or "u" not in given:
@@ -256,7 +276,7 @@ def columns_of(model: Field, nodes: np.ndarray, lexicon: Lexicon) -> Columns:
     if stray := [name for name in given if np.shape(given[name]) != (len(nodes),)]:
         raise InputError(f"the surrogate's {stray[0]} must have one value for each node")
     values = {name: np.asarray(column, float) for name, column in given.items()}
-    return Columns(dict(zip(lexicon.roles, nodes.T, strict=True)) | values, lexicon.roles)
+    return Columns(dict(zip(lexicon.roles, nodes.T, strict=True)) | values, lexicon.roles, average)
 
 
 def refine(
@@ -264,15 +284,14 @@ def refine(
     run: Observations,
     equation: Equation,
     nodes: np.ndarray,
-    settings: PaperSettings,
+    settings: Settings,
     seed: int = 0,
     progress: bool = False,
 ) -> pinn.History:
     """Run the PINN as `settings` say. It never sees samples that `validation` has set aside."""
     rows = np.sort(split(len(run), settings, seed)[1])
-    samples, as_authors = (run.points[rows], run.values[rows]), settings.network == "authors"
-    if as_authors and len(model.roles) == 2:  # they take the samples, where a term may be singular
+    samples = run.points[rows], run.values[rows]
+    if settings.pinn_at_samples and len(model.roles) == 2:  # unless a term is singular there
         at_samples = Columns(model(samples[0], jet_symbols(equation, model.roles)), model.roles)
         nodes = nodes if at_samples.of(equation) is None else samples[0]
-    epochs, batch = settings.pinn_epochs, settings.pinn_nodes
-    return pinn.refine(model, samples, equation, nodes, epochs, seed, progress, as_authors, batch)
+    return pinn.refine(model, samples, equation, nodes, None, seed, progress, settings)

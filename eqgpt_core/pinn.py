@@ -6,11 +6,15 @@ mean squared residual at the meta-data. In every epoch the coefficients are thos
     history = refine(model, (points, u), ["u_t", "u*u_x", "u_xx"], nodes)
     history.coefficients[-1]  # the refined coefficients
 
-Each mean square is divided by that of its own left side, so that no change of units can tip the
-balance between the two. With `as_authors` neither is, Adam keeps a rate of 1e-3, and the
-coefficients are those of total least squares, as in their scripts.
+As printed, that sum depends on the units, and the setting `pinn_loss` has three forms of it:
+
+- "absolute" is the sum as it stands, as in the authors' scripts.
+- "relative" divides each mean square by that of its own left side.
+- "logarithmic" adds the logarithms of those two shares. The equation then weighs as much against
+  noisy samples as against exact ones, and it weighs more the better the field obeys it.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,13 +29,13 @@ from .language.columns import jet_symbols
 from .language.expressions import evaluate, unfold
 from .language.notation import term_expression
 from .language.terms import Term, parse_term
-from .numerics.optimisers import Adam, without_denormals
+from .numerics.optimisers import optimisers_for, without_denormals
 from .reward import least_squares
+from .settings import FULL, Settings
 from .surrogate import Surrogate
 
 _EQUATION_WEIGHT = 0.01  # against 1 for the samples
-_RATE = 1e-4  # of Adam, at first; it falls to zero, so that the last epoch is a settled one
-_SAMPLES = 10_000  # the most that are drawn for one epoch
+_RECENT = 10  # epochs whose nodes the logarithmic loss pools, since a few may all miss a front
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,53 +60,64 @@ def refine(
     data: Observations | tuple[np.ndarray, np.ndarray],
     terms: Sequence[Term | str],
     points: np.ndarray,
-    epochs: int = 500,
+    epochs: int | None = None,
     seed: int = 0,
     progress: bool = False,
-    as_authors: bool = False,
-    batch: int = 500,
+    settings: Settings = FULL,
 ) -> History:
     """Train `model` in place on `data`, and on the equation at `points` (nodes, axes).
 
     `data` is the points (n, axes) and the values (n,) of the samples. The first of `terms` is the
-    left side, and its coefficient is 1. An epoch takes at most `batch` of the nodes. If the field
+    left side, and its coefficient is 1. `epochs` overrides that of the `settings`. If the field
     leaves the domain of a root or a logarithm, the model is put back as it was.
     """
     data = data if isinstance(data, Observations) else of_arrays(*data, model.roles)
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
     symbols = jet_symbols(parsed, model.roles)
     expressions = [unfold(term_expression(term), model.roles) for term in parsed]
+    if stray := {s.name for each in expressions for s in each.free_symbols} - {*symbols, *model.roles}:
+        raise InputError(f"the surrogate has no axis {min(stray)}; leave that term out")
 
     def columns_at(nodes: np.ndarray) -> Tensor:  # (terms, nodes)
         values = model.jet(nodes, symbols)
         ones = torch.ones_like(values["u"])
         return torch.stack([ones * evaluate(each, values, torch) for each in expressions])
 
-    rng, solve = np.random.default_rng(seed), total_least_squares if as_authors else least_squares
+    epochs, batch = settings.pinn_epochs if epochs is None else epochs, settings.pinn_nodes
+    solve = total_least_squares if settings.total_least_squares else least_squares
     inputs, targets = model.inputs(data.points), model.targets(data.values)
     if not (before := columns_at(points)).isfinite().all():
         raise InputError("a term is singular or undefined on this surrogate; leave it out")
-    size = 1 if as_authors else before[0].square().mean()  # of the left side
+    size = 1 if settings.pinn_loss == "absolute" else before[0].square().mean()  # of the left side
+    logarithmic, recent = settings.pinn_loss == "logarithmic", deque[Tensor](maxlen=_RECENT)
     views, start = model.views(), [p.clone() for p in model.parameters]
-    optimisers, losses, coefficients = [Adam(view) for view in views], [], []
+    optimisers = optimisers_for(views, settings.pinn_optimiser)
+    rng, losses, coefficients = np.random.default_rng(seed), [], []
     with without_denormals():
         for epoch in progress_bar("PINN", progress, range(epochs)):
-            rows = rng.permutation(len(data))[:_SAMPLES]
+            rows = rng.permutation(len(data))[: settings.pinn_samples]
+            data_loss, of_data = model.loss(inputs[rows], targets[rows])
             with model.differentiable() as parameters:
                 columns = columns_at(points if len(points) <= batch else rng.choice(points, batch))
                 if not columns.isfinite().all():
                     break
-                coefficients.append(solve(columns.detach().cpu().numpy()))
-                equation_loss = (
-                    columns.new_tensor(coefficients[-1]) @ columns
-                ).square().mean() / size
-                of_equation = torch.autograd.grad(_EQUATION_WEIGHT * equation_loss, parameters)
-            data_loss, of_data = model.loss(inputs[rows], targets[rows])
+                recent.append(columns.detach())
+                seen = torch.cat([*recent], 1) if logarithmic else recent[-1]
+                coefficients.append(solve(seen.cpu().numpy()))
+                weights = columns.new_tensor(coefficients[-1])
+                objective = equation_loss = (weights @ columns).square().mean() / size
+                if logarithmic:  # the slope of log(residual / left side), times the data's loss
+                    residual = (weights @ columns).square().mean() / (weights @ seen).square().mean()
+                    left = columns[0].square().mean() / seen[0].square().mean()
+                    objective = data_loss * (residual - left)
+                of_equation = torch.autograd.grad(_EQUATION_WEIGHT * objective, parameters)
             losses.append((data_loss, equation_loss.item()))
-            rate = _RATE * min(1, (epoch + 1) / 50) * (1 - epoch / epochs)
-            rate = 1e-3 if as_authors else rate
+            rate = settings.pinn_rate
+            if settings.pinn_decay:
+                rate = rate * min(1, (epoch + 1) / 50) * (1 - epoch / epochs)
             for view, optimiser, a, b in zip(views, optimisers, of_data, of_equation, strict=True):
-                view -= rate * optimiser.direction(a + (b.numpy() if b.is_cpu else b))
+                slope = a + (b.numpy() if b.is_cpu else b)
+                view -= rate * optimiser.direction(slope / data_loss if logarithmic else slope)
     if not (after := columns_at(points)).isfinite().all():
         for parameter, value in zip(model.parameters, start, strict=True):
             parameter.copy_(value)

@@ -10,7 +10,7 @@ layers of fifty sine or rational units, fitted by least squares and stopped earl
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -18,21 +18,25 @@ import scipy.spatial
 import torch
 from torch import Tensor
 
+from .common.errors import InputError
 from .common.frame import FIELD_ROLES, split_jet
 from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
-from .common.settings import FULL, PaperSettings, Settings
 from .numerics import backprop
-from .numerics.optimisers import Adam, Array, Soap, without_denormals
+from .numerics.optimisers import Array, optimisers_for, without_denormals
 from .numerics.spectrum import wavenumbers
 from .numerics.taylor import Order, Taylor
+from .settings import FULL, Settings
 
 Signal = TypeVar("Signal", Tensor, Taylor)
 
 # The (3, 2) rational function closest to ReLU (Boullé, Nakatsukasa and Townsend 2020), from the
 # highest power down. The authors have the same numbers in rising order, which is a softer bend.
-_RATIONAL = (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0)
-_AUTHORS_RATIONAL = (0.0218, 0.5, 1.5957, 1.1915, 1.0, 0.0, 2.383)
+_RATIONAL = {
+    "relu": (1.1915, 1.5957, 0.5, 0.0218, 2.383, 0.0, 1.0),
+    "soft": (0.0218, 0.5, 1.5957, 1.1915, 1.0, 0.0, 2.383),
+}
+_PLENTY = 30_000  # samples, on three or more axes, for each multiple of the batch
 _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor's cache
 
 
@@ -40,8 +44,8 @@ _CHUNK = 1024  # points per Taylor pass: the series then stays in the processor'
 class Surrogate:
     """A network with the scales of its axes and fields.
 
-    Ours runs over [-1, 1] and has unit variance; the authors' scales nothing. Calling either gives
-    values in the units of the samples. All layers share one padded tensor, so that the optimiser
+    Calling it gives values in the units of the samples. It is a plain stack of linear layers and
+    activations, as `network` shows. All layers share one padded tensor, so that the optimiser
     treats them in one batched product.
     """
 
@@ -85,11 +89,15 @@ class Surrogate:
     def jet(self, points: np.ndarray, symbols: Iterable[str]) -> dict[str, Tensor]:
         """Return axes, fields and derivatives (`x`, `u`, `u_xt`) at points (n, axes), each (n,)."""
         values = dict(zip(self.roles, torch.tensor(points).to(self.centre).T, strict=True))
+        fields = FIELD_ROLES[: len(self.mean)]
         wanted: dict[str, tuple[int, Order]] = {}
         for symbol in {"u", *symbols}:
             if parts := split_jet(symbol):
                 order = tuple(parts[1].count(role) for role in self.roles)
-                wanted[symbol] = FIELD_ROLES.index(parts[0]), order
+                if sum(order) < len(parts[1]) or parts[0] not in fields:
+                    has = f"the fields {', '.join(fields)} on the axes {', '.join(self.roles)}"
+                    raise InputError(f"the surrogate has no {symbol}; it has {has}")
+                wanted[symbol] = fields.index(parts[0]), order
         orders = [order for _, order in wanted.values()]
         chunks = [
             self.network(Taylor.of_points(chunk, orders))
@@ -146,62 +154,62 @@ def fit(
     `axes` has one of the letters x, y, z and t for each column of `points`. The fields are called
     u, v, w, and so on. `paper.FULL` and `paper.AUTHORS` take minutes, and `paper.FAST` seconds.
     """
-    data, rng = of_arrays(points, values, axes), torch.Generator().manual_seed(seed)
-    start = _authors_start if _is_authors(settings) else untrained
-    model = start(data, settings, rng, device)
-    if getattr(settings, "validation", 0):
+    return fit_to(of_arrays(points, values, axes), settings, seed, device, progress)
+
+
+def fit_to(
+    data: Observations, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
+) -> Surrogate:
+    """Do `fit` on samples that carry their own names."""
+    rng = torch.Generator().manual_seed(seed)
+    model = untrained(data, settings, rng, device)
+    if settings.validation:
         order = torch.as_tensor(np.concatenate(split(len(data), settings, seed)))
     else:
         order = torch.randperm(len(data), generator=rng)
     inputs, targets = model.inputs(data.points)[order], model.targets(data.values)[order]
     train(model, inputs, targets, settings, rng, progress)
+
+    # Small batches see too little of a large data set to average its noise away.
+    plenty = min(len(data) // _PLENTY, 6) if len(model.roles) > 2 else 0
+    later = replace(
+        settings, surrogate_rate=settings.surrogate_rate / 2, batch=settings.batch * max(plenty, 1)
+    )
+    cycles = [(1.5, 0.0), (4, 0.0 if plenty else 0.015)] if settings.train_on else []
+    before = math.inf
+    for longer, good_enough in cycles:
+        left, error = residuals(model, data), model.validation_error
+        steps = int(longer * settings.surrogate_steps)
+        overfitted = np.sqrt(np.mean(left.values**2)) < error / 2
+        # Residuals that resemble their neighbours' are signal that is still to be fitted.
+        unfinished = left.likeness >= 0.1 or (plenty and error < 0.997 * before)
+        if not unfinished or overfitted or error < good_enough or len(data) < steps:
+            break
+        again = replace(later, surrogate_steps=steps)
+        train(model, inputs, targets, again, rng, progress, robust=plenty > 1)
+        before = error
     return model
 
 
 def split(count: int, settings: Settings, seed: int) -> list[np.ndarray]:
     """Return the rows that the setting `validation` sets aside, and the others."""
-    spare = math.ceil(getattr(settings, "validation", 0) * count - 1e-6)
+    spare = math.ceil(settings.validation * count - 1e-6)
     return np.split(np.random.default_rng(seed).permutation(count), [min(spare, count - 1)])
-
-
-def _is_authors(settings: Settings) -> bool:
-    return isinstance(settings, PaperSettings) and settings.network == "authors"
-
-
-def _authors_start(
-    data: Observations, settings: Settings, rng: torch.Generator, device: str
-) -> Surrogate:
-    """Return a network as the authors start it: in the samples' own units, with zero biases."""
-    layers, width, rational = settings.layers, settings.width, None
-    axes, fields = data.points.shape[1], data.values.shape[1]
-    if settings.activation == "sin":
-        weights = (2 * torch.rand(layers + 1, width + 1, width, generator=rng) - 1) * 3 / width**0.5
-    else:  # Xavier's normal weights, with a gain of 1.41
-        sizes = torch.tensor([axes, *[width] * layers, fields])
-        deviations = 1.41 * (2 / (sizes[:-1] + sizes[1:])).sqrt()[:, None, None]
-        weights = deviations * torch.randn(layers + 1, width + 1, width, generator=rng)
-        rational = torch.tensor(_AUTHORS_RATIONAL, device=device).repeat(layers, 1)
-    weights[:, -1] = 0
-    radius, deviation = (torch.ones(n, dtype=torch.float64, device=device) for n in (axes, fields))
-    scales = 0 * radius, radius, 0 * deviation, deviation, radius.float()
-    return Surrogate(data.frame.roles, *scales, weights.to(device), rational)
 
 
 def untrained(
     data: Observations, settings: Settings, rng: torch.Generator, device: str
 ) -> Surrogate:
-    """Return a network with random weights, scaled to the samples."""
+    """Return a network with random weights."""
     low, high = data.points.min(0), data.points.max(0)
-    layers, width = settings.layers, settings.width
-    weights = (2 * torch.rand(layers + 1, width + 1, width, generator=rng) - 1) * (3 / width) ** 0.5
-    weights[0] *= (width / 3) ** 0.5
-    weights[0, -1] *= math.pi
+    scales = [(low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)]
+    if not settings.scale_data:
+        scales = [np.full_like(each, n) for each, n in zip(scales, (0, 1, 0, 1), strict=True)]
     frequency = np.ones(len(low))
-    if settings.optimiser == "soap":  # it starts at the frequencies that the samples show
+    if settings.optimiser == "soap" and settings.scale_data:  # start at those of the samples
         frequency = np.maximum(1.0, 0.6 * wavenumbers(data.sample(200_000, 0)))
-    rational = torch.tensor(_RATIONAL, device=device).repeat(layers, 1)
-    scales = (low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)
     centre, radius, mean, deviation = (torch.tensor(scale, device=device) for scale in scales)
+    rational = torch.tensor(_RATIONAL[settings.first_rational], device=device)
     return Surrogate(
         data.frame.roles,
         centre,
@@ -209,9 +217,27 @@ def untrained(
         mean,
         deviation,
         torch.tensor(frequency, dtype=torch.float32, device=device),
-        weights.to(device),
-        rational if settings.activation == "rational" else None,
+        _first_weights(len(low), len(mean), settings, rng).to(device),
+        rational.repeat(settings.layers, 1) if settings.activation == "rational" else None,
     )
+
+
+def _first_weights(axes: int, fields: int, settings: Settings, rng: torch.Generator) -> Tensor:
+    layers, width = settings.layers, settings.width
+    shape = layers + 1, width + 1, width
+    if settings.first_weights == "spread":  # the first layer's waves have every phase
+        weights = (2 * torch.rand(shape, generator=rng) - 1) * (3 / width) ** 0.5
+        weights[0] *= (width / 3) ** 0.5
+        weights[0, -1] *= math.pi
+        return weights
+    if settings.activation == "sin":
+        weights = (2 * torch.rand(shape, generator=rng) - 1) * 3 / width**0.5
+    else:  # Xavier's normal weights, with a gain of 1.41
+        sizes = torch.tensor([axes, *[width] * layers, fields])
+        deviations = 1.41 * (2 / (sizes[:-1] + sizes[1:])).sqrt()[:, None, None]
+        weights = deviations * torch.randn(shape, generator=rng)
+    weights[:, -1] = 0
+    return weights
 
 
 @without_denormals()
@@ -231,11 +257,10 @@ def train(
     """
     spare = len(split(len(inputs), settings, 0)[0])
     spare = spare or min(len(inputs) // 10, max(2000, 8 * settings.batch))
-    # Adam stops once it has gone `patience` steps, and `share` of its best step, without a gain.
-    every, patience, share = (500, 1500, 0.5) if _is_authors(settings) else (20, 500, 0)
+    every, patience, share = settings.check_every, settings.patience, settings.patience_share
     soap, steps = settings.optimiser == "soap", settings.surrogate_steps
     views = model.views()
-    optimisers = [Soap(view) if soap and view.ndim == 3 else Adam(view) for view in views]
+    optimisers = optimisers_for(views, settings.optimiser)
     best, best_step = [p.clone() for p in model.parameters], 0
     for step in progress_bar("surrogate", progress, range(steps)):
         batch: slice | Tensor = slice(spare, None)

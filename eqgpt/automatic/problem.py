@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.settings import Settings
+from ..settings import DefaultSettings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.generator import Generator
 from eqgpt_core.language.lexicon import Lexicon
@@ -36,7 +36,7 @@ class Problem:
     runs: Sequence[Run]
     lexicon: Lexicon
     generator: Generator
-    settings: Settings
+    settings: DefaultSettings
     seed: int = 0
     pooled: bool | None = None  # whether the runs share their coefficients; None lets the data say
     progress: bool = False

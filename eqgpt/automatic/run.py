@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from eqgpt_core.common.observations import MIN_POINTS, Observations
-from eqgpt_core.common.settings import Settings
+from ..settings import DefaultSettings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.terms import Term
@@ -16,7 +16,7 @@ from eqgpt_core.surrogate import Surrogate
 
 from ..prediction.grids import Fields
 from .preparation.condensing import MOST_INSTANTS, condense
-from .preparation.fitting import fit_surrogate
+from eqgpt_core.surrogate import fit_to
 from .preparation.grid import FEWEST_FRAMES, Grid, as_grid, between_frames, through_few
 from .preparation.noise import KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
 from .preparation.scattered import gridded
@@ -159,14 +159,14 @@ class Run:
 
 def prepare(
     data: Observations,
-    settings: Settings | None = None,
+    settings: DefaultSettings | None = None,
     seed: int = 0,
     device: str = "cpu",
     progress: bool = False,
     seconds: dict[str, float] | None = None,
 ) -> Run:
     """Return a run on its own grid if it has one, and otherwise on the surrogate's."""
-    settings, seconds = settings or Settings(), {} if seconds is None else seconds
+    settings, seconds = settings or DefaultSettings(), {} if seconds is None else seconds
     with timed(seconds, "columns"), one_thread():
         if len(data.frame.axes) == 1:
             data = condense(data, MOST_INSTANTS)
@@ -178,5 +178,5 @@ def prepare(
         if grid and (run := Run.of_grid(data, grid, kinds)).likelihood.rows:
             return run
         with timed(seconds, "surrogate"):
-            model = fit_surrogate(data, settings, seed, device, progress)
+            model = fit_to(data, settings.kernels, seed, device, progress)
         return Run.of_surrogate(model, data)

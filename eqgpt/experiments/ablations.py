@@ -11,7 +11,7 @@ import numpy as np
 
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.settings import METHOD_VERSION, Settings, settings_for
+from ..settings import METHOD_VERSION, DefaultSettings, settings_for
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Recipe, load_generator
 from eqgpt_core.language.knowledge import Knowledge, knowledge_of
@@ -22,7 +22,7 @@ from eqgpt_core.surrogate import Surrogate
 
 from ..automatic.answer.outcome import result_of
 from ..automatic.answer.verdict import judge
-from ..automatic.preparation.fitting import fit_surrogate
+from eqgpt_core.surrogate import fit_to
 from ..automatic.preparation.grid import as_grid
 from ..automatic.preparation.noise import KINDS, WHITE
 from ..automatic.problem import Problem
@@ -68,7 +68,7 @@ def discover_without(
     runs = runs if isinstance(runs, list) else [runs]
     known = knowledge_of(runs[0].frame, None, None, None, None, None)
     target = _target(hold_out, runs[0].frame) if hold_out else None
-    return Result(**vars(_without([part], runs, known, Settings(), target, seed)[0]))
+    return Result(**vars(_without([part], runs, known, DefaultSettings(), target, seed)[0]))
 
 
 class _Unfiltered(Run):
@@ -85,13 +85,13 @@ def _without(
     parts: Sequence[str],
     data: Sequence[Observations],
     known: Knowledge,
-    settings: Settings,
+    settings: DefaultSettings,
     target: list[Term] | None,
     seed: int,
 ) -> tuple[Record, Problem]:
     """Search with a shorter table of stages, on runs that are prepared with less care."""
     with one_thread():
-        generator = load_generator(None, target, known.roles, Recipe().sized(settings))
+        generator = load_generator(None, target, known.roles, Recipe.of(settings.kernels))
         lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
         runs = [_prepare(each, parts, settings, seed) for each in data]
     problem = Problem(runs, lexicon, generator, settings, seed, edits="edits" not in parts)
@@ -101,7 +101,7 @@ def _without(
     return result_of(choice, {}, trusting), choice.problem
 
 
-def _prepare(data: Observations, parts: Sequence[str], settings: Settings, seed: int) -> Run:
+def _prepare(data: Observations, parts: Sequence[str], settings: DefaultSettings, seed: int) -> Run:
     if not (grid := as_grid(data, screened="screening" not in parts)):
         run = Run.of_surrogate(_fit(data, settings, seed), data)
     elif {"screening", "noise model"} & set(parts):
@@ -117,7 +117,7 @@ def _target(equation: str, frame: Frame | None = None) -> list[Term]:
     return [renamed(t, dict.fromkeys(FIELD_ROLES, "u")) for t in parse_terms(equation, frame)]
 
 
-def _fit(data: Observations, settings: Settings, seed: int) -> Surrogate:
+def _fit(data: Observations, settings: DefaultSettings, seed: int) -> Surrogate:
     """Fit a surrogate, or load it: one serves every ablation of the same samples."""
-    about = (Settings(), METHOD_VERSION, seed, data.frame.fields, data.checksum)
-    return kept(about, lambda: fit_surrogate(data, settings, seed))
+    about = (DefaultSettings(), METHOD_VERSION, seed, data.frame.fields, data.checksum)
+    return kept(about, lambda: fit_to(data, settings.kernels, seed))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.settings import Settings
+from ..settings import DefaultSettings
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.generator import load_generator
 from eqgpt_core.language.knowledge import Knowledge
@@ -21,7 +21,7 @@ from eqgpt_core.surrogate import Surrogate
 
 from ..automatic.criteria.blocks import HORIZONS, Blocks
 from ..automatic.criteria.forecast import Forecast
-from ..automatic.preparation.fitting import fit_surrogate
+from eqgpt_core.surrogate import fit_to
 from ..automatic.problem import Problem
 from ..automatic.proposals.generation import Proposals, rough_front
 from ..automatic.run import Run, prepare
@@ -76,12 +76,12 @@ class Study:
 
 
 def study(runs: Sequence[Observations], seed: int = 0) -> Study:
-    roles, settings = FRAME.roles, Settings()
+    roles, settings = FRAME.roles, DefaultSettings()
     with one_thread():
         generator = load_generator(None, parse_terms(PAPER_EQUATION, FRAME), roles)
         known = Knowledge(roles, left=TERMS[0])
         lexicon = Lexicon.of(generator, known)
-        models = [fit_surrogate(run, settings, seed) for run in runs]
+        models = [fit_to(run, settings.kernels, seed) for run in runs]
         prepared = list(map(Run.of_surrogate, models, runs))
         found = Problem(prepared, lexicon, generator, settings, seed).proposals
     reached = any(set(each.numbers) == set(found.pool.lookup(TERMS)) for each in found.candidates)

@@ -14,7 +14,7 @@ from eqgpt_core import __version__, paper, pinn
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.settings import PAPER_VERSION, PaperSettings
+from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language import corpus as corpora
 from eqgpt_core.language.columns import Columns

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eqgpt_core.common.settings import AUTHORS
+from eqgpt_core.settings import AUTHORS
 from eqgpt_core.language.notation import equation_text
 from eqgpt_core.language.terms import parse_terms
 

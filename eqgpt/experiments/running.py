@@ -18,7 +18,8 @@ import pandas as pd
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import MIN_POINTS
-from eqgpt_core.common.settings import METHOD_VERSION, PAPER_VERSION, Settings, settings_for
+from eqgpt_core.settings import PAPER_VERSION, Settings
+from ..settings import METHOD_VERSION, DefaultSettings, settings_for
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import parse_terms
 

@@ -8,7 +8,7 @@ import torch
 
 from eqgpt_core import surrogate
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.settings import PAPER_VERSION, PaperSettings
+from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.common.storage import cached
 from eqgpt_core.paper import Field
 from eqgpt_core.surrogate import Surrogate

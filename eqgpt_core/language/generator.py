@@ -4,9 +4,8 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors
@@ -17,10 +16,10 @@ from torch.nn import functional
 
 from ..common.errors import InputError
 from ..common.progress import progress_bar
-from ..common.settings import Settings
 from ..common.storage import atomic, cache_dir, writing_cache
 from ..numerics.optimisers import Adam, one_thread
 from ..sampler import sample_sentences
+from ..settings import Settings
 from ..transformer import Config, Transformer
 from . import corpus as corpora
 from .corpus import MAX_TOKENS, Entry
@@ -56,11 +55,11 @@ class Recipe:
         if self.width % self.heads:
             raise InputError(f"generator width is {self.width}; give a multiple of {self.heads}")
 
-    def sized(self, settings: Settings) -> "Recipe":
-        """Return this recipe with the size and the training that `settings` gives, if any."""
-        names = ("layers", "width", "epochs", "rate")
-        given: dict[str, Any] = {n: getattr(settings, f"generator_{n}", None) for n in names}
-        return replace(self, **{name: value for name, value in given.items() if value is not None})
+    @classmethod
+    def of(cls, settings: Settings) -> "Recipe":
+        names = ("layers", "width", "epochs", "rate", "batch")
+        given = {name: getattr(settings, f"generator_{name}") for name in names}
+        return cls(**given, paper_words=settings.paper_words)
 
 
 class Generator:

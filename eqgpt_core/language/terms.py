@@ -20,7 +20,7 @@ from ..common.frame import Frame, split_jet
 from .expressions import parse, unfold
 from .notation import Term, factor_text, term_expression, term_text
 
-Equation = tuple[Term, ...]  # sorted, without repeats
+Equation = tuple[Term, ...]  # without repeats; where the order counts, the left side is first
 Structure = frozenset[Term]
 
 
@@ -56,6 +56,7 @@ def invert(term: Term) -> Term:
 
 
 def equation(terms: Iterable[Term]) -> Equation:
+    """Return the terms in one fixed order, for where none of them is the left side."""
     return tuple(sorted(set(terms)))
 
 
@@ -121,6 +122,17 @@ def derivative_axes(term: Term) -> str | None:
     """Return `xt` for the bare derivative `u_xt` of the unknown, and None for other terms."""
     parts = split_jet(term[0][0]) if len(term) == 1 and term[0][1] == 1 else None
     return parts[1] if parts and parts[0] == "u" and parts[1] else None
+
+
+def can_lead(term: Term, roles: str) -> bool:
+    """Return whether a term is a bare derivative, in time if there is time.
+
+    Only such a term may lead, which rules out the multiples of an equation.
+    """
+    axes = derivative_axes(term)
+    if "t" in roles:
+        return axes is not None and "t" in axes
+    return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))
 
 
 def renamed(term: Term, roles: Mapping[str, str]) -> Term:

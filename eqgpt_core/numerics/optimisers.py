@@ -81,6 +81,11 @@ class Soap:
         return self.left @ self.adam.direction(self.left.mT @ gradient @ self.right) @ self.right.mT
 
 
+def optimisers_for(parameters: list[Array], name: str) -> list[Adam | Soap]:
+    """Return one for each parameter. SOAP serves only stacks of matrices, and Adam the rest."""
+    return [Soap(each) if name == "soap" and each.ndim == 3 else Adam(each) for each in parameters]
+
+
 def _eigenvectors(covariance: Array) -> Array:
     matrix = torch.as_tensor(covariance)
     # The graded jitter keeps the solver from failing on the exact zeros of padded layers.

@@ -62,8 +62,8 @@ def test_a_searchers_answer_is_expanded_and_given_its_best_threshold(tmp_path, m
 @pytest.mark.slow
 def test_ablations_share_one_surrogate_and_each_takes_something_out(tmp_path, monkeypatch):
     monkeypatch.setenv("EQGPT_CACHE", str(tmp_path))
-    fits, fit = [], ablations.fit_surrogate
-    monkeypatch.setattr(ablations, "fit_surrogate", lambda *a: fits.append(1) or fit(*a))
+    fits, fit = [], ablations.fit_to
+    monkeypatch.setattr(ablations, "fit_to", lambda *a: fits.append(1) or fit(*a))
 
     def run(without):
         noisy = {"noise": 0.1}

@@ -9,18 +9,18 @@ import numpy as np
 import torch
 
 from eqgpt_core.common.progress import progress_bar
-from eqgpt_core.common.settings import Settings
+from ...settings import DefaultSettings
 from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.generator import Generator
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.notation import term_text
-from eqgpt_core.language.terms import Term, invert, mirror_images, multiply, parse_term
+from eqgpt_core.language.terms import Term, can_lead, invert, mirror_images, multiply, parse_term
 from eqgpt_core.reward import reward
 
 from ..prior import Prior
 from ..scales import LEAST_MODEL_ERROR
 from .front import Candidate, Front
-from .pool import Pool, can_lead
+from .pool import Pool
 
 # Proposals are ranked as if their residual were this many readings. That is lenient to rare terms,
 # since noise in the columns hides how much a true term explains.
@@ -54,7 +54,7 @@ class Proposals:
 def propose(
     pool: Pool,
     generator: Generator,
-    settings: Settings,
+    settings: DefaultSettings,
     seed: int,
     progress: bool = False,
     edits: bool = True,

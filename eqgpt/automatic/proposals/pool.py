@@ -12,7 +12,7 @@ from eqgpt_core.language.columns import Columns, generic_columns, symbols_of
 from eqgpt_core.language.expressions import evaluate
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.lexicon import Lexicon
-from eqgpt_core.language.terms import Term, derivative_axes, factor_expression, multiply, respelled
+from eqgpt_core.language.terms import Term, can_lead, factor_expression, multiply, respelled
 
 # The corpus has no units. In the user's, sin(u) or exp(x) needs a scale of exactly one, which
 # costs this many nats.
@@ -150,17 +150,6 @@ class Pool:
     def by_run(self, numbers: Sequence[int]) -> list[np.ndarray]:
         """Return `matrix` for each run."""
         return [self.matrix(numbers, run) for run in range(len(self.runs))]
-
-
-def can_lead(term: Term, roles: str) -> bool:
-    """Return whether a term is a bare derivative, in time if there is time.
-
-    Only such a term may lead, which rules out the multiples of an equation.
-    """
-    axes = derivative_axes(term)
-    if "t" in roles:
-        return axes is not None and "t" in axes
-    return axes is not None or term in ((("Laplace(u)", 1),), (("BiLaplace(u)", 1),))
 
 
 def _gap(runs: Sequence[np.ndarray]) -> float:

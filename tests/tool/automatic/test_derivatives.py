@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from pytest import approx
 from support import drift, mesh, observed, scattered
 
-from eqgpt.automatic.preparation.fitting import fit_surrogate
+from eqgpt_core.surrogate import fit_to
 from eqgpt.automatic.spline.bases import Axis, Cholesky, Spline
 from eqgpt.numerics.differences import differences, interpolation
-from eqgpt_core.common.settings import Settings
+from eqgpt.settings import DefaultSettings
 from eqgpt_core.numerics.taylor import Taylor
 from eqgpt_core.surrogate import residuals, wavenumbers
 
@@ -40,7 +40,7 @@ def test_taylor_series_agree_with_mpmath(order):
 def test_the_surrogate_gives_derivatives_in_the_users_units(activation, error):
     x, t = scattered(3000)
     data = observed(1e3 * x + 40, 1e-2 * t, 300 + 5 * drift(x, t))
-    model = fit_surrogate(data, replace(Settings(), activation=activation), seed=0)
+    model = fit_to(data, replace(DefaultSettings(), activation=activation).kernels, seed=0)
     (x, t), h = scattered(300, 1, ((0.5, 5.5), (0.2, 1.8))), 1e-4
     values = model(np.column_stack([1e3 * x + 40, 1e-2 * t]), ["u_t", "u_xx"])
     exact = {
@@ -55,7 +55,7 @@ def test_the_surrogate_gives_derivatives_in_the_users_units(activation, error):
 def test_the_surrogate_estimates_the_noise_and_does_not_fit_it():
     x, t = scattered(4000)
     data = observed(x, t, drift(x, t)).with_noise(0.3, seed=0)
-    model = fit_surrogate(data, Settings(), seed=0)
+    model = fit_to(data, DefaultSettings().kernels, seed=0)
     assert residuals(model, data).noise == approx(0.3 / np.hypot(1, 0.3), rel=0.06)
     assert np.std(model(data.points)["u"] - drift(x, t)) < 0.06 * np.std(drift(x, t))
 

@@ -9,7 +9,7 @@ from support import find, mesh
 from eqgpt.automatic.proposals.generation import propose, rough_front
 from eqgpt.automatic.proposals.pool import Pool
 from eqgpt_core.common.frame import split_jet
-from eqgpt_core.common.settings import Settings
+from eqgpt.settings import DefaultSettings
 from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import load_generator
@@ -18,7 +18,7 @@ from eqgpt_core.language.lexicon import Lexicon
 
 x, y, t = sympy.symbols("x y t")
 HEAT = sum(sympy.exp(-0.2 * k**2 * t) * sympy.sin(k * x + k) / k for k in (1, 2, 3, 4))
-QUICK = Settings(rounds=2, samples=200)
+QUICK = DefaultSettings(rounds=2, samples=200)
 
 
 def pool_of(field, roles="xt", generator=None):
