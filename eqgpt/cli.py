@@ -110,11 +110,11 @@ def prepare_output(folder: Path, inputs: Sequence[object]) -> None:
 def _inspect(args: argparse.Namespace) -> None:
     from .readers import describe
 
-    grid = parse_grid(args.grid)
+    options = args.coords, args.fields, args.time, parse_grid(args.grid), args.runs
     for file in args.files:
         if args.files[1:]:
             print(f"file: {file}")
-        for line in describe(file, args.coords, args.fields, args.time, grid, args.runs):
+        for line in describe(file, *options, parse_where(args.where), parse_missing(args.missing)):
             print(line, flush=True)
 
 
@@ -133,7 +133,10 @@ def parse_values(entries: Sequence[str] | None, option: str) -> dict[str, Any]:
 
 
 def parse_where(entries: Mapping[str, Any] | Sequence[str] | str | None) -> dict[str, Any] | None:
-    """Turn `Species=P. aurelia` and `t=0..10` into the argument `where`. A name may repeat."""
+    """Turn `Species=P. aurelia` and `t=0..10` into the argument `where`.
+
+    A name may repeat, and a row then needs only one of its values or ranges.
+    """
     if isinstance(entries, Mapping):
         return dict(entries) or None
     if not entries:
@@ -145,8 +148,20 @@ def parse_where(entries: Mapping[str, Any] | Sequence[str] | str | None) -> dict
         if not equals:
             raise InputError(f"cannot read --where {entry!r}; write NAME=VALUE or NAME=0..10")
         is_range = len(ends) == 2 and not any(isinstance(end, str) for end in ends)
-        found[name] = tuple(ends) if is_range else [*found.get(name, []), text]
+        found.setdefault(name, []).append(tuple(ends) if is_range else text)
     return found
+
+
+def parse_missing(entries: Any) -> Any:
+    """Turn `-1`, `0,OVER` and `u=0` into the argument `missing`. The option may repeat."""
+    if not isinstance(entries, str | list):
+        return entries
+    found: dict[str, list[str]] = {}
+    for entry in [entries] if isinstance(entries, str) else entries:
+        for part in str(entry).split(","):
+            name, _, mark = (each.strip() for each in part.rpartition("="))
+            found.setdefault(name, []).append(mark)
+    return found or None
 
 
 def parse_sigma(text: Any) -> Any:
@@ -187,6 +202,7 @@ def _common(args: argparse.Namespace, *inputs: object) -> dict[str, Any]:
     pooled = args.pooled and args.pooled == "yes"
     rest = {"grid": grid or None, "pooled": pooled, "progress": not args.quiet}
     rest |= {"where": parse_where(args.where), "sigma": parse_sigma(args.sigma)}
+    rest["missing"] = parse_missing(args.missing)
     return {name: getattr(args, name) for name in same} | rest
 
 
@@ -259,17 +275,23 @@ def _parser() -> argparse.ArgumentParser:
             help="an axis that the file lacks: its two ends, x=3,8,13 or x=x.npy; repeatable",
         )
         add("--runs", metavar="NAME", help="the column or dimension that names the run")
+        add(
+            "--where",
+            action="append",
+            metavar="NAME=VALUE",
+            help="use only these rows; t=0..10 is a range; repeat a name to allow more of it",
+        )
+        add(
+            "--missing",
+            action="append",
+            metavar="MARK",
+            help="a number or a word that marks a missing reading; u=0 holds for one column only",
+        )
         if name != "inspect":
             add(
                 "--pooled",
                 choices=("yes", "no"),
                 help="whether the runs share their coefficients (default: the data decides)",
-            )
-            add(
-                "--where",
-                action="append",
-                metavar="NAME=VALUE",
-                help="use only these rows; t=0..10 is a range",
             )
             add(
                 "--sigma",

@@ -24,8 +24,9 @@ from eqgpt_core.language.knowledge import Knowledge, Texts, knowledge_of, listed
 from eqgpt_core.language.terms import Term, parse_terms, renamed
 
 from .language.work import check_work
-from .readers import input_files, read_runs
+from .readers import input_files, names_in, read_runs
 from .readers.error_bars import Sigma, with_error_bars
+from .readers.selecting import Missing, conditions
 from .records.record import Record
 from .result import Result
 
@@ -43,6 +44,7 @@ def discover(
     runs: str | None = None,
     pooled: bool | None = None,
     where: Mapping[str, Any] | None = None,
+    missing: Missing = None,
     sigma: Sigma = None,
     unknowns: Texts = None,
     left: str | None = None,
@@ -73,7 +75,9 @@ def discover(
         grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
         runs: the column that names the run, if the data holds several.
         pooled: whether all runs share one set of coefficients; by default the data decides.
-        where: use only some rows: name -> a value, a list of values, or a range (low, high).
+        where: use only some rows: name -> a value, a range (low, high), or a list of those.
+        missing: what marks a missing reading in the fields, besides blanks and usual marks such
+            as -999: a number, a word, a list of those, or a dict of those by column.
         sigma: the error bars of a time series, as standard deviations: a column's name, a number,
             or a dict of those by field.
         unknowns: the fields to find an equation for; those after the first are in `coupled`.
@@ -102,7 +106,7 @@ def discover(
         if function is not None and (method != "paper" or not callable(function)):
             raise InputError(f"{name} takes a function, and needs method='paper'")
     observed, record = observed_runs(
-        data, coords, fields, time, grid, runs, pooled, seed, max_points, where, sigma
+        data, coords, fields, time, grid, runs, pooled, seed, max_points, where, sigma, missing
     )
     seed = record["seed"]
     if method == "paper" and observed[1:] and (pooled or min(map(len, observed)) < MIN_POINTS):
@@ -161,6 +165,7 @@ def observed_runs(
     max_points: int | None,
     where: Mapping[str, Any] | None = None,
     sigma: Sigma = None,
+    missing: Missing = None,
     fewest: int = MIN_POINTS,
 ) -> tuple[list[Observations], dict[str, Any]]:
     """Check the arguments that concern the data. Return its runs, and what a result keeps of it."""
@@ -172,13 +177,17 @@ def observed_runs(
     if not (pooled is None or isinstance(pooled, bool)):
         raise InputError(f"pooled is {pooled!r}; give True, False or None")
     sources = list(data) if isinstance(data, list | tuple) else [data]
+    rows: dict[str, Any] = {"where": where and conditions(where), "missing": missing}
     read = partial(
-        read_runs, sources, coords, time=time, grid=grid, runs=runs, where=where, fewest=fewest
+        read_runs, sources, coords, time=time, grid=grid, runs=runs, fewest=fewest, **rows
     )
     observed = read(fields) if sigma is None else with_error_bars(read, fields, sigma)
     if max_points is not None:
         observed = [run.sample(max_points, seed) for run in observed]
     files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
+    names = {"coords": coords, "fields": fields}
+    asked: dict[str, Any] = {key: list(names_in(each, key)) or None for key, each in names.items()}
+    asked |= rows | {"sigma": sigma}
     return observed, {
         "version": __version__,
         "file": files if files[1:] else files[0],
@@ -191,11 +200,7 @@ def observed_runs(
         "checksums": [run.checksum for run in observed],
         "seed": seed,
         "max_points": max_points,
-        **{
-            name: value
-            for name, value in {"where": where, "sigma": sigma}.items()
-            if value is not None
-        },
+        **{name: value for name, value in asked.items() if value is not None},
     }
 
 

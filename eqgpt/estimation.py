@@ -23,6 +23,7 @@ from .language.work import MOST_SCANNED, inner_constants
 from .readers import array_names, input_files
 from .readers.error_bars import Sigma
 from .readers.names import without_unit
+from .readers.selecting import Missing
 from .result import Result
 
 
@@ -37,6 +38,7 @@ def fit(
     runs: str | None = None,
     pooled: bool | None = None,
     where: Mapping[str, Any] | None = None,
+    missing: Missing = None,
     sigma: Sigma = None,
     per_run: str | Sequence[str] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -55,8 +57,8 @@ def fit(
             Derivatives may also be written as dT/dt, ∂²T/∂x², ΔT or, along a single axis, T'.
             For a time series, a left side that is no column is a hidden state, a line such as
             "S(0) = 0.99" is a starting value, and one such as "cases = N*b*S*I" an observation.
-        data, coords, fields, time, grid, runs, pooled, where, sigma: as for `discover`. By default
-            the fields are those that the equation names.
+        data, coords, fields, time, grid, runs, pooled, where, missing, sigma: as for `discover`.
+            By default the fields are those that the equation names.
         per_run: constants of which each run of a time series has its own; the others are shared.
         bounds: the lowest and the highest value of some constants; None leaves a side open.
         start: first values for some constants, if the search should not find its own.
@@ -73,7 +75,7 @@ def fit(
     plain = [_with_subscripts(text, arrays) for text in texts]
     in_data = _named_in(plain, arrays)
     fields = fields or _fields(plain, in_data) or None
-    rest = fields, time, grid, runs, pooled, seed, max_points, where, sigma
+    rest = fields, time, grid, runs, pooled, seed, max_points, where, sigma, missing
     try:
         observed, record = observed_runs(data, coords, *rest, fewest=3)
     except InputError as error:  # then the equation's derivatives may tell the axes

@@ -20,9 +20,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from sympy import Eq
 
+    from eqgpt_core.common.observations import Observations
+
     from .simulation import Simulation
 
 __all__ = ["Alternative", "Diagnostics", "FittedTerm", "Result"]
+
+_READING = ("coords", "fields", "grid", "runs", "where", "missing")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,25 +129,49 @@ class Result(Record):
             space, time: the range to predict; by default all. Two space axes take a pair of ranges.
             run: whose coefficients to use, counted from 0, if there were several runs. If a column
                 divides `data` into runs, this also picks the run.
-            reading: `coords`, `fields`, `grid` and `runs`, if the result's own names do not serve.
+            reading: `coords`, `fields`, `grid`, `runs`, `where` and `missing`, if the result's own
+                names do not serve. The data that was fitted is read as it was then, unless
+                `where={}` asks for all its rows.
         """
         from .exports import equations_of
-        from .readers import read_runs
-        from .readers.common_units import in_units_of
+        from .readers.selecting import without_axes
         from .simulation import simulate
 
         equations, order = equations_of(self, run if isinstance(run, int) and run >= 0 else None)
-        if unknown := reading.keys() - {"coords", "fields", "grid", "runs"}:
+        if unknown := reading.keys() - set(_READING):
             raise InputError(f"unknown argument {min(unknown)!r}; see help(Result.simulate)")
-        names: dict[str, Any] = {"coords": self.frame.axes, "fields": self.frame.fields, **reading}
-        observed = read_runs([data], time=self.frame.time, **names)
+        own = self._own_reading(data)
+        if own.get("where") and "where" not in reading:  # a range to predict replaces the fitted
+            spanned = [n for n in self.frame.axes if (time if n == self.frame.time else space)]
+            own["where"] = without_axes(own["where"], spanned, own.get("coords", ()))
+        observed = self._read(data, own | reading)
         count = len(observed) if observed[1:] else len(self.runs) or 1
         if run not in range(count) and (run is not None or observed[1:]):
             raise InputError(f"run is {run!r}; give a number from 0 to {count - 1}")
         chosen = observed[run or 0] if observed[1:] else observed[0]
-        if chosen.frame == self.frame:
-            chosen = in_units_of(chosen, self.frame)
         places = [n for n in map(self.frame.fields.index, order) if n < len(chosen.frame.fields)]
         for name in [chosen.frame.fields[n] for n in places][::-1]:
             chosen = chosen.led_by(name)
         return simulate(equations, chosen, self.settings, space, time)
+
+    def _own_reading(self, data: Any) -> dict[str, Any]:
+        """Return the options with which the fit read its data, if `data` is that very data."""
+        from .simulation import rows_used
+
+        own = {key: self.settings[key] for key in _READING if self.settings.get(key) is not None}
+        try:
+            runs = self._read(data, own) if own else []
+        except InputError:  # then it is other data, and its own faults are reported later
+            return {}
+        return own if any(rows_used(run, self.settings).any() for run in runs) else {}
+
+    def _read(self, data: Any, options: Mapping[str, Any]) -> list["Observations"]:
+        from .readers import read_runs
+        from .readers.common_units import in_units_of
+
+        names: dict[str, Any] = {"coords": self.frame.axes, "fields": self.frame.fields, **options}
+        runs = read_runs([data], time=self.frame.time, **names)
+        if "fields" in options and set(runs[0].frame.fields) == set(self.frame.fields):
+            for name in self.frame.fields[::-1]:  # a fit puts its unknown first
+                runs = [run.led_by(name) for run in runs]
+        return [in_units_of(run, self.frame) if run.frame == self.frame else run for run in runs]

@@ -64,7 +64,7 @@ def simulate(
         raise InputError("the equation has a field that was not read; name them all in fields")
     points = data.points[:, [frame.roles.index(role) for role in roles]]
     within = _within(points, space, time)
-    used, points = _used(data, fitted)[within], points[within]
+    used, points = rows_used(data, fitted)[within], points[within]
     data = replace(data, points=data.points[within], values=data.readings[within], read=None)
     run = _prepared(data)
     fields = run.fields
@@ -200,7 +200,7 @@ def _within(points: np.ndarray, space: Span, time: Span) -> np.ndarray:
     return within
 
 
-def _used(data: Observations, fitted: Mapping[str, Any]) -> np.ndarray:
+def rows_used(data: Observations, fitted: Mapping[str, Any]) -> np.ndarray:
     """Return which rows a discovery has seen, if it was given this very data."""
     count = len(data.frame.fields)
     numbered = replace(data, values=np.arange(data.values.size).reshape(-1, count), read=None)

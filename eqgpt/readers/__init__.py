@@ -19,7 +19,7 @@ from .names import Request, split_names
 from .objects import to_variables
 from .probes import Axis
 from .runs import MAX_RUNS
-from .selecting import conditions, rows_where
+from .selecting import Missing, conditions, named_marks, rows_where
 from .variables import Variables, listing, numbers, shape_of, stored
 
 Names = str | Sequence[str] | None
@@ -51,6 +51,7 @@ def read_runs(
     runs: str | None = None,
     where: Mapping[str, Any] | None = None,
     fewest: int = MIN_POINTS,
+    missing: Missing = None,
 ) -> list[Observations]:
     """Read each source as `read` does. `runs` is a column that divides a source into runs.
 
@@ -61,7 +62,7 @@ def read_runs(
     found: list[Observations] = []
     for number, source in enumerate(sources):
         request, axes = _request(coords, fields, time, grid, runs)
-        request = replace(request, where=conditions(where))
+        request = replace(request, where=conditions(where), missing=named_marks(missing))
         # A run with a name may be short, and may have a field that is constant.
         found += _read(
             source, request, axes, str(number) if sources[1:] or fewest < MIN_POINTS else ""
@@ -99,10 +100,18 @@ def array_names(
 
 
 def describe(
-    path: Path, coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None = None
+    path: Path,
+    coords: Names,
+    fields: Names,
+    time: str | None,
+    grid: Grid,
+    runs: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: Missing = None,
 ) -> Iterator[str]:
     """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
     request, axes = _request(coords, fields, time, grid, runs)
+    request = replace(request, where=conditions(where), missing=named_marks(missing))
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
         found = arrange(variables, axes, request)
@@ -132,11 +141,11 @@ def _request(
     if runs is not None and not (isinstance(runs, str) and runs):
         raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
-    names = _names(coords, "coords"), _names(fields, "fields")
+    names = names_in(coords, "coords"), names_in(fields, "fields")
     return Request(*names, time, tuple(axes), runs), axes
 
 
-def _names(names: Names, option: str) -> tuple[str, ...]:
+def names_in(names: Names, option: str) -> tuple[str, ...]:
     if names is None:
         return ()
     listed = split_names(names) if isinstance(names, str) else names

@@ -52,6 +52,10 @@ def arrange(
     clocks = {name: variables[name].clock for name in names if name not in grid}
     notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
     runs, points, values = np.hsplit(table, [len(axes) - len(frame.axes), len(axes)])
+    for name, column in zip(names, [*points.T, *values.T], strict=True):
+        marks = [m for n, each in request.missing.items() for m in each if (n or name) == name]
+        is_named = name in frame.fields or name in request.missing
+        column[np.isin(column, np.array(marks, float)) & is_named] = np.nan
     notes += repair(points, values, frame)
     found = [Observations(frame, points, values, notes=tuple(notes), name=source)]
     if request.runs:

@@ -34,6 +34,7 @@ class Request:
     grid: tuple[str, ...] = ()
     runs: str | None = None  # the column or dimension that names the run
     where: Mapping[str, Any] = field(default_factory=dict)  # the rows to keep
+    missing: Mapping[str, list[Any]] = field(default_factory=dict)  # marks; "" is every field
     replicates: int = 1  # how many times each point is known to have been read
     notes: list[str] = field(default_factory=list)
 

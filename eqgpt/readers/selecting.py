@@ -1,7 +1,8 @@
 """Keeping only some rows. Values are compared, and never evaluated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -10,20 +11,56 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 
-from .names import Request, refers
+from .names import Request, own_name, refers
 from .variables import Variables, loaded, shape_of
 
+Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
 
-def conditions(where: Any) -> dict[str, Any]:
-    """Check that each name has a value, a list of values, or a range whose ends may be None."""
+
+def conditions(where: Any) -> dict[str, list[Any]]:
+    """Return each name's list of values and ranges. The ends of a range may be None.
+
+    In such a list a range may be a list too, so that a saved result's `where` means what it did.
+    """
     if not isinstance(where, Mapping | None):
         raise InputError(f"where is {where!r}; give a mapping such as {{'t': (0, 10)}}")
+    found = {}
     for name, wanted in (where or {}).items():
-        is_range = isinstance(wanted, tuple) and len(wanted) == 2
-        parts = wanted if is_range or isinstance(wanted, list) else [wanted]
-        if not all(isinstance(each, Real | None if is_range else Real | str) for each in parts):
+        choices = wanted if isinstance(wanted, list) else [wanted]
+        if not all(_is_range(each) or isinstance(each, Real | str) for each in choices):
             raise InputError(f"where gives {wanted!r} for {name!r}; give values, or two numbers")
-    return {str(name): wanted for name, wanted in (where or {}).items()}
+        ranges = sorted(_ends(each) for each in choices if _is_range(each))
+        if any(later[0] < earlier[1] for earlier, later in pairwise(ranges)):
+            raise InputError(f"the ranges of {name!r} overlap; give one range with both its ends")
+        found[str(name)] = choices
+    return found
+
+
+def _is_range(wanted: Any) -> bool:
+    is_pair = isinstance(wanted, tuple | list) and len(wanted) == 2
+    return is_pair and all(isinstance(end, Real | None) for end in wanted)
+
+
+def _ends(wanted: Sequence[float | None]) -> tuple[float, float]:
+    low, high = wanted
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def without_axes(where: Mapping[str, Any], axes: list[str], coords: list[str]) -> dict[str, Any]:
+    """Return the conditions on anything but these axes, which `coords` may have renamed."""
+    names = axes + [own_name(asked) for asked in coords if asked.split("=")[0].strip() in axes]
+    return {
+        asked: each for asked, each in where.items() if not any(refers(asked, n) for n in names)
+    }
+
+
+def named_marks(missing: Missing) -> dict[str, list[float | str]]:
+    """Return the marks of each column that is named. Those of every field are under ""."""
+    by_name = missing if isinstance(missing, Mapping) else {} if missing is None else {"": missing}
+    marks = {str(name): np.array(each, object).ravel().tolist() for name, each in by_name.items()}
+    if not all(isinstance(mark, Real | str) for each in marks.values() for mark in each):
+        raise InputError(f"missing is {missing!r}; give numbers or words, or a dict of them")
+    return marks
 
 
 def columns_where(
@@ -71,17 +108,13 @@ def _matches(name: str, column: np.ndarray, wanted: Any) -> np.ndarray:
     from pandas import Series, to_numeric
 
     numbers = to_numeric(Series(column), errors="coerce").to_numpy(float)
-    if isinstance(wanted, tuple):
-        low, high = (
-            end if end is not None else sign * np.inf
-            for end, sign in zip(wanted, (-1, 1), strict=True)
-        )
-        found = (low <= numbers) & (numbers <= high)
-    else:
-        values = Series(wanted if isinstance(wanted, list) else [wanted])
-        found = np.isin(np.char.strip(column.astype(str)), values.astype(str).tolist())
-        found |= np.isin(numbers, to_numeric(values, errors="coerce").dropna())
+    values = Series([each for each in wanted if not _is_range(each)], dtype=object)
+    found = np.isin(np.char.strip(column.astype(str)), values.astype(str).tolist())
+    found |= np.isin(numbers, to_numeric(values, errors="coerce").dropna())
+    for low, high in map(_ends, filter(_is_range, wanted)):
+        found |= (low <= numbers) & (numbers <= high)
     if not found.any():
         some = ", ".join(map(repr, list(dict.fromkeys(column[:10_000].tolist()))[:6]))
-        raise InputError(f"no row has {wanted!r} as its {name!r}; it has values such as {some}")
+        asked = " or ".join(map(repr, wanted))
+        raise InputError(f"no row has {asked} as its {name!r}; it has values such as {some}")
     return found

@@ -70,6 +70,7 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "runs": None,
         "pooled": None,
         "where": None,
+        "missing": None,
         "sigma": None,
         "unknowns": "T",
         "left": "T_t",
@@ -154,6 +155,33 @@ def test_inspect_shows_how_a_file_is_read_without_a_search(search, capsys):
         "note: 'when' is in seconds since 2024-03-01",
     ]
     assert search.options is None
+
+
+@pytest.mark.parametrize(
+    ("conditions", "kept"),
+    [
+        (["t=0..10", "t=20"], 12),
+        (["t=20", "t=0..10"], 12),
+        (["t=0..10", "t=25.."], 16),
+        (["t=..10", "t=25..", "x=0..3"], 16 * 4 / 5),
+    ],
+)
+def test_where_keeps_every_value_and_range_of_a_repeated_name(search, capsys, conditions, kept):
+    np.savez("a.npz", x=np.arange(5), t=np.arange(30), u=np.arange(150).reshape(5, 30))
+    assert main(["inspect", "a.npz", *(f"--where={each}" for each in conditions)]) == 0
+    assert f"points: {5 * kept:.0f}\n" in capsys.readouterr().out
+
+
+def test_ranges_that_overlap_are_not_taken_for_all_the_rows(search, capsys):
+    assert main(["inspect", "run.csv", "--where", "t=0.2..", "--where", "t=..0.6"]) == 2
+    assert "ranges of 't' overlap" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("marks", "lost"), [("-1", 1), ("0,-1", 2), ("u=0", 1), ("x=0", 30)])
+def test_missing_names_a_mark_of_the_fields_or_of_one_column(search, capsys, marks, lost):
+    np.savez("a.npz", x=np.arange(5), t=np.arange(30), u=np.arange(-1, 149).reshape(5, 30))
+    assert main(["inspect", "a.npz", "--missing", marks]) == 0
+    assert f"dropped {lost} with" in capsys.readouterr().out
 
 
 def test_inspect_lists_the_contents_of_a_file_that_needs_options(search, capsys):

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from support import drift, find, made_up, mesh, observed, scattered
 
-from eqgpt import InputError
+from eqgpt import InputError, Result, fit
 from eqgpt.result import FittedTerm
 from eqgpt.simulation import simulate
 from eqgpt_core.common.frame import Frame
@@ -133,6 +134,26 @@ def test_an_ode_with_a_given_field():
     simulation = stating("u_tt + 4*u - 3*v", "t", "uv").simulate(data)
     assert simulation.status == "ok" and simulation.error < 1e-3
     plt.close(simulation.plot())
+
+
+def test_a_fit_of_some_rows_is_checked_on_its_own_file_also_once_it_is_saved(tmp_path):
+    t, path = np.linspace(0, 6, 121), tmp_path / "decay.csv"
+    kinds = [
+        pd.DataFrame({"Zeit": t, "N": np.where(t == 1, 7, np.exp(-rate * t)), "kind": kind})
+        for kind, rate in (("slow", 0.3), ("fast", 0.9))
+    ]
+    pd.concat(kinds).to_csv(path, index=False)
+    reading = {"coords": "t=Zeit", "fields": "u=N", "missing": 7}
+    where = {"kind": "fast", "Zeit": (0, 3)}
+    result = fit("u_t = -k*u", path, where=where, progress=False, **reading)
+    result.save(tmp_path / "result.json")
+    for each in (result, Result.load(tmp_path / "result.json")):
+        own = each.simulate(path)
+        assert own.error < 1e-3 and own.t[-1] == approx(3) and not own.unseen
+    later = result.simulate(path, time=(3, 6))
+    assert later.error < 1e-3 and later.t[-1] == approx(6) and later.unseen
+    assert result.simulate(path, where={"kind": "slow"}).error > 0.3
+    assert result.simulate({"t": t, "u": 2 * np.exp(-0.9 * t)}).t[-1] == approx(6)
 
 
 def test_coupled_fields_are_marched_together():
