@@ -185,9 +185,11 @@ def observed_runs(
     if max_points is not None:
         observed = [run.sample(max_points, seed) for run in observed]
     files = [Path(each).name if isinstance(each, str | Path) else None for each in sources]
-    names = {"coords": coords, "fields": fields}
-    asked: dict[str, Any] = {key: list(names_in(each, key)) or None for key, each in names.items()}
-    asked |= rows | {"sigma": sigma}
+    asked = rows | {"sigma": sigma}
+    frame = observed[0].frame
+    for key, given, own in (("coords", coords, frame.axes), ("fields", fields, frame.fields)):
+        if (names := names_in(given, key)) and names != own:  # such as t=Zeit, or a pattern
+            asked[key] = list(names)
     return observed, {
         "version": __version__,
         "file": files if files[1:] else files[0],
