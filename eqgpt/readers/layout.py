@@ -10,12 +10,14 @@ from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations, usable_rows
 
 from .checks import checked
+from .clocks import check_time, with_serial_dates
 from .extent import spanned
-from .flags import flags_in, without_flagged
+from .flags import flags_in, invalid_points
+from .ground import on_the_ground
+from .marks import cleared
 from .names import Request, rejoined, resolve
 from .probes import Axis, gathered
 from .real_fields import in_real_fields, with_lines_asked_for, with_parts_asked_for
-from .repairs import repair, with_serial_dates
 from .roles import choose
 from .runs import numbered, split
 from .selecting import columns_where, rows_where
@@ -31,7 +33,7 @@ def arrange(
     variables = with_serial_dates(variables, request)
     variables, request, later = columns_where(variables, request)
     flags, asked = flags_in(variables, request), request.fields
-    variables = variables | {name: replace(variables[name], label=True) for name in flags}
+    variables = variables | flags
     variables, grid, request = gathered(variables, grid, request)
     variables, request = unstacked(variables, request)
     variables = with_lines_asked_for(with_parts_asked_for(variables, request), request)
@@ -40,7 +42,8 @@ def arrange(
     variables, request = in_real_fields(variables, request)
     frame = choose(variables, request)
     _check_axes(frame, grid, variables)
-    variables = without_flagged(variables, flags, frame.fields, asked, request)
+    flags = {name: variables[name] for name in flags if name in variables}
+    invalid = invalid_points(flags, variables[frame.fields[0]], [*frame.fields, *asked], request)
     variables, frame = spanned(variables, frame, request)
     names, unknown = frame.axes + frame.fields, variables[frame.fields[0]]
     axes = {n: grid[n] if n in grid else numbers(n, variables[n]) for n in frame.axes}
@@ -50,17 +53,22 @@ def arrange(
         axes = {request.runs: codes.load()} | axes
     table = _table(axes, frame, variables, request)
     clocks = {name: variables[name].clock for name in names if name not in grid}
-    notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
     runs, points, values = np.hsplit(table, [len(axes) - len(frame.axes), len(axes)])
-    for name, column in zip(names, [*points.T, *values.T], strict=True):
-        marks = [m for n, each in request.missing.items() for m in each if (n or name) == name]
-        is_named = name in frame.fields or name in request.missing
-        column[np.isin(column, np.array(marks, float)) & is_named] = np.nan
-    notes += repair(points, values, frame)
+    points = np.column_stack(
+        [cleared(n, c, request) for n, c in zip(frame.axes, points.T, strict=True)]
+    )
+    values = np.where(invalid.reshape(-1, 1), np.nan, values)
+    values = np.column_stack(
+        [cleared(n, c, request, [*points.T]) for n, c in zip(frame.fields, values.T, strict=True)]
+    )
+    if frame.time in variables:
+        check_time(frame.time, variables[frame.time], numbers(frame.time, variables[frame.time]))
+    notes = request.notes + [f"{name!r} is in {clock}" for name, clock in clocks.items() if clock]
     found = [Observations(frame, points, values, notes=tuple(notes), name=source)]
     if request.runs:
         found = split(found[0], runs[usable_rows(points, values)[0], 0], run_names)
-    return [checked(rows_where(run, later), request.replicates) for run in found]
+    found = [on_the_ground(rows_where(run, later), request) for run in found]
+    return [checked(run, request.replicates) for run in found]
 
 
 def _check_grid(grid: dict[str, Axis], variables: Variables, request: Request) -> None:

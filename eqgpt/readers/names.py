@@ -36,6 +36,7 @@ class Request:
     where: Mapping[str, Any] = field(default_factory=dict)  # the rows to keep
     missing: Mapping[str, list[Any]] = field(default_factory=dict)  # marks; "" is every field
     replicates: int = 1  # how many times each point is known to have been read
+    renamed: Mapping[str, str] = field(default_factory=dict)  # from the user's name to the data's
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -52,6 +53,17 @@ class Request:
     def by_number(self) -> bool:
         """Return whether a column is asked for by a number, as in `t=4`."""
         return any(own_name(asked).isdecimal() for asked in self.coords + self.fields)
+
+    def marks_of(self, name: str, is_field: bool) -> list[float]:
+        """Return the numbers that the user calls missing in an axis or a field."""
+        own = (name, self.renamed.get(name, name))
+        return [
+            mark
+            for asked, marks in self.missing.items()
+            if any(refers(asked, each) for each in own) or (is_field and not asked)
+            for mark in marks
+            if not isinstance(mark, str)
+        ]
 
     def mentions(self, name: str) -> bool:
         named = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
@@ -137,7 +149,9 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
     kept = {name: value for name, value in variables.items() if name not in renamed.values()}
     for new, old in renamed.items():
         kept[new] = replace(variables[old], unit=unit_of(old, variables[old]) or None)
-    return kept, replace(request, coords=coords, fields=fields, time=time, runs=runs)
+    return kept, replace(
+        request, coords=coords, fields=fields, time=time, runs=runs, renamed=renamed
+    )
 
 
 @lru_cache(maxsize=2**16)

@@ -1,5 +1,6 @@
 """Keeping only some rows. Values are compared, and never evaluated."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -15,6 +16,8 @@ from .names import Request, own_name, refers
 from .variables import Variables, loaded, shape_of
 
 Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
+
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
 def conditions(where: Any) -> dict[str, list[Any]]:
@@ -60,7 +63,10 @@ def named_marks(missing: Missing) -> dict[str, list[float | str]]:
     marks = {str(name): np.array(each, object).ravel().tolist() for name, each in by_name.items()}
     if not all(isinstance(mark, Real | str) for each in marks.values() for mark in each):
         raise InputError(f"missing is {missing!r}; give numbers or words, or a dict of them")
-    return marks
+    return {
+        name: [float(mark) if re.fullmatch(_NUMBER, str(mark)) else mark for mark in each]
+        for name, each in marks.items()
+    }
 
 
 def columns_where(

@@ -31,6 +31,7 @@ class Stored:
     label: bool = False  # a coordinate or a column of words: never guessed to be the field
     unit: str | None = None  # None if only its name can tell, as `x (mm)` does
     role: str = ""  # "space", "time", "run" or "field", if the source says so
+    origin: np.datetime64 | None = None  # the time from which it counts, if that is a local one
     components: tuple["Stored", ...] = ()  # of a vector field; each has the shape above
 
 

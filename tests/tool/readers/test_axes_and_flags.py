@@ -24,7 +24,7 @@ BAD = U.ravel() > 200  # four points
         ("is_invalid", 0, 1),
         ("u_outlier", "no", "yes"),
         ("vtkValidPointMask", 1, 0),
-        ("Status", "OK", "Error"),
+        ("CHC", 1, -3),
         ("Validity", "Valid", "Invalid"),
     ],
 )
@@ -36,11 +36,12 @@ def test_a_column_that_flags_rows_is_honoured(tmp_path, name, good, bad):
         assert data.notes == (f"4 points are missing, as {name!r} says",)
 
 
-def test_a_flag_that_does_not_say_which_way_it_counts():
-    for mask in (BAD, ~BAD):
-        check(read(LONG | {"u": np.where(BAD, 0, U.ravel()), "mask": mask}), 50)
-        check(data := read(LONG | {"mask": mask}))
-        assert "may flag invalid rows" in data.notes[0]
+@pytest.mark.parametrize("name", ["mask", "masked", "pass", "Status", "validity"])
+def test_a_name_that_may_be_a_condition_drops_nothing_unless_where_says_so(name):
+    table = LONG | {name: np.where(BAD, 0, 1 + np.arange(54) % 3)}
+    check(data := read(table))
+    assert data.dropped == 0 and "--where" in data.notes[0]
+    check(read_runs([table], where={name: (1, None)})[0], 50)
 
 
 def test_a_flag_of_another_field_or_one_that_is_asked_for_drops_nothing():
@@ -51,7 +52,7 @@ def test_a_flag_of_another_field_or_one_that_is_asked_for_drops_nothing():
 
 
 def test_a_flag_holds_for_every_probe_of_its_row():
-    table = {"t": TIME, "ok": TIME < 4} | {f"p{n}": n + 100 * TIME for n in range(3)}
+    table = {"t": TIME, "valid": TIME < 4} | {f"p{n}": n + 100 * TIME for n in range(3)}
     check(read(table, fields="u=p?", grid={"x": (0, 2)}), 3 * (TIME < 4).sum())
 
 
@@ -153,6 +154,9 @@ def test_a_value_that_fills_an_edge_is_real(edge, value):
     assert data.dropped == 0 and (data.values == value).sum() == EDGES[edge].sum()
 
 
-def test_a_dead_probe_is_still_missing():
-    for where, value in [(X == -1, -999), (T == 0, 1e20), (X == 0, 0), ((X == -1) & (T < 1), 0)]:
+def test_a_dead_probe_is_missing_by_a_usual_mark_or_by_one_that_is_named():
+    for where, value in [(X == -1, -999), (T == 0, 1e20), (X == 0, 999)]:
         assert read({"x": x, "t": t, "T": np.where(where, value, HEAT)}).dropped == where.sum()
+    data = {"x": x, "t": t, "T": np.where(X == 0, 0, HEAT)}
+    assert read(data).dropped == 0 and "give --missing=0" in read(data).notes[0]
+    assert read_runs([data], missing=0)[0].dropped == 6

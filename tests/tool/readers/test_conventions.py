@@ -7,7 +7,7 @@ import xarray as xr
 from support import LONG, T, U, X, check, t, x
 
 from eqgpt import InputError
-from eqgpt.readers import read
+from eqgpt.readers import read, read_runs
 
 BAD = U > 200  # four points
 PACKED = np.round(4 * (U + 5))
@@ -125,7 +125,29 @@ def test_longitude_runs_on_across_its_wrap(name, attrs, true, written):
     u = np.add.outer(true, 100 * t)
     data = read(xr.Dataset({"u": ((name, "t"), u)}, {name: (name, written, attrs), "t": t}))
     check(data)
-    assert "flat axes in degrees" in data.notes[-1]
+
+
+def globe(south, north):
+    """u is the distance in km from a point, along the great circle."""
+    lon, lat = np.meshgrid(np.linspace(-1, 1, 9), np.linspace(south, north, 11))
+    a, b = np.radians([lon, lat])
+    cosine = np.sin(b) * np.sin(b.mean()) + np.cos(b) * np.cos(b.mean()) * np.cos(a)
+    return {"lon": lon % 360, "lat": lat, "u": 6371 * np.arccos(cosine.clip(max=1))}
+
+
+def test_longitude_and_latitude_are_distances_on_the_ground():
+    data = read(globe(59.5, 60.5), "lon,lat", "u")
+    assert data.frame.units == {"lon": "m", "lat": "m"}
+    np.testing.assert_allclose(np.hypot(*data.points.T) / 1000, data.values[:, 0], 0.01, 1e-3)
+
+
+def test_a_wide_region_is_refused_unless_a_part_or_the_angles_are_asked_for():
+    wide = globe(50, 70)
+    with pytest.raises(InputError, match="--where 'lat=59..61'.* x=lon,y=lat in --coords"):
+        read(wide, "lon,lat", "u")
+    assert np.array_equal(read(wide, "x=lon,y=lat", "u").points.T[1], wide["lat"].ravel())
+    (part,) = read_runs([globe(56, 64)], "lon,lat", "u", where={"lat": (58.3, 60.9)})
+    assert np.ptp(part.points[:, 1]) == pytest.approx(2.4 * 111_195, rel=1e-4)
 
 
 WAVE = {"x": np.linspace(0, 6, 30), "t": np.linspace(0, 2, 20)}
@@ -138,12 +160,9 @@ SINE = np.sin(np.subtract.outer(WAVE["x"], np.pi * WAVE["t"]))
         ([-99], 0.002, 10 + SINE),
         ([-99], 0.7, 10 + SINE),
         ([-99, -999.9, 9999], 0.2, 10 + SINE),
-        ([-99], 0.05, 80 * SINE),
-        ([-99], 0.05, 200 * SINE),
         ([1e20], 0.6, SINE),
         ([-1e30, 9.9e37, 1e20], 0.1, 1e9 * SINE),
         ([-32768, 65535], 0.1, SINE),
-        ([0], 0.1, 300 + SINE),
     ],
 )
 @pytest.mark.parametrize("kind", ["f4", "f8"])
@@ -165,11 +184,22 @@ def test_marks_for_missing_data_are_dropped_with_a_note(marks, share, field, kin
         1e20 * (2 + SINE),
         10 ** (25 * SINE),
         np.maximum(SINE, 0),
+        np.where(SINE > 0.99, 100, 20 + SINE),
+        np.where(SINE > 0.99, 1.234e25, SINE),
     ],
-    ids=["whole", "saturated", "floor", "switch", "large", "decades", "dry"],
+    ids=["whole", "saturated", "floor", "switch", "large", "decades", "dry", "excursion", "spike"],
 )
 def test_true_values_that_look_like_marks_are_kept(field):
     assert read(WAVE | {"u": field}).dropped == 0
+
+
+@pytest.mark.parametrize(("mark", "size"), [(-99, 80), (-99, 200), (99.9, 1)])
+def test_a_mark_that_may_be_a_reading_is_left_to_the_user(mark, size):
+    lost = np.random.default_rng(0).permutation(600).reshape(SINE.shape) < 30
+    data = WAVE | {"u": np.where(lost, mark, size * SINE).astype("f4")}
+    with pytest.raises(InputError, match=f"give --missing={mark}, or --missing none"):
+        read(data)
+    assert [read_runs([data], missing=each)[0].dropped for each in (mark, "none")] == [30, 0]
 
 
 def test_a_given_input_may_be_switched_off_and_an_axis_may_be_marked():

@@ -61,8 +61,9 @@ def test_comsol_with_no_length_unit_and_with_two_expressions(files):
 
 
 def test_era_interim_has_a_field_called_z(files):
-    data = read(files / "eraint_cut.nc", fields="u")
-    assert data.frame.axes == ("latitude", "longitude")
+    with pytest.raises(InputError, match="x=longitude,y=latitude"):
+        read(files / "eraint_cut.nc", fields="u")
+    data = read(files / "eraint_cut.nc", "x=longitude,y=latitude", "u")
     expected = xr.load_dataset(files / "eraint_cut.nc", decode_cf=False).u
     values = expected.values * expected.scale_factor + expected.add_offset
     np.testing.assert_allclose(data.values[:, 0], values.ravel())

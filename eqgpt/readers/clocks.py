@@ -1,0 +1,100 @@
+"""Times that are not what they seem: a clock's digits, a change of the clocks, serial dates."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from eqgpt_core.common.errors import InputError
+
+from ..units.symbols import is_time_unit
+from .names import Request, is_time, unit_of
+from .variables import Stored, Variables, numbers_if_any, shape_of, stored
+
+_DATE = re.compile(r"date([-_ /]?time)?", re.I)
+_DAY_ZERO, _LIKELY_DAYS = np.datetime64("1899-12-30"), (25_569, 73_051)  # from 1970 to 2100
+_DIGITS = r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6}|\d\d)?)?"  # 202403 to 20240301123000
+_HOUR, _NIGHT = 3600, (23, 4)  # somewhere, clocks are changed at each hour between those
+
+
+def with_serial_dates(variables: Variables, request: Request) -> Variables:
+    """Read a spreadsheet's count of days, such as 45361.25, as dates if its name says so.
+
+    Under another name for time the same numbers could be seconds, so they only get a note.
+    """
+    times = [n for n, v in variables.items() if (is_time(n) or _DATE.fullmatch(n)) and not v.clock]
+    if len(times) != 1 or request.is_runs(times[0]) or (request.grid and not request.gathers):
+        return variables
+    name, value = times[0], variables[times[0]]
+    is_plain = len(shape_of(value)) == 1 and not is_time_unit(unit_of(name, value))
+    days = numbers_if_any(name, value) if is_plain else np.empty(0)
+    if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
+        return variables
+    if not _DATE.fullmatch(name) or any(other.clock for other in variables.values()):
+        request.notes.append(
+            f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
+            "if so, save them as dates, like 2024-03-01 12:30:00"
+        )
+        return variables
+    dates = stored(_DAY_ZERO + np.round(days * 86_400_000).astype("m8[ms]").reshape(value.shape))
+    return variables | {name: replace(dates, dims=value.dims)}
+
+
+def check_time(name: str, value: Stored, times: np.ndarray) -> None:
+    """Refuse an axis of time whose numbers do not advance as time did."""
+    if value.origin is not None and (when := _changed(times.ravel(), value.origin)):
+        raise InputError(
+            f"{name!r} skips or repeats an hour after {when}, as if the clocks were changed; give "
+            "each time its offset, such as +01:00, or +00:00 if they were not"
+        )
+    if not unit_of(name, value) and _are_digits(times.ravel()):
+        raise InputError(
+            f"{name!r} reads like the digits of a clock or a date, such as HHMM; write times like "
+            f"08:04:00 or 2024-03-01, or if they are plain numbers, give a unit, as in '{name} (s)'"
+        )
+
+
+def _are_digits(times: np.ndarray) -> bool:
+    """Return whether times are dates like 20240301, or are steadier if read as 856, 900, 904."""
+    some = 100 * times[:: len(times) // 50 + 1]
+    if (abs(some - some.round()) > 1e-3).any():  # as most times show at once
+        return False
+    times = np.unique(times[np.isfinite(times)])
+    if len(times) < 5 or times[0] < 0:
+        return False
+    if all(re.fullmatch(_DIGITS, f"{time:.15g}") for time in times):
+        return bool(np.diff(times).max() > 2 * np.diff(times).min())
+    for digits in (times * 100, times, times / 100):  # 8.56, 856 and 85600
+        hours, minutes = np.divmod(digits.round(), 100)
+        is_whole = np.allclose(digits, digits.round(), rtol=0, atol=1e-3)
+        if not is_whole or minutes.max() >= 60 or not 0 < np.mean(np.diff(hours) > 0) < 1:
+            continue
+        steps, turns = np.diff(60 * hours + minutes), np.diff(hours) > 0
+        is_steadier = steps.std() < np.diff(digits).std() * (0.999 if len(steps) > 20 else 0.5)
+        if is_steadier and np.median(steps[turns]) <= 4 * np.median(steps[~turns]):
+            return True
+    return False
+
+
+def _changed(seconds: np.ndarray, origin: np.datetime64) -> str:
+    """Return when an even series of local times skips or repeats an hour, if only at night."""
+    instants, counts = np.unique(seconds[np.isfinite(seconds)], return_counts=True)
+    if len(instants) < 5:
+        return ""
+    steps = np.diff(instants)
+    step = np.median(steps)
+    slack = min(step / 4, 60)
+    doubled = instants[counts == 2 * np.median(counts)]
+    is_even = np.mean((abs(steps - step) < slack) | np.isin(instants[1:], doubled)) > 0.5
+    falls = np.flatnonzero(np.diff(seconds) < 0)  # if the step does not divide an hour
+    falls = falls[abs(np.diff(seconds)[falls] - step + _HOUR) < slack]
+    jumps = np.r_[
+        instants[:-1][abs(abs(steps - step) - _HOUR) < slack],
+        doubled[:1] if abs(len(doubled) * step - _HOUR) < slack else [],
+        seconds[falls] if counts.max() == 1 and np.mean(np.diff(seconds) > 0) > 0.9 else [],
+    ]
+    when = origin + jumps.astype("m8[s]")
+    hours = (when - when.astype("M8[D]")) / np.timedelta64(1, "h")
+    at_night = (hours >= _NIGHT[0]) | (hours < _NIGHT[1]) | (step > _HOUR)
+    is_changed = is_even and len(jumps) and at_night.all()
+    return str(when[0].astype("M8[m]")).replace("T", " ") if is_changed else ""

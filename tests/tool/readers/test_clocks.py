@@ -1,0 +1,54 @@
+"""Times that do not advance as their numbers do are refused, and plain ones are read."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eqgpt import InputError
+from eqgpt.readers import read, read_runs
+
+
+def series(times, name="t"):
+    return {name: times, "u": np.sin(np.arange(len(times)))}
+
+
+def written(form, step, start="2024-03-01 07:13", count=60):
+    return pd.date_range(start, periods=count, freq=step).strftime(form).astype(float).to_numpy()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        written("%H%M", "4min"),
+        written("%H%M", "30min", count=32),
+        written("%H%M", "10min", "2024-03-01 20:00"),
+        written("%H%M", "1min", count=400)[np.random.default_rng(0).random(400) < 0.15],
+        written("%H.%M", "5min"),
+        written("%H%M%S", "5s"),
+        written("%H%M%S", "2min"),
+        written("%Y%m%d", "1D"),
+        written("%Y%m%d%H%M", "10min"),
+    ],
+)
+def test_the_digits_of_a_clock_are_refused_unless_they_have_a_unit(times):
+    with pytest.raises(InputError, match="digits of a clock or a date, such as HHMM"):
+        read(series(times))
+    assert np.array_equal(read(series(times, "t (s)")).points[:, 0], times)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.arange(60),
+        800 + 4 * np.arange(60),
+        50 * np.arange(60),
+        0.5 * np.arange(60),
+        1950 + np.arange(60),
+        np.r_[0:60, 200:2000:100],
+        np.r_[0:60:10, 100:400:50],
+        [0, 5, 10, 15, 30, 45, 120, 240],
+        [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 24],
+    ],
+)
+def test_plain_numbers_are_no_clock(times):
+    assert np.array_equal(read_runs([series(times)], fewest=3)[0].points[:, 0], times)
