@@ -170,13 +170,15 @@ def parse_sigma(text: Any) -> Any:
 
 
 def _discover(args: argparse.Namespace) -> None:
-    common = _common(args, args.corpus)
+    common = _common(args, args.corpus, args.generator)
     common["options"] = parse_options(args.option) or None
 
     from .discovery import discover
 
     known = ("unknowns", "left", "require", "forbid", "words", "symmetric")
-    own = {name: getattr(args, name) for name in (*known, "method", "corpus", "hold_out")}
+    own = {
+        name: getattr(args, name) for name in (*known, "method", "corpus", "generator", "hold_out")
+    }
     _show(discover(args.files if args.files[1:] else args.files[0], **common, **own), args)
 
 
@@ -314,6 +316,7 @@ def _search_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("search").add_argument
     add("--method", choices=("default", "paper"), default="default", help="ours, or the paper's")
     add("--corpus", type=_path, metavar="FILE", help="known equations (default: our catalogue)")
+    add("--generator", type=_path, metavar="FILE", help="weights that notebook 02 has written")
     add("--hold-out", metavar="EQUATION", help="an equation that the generator must not have seen")
     add("--option", action="append", metavar="NAME=VALUE", help="one of the method's settings")
 

@@ -11,24 +11,20 @@ from eqgpt_core import __version__
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import MIN_POINTS, Observations
-from eqgpt_core.common.settings import (
-    METHOD_VERSION,
-    PAPER_VERSION,
-    PaperSettings,
-    Settings,
-    settings_for,
-)
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.expressions import identifiers, parse
-from eqgpt_core.language.knowledge import Knowledge, Texts, knowledge_of, listed
+from eqgpt_core.language.knowledge import Knowledge
 from eqgpt_core.language.terms import Term, parse_terms, renamed
+from eqgpt_core.settings import PAPER_VERSION, Settings
 
+from .language.told import Texts, knowledge_of, listed
 from .language.work import check_work
 from .readers import input_files, names_in, read_runs
 from .readers.error_bars import Sigma, with_error_bars
 from .readers.selecting import Missing, conditions
 from .records.record import Record
 from .result import Result
+from .settings import METHOD_VERSION, DefaultSettings, check_generator, settings_for
 
 if TYPE_CHECKING:
     from eqgpt_core.paper import Fitter, Reward
@@ -56,6 +52,7 @@ def discover(
     seed: int = 0,
     max_points: int | None = None,
     corpus: str | Path | None = None,
+    generator: str | Path | None = None,
     hold_out: str | None = None,
     device: str = "cpu",
     progress: bool = True,
@@ -90,6 +87,7 @@ def discover(
         seed: the same seed gives the same result on one machine.
         max_points: use at most this many samples, drawn at random.
         corpus: known equations to train the generator on, in place of our catalogue.
+        generator: a file of weights, as notebook 02 writes it, in place of training on a corpus.
         hold_out: an equation, such as "u_t + u*u_x - u_xx", that the generator must not see.
         device: passed to torch; only "cpu" is tested.
         progress: show progress bars on stderr.
@@ -102,6 +100,7 @@ def discover(
         InputError: with the cause and the remedy, if the input cannot be used.
     """
     settings = settings_for(method, options)
+    check_generator(generator, corpus, options)
     for name, function in {"reward": reward, "surrogate": surrogate}.items():
         if function is not None and (method != "paper" or not callable(function)):
             raise InputError(f"{name} takes a function, and needs method='paper'")
@@ -128,7 +127,7 @@ def discover(
             check_work(text, parse(text, frame), frame.roles)
         known = knowledge_of(frame, left, require, forbid, words, symmetric)
         problems.append((ordered, known, _unseen(hold_out, frame)))
-    corpus = None if corpus is None else str(corpus)
+    corpus, generator = (None if each is None else str(each) for each in (corpus, generator))
     told = {"require": require, "forbid": forbid, "words": words, "symmetric": symmetric}
     record |= {
         "method_version": PAPER_VERSION if method == "paper" else METHOD_VERSION,
@@ -142,14 +141,17 @@ def discover(
     from eqgpt_core.numerics.optimisers import check_device, one_thread
 
     check_device(device)
-    record |= asdict(settings)
-    tasks = [Task(*each[:2], corpus, each[2], seed, device, progress) for each in problems]
+    record |= {"method": method, **asdict(settings)}
+    record |= {"generator_file": Path(generator).name} if generator else {}
+    tasks = [Task(*each, corpus, generator, seed, device, progress) for each in problems]
     with one_thread():
-        if isinstance(settings, PaperSettings):
+        if isinstance(settings, Settings):
             found = [_by_paper(task, settings, record, reward, surrogate) for task in tasks]
         else:
             found = _by_default(tasks, settings, record, pooled)
-    results = [Result(**vars(each), inputs=input_files(data, grid, corpus)) for each in found]
+    results = [
+        Result(**vars(each), inputs=input_files(data, grid, corpus, generator)) for each in found
+    ]
     return replace(results[0], coupled=tuple(results[1:]))
 
 
@@ -211,64 +213,76 @@ class Task(NamedTuple):
 
     runs: list[Observations]
     known: Knowledge
-    corpus: str | None
     hold_out: list[Term] | None
+    corpus: str | None
+    weights: str | None
     seed: int
     device: str
     progress: bool
 
 
 def _by_default(
-    tasks: Sequence[Task], settings: Settings, record: dict[str, Any], pooled: bool | None
+    tasks: Sequence[Task], settings: DefaultSettings, record: dict[str, Any], pooled: bool | None
 ) -> list[Record]:
-    from eqgpt_core.language.generator import Recipe, load_generator
     from eqgpt_core.language.lexicon import Lexicon
 
     from .automatic.answer.outcome import result_of
     from .automatic.problem import Problem
     from .automatic.run import prepare
     from .automatic.systems import choose_all
+    from .generators import generator_for
 
-    problems = []
-    for data, known, corpus, hold_out, seed, device, progress in tasks:
+    problems, notes = [], []
+    for data, known, hold_out, corpus, weights, seed, device, progress in tasks:
         seconds: dict[str, float] = {}
         with timed(seconds, "generator"):
-            recipe = Recipe().sized(settings)
-            generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+            generator, notes = generator_for(
+                settings.kernels, corpus, weights, hold_out, known.roles, device, progress
+            )
             lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
         runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]
         problems.append(
             Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
         )
-    return [result_of(choice, record) for choice in choose_all(problems)]
+    found = (result_of(choice, record) for choice in choose_all(problems))
+    return [replace(each, notes=(*each.notes, *notes)) for each in found]
 
 
 def _by_paper(
     task: Task,
-    settings: PaperSettings,
+    settings: Settings,
     record: dict[str, Any],
     reward: "Reward | None",
     surrogate: "Fitter | None",
 ) -> Record:
     from eqgpt_core import paper
-    from eqgpt_core.language.generator import load_generator
     from eqgpt_core.language.lexicon import Lexicon
 
+    from .generators import generator_for
     from .records.from_paper import result_of
 
-    runs, known, corpus, hold_out, seed, device, progress = task
+    runs, known, hold_out, corpus, weights, seed, device, progress = task
     runs[0].frame.by_role(settings.window or {}, "window")  # refused before the long wait
     seconds: dict[str, float] = {}
     with timed(seconds, "generator"):
-        recipe = paper.RECIPE.sized(settings)
-        generator = load_generator(corpus, hold_out, known.roles, recipe, device, progress)
+        generator, notes = generator_for(
+            settings, corpus, weights, hold_out, known.roles, device, progress
+        )
     lexicon = Lexicon.of(generator, known, len(runs[0].frame.fields))
     solution = paper.solve(
-        runs, generator, lexicon, settings, seed, device, progress, reward, surrogate
+        runs,
+        generator,
+        settings,
+        seed,
+        reward,
+        surrogate,
+        lexicon=lexicon,
+        device=device,
+        progress=progress,
     )
     record = record | {"generator": generator.fingerprint[:16]}
     found = result_of(runs, solution, record, own_reward=reward is not None)
-    return replace(found, seconds=seconds | found.seconds)
+    return replace(found, seconds=seconds | found.seconds, notes=(*found.notes, *notes))
 
 
 def _unknowns(unknowns: Texts, frame: Frame) -> list[str]:

@@ -10,14 +10,13 @@ from typing import Any
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import MIN_POINTS
-from .settings import METHOD_VERSION
 from eqgpt_core.language.expressions import MAX_LENGTH, identifiers
 from eqgpt_core.language.functions import parameter
-from eqgpt_core.language.knowledge import listed
 
 from .discovery import observed_runs
 from .language.spelling import spelled_out
 from .language.statement import read_statement
+from .language.told import listed
 from .language.typed import Names, split_equations
 from .language.work import MOST_SCANNED, inner_constants
 from .readers import array_names, input_files
@@ -25,6 +24,7 @@ from .readers.error_bars import Sigma
 from .readers.names import without_unit
 from .readers.selecting import Missing
 from .result import Result
+from .settings import METHOD_VERSION
 
 
 def fit(

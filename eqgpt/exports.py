@@ -11,9 +11,10 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES, split_jet
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.expressions import identifiers
-from eqgpt_core.language.notation import equation_sympy, symbol_name
+from eqgpt_core.language.notation import symbol_name
 from eqgpt_core.language.terms import Bound, Term, renamed_sum
 
+from .language.printing import equation_sympy
 from .prediction.odes import RightSide, right_side
 from .prediction.system import System
 from .records.record import Record, weights

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from eqgpt_core.common.errors import InputError
@@ -71,6 +72,19 @@ def paper_settings(options: Mapping[str, Any]) -> Settings:
         raise InputError(f"option window is {settings.window!r}; {remedy}")
     size = settings.generator_layers * settings.generator_width
     return replace(settings, tune_rate=options.get("tune_rate", settings.tune_rate * 2 * 64 / size))
+
+
+def check_generator(weights: object, corpus: object, options: Mapping[str, Any] | None) -> None:
+    """Refuse what a generator that is trained already would leave without effect."""
+    if weights is None:
+        return
+    if not isinstance(weights, str | Path):
+        raise InputError(f"generator is {weights!r}; give the file that notebook 02 writes")
+    unused = [name for name in options or () if name.startswith(("generator_", "paper_words"))]
+    if corpus is not None or unused:
+        raise InputError(
+            f"a given generator is trained already; leave {[*unused, 'corpus'][0]} out"
+        )
 
 
 def _changed(settings: AnySettings, options: Mapping[str, Any]) -> AnySettings:

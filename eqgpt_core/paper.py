@@ -39,7 +39,18 @@ from .robust import Scores
 from .settings import AUTHORS, FAST, FULL, ROBUST, Settings
 from .surrogate import Surrogate, fit_to, split
 
-__all__ = ["AUTHORS", "FAST", "FULL", "ROBUST", "best", "meta_data", "score", "search", "solve", "vetoed"]
+__all__ = [
+    "AUTHORS",
+    "FAST",
+    "FULL",
+    "ROBUST",
+    "best",
+    "meta_data",
+    "score",
+    "search",
+    "solve",
+    "vetoed",
+]
 
 Elite = dict[Equation, float]  # the best equations and their rewards, the highest first
 Reward = Callable[[np.ndarray], float]  # of an array (terms, points) with the left side first
@@ -243,7 +254,9 @@ def solve(
     with timed(seconds, "columns"):
         averages: Sequence[robust.Average] = [np.asarray] * len(data)
         if nodes is None and settings.average:
-            nodes, averages = zip(*(robust.bumps(r.points, axes, window) for r in data), strict=True)
+            nodes, averages = zip(
+                *(robust.bumps(r.points, axes, window) for r in data), strict=True
+            )
         nodes = nodes or [meta_data(run.points, axes, window) for run in data]
         columns = [columns_of(*each, lexicon) for each in zip(models, nodes, averages, strict=True)]
     for term in lexicon.fixed:
@@ -261,7 +274,10 @@ def solve(
         refinements = [
             refine(model, run, next(iter(rounds[-1])), at, settings, seed, progress)
             for model, run, at in zip(models, data, nodes, strict=True)
-            if rounds[-1] and settings.pinn_epochs and isinstance(model, Surrogate) and not surrogate
+            if rounds[-1]
+            and settings.pinn_epochs
+            and isinstance(model, Surrogate)
+            and not surrogate
         ]
     return Solution(rounds, tried, [*models], [*nodes], columns, refinements, seconds)
 

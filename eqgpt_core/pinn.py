@@ -75,7 +75,10 @@ def refine(
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
     symbols = jet_symbols(parsed, model.roles)
     expressions = [unfold(term_expression(term), model.roles) for term in parsed]
-    if stray := {s.name for each in expressions for s in each.free_symbols} - {*symbols, *model.roles}:
+    if stray := {s.name for each in expressions for s in each.free_symbols} - {
+        *symbols,
+        *model.roles,
+    }:
         raise InputError(f"the surrogate has no axis {min(stray)}; leave that term out")
 
     def columns_at(nodes: np.ndarray) -> Tensor:  # (terms, nodes)
@@ -107,7 +110,9 @@ def refine(
                 weights = columns.new_tensor(coefficients[-1])
                 objective = equation_loss = (weights @ columns).square().mean() / size
                 if logarithmic:  # the slope of log(residual / left side), times the data's loss
-                    residual = (weights @ columns).square().mean() / (weights @ seen).square().mean()
+                    residual = (weights @ columns).square().mean() / (
+                        weights @ seen
+                    ).square().mean()
                     left = columns[0].square().mean() / seen[0].square().mean()
                     objective = data_loss * (residual - left)
                 of_equation = torch.autograd.grad(_EQUATION_WEIGHT * objective, parameters)

@@ -27,11 +27,12 @@ Scores = dict[Equation, float | None]  # None is a veto
 
 # By the number of axes, ever finer grids: the nodes along an axis, and those in a bump's radius.
 _GRIDS = {
-    1: [(400, 12)],
-    2: [(84, 8), (168, 6), (336, 5)],
-    3: [(36, 4), (54, 4)],
-    4: [(18, 3)],
+    1: [(400, 12, 4)],
+    2: [(84, 8, 2), (168, 5, 4), (336, 3, 4), (672, 3, 5)],
+    3: [(36, 4, 1), (72, 3, 3), (108, 2, 3)],
+    4: [(18, 3, 0)],
 }
+SHARE=.25
 FLOOR = 1e-4  # the least 1 - R^2 that counts: a surrogate's derivatives are no better than that
 _ORDER_COST = 0.6  # of each derivative in the left side, so that a law beats its own derivative
 _IDENTITY = 1e-6  # an equation that leaves less than this of random numbers holds for any field
@@ -48,12 +49,13 @@ def bumps(
     wide, or smaller if a quarter of the region has no room for the centre of one.
     """
     spans = [window.get(a, (x.min(), x.max())) for a, x in zip(axes, points.T, strict=True)]
-    for count, radius in _GRIDS[len(axes)]:
+    for count, radius, margin in _GRIDS[len(axes)]:
         grid = tuple(np.linspace(low, high, count) for low, high in spans)
-        inside = scipy.ndimage.minimum_filter(region(points, grid), 2 * (radius // 3) + 1, mode="constant")
-        room = scipy.ndimage.minimum_filter(inside, 2 * radius + 1, mode="constant")
-        if room.sum() > inside.sum() / 4:
+        filled = region(points, grid)
+        room = scipy.ndimage.minimum_filter(filled, 2 * (radius + margin) + 1, mode="constant")
+        if room.sum() > filled.sum() * SHARE:
             break
+    inside = scipy.ndimage.maximum_filter(room, 2 * radius - 1, mode="constant")
     centres = np.arange(radius, count - radius, max(2, radius // 3))
     shapes = np.clip(1 - ((np.arange(count) - centres[:, None]) / radius) ** 2, 0, None) ** 4
     kept = room[np.ix_(*[centres] * len(axes))]
@@ -102,7 +104,9 @@ class LogReward:
         for _, group in groupby(sorted(usable, key=len), len):
             rows = np.array(list(group))
             rewards = self._rewards(rows)
-            for row, left, reward in zip(rows.tolist(), rewards.argmax(1), rewards.max(1), strict=True):
+            for row, left, reward in zip(
+                rows.tolist(), rewards.argmax(1), rewards.max(1), strict=True
+            ):
                 first, *rest = (self._terms[n] for n in (row.pop(left), *row))
                 scores[first, *sorted(rest)] = float(reward) if reward > -np.inf else None
         return scores
@@ -134,14 +138,19 @@ class LogReward:
         if not (new := self._terms[known:]):
             return
         self._grams = np.pad(self._grams, [(0, 0), (0, len(new)), (0, len(new))])
-        for gram, units in zip(self._grams, map(np.array, zip(*self._units, strict=True)), strict=True):
+        for gram, units in zip(
+            self._grams, map(np.array, zip(*self._units, strict=True)), strict=True
+        ):
             gram[known:] = units[known:] @ units.T
             gram[:, known:] = gram[known:].T
         names = [[name[2:] for name in symbols_of(term, roles)] or [""] for term in new]
         orders = [[max(name.count(axis) for name in each) for axis in roles] for each in names]
         leads = [t in lexicon.fixed[:1] if lexicon.known.left else can_lead(t, roles) for t in new]
         as_left = np.where(leads, [_ORDER_COST * max(map(len, each)) for each in names], np.inf)
-        self._orders, self._as_left = np.vstack([self._orders, orders]), np.r_[self._as_left, as_left]
+        self._orders, self._as_left = (
+            np.vstack([self._orders, orders]),
+            np.r_[self._as_left, as_left],
+        )
         self._charges = np.r_[self._charges, self.surprise * lexicon.costs(new) + self.penalty]
 
 
@@ -176,7 +185,10 @@ class Neighbours:
         ]
         yield from shorter
         for each in (*leaders, *shorter):
-            done, self._grown[frozenset(each)] = self._grown.get(frozenset(each), 0), len(self._offered)
+            done, self._grown[frozenset(each)] = (
+                self._grown.get(frozenset(each), 0),
+                len(self._offered),
+            )
             if len(each) < MAX_TERMS:
                 yield from ((*each, term) for term in self._offered[done:] if term not in each)
 

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from ..settings import DefaultSettings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.generator import Generator
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
 
+from ..settings import DefaultSettings
 from .criteria import Criterion, leading
 from .criteria.shooting import Partner
 from .criteria.weak_form import WeakForm

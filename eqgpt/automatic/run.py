@@ -7,16 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from eqgpt_core.common.observations import MIN_POINTS, Observations
-from ..settings import DefaultSettings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.terms import Term
 from eqgpt_core.numerics.optimisers import one_thread
-from eqgpt_core.surrogate import Surrogate
+from eqgpt_core.surrogate import Surrogate, fit_to
 
 from ..prediction.grids import Fields
+from ..settings import DefaultSettings
 from .preparation.condensing import MOST_INSTANTS, condense
-from eqgpt_core.surrogate import fit_to
 from .preparation.grid import FEWEST_FRAMES, Grid, as_grid, between_frames, through_few
 from .preparation.noise import KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
 from .preparation.scattered import gridded

@@ -11,25 +11,25 @@ import numpy as np
 
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.common.observations import Observations
-from ..settings import METHOD_VERSION, DefaultSettings, settings_for
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Recipe, load_generator
-from eqgpt_core.language.knowledge import Knowledge, knowledge_of
+from eqgpt_core.language.knowledge import Knowledge
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Term, parse_terms, renamed
 from eqgpt_core.numerics.optimisers import one_thread
-from eqgpt_core.surrogate import Surrogate
+from eqgpt_core.surrogate import Surrogate, fit_to
 
 from ..automatic.answer.outcome import result_of
 from ..automatic.answer.verdict import judge
-from eqgpt_core.surrogate import fit_to
 from ..automatic.preparation.grid import as_grid
 from ..automatic.preparation.noise import KINDS, WHITE
 from ..automatic.problem import Problem
 from ..automatic.run import Run, prepare
 from ..automatic.stages import STAGES, choose
+from ..language.told import knowledge_of
 from ..records.record import Record
 from ..result import Result
+from ..settings import METHOD_VERSION, DefaultSettings, settings_for
 from .cases import CASES
 from .scoring import error_of, score
 from .surrogates import kept

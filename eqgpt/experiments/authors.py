@@ -13,12 +13,14 @@ import scipy.ndimage
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.settings import FAST, PaperSettings, settings_for
 from eqgpt_core.numerics.region import nodes_of
+from eqgpt_core.settings import AUTHORS, FAST, Settings
 
+from ..settings import paper_settings
 from .cases import shuttle
 
-RECIPES = ("authors", "fast")
+RECIPES = ("authors", "fast", "robust")
+_OF_THE_SEARCH = ("generator_", "tune_", "mask_words", "left_sides_differ")
 _WHOLE, _BATCH = 10_000, 4096  # more samples than the first are taken in batches of the second
 
 
@@ -155,23 +157,30 @@ SETUPS = {
 
 
 def setup_of(case: str, recipe: str = "authors") -> Setup:
-    """Return a case's setup. Our fast surrogate scales its own field, and sets aside a tenth."""
+    """Return a case's setup for a recipe.
+
+    Our fast surrogate scales its own field, and sets aside a tenth. The robust recipe takes only
+    the number of samples, the left side, and for the flood the paper's differences.
+    """
     if recipe not in RECIPES:
-        raise InputError(f"unknown recipe {recipe!r}; choose {' or '.join(RECIPES)}")
+        raise InputError(f"unknown recipe {recipe!r}; choose from {', '.join(RECIPES)}")
     setup = SETUPS.get(case, Setup())
+    if recipe == "robust":
+        nodes = setup.nodes if setup.differences else None
+        return Setup({}, setup.points, 0, nodes, left=setup.left, differences=setup.differences)
     return setup if recipe == "authors" else replace(setup, further=0, gain=1.0)
 
 
 def settings_of(
     case: str, recipe: str, points: int, options: Mapping[str, Any] | None = None
-) -> PaperSettings:
-    """Return the settings for so many training points. `options` override the authors'."""
+) -> Settings:
+    """Return the settings for so many training points. `options` override the recipe's."""
     setup = setup_of(case, recipe)
-    chosen = {"recipe": "authors", "validation": setup.further / (points + setup.further)}
-    chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options}
-    if recipe == "fast":
-        names = ("network", "optimiser", "surrogate_steps", "surrogate_rate", "batch", "validation")
-        chosen |= {name: getattr(FAST, name) for name in (*names, "pinn_nodes")}
-    settings = settings_for("paper", chosen | dict(options or {}))
-    assert isinstance(settings, PaperSettings)
-    return settings
+    chosen: dict[str, Any] = {"recipe": "robust"}
+    if recipe != "robust":
+        chosen = {"recipe": "authors", "validation": setup.further / (points + setup.further)}
+        chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options}
+    if recipe == "fast":  # their generator and search, with our surrogate and PINN
+        ours = {n: v for n, v in vars(FAST).items() if v != getattr(AUTHORS, n) or n == "batch"}
+        chosen |= {n: v for n, v in ours.items() if not n.startswith(_OF_THE_SEARCH)}
+    return paper_settings(chosen | dict(options or {}))

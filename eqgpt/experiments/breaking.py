@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from eqgpt_core.common.observations import Observations
-from ..settings import DefaultSettings
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.generator import load_generator
 from eqgpt_core.language.knowledge import Knowledge
@@ -17,15 +16,15 @@ from eqgpt_core.language.notation import equation_text, term_text
 from eqgpt_core.language.terms import Term, parse_term, parse_terms
 from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.reward import least_squares, reward
-from eqgpt_core.surrogate import Surrogate
+from eqgpt_core.surrogate import Surrogate, fit_to
 
 from ..automatic.criteria.blocks import HORIZONS, Blocks
 from ..automatic.criteria.forecast import Forecast
-from eqgpt_core.surrogate import fit_to
 from ..automatic.problem import Problem
 from ..automatic.proposals.generation import Proposals, rough_front
 from ..automatic.run import Run, prepare
 from ..result import FittedTerm, Result
+from ..settings import DefaultSettings
 from .cases.tank import FRAME, PAPER_EQUATION, TERMS
 
 _COMMON = 35  # terms, beside the paper's

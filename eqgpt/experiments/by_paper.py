@@ -1,7 +1,7 @@
-"""The paper's method on one case, set up as its authors did.
+"""The paper's method on one case, set up as a recipe says.
 
-These are the steps of `paper.solve`. Here each is kept, the networks on disk and the rest in
-memory, so that further searches on the same samples cost seconds.
+`paper.solve` does the work. The networks are kept on disk and the PINN's results in memory, so
+that further searches on the same samples cost seconds.
 """
 
 from dataclasses import asdict, dataclass, field, replace
@@ -14,19 +14,18 @@ from eqgpt_core import __version__, paper, pinn
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language import corpus as corpora
-from eqgpt_core.language.columns import Columns
-from eqgpt_core.language.generator import Generator, pretrained
-from eqgpt_core.language.knowledge import knowledge_of
+from eqgpt_core.language.generator import Generator, Recipe, pretrained, widened
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import equation, parse_term, parse_terms, renamed
-from eqgpt_core.language.vocabulary import PAPER_WORDS
 from eqgpt_core.numerics.optimisers import one_thread
+from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.surrogate import Surrogate
 
+from ..generators import generator_for, notes_on
+from ..language.told import knowledge_of
 from ..records.from_paper import result_of
 from ..result import Result
 from . import authors, misses, surrogates
@@ -41,6 +40,7 @@ class Corpus:
     path: Path | None  # None is our catalogue
     hold_out: bool = True
     size: int | None = None  # so many of its equations, drawn at random; None is all
+    weights: Path | None = None  # of a generator that has learnt already
 
 
 @dataclass(eq=False)
@@ -52,9 +52,9 @@ class Trial:
     points: int
     recipe: str
     seed: int
-    settings: PaperSettings  # without the search's seed
+    settings: Settings  # without the search's seed
+    device: str = "cpu"
     progress: bool = False
-    _columns: list[Columns] = field(default_factory=list)
     _refined: dict[paper.Equation, list[pinn.History]] = field(default_factory=dict)
 
     @cached_property
@@ -70,74 +70,77 @@ class Trial:
         return tuple(parse_terms(self.case.equation)) if self.case.equation else ()
 
     @cached_property
-    def nodes(self) -> list[np.ndarray]:
-        """Return each run's meta-data: the authors' nodes, unless a window is given."""
-        frame, window = self.runs[0].frame, self.settings.window
-        if self.setup.nodes and not window:
-            return list(map(self.setup.nodes, [self.case.load(), *self.case.further_runs()]))
-        spans = frame.by_role(window or {}, "window")
-        return [paper.meta_data(run.points, frame.roles, spans) for run in self.runs]
+    def nodes(self) -> list[np.ndarray] | None:
+        """Return each run's meta-data, if the authors chose nodes and no window is given."""
+        if not self.setup.nodes or self.settings.window:
+            return None
+        return list(map(self.setup.nodes, [self.case.load(), *self.case.further_runs()]))
 
     def search(
         self, corpus: Corpus, search_seed: int | None = None, refine_wrong: bool = True
     ) -> Result:
         """Run one search, and then the PINN. A sweep spares the PINN on a wrong equation."""
         settings, seconds = replace(self.settings, search_seed=search_seed), dict[str, float]()
-        roles, nodes = self.runs[0].frame.roles, self.nodes
-        tried: dict[paper.Equation, float | None] = {}
+        frame = self.runs[0].frame
         with one_thread():
             with timed(seconds, "generator"):
-                generator = pretrained(self._generator(corpus), self.progress)
+                generator, notes = self.generator(corpus)
                 lexicon = self._lexicon(generator)
             with timed(seconds, "surrogate"):
                 models = list(map(self._model, self.runs))
-            with timed(seconds, "columns"):
-                self._columns = columns = self._columns or [
-                    paper.columns_of(model, at, lexicon)
-                    for model, at in zip(models, nodes, strict=True)
-                ]
-            with timed(seconds, "search"):
-                rounds = paper.search(
-                    generator, columns, settings, self.seed, lexicon, self.progress, tried=tried
-                )
-            winner, histories = next(iter(rounds[-1]), ()), []
-            right = np.isfinite(error_of(dict.fromkeys(winner, 1.0), roles, self.case))
+            solution = paper.solve(
+                self.runs,
+                generator,
+                replace(settings, pinn_epochs=0),
+                self.seed,
+                nodes=self.nodes,
+                models=models,
+                lexicon=lexicon,
+                progress=self.progress,
+            )
+            seconds, winner = solution.seconds | seconds, next(iter(solution.rounds[-1]), ())
+            right = np.isfinite(error_of(dict.fromkeys(winner, 1.0), frame.roles, self.case))
             wanted = winner and settings.pinn_epochs and (right or refine_wrong)
             with timed(seconds, "refinement"):
                 if wanted and not self.setup.differences:
-                    histories = self._histories(winner)
-            solution = paper.Solution(rounds, models, columns, histories, seconds)
+                    solution = replace(solution, refinements=self._refine(winner, solution.nodes))
             about = asdict(settings) | self._about(corpus, generator)
-            about["winner"] = ", ".join(sorted(term_text(t, self.runs[0].frame) for t in winner))
+            about["winner"] = ", ".join(sorted(term_text(term, frame) for term in winner))
             if truth := tuple(map(parse_term, self.setup.spelling)) or self._stated:
-                about["truth"] = misses.explain(truth, solution, tried, settings.penalty, lexicon)
-            return Result(**vars(result_of(self.runs, solution, about)))
+                about["truth"] = misses.explain(truth, solution, settings, lexicon)
+            found = result_of(self.runs, replace(solution, seconds=seconds), about)
+            return Result(**vars(replace(found, notes=(*found.notes, *notes))))
 
-    def _generator(self, corpus: Corpus) -> Generator:
-        entries, recipe = corpora.load_corpus(corpus.path), paper.RECIPE.sized(self.settings)
-        if corpus.hold_out and self._stated:
-            as_u = dict.fromkeys(FIELD_ROLES, "u")
-            target = [renamed(term, as_u) for term in self._stated]
-            entries = corpora.hold_out(entries, target, self.runs[0].frame.roles)
+    def generator(self, corpus: Corpus) -> tuple[Generator, list[str]]:
+        """Return the generator, and what the user should know about it."""
+        roles, as_u = self.runs[0].frame.roles, dict.fromkeys(FIELD_ROLES, "u")
+        target = [renamed(term, as_u) for term in self._stated if corpus.hold_out] or None
+        if corpus.weights:
+            return generator_for(self.settings, None, corpus.weights, target, roles, self.device)
+        entries, recipe = corpora.load_corpus(corpus.path), Recipe.of(self.settings)
+        entries = corpora.hold_out(entries, target, roles) if target else entries
         if corpus.size == 0:
             recipe = replace(recipe, epochs=0)
         elif corpus.size:
             order = np.random.default_rng(0).permutation(len(entries))
             entries = [entries[n] for n in order[: corpus.size]]
-        if not self.setup.words:
-            return Generator(entries, recipe)
-        entries = [
-            replace(entry, terms=equation(renamed(term, {"u": "v"}) for term in entry.terms))
-            for entry in entries
-        ]
-        words = [term_text(renamed(parse_term(w), {"u": "v"})) for w in PAPER_WORDS.values()]
-        return Generator(entries, recipe, words=[*words, *self.setup.words])
+        words = widened(entries if corpus.path else ()) if recipe.paper_words else []
+        if self.setup.words:
+            entries = [
+                replace(entry, terms=equation(renamed(term, {"u": "v"}) for term in entry.terms))
+                for entry in entries
+            ]
+            words = [term_text(renamed(parse_term(word), {"u": "v"})) for word in words]
+            words = list(dict.fromkeys([*words, *self.setup.words]))
+        generator = pretrained(Generator(entries, recipe, self.device, words), self.progress)
+        return generator, notes_on(generator)
 
     def _lexicon(self, generator: Generator) -> Lexicon:
         frame, left = self.runs[0].frame, self.case.left or self.setup.left
         constant = "1" if self.setup.constant else None
         known = knowledge_of(frame, left, constant, None, None, self.case.symmetric)
-        return Lexicon.of(generator, known, 1 if self.setup.words else len(frame.fields))
+        own_words = self.setup.words and set(self.setup.words) <= set(generator.vocabulary.words)
+        return Lexicon.of(generator, known, 1 if own_words else len(frame.fields))
 
     def _model(self, run: Observations) -> paper.Field:
         if not self.setup.differences:
@@ -150,15 +153,15 @@ class Trial:
         """Return a network that has learnt the field times the gain, and gives the field."""
         gain = self.setup.gain
         amplified = replace(run, values=run.values * gain)
-        model = surrogates.network(amplified, self.settings, self.seed, self.progress)
+        model = surrogates.network(amplified, self.settings, self.seed, self.device, self.progress)
         return replace(model, mean=model.mean / gain, deviation=model.deviation / gain)
 
-    def _histories(self, winner: paper.Equation) -> list[pinn.History]:
+    def _refine(self, winner: paper.Equation, meta_data: list[np.ndarray]) -> list[pinn.History]:
         """Return each run's PINN. It does not depend on the order of the right side's terms."""
         ordered = (winner[0], *sorted(winner[1:]))
         if ordered not in self._refined:
             histories = []
-            for run, nodes in zip(self.runs, self.nodes, strict=True):
+            for run, nodes in zip(self.runs, meta_data, strict=True):
                 history = paper.refine(
                     self._network(run), run, ordered, nodes, self.settings, self.seed, self.progress
                 )
@@ -170,14 +173,16 @@ class Trial:
     def _about(self, corpus: Corpus, generator: Generator) -> dict[str, object]:
         return {
             "version": __version__,
+            "method": "paper",
             "method_version": PAPER_VERSION,
             "recipe": self.recipe,
             "points": sum(map(len, self.runs)),
             "fingerprints": [run.fingerprint for run in self.runs],
             "checksums": [run.checksum for run in self.runs],
             "seed": self.seed,
+            "device": self.device,
             "corpus": corpus.path and corpus.path.name,
             "corpus_size": len(generator.training) if generator.recipe.epochs else 0,
             "hold_out": self.case.equation if corpus.hold_out else None,
             "generator": generator.fingerprint[:16],
-        }
+        } | ({"generator_file": corpus.weights.name} if corpus.weights else {})

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from eqgpt_core.common.errors import InputError
-from ..settings import settings_for
 
+from ..settings import settings_for
 from . import coupled, paper_protocols, peers, running
 from .cases.case import Case
 from .cases.published import OTHER_GROUPS, PUBLISHED

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eqgpt_core.settings import AUTHORS
 from eqgpt_core.language.notation import equation_text
 from eqgpt_core.language.terms import parse_terms
+from eqgpt_core.settings import AUTHORS
 
 from ..result import Result
 from .authors import setup_of

@@ -18,14 +18,15 @@ import pandas as pd
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.common.observations import MIN_POINTS
-from eqgpt_core.settings import PAPER_VERSION, Settings
-from ..settings import METHOD_VERSION, DefaultSettings, settings_for
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import parse_terms
+from eqgpt_core.numerics.optimisers import check_device
+from eqgpt_core.settings import PAPER_VERSION, Settings
 
 from ..cli import parse_options
 from ..discovery import discover
 from ..result import Result
+from ..settings import METHOD_VERSION, DefaultSettings, check_generator, settings_for
 from . import authors
 from .by_paper import Corpus, Trial
 from .cases import CASES
@@ -50,6 +51,8 @@ def run(
     corpus: str | Path | int | None = None,
     *,
     hold_out: bool = True,
+    generator: str | Path | None = None,
+    device: str = "cpu",
     progress: bool = True,
 ) -> Result:
     """Find a case's equation, with a generator that has not seen it.
@@ -62,17 +65,21 @@ def run(
         points: so many random samples, or "all"; by default as many as in the paper. The authors'
             recipe takes further ones for validation.
         method: "paper", or "default" for ours.
-        recipe: for the paper's method, "authors", or "fast" for our surrogate in place of theirs.
+        recipe: for the paper's method, "authors"; "fast" for our surrogate in place of theirs; or
+            "robust" for our repair of the method, which has one setting for all cases.
         seed: of the samples, the noise, the network and the search. The option `search_seed`
             gives another search on the same network.
         options: changes to the settings, which docs/method.md lists.
         corpus: a file of equations, "catalogue" for ours, "authors" for theirs, or a number of
-            equations to draw from theirs. By default the paper's method takes theirs if it is on
-            this machine, and else ours.
+            equations to draw from theirs. By default the published recipes take theirs if it is on
+            this machine, and the others ours.
         hold_out: False leaves the true equation in the corpus.
+        generator: a file of weights, as notebook 02 writes it, in place of training on a corpus.
+        device: passed to torch, such as "cuda".
         progress: show progress bars on stderr.
     """
-    return _run(case, noise, points, method, recipe, seed, options, corpus, hold_out, progress)
+    labels = case, noise, points, method, recipe, seed, options, corpus, hold_out
+    return _run(*labels, generator, device, progress)
 
 
 def _run(
@@ -85,6 +92,8 @@ def _run(
     options: Mapping[str, Any] | None = None,
     corpus: str | Path | int | None = None,
     hold_out: bool = True,
+    generator: str | Path | None = None,
+    device: str = "cpu",
     progress: bool = False,
     refine_wrong: bool = True,
 ) -> Result:
@@ -92,10 +101,16 @@ def _run(
     _check(noise, points, seed)
     count = _count(case, points, recipe)
     _settings(case, count, method, recipe, options)  # refuses before any wait
-    source = _corpus(corpus, method, hold_out)
+    check_generator(generator, corpus, options)
+    check_device(device)
+    published = method == "paper" and recipe != "robust" and not generator
+    source = _corpus(_usual(published) if corpus is None else corpus, method, hold_out)
     if method == "paper":
         search_seed = options.pop("search_seed", None)
-        trial = _trial(case, float(noise), count, recipe, int(seed), _as_text(options), progress)
+        trial = _trial(
+            case, float(noise), count, recipe, int(seed), _as_text(options), device, progress
+        )
+        source = replace(source, weights=Path(generator)) if generator else source
         result = trial.search(source, search_seed, refine_wrong)
     else:
         runs, unseen = case.runs(count, noise, seed), hold_out and case.equation
@@ -105,12 +120,14 @@ def _run(
             symmetric=case.symmetric,
             seed=seed,
             corpus=source.path,
+            generator=generator,
             hold_out=_in_own_names(unseen, runs[0].frame) if unseen else None,
+            device=device,
             progress=progress,
             options=options,
         )
     notes = [f"The data of {case.name} is simulated."] if case.simulated else []
-    if method == "paper" and corpus is None and source.path is None:
+    if published and corpus is None and source.path is None:
         notes.append(f"The generator learnt from our catalogue, since {HANDBOOK} was not found.")
     about = {"case": case.name, "added_noise": float(noise)}
     return replace(result, settings=result.settings | about, notes=(*result.notes, *notes))
@@ -118,10 +135,17 @@ def _run(
 
 @lru_cache(maxsize=1)
 def _trial(
-    case: Case, noise: float, points: int, recipe: str, seed: int, options: str, progress: bool
+    case: Case,
+    noise: float,
+    points: int,
+    recipe: str,
+    seed: int,
+    options: str,
+    device: str,
+    progress: bool,
 ) -> Trial:
     settings = authors.settings_of(case.name, recipe, points, _from_text(options))
-    return Trial(case, noise, points, recipe, seed, settings, progress)
+    return Trial(case, noise, points, recipe, seed, settings, device, progress)
 
 
 def sweep(
@@ -136,6 +160,7 @@ def sweep(
     corpus: str | Path | int | Sequence[str | Path | int | None] | None = None,
     *,
     hold_out: bool | Sequence[bool] = True,
+    device: str = "cpu",
     workers: int = 2,
     scheduler: str | None = None,
     progress: bool = True,
@@ -151,6 +176,9 @@ def sweep(
     if empty := [name for name, each in zip(_LABELS, lists, strict=True) if not each]:
         raise InputError(f"{empty[0]} is an empty list; give at least one value")
     cells = [_cell(dict(zip(_LABELS, values, strict=True))) for values in product(*lists)]
+    if not scheduler:  # the workers of a cluster may have a device that this machine lacks
+        check_device(device)
+    cells = [cell | ({} if device == "cpu" else {"device": device}) for cell in cells]
     cells = list({key_of(cell): cell for cell in cells}.values())
     table = Path(output_dir) / "sweep.csv"
     table.parent.mkdir(parents=True, exist_ok=True)
@@ -161,11 +189,16 @@ def sweep(
 
 def run_cell(cell: Cell) -> Row:
     """Do the run that a cell's labels name, and return its scores."""
-    if stray := set(cell) - {*_LABELS, "search", "corpus_sha256"}:
+    if stray := set(cell) - {*_LABELS, "search", "corpus_sha256", "device"}:
         raise InputError(f"a run has no {stray.pop()!r}; its labels are {', '.join(_LABELS)}")
-    labels = {name: cell[name] for name in _LABELS if name in cell}
+    labels = {name: cell[name] for name in (*_LABELS, "device") if name in cell}
     labels["options"] = _options(cell)
-    result, case = _run(**labels, refine_wrong=False), _case(cell["case"])
+    result = _run(**labels, refine_wrong=False)
+    return row_of(result, _case(cell["case"]), rounds=cell.get("search") == 0)
+
+
+def row_of(result: Result, case: Case, rounds: bool = False) -> Row:
+    """Return a run's scores. With `rounds`, also the elite's rewards, for the figures of those."""
     row = score(result, case)
     if result.settings["method"] != "paper":
         return row
@@ -177,8 +210,11 @@ def run_cell(cell: Cell) -> Row:
     row["reward"] = rounded(rewards[-1, 0]) if rewards.size else None
     row["winner"] = result.settings["winner"]
     row |= {name: truth.get(name) for name in ("cause", "drawn", "round")}
-    row |= {"true_reward": rounded(truth.get("reward", math.nan)), "true_rank": truth.get("rank")}
-    if cell.get("search") == 0:  # for the figures of the ten best rewards
+    row |= {
+        "true_reward": rounded(math.nan if truth.get("reward") is None else truth["reward"]),
+        "true_rank": truth.get("rank"),
+    }
+    if rounds:
         row["rewards"] = [[rounded(reward) for reward in each] for each in rewards]
     return row
 
@@ -206,9 +242,10 @@ def _cell(labels: dict[str, Any]) -> Cell:
         raise InputError("a sweep takes the names of cases; for a Case of your own, call run")
     _check(labels["noise"], labels["points"], labels["seed"])
     method, corpus, points = labels["method"], labels["corpus"], labels["points"]
-    source = _corpus(corpus, method, labels["hold_out"])
-    if corpus is None:
-        corpus = "authors" if source.path else "catalogue"
+    corpus = (
+        _usual(method == "paper" and labels["recipe"] != "robust") if corpus is None else corpus
+    )
+    _corpus(corpus, method, labels["hold_out"])
     cell = labels | {
         "noise": float(labels["noise"]),
         "points": int(points) if isinstance(points, Integral) else points,
@@ -271,15 +308,18 @@ def _count(case: Case, points: int | str | None, recipe: str | None) -> int:
 
 def _settings(
     case: Case, points: int, method: str, recipe: str | None, options: Mapping[str, Any]
-) -> Settings:
+) -> Settings | DefaultSettings:
     if method == "paper":
         return authors.settings_of(case.name, recipe or "", points, options)
     return settings_for(method, options)
 
 
-def _corpus(corpus: str | Path | int | None, method: str, hold_out: bool) -> Corpus:
-    if corpus is None:
-        return Corpus(handbook() if method == "paper" else None, hold_out)
+def _usual(published: bool) -> str:
+    """Return the corpus of a run that names none."""
+    return "authors" if published and handbook() else "catalogue"
+
+
+def _corpus(corpus: str | Path | int, method: str, hold_out: bool) -> Corpus:
     if isinstance(corpus, str | Path):
         if corpus == "authors":
             return Corpus(supplied_file(HANDBOOK), hold_out)

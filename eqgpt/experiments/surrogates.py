@@ -8,37 +8,38 @@ import torch
 
 from eqgpt_core import surrogate
 from eqgpt_core.common.observations import Observations
-from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.common.storage import cached
 from eqgpt_core.paper import Field
+from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.surrogate import Surrogate
 
 from .lattice import Lattice
 
-_TRAINING = ["network", "activation", "layers", "width", "optimiser", "validation", "batch"]
-_TRAINING += ["surrogate_steps", "surrogate_rate"]
+_TRAINING = [  # the settings on which a network depends
+    *("activation", "layers", "width", "scale_data", "first_weights", "first_rational"),
+    *("optimiser", "surrogate_steps", "surrogate_rate", "batch", "validation"),
+    *("check_every", "patience", "patience_share", "train_on"),
+]
 
 
 def network(
-    run: Observations, settings: PaperSettings, seed: int, progress: bool = False
+    run: Observations, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
 ) -> Surrogate:
     """Train a surrogate or load it from the cache, so that one serves many searches."""
     about = [PAPER_VERSION, run.checksum, seed, *(getattr(settings, name) for name in _TRAINING)]
-    points, values, roles = run.points, run.values, run.frame.roles
-    return kept(
-        about, lambda: surrogate.fit(points, values, roles, settings, seed, "cpu", progress)
-    )
+    return kept(about, lambda: surrogate.fit_to(run, settings, seed, device, progress), device)
 
 
-def kept(about: object, train: Callable[[], Surrogate]) -> Surrogate:
+def kept(about: object, train: Callable[[], Surrogate], device: str = "cpu") -> Surrogate:
     """Return what `train` returns, through the cache. `about` is all that it depends on."""
 
     def arrays() -> dict[str, np.ndarray]:
-        return {name: np.asarray(part) for name, part in vars(train()).items() if part is not None}
+        parts = {name: part for name, part in vars(train()).items() if part is not None}
+        return {n: np.asarray(p.cpu() if torch.is_tensor(p) else p) for n, p in parts.items()}
 
     parts: dict[str, Any] = {
-        name: torch.tensor(array) if array.ndim else array.item()
-        for name, array in cached("surrogates", about, arrays).items()
+        name: torch.tensor(array, device=device) if array.ndim else array.item()
+        for name, array in cached("surrogates", (about, device), arrays).items()
     }
     return Surrogate(rational=parts.pop("rational", None), **parts)
 

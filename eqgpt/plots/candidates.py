@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from eqgpt_core.language.notation import Term, percent
+from eqgpt_core.language.notation import Term
 
+from ..language.printing import percent
 from ..records.record import Record, weights
 from .canvas import BLUE, GREY, ORANGE, SMALL, listed
 

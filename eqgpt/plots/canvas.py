@@ -14,7 +14,9 @@ from sympy.printing.latex import greek_letters_set
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.language.notation import Term, equation_latex, equation_text, term_latex, term_text
+from eqgpt_core.language.notation import Term, equation_text, term_text
+
+from ..language.printing import equation_latex, term_latex
 
 PAGE, COLUMN = 7.2, 3.5  # inches: two columns of a journal, and one
 SMALL = 7  # points: no text is smaller

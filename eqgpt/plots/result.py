@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.language.notation import percent
 
+from ..language.printing import percent
 from ..records.record import Diagnostics, Record, weights
 from .candidates import draw_candidates, draw_rewards
 from .canvas import GREY, PAGE, as_name, label, listed, new_figure, styled, typeset, with_unit

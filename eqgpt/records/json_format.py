@@ -10,8 +10,9 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.language.notation import Term, equation_expanded, term_text
+from eqgpt_core.language.notation import Term, term_text
 
+from ..language.printing import equation_expanded
 from .record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record, weights
 
 FORMAT = 1

@@ -9,15 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.language.notation import (
-    Term,
-    equation_expanded,
-    equation_latex,
-    equation_text,
-    term_text,
-)
+from eqgpt_core.language.notation import Term, equation_text, term_text
 
 from ..language.compact import compacted
+from ..language.printing import equation_expanded, equation_latex
 from ..units.coefficients import coefficient_unit
 
 VERDICTS = ("identified", "ambiguous", "none")

@@ -4,8 +4,10 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors
@@ -42,7 +44,7 @@ class Recipe:
     rate: float = 1e-3
     batch: int = 32
     orderings: int = 32
-    paper_words: bool = False  # only the paper's 56; equations that need others are left out
+    paper_words: bool = False  # only the paper's 56, and not our longer list
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -82,10 +84,9 @@ class Generator:
             self.vocabulary = Vocabulary(WORDS)
         # Sorted, so that the names and the order of a corpus's lines do not count.
         self.training: list[Equation] = sorted(e.terms for e in entries if self._encode(e.terms))
-        if not self.training:
-            raise InputError("no equation of the corpus is left to train on; add some to it")
-        sentences = [self._encode(terms) for terms in self.training]
-        content = json.dumps([FORMAT, asdict(recipe), self.vocabulary.words, sentences])
+        self.left_out = len(entries) - len(self.training)  # which its words cannot spell
+        self.sentences = [self._encode(terms) for terms in self.training]
+        content = json.dumps([FORMAT, asdict(recipe), self.vocabulary.words, self.sentences])
         self.fingerprint = hashlib.sha256(content.encode()).hexdigest()
         config = Config(len(self.vocabulary), MAX_TOKENS, recipe.layers, recipe.width, recipe.heads)
         self.model = Transformer(config, torch.Generator().manual_seed(recipe.seed)).to(device)
@@ -167,7 +168,17 @@ def load_generator(
     entries = corpora.load_corpus(corpus)
     if hold_out is not None:
         entries = corpora.hold_out(entries, hold_out, roles)
-    return pretrained(Generator(entries, recipe, device), progress)
+    words = widened(entries) if corpus and recipe.paper_words else ()
+    return pretrained(Generator(entries, recipe, device, words), progress)
+
+
+def widened(entries: Iterable[Entry]) -> list[str]:
+    """Return the paper's words, and those of ours without which some of these would be left out."""
+    theirs, ours = Vocabulary(PAPER_WORDS.values()), Vocabulary()
+    unspelled = (e for e in entries if not 0 < len(theirs.encode(e.terms) or ()) <= MAX_TOKENS)
+    needed = {token for each in unspelled for token in ours.encode(each.terms) or ()}
+    further = (word for token, word in zip(ours.terms, ours.words, strict=True) if token in needed)
+    return list(dict.fromkeys([*theirs.words, *further]))
 
 
 def pretrained(generator: Generator, progress: bool = False) -> Generator:
@@ -186,6 +197,8 @@ def pretrain(
     generator: Generator, progress: bool = False, after_epoch: Callable[[], None] | None = None
 ) -> None:
     """Train an untrained generator on its corpus by next-token loss, as its recipe says."""
+    if not generator.training:
+        raise InputError("no equation of the corpus is left to train on; add some to it")
     recipe = generator.recipe
     sentences = _pad(
         corpora.augment(generator.training, generator.vocabulary, recipe.orderings, recipe.seed)
@@ -211,6 +224,7 @@ def write_weights(generator: Generator, path: str | Path) -> None:
         "config": asdict(generator.model.config),
         "recipe": asdict(generator.recipe),
         "words": generator.vocabulary.words,
+        "sentences": generator.sentences,
     }
     with atomic(path) as scratch:
         # One key, because safetensors writes several in an order that changes from run to run.
@@ -219,18 +233,21 @@ def write_weights(generator: Generator, path: str | Path) -> None:
 
 def read_weights(generator: Generator, path: str | Path) -> bool:
     """Load the file if it is whole and has this generator's fingerprint; say whether it did."""
-    try:
+    about, weights = weights_in(path)
+    if fits := about.get("fingerprint") == generator.fingerprint:
+        generator.model.load_state_dict(weights)
+    return fits
+
+
+def weights_in(path: str | Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Return what a file says about itself, and its weights. Both are empty unless it is whole."""
+    with suppress(OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError):
         with safetensors.safe_open(path, "pt") as file:
             about = json.loads((file.metadata() or {})["eqgpt"])
-            if about["fingerprint"] != generator.fingerprint:
-                return False
             weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        if about["checksum"] != _checksum(weights):
-            return False
-    except (OSError, ValueError, KeyError, safetensors.SafetensorError):
-        return False
-    generator.model.load_state_dict(weights)
-    return True
+        if about["checksum"] == _checksum(weights):
+            return about, weights
+    return {}, {}
 
 
 def _checksum(weights: dict[str, Tensor]) -> str:

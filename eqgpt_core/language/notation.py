@@ -1,22 +1,17 @@
-"""Terms and equations as text, LaTeX and sympy, in the user's names."""
+"""Terms and equations as text, in the user's names."""
 
-import builtins
-import keyword
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
 
 import sympy
-from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ..common.frame import AXIS_ROLES, Frame, split_jet
-from .expressions import BiLaplace, D, Laplace, div, grad, identifiers, parse, unfold
-from .functions import absolute, free_parts, sign
+from .expressions import D, identifiers, parse
+from .functions import free_parts
 
 Term = tuple[tuple[str, int], ...]  # sorted (factor, power) pairs; () is the constant 1
-_OPERATORS = {Laplace: r"\nabla^2", BiLaplace: r"\nabla^4", div: r"\nabla \cdot", grad: r"\nabla"}
 
 
 @cache
@@ -35,68 +30,17 @@ def factor_text(expression: sympy.Expr) -> str:
 
 def term_text(term: Term, frame: Frame | None = None) -> str:
     """Write a term as the parser reads it, such as `u*u_x` or `u_x/x`."""
-    parts = _axes_first(term)
+    parts = axes_first(term)
     texts = (expression_text(part, frame) for part in parts)
     return "*".join(f"({s})" if p.is_Add else s for p, s in zip(parts, texts, strict=True))
 
 
-def term_latex(term: Term, frame: Frame | None = None) -> str:
-    parts = _axes_first(term)
-    texts = map(_LatexPrinter(identifiers(frame)).doprint, parts)
-    return " ".join(
-        rf"\left({s}\right)" if p.is_Add else s for p, s in zip(parts, texts, strict=True)
-    )
-
-
 def equation_text(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
     """Write an equation for people, such as `u_t + 0.998 u u_x - 0.1 u_xx = 0`."""
-    return _sum(terms, lambda term: term_text(term, frame).replace("*", " "), str, " ")
+    return sum_text(terms, lambda term: term_text(term, frame).replace("*", " "), str, " ")
 
 
-def equation_latex(terms: Mapping[Term, float], frame: Frame | None = None) -> str:
-    def number(text: str) -> str:
-        return re.sub(r"e(.*)", lambda match: rf" \times 10^{{{int(match[1])}}}", text)
-
-    return _sum(terms, lambda term: term_latex(term, frame), number, r"\,")
-
-
-def equation_sympy(terms: Mapping[Term, float], frame: Frame) -> sympy.Expr:
-    """Return the left side with compound terms written out."""
-    names = identifiers(frame)
-    total = sympy.Add(
-        *(
-            (1 if c == 1 else sympy.Float(c)) * part
-            for term, c in terms.items()
-            for part in sympy.Add.make_args(_expanded(unfold(term_expression(term), frame.roles)))
-        )
-    )
-    total = total.xreplace(
-        {s: sympy.Symbol(symbol_name(s.name, names)) for s in total.free_symbols}
-    )
-    for each in total.atoms(sympy.Function):
-        if parts := free_parts(each):
-            function = sympy.Function(parts[0])(each.args[0])
-            total = total.xreplace({each: function.diff(each.args[0], parts[1])})
-    return total.replace(absolute, sympy.Abs).replace(sign, sympy.sign)
-
-
-def equation_expanded(terms: Mapping[Term, float], frame: Frame) -> str:
-    """Return `equation_sympy` as text that `sympy.sympify` reads, at full precision."""
-    parts = [_CodePrinter().doprint(equation_sympy({t: c}, frame)) for t, c in terms.items()]
-    return " + ".join(parts).replace("+ -", "- ")
-
-
-def percent(share: float) -> str:
-    """Write a share to two figures, or in full from 100% on, where those would need an exponent."""
-    return f"{100 * share:{'.0f' if share >= 0.99 else '.2g'}}%"
-
-
-def _expanded(expression: sympy.Expr) -> sympy.Expr:
-    """Multiply out, but leave a function of fitted numbers as it is."""
-    return expression.expand(deep=not expression.has(sympy.Float))
-
-
-def _axes_first(term: Term) -> list[sympy.Expr]:
+def axes_first(term: Term) -> list[sympy.Expr]:
     """Order the factors as people do, who write `x u_x` where sympy would write `u_x x`."""
     axes = tuple((factor, power) for factor, power in term if factor in AXIS_ROLES and power > 0)
     rest = tuple(item for item in term if item not in axes)
@@ -104,7 +48,7 @@ def _axes_first(term: Term) -> list[sympy.Expr]:
     return list(map(term_expression, parts))
 
 
-def _sum(
+def sum_text(
     terms: Mapping[Term, float],
     show: Callable[[Term], str],
     number: Callable[[str], str],
@@ -120,7 +64,7 @@ def _sum(
     return re.sub(r"^ \+ |^ (-) ", r"\1", text) + " = 0"
 
 
-def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str:
+def subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str:
     spelled = [names.get(axis, axis) for axis in axes]
     return (separator if any(len(name) > 1 for name in spelled) else "").join(spelled)
 
@@ -128,7 +72,7 @@ def _subscript(axes: str, names: Mapping[str, str], separator: str = "_") -> str
 def symbol_name(symbol: str, names: Mapping[str, str]) -> str:
     """Return an axis, a field or a derivative in the user's names."""
     head, axes = split_jet(symbol) or (symbol, "")
-    return names.get(head, head) + (f"_{_subscript(axes, names)}" if axes else "")
+    return names.get(head, head) + (f"_{subscript(axes, names)}" if axes else "")
 
 
 class _TextPrinter(StrPrinter):
@@ -148,58 +92,4 @@ class _TextPrinter(StrPrinter):
         if expr.func != D:
             return super()._print_Function(expr)
         axes = "".join(map(str, expr.args[1:]))
-        return f"({self._print(expr.args[0])})_{_subscript(axes, self.names)}"
-
-
-class _CodePrinter(StrPrinter):
-    def _print_Float(self, expr: sympy.Float) -> str:
-        return repr(float(expr))
-
-    def _print_Symbol(self, expr: sympy.Symbol) -> str:
-        return f"Symbol({expr.name!r})" if _is_taken(expr.name) else expr.name
-
-    def _print_Function(self, expr: sympy.Function) -> str:
-        if isinstance(expr, AppliedUndef) and _is_taken(expr.name):
-            return f"Function({expr.name!r})({self._print(expr.args[0])})"
-        return super()._print_Function(expr)
-
-
-def _is_taken(name: str) -> bool:
-    """Return whether sympify would take a name for its own, as it does S, N, E and gamma."""
-    return name in sympy.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
-
-
-class _LatexPrinter(LatexPrinter):
-    def __init__(self, names: Mapping[str, str]) -> None:
-        super().__init__()
-        self.names = {role: self._upright(name) for role, name in names.items()}
-
-    @staticmethod
-    def _upright(name: str) -> str:
-        return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
-
-    def _print_Float(self, expr: sympy.Float) -> str:
-        return super()._print_Float(sympy.Float(expr, 4))
-
-    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
-        head, axes = split_jet(expr.name) or (expr.name, "")
-        subscript = f"_{{{_subscript(axes, self.names, ',')}}}" if axes else ""
-        return self.names.get(head, head) + subscript
-
-    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
-        if expr.func == absolute:
-            return self._print(sympy.Abs(expr.args[0], evaluate=False)) + (
-                f"^{{{exp}}}" if exp else ""
-            )
-        if parts := free_parts(expr):
-            text = self._upright(parts[0]) + "'" * parts[1] + f"({self._print(expr.args[0])})"
-            return f"{text}^{{{exp}}}" if exp else text
-        if expr.func not in (D, *_OPERATORS):
-            return super()._print_Function(expr, exp)
-        inner = self._print(expr.args[0])
-        inner = inner if expr.args[0].is_Symbol else rf"\left({inner}\right)"
-        if expr.func == D:
-            text = f"{inner}_{{{_subscript(''.join(map(str, expr.args[1:])), self.names, ',')}}}"
-        else:
-            text = f"{_OPERATORS[expr.func]} {inner}"
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+        return f"({self._print(expr.args[0])})_{subscript(axes, self.names)}"

@@ -8,8 +8,8 @@ import sympy
 from pytest import approx
 from support import scattered
 
-from eqgpt_core import paper
 from eqgpt.settings import settings_for
+from eqgpt_core import paper
 from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.generator import load_generator

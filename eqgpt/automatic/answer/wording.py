@@ -6,9 +6,10 @@ import numpy as np
 
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.language.columns import jet_symbols, symbols_of
-from eqgpt_core.language.notation import equation_text, percent, term_text
+from eqgpt_core.language.notation import equation_text, term_text
 from eqgpt_core.language.terms import Term
 
+from ...language.printing import percent
 from ..preparation.noise import KINDS
 from ..run import Run
 from ..scales import LEAST_MODEL_ERROR

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eqgpt_core.language.corpus import Entry
-from eqgpt_core.language.notation import term_latex
 
+from ...language.printing import term_latex
 from ...plots.canvas import GREY, PAGE, new_figure, styled
 
 

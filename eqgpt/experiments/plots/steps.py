@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eqgpt_core.language.notation import Term, term_latex
+from eqgpt_core.language.notation import Term
 
+from ...language.printing import term_latex
 from ...plots.candidates import draw_rewards
 from ...plots.canvas import COLOURS, COLUMN, PAGE, SMALL, listed, new_figure, styled
 

@@ -4,16 +4,16 @@ import pytest
 import sympy
 from matplotlib.mathtext import MathTextParser
 
-from eqgpt_core.common.frame import Frame
-from eqgpt_core.language import parse_term, parse_terms
-from eqgpt_core.language.notation import (
+from eqgpt.language.printing import (
     equation_expanded,
     equation_latex,
     equation_sympy,
-    equation_text,
     percent,
     term_latex,
 )
+from eqgpt_core.common.frame import Frame
+from eqgpt_core.language import parse_term, parse_terms
+from eqgpt_core.language.notation import equation_text
 from eqgpt_core.language.vocabulary import Vocabulary
 
 PLAIN = Frame(("x", "t"), ("u",), "t")

@@ -12,12 +12,11 @@ from hypothesis import strategies as st
 from pytest import approx
 from support import drift, mesh, observed, scattered
 
-from eqgpt_core.surrogate import fit_to
 from eqgpt.automatic.spline.bases import Axis, Cholesky, Spline
 from eqgpt.numerics.differences import differences, interpolation
 from eqgpt.settings import DefaultSettings
 from eqgpt_core.numerics.taylor import Taylor
-from eqgpt_core.surrogate import residuals, wavenumbers
+from eqgpt_core.surrogate import fit_to, residuals, wavenumbers
 
 
 @pytest.mark.parametrize("order", [(0, 0), (1, 0), (0, 2), (2, 1), (2, 2), (6, 0)])

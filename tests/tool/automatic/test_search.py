@@ -8,8 +8,8 @@ from support import find, mesh
 
 from eqgpt.automatic.proposals.generation import propose, rough_front
 from eqgpt.automatic.proposals.pool import Pool
-from eqgpt_core.common.frame import split_jet
 from eqgpt.settings import DefaultSettings
+from eqgpt_core.common.frame import split_jet
 from eqgpt_core.language import parse_term, parse_terms
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import load_generator
