@@ -262,7 +262,7 @@ def _by_paper(
     from .records.from_paper import result_of
 
     runs, known, hold_out, corpus, weights, seed, device, progress = task
-    runs[0].frame.by_role(settings.window or {}, "window")  # refused before the long wait
+    runs[0].frame.by_role(settings.window or {}, "window")  # refused before the pretraining
     seconds: dict[str, float] = {}
     with timed(seconds, "generator"):
         generator, notes = generator_for(

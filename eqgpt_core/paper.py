@@ -25,7 +25,7 @@ from .common.errors import InputError
 from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
 from .common.stopwatch import timed
-from .language.columns import Columns, is_spread, jet_symbols
+from .language.columns import Columns, jet_symbols
 from .language.generator import Generator
 from .language.knowledge import Knowledge
 from .language.lexicon import Lexicon
@@ -35,7 +35,7 @@ from .language.vocabulary import Vocabulary
 from .numerics.region import nodes_of, region
 from .reward import r_squared
 from .reward import reward as papers_reward
-from .robust import Scores
+from .robust import Field, Scores
 from .settings import AUTHORS, FAST, FULL, ROBUST, Settings
 from .surrogate import Surrogate, fit_to, split
 
@@ -54,7 +54,6 @@ __all__ = [
 
 Elite = dict[Equation, float]  # the best equations and their rewards, the highest first
 Reward = Callable[[np.ndarray], float]  # of an array (terms, points) with the left side first
-Field = Callable[[np.ndarray, Sequence[str]], Mapping[str, np.ndarray]]  # of nodes and names
 Fitter = Callable[[np.ndarray, np.ndarray, str], Field]  # of points, values and axes
 
 # Words that nearly cancel on any small field, and so would earn a high reward on any data.
@@ -64,6 +63,7 @@ _VETOES = [
 ]
 _VOCABULARY = Vocabulary()
 _EMPTY = 0.9  # an R^2 on shuffled meta-data above which an equation says nothing of the field
+_FEWEST = 10  # nodes over which the left side must in effect be spread
 _NODES = 10_000  # of the meta-data
 
 
@@ -125,11 +125,17 @@ def _score(
     shuffled = runs[0].shuffled.of(equation)
     if len(arrays) < len(runs) or shuffled is None or r_squared(shuffled) > _EMPTY:
         return None
-    spread = [is_spread(array[0]) for array in arrays]
+    spread = [_is_spread(array[0]) for array in arrays]
     if reward is None:
         return float(np.mean(np.multiply([papers_reward(a, penalty) for a in arrays], spread)))
     value = float(np.mean([float(reward(array)) for array in arrays]))
     return value if all(spread) and np.isfinite(value) else None
+
+
+def _is_spread(left: np.ndarray) -> bool:
+    """Say whether R^2 rests on many nodes, and not on the few beside a pole of (1/u)_xx, say."""
+    squares = (left / abs(left).max()) ** 2
+    return bool(squares.sum() ** 2 >= _FEWEST * (squares @ squares))
 
 
 def search(
@@ -209,12 +215,12 @@ def _highest(rewards: Elite, count: int, by_left: bool) -> Elite:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What the method found. Every list but `rounds` has one entry for each run."""
+    """What the method found. Each of the last three lists has one entry for each run."""
 
     rounds: list[Elite]
     tried: Scores
+    lexicon: Lexicon
     models: list[Field]  # refined
-    nodes: list[np.ndarray]  # of the meta-data
     columns: list[Columns]  # from before the refinement
     refinements: list[pinn.History]  # empty if no equation earned a reward, or there was no PINN
     seconds: dict[str, float]
@@ -244,7 +250,7 @@ def solve(
     data = [run if isinstance(run, Observations) else of_arrays(*run, axes) for run in runs]
     frame, axes, seconds = data[0].frame, data[0].frame.roles, dict[str, float]()
     lexicon = lexicon or Lexicon.of(generator, Knowledge(axes), len(frame.fields))
-    window = frame.by_role(settings.window or {}, "window")
+    frame.by_role(settings.window or {}, "window")  # refused before the long wait
 
     with timed(seconds, "surrogate"):
         if surrogate:
@@ -252,13 +258,11 @@ def solve(
         models = models or [fit_to(run, settings, seed, device, progress) for run in data]
 
     with timed(seconds, "columns"):
-        averages: Sequence[robust.Average] = [np.asarray] * len(data)
-        if nodes is None and settings.average:
-            nodes, averages = zip(
-                *(robust.bumps(r.points, axes, window) for r in data), strict=True
-            )
-        nodes = nodes or [meta_data(run.points, axes, window) for run in data]
-        columns = [columns_of(*each, lexicon) for each in zip(models, nodes, averages, strict=True)]
+        given = nodes or [None] * len(data)
+        columns = [
+            columns_of(model, run, at, settings, lexicon)
+            for model, run, at in zip(models, data, given, strict=True)
+        ]
     for term in lexicon.fixed:
         if any(run(term) is None for run in columns):
             raise InputError(
@@ -273,33 +277,42 @@ def solve(
     with timed(seconds, "refinement"):
         refinements = [
             refine(model, run, next(iter(rounds[-1])), at, settings, seed, progress)
-            for model, run, at in zip(models, data, nodes, strict=True)
+            for model, run, at in zip(models, data, columns, strict=True)
             if rounds[-1]
             and settings.pinn_epochs
             and isinstance(model, Surrogate)
             and not surrogate
         ]
-    return Solution(rounds, tried, [*models], [*nodes], columns, refinements, seconds)
+    return Solution(rounds, tried, lexicon, [*models], columns, refinements, seconds)
 
 
 def columns_of(
-    model: Field, nodes: np.ndarray, average: robust.Average, lexicon: Lexicon
+    model: Field, run: Observations, nodes: np.ndarray | None, settings: Settings, lexicon: Lexicon
 ) -> Columns:
-    """Evaluate a surrogate at the nodes. A word whose derivatives it omits earns no reward."""
+    """Return the meta-data. A word whose derivatives the surrogate omits earns no reward."""
+    window, average = run.frame.by_role(settings.window or {}, "window"), None
+    if nodes is None and settings.average:
+        nodes, average = robust.bumps(model, run, window)
+    elif nodes is None:
+        nodes = meta_data(run.points, run.frame.roles, window)
     given = model(nodes, sorted({"u", *lexicon.symbols}))
     if not isinstance(given, Mapping) or "u" not in given:
         raise InputError("the surrogate must return a dict of arrays, with at least the field u")
     if stray := [name for name in given if np.shape(given[name]) != (len(nodes),)]:
         raise InputError(f"the surrogate's {stray[0]} must have one value for each node")
     values = {name: np.asarray(column, float) for name, column in given.items()}
-    return Columns(dict(zip(lexicon.roles, nodes.T, strict=True)) | values, lexicon.roles, average)
+    return Columns(
+        dict(zip(lexicon.roles, nodes.T, strict=True)) | values,
+        lexicon.roles,
+        average or np.asarray,
+    )
 
 
 def refine(
     model: Surrogate,
     run: Observations,
     equation: Equation,
-    nodes: np.ndarray,
+    meta: Columns,
     settings: Settings,
     seed: int = 0,
     progress: bool = False,
@@ -307,7 +320,9 @@ def refine(
     """Run the PINN as `settings` say. It never sees samples that `validation` has set aside."""
     rows = np.sort(split(len(run), settings, seed)[1])
     samples = run.points[rows], run.values[rows]
+    nodes, average = np.column_stack([meta.values[axis] for axis in meta.roles]), meta.reduce
     if settings.pinn_at_samples and len(model.roles) == 2:  # unless a term is singular there
         at_samples = Columns(model(samples[0], jet_symbols(equation, model.roles)), model.roles)
-        nodes = nodes if at_samples.of(equation) is None else samples[0]
-    return pinn.refine(model, samples, equation, nodes, None, seed, progress, settings)
+        if at_samples.of(equation) is not None:
+            nodes, average = samples[0], at_samples.reduce
+    return pinn.refine(model, samples, equation, nodes, None, seed, progress, settings, average)

@@ -15,7 +15,7 @@ As printed, that sum depends on the units, and the setting `pinn_loss` has three
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,12 +64,14 @@ def refine(
     seed: int = 0,
     progress: bool = False,
     settings: Settings = FULL,
+    average: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> History:
     """Train `model` in place on `data`, and on the equation at `points` (nodes, axes).
 
     `data` is the points (n, axes) and the values (n,) of the samples. The first of `terms` is the
-    left side, and its coefficient is 1. `epochs` overrides that of the `settings`. If the field
-    leaves the domain of a root or a logarithm, the model is put back as it was.
+    left side, and its coefficient is 1. `epochs` overrides that of the `settings`. The first and
+    the last coefficients are fitted to each term's `average`. If the field leaves the domain of a
+    root or a logarithm, the model is put back as it was.
     """
     data = data if isinstance(data, Observations) else of_arrays(*data, model.roles)
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
@@ -127,6 +129,6 @@ def refine(
         for parameter, value in zip(model.parameters, start, strict=True):
             parameter.copy_(value)
         after = before
-    first, last = (solve(each.cpu().numpy()) for each in (before, after))
+    first, last = (solve(np.array([*map(average, c.cpu().numpy())])) for c in (before, after))
     data_losses, equation_losses = np.reshape(losses, (-1, 2)).T
     return History(data_losses, equation_losses, np.array([first, *coefficients[1:], last]))

@@ -16,24 +16,27 @@ import numpy as np
 import scipy.ndimage
 
 from .common.errors import InputError
-from .language.columns import Columns, generic_columns, is_spread, symbols_of
+from .common.observations import Observations
+from .language.columns import Columns, generic_columns, symbols_of
 from .language.knowledge import MAX_TERMS
 from .language.lexicon import Lexicon
 from .language.terms import Equation, Term, can_lead, multiply, respelled
 from .numerics.region import nodes_of, region
 
+Field = Callable[[np.ndarray, Sequence[str]], Mapping[str, np.ndarray]]  # of nodes and names
 Average = Callable[[np.ndarray], np.ndarray]  # from a term at the nodes to its column
 Scores = dict[Equation, float | None]  # None is a veto
 
-# By the number of axes, ever finer grids: the nodes along an axis, and those in a bump's radius.
+# By the number of axes, ever finer grids: the nodes along an axis, in a bump's radius, and between
+# a bump and the edge of the region.
 _GRIDS = {
     1: [(400, 12, 4)],
-    2: [(84, 8, 2), (168, 5, 4), (336, 3, 4), (672, 3, 5)],
-    3: [(36, 4, 1), (72, 3, 3), (108, 2, 3)],
+    2: [(84, 8, 2), (168, 6, 2), (336, 3, 2)],
+    3: [(40, 4, 1), (72, 3, 1)],
     4: [(18, 3, 0)],
 }
-SHARE=.25
-FLOOR = 1e-4  # the least 1 - R^2 that counts: a surrogate's derivatives are no better than that
+_WORST = 3.0  # the surrogate's mean squared error under a bump, as a multiple of the usual one
+_FLOOR = 1e-4  # the least 1 - R^2 that counts: a surrogate's derivatives are no better than that
 _ORDER_COST = 0.6  # of each derivative in the left side, so that a law beats its own derivative
 _IDENTITY = 1e-6  # an equation that leaves less than this of random numbers holds for any field
 _LEADERS = 24  # equations whose neighbours are tried
@@ -41,20 +44,26 @@ _RARE = 14.0  # nats of surprise, from which a term is not offered to other equa
 
 
 def bumps(
-    points: np.ndarray, axes: str, window: Mapping[str, tuple[float, float]]
+    model: Field, run: Observations, window: Mapping[str, tuple[float, float]]
 ) -> tuple[np.ndarray, Average]:
-    """Return nodes among the samples' `points`, and the averages of a term at them against bumps.
+    """Return nodes among the samples, and what averages a term at those nodes against bumps.
 
-    Each bump lies inside the region, and a little off its edge. The bumps are a fifth of each axis
-    wide, or smaller if a quarter of the region has no room for the centre of one.
+    The bumps lie inside the region. They are a fifth of each axis wide, or smaller if too little
+    of the region has room for them. None lies where the surrogate is at its worst, as at a corner.
     """
+    axes, points = run.frame.roles, run.points
     spans = [window.get(a, (x.min(), x.max())) for a, x in zip(axes, points.T, strict=True)]
     for count, radius, margin in _GRIDS[len(axes)]:
         grid = tuple(np.linspace(low, high, count) for low, high in spans)
         filled = region(points, grid)
         room = scipy.ndimage.minimum_filter(filled, 2 * (radius + margin) + 1, mode="constant")
-        if room.sum() > filled.sum() * SHARE:
+        if room.sum() > filled.sum() / 5:
             break
+    squares = (model(points, ["u"])["u"] - run.values[:, 0]) ** 2
+    binned = (np.histogramdd(points, count, spans, weights=each)[0] for each in (squares, None))
+    sums, counts = (abs(scipy.ndimage.uniform_filter(each, 2 * radius + 1)) for each in binned)
+    if (errors := sums / (counts + 1e-9))[room].any():
+        room &= errors <= _WORST * np.median(errors[room])
     inside = scipy.ndimage.maximum_filter(room, 2 * radius - 1, mode="constant")
     centres = np.arange(radius, count - radius, max(2, radius // 3))
     shapes = np.clip(1 - ((np.arange(count) - centres[:, None]) / radius) ** 2, 0, None) ** 4
@@ -82,76 +91,81 @@ class LogReward:
     """
 
     def __init__(
-        self, runs: Sequence[Columns], lexicon: Lexicon, surprise: float, penalty: float
+        self,
+        runs: Sequence[Columns],
+        lexicon: Lexicon,
+        surprise: float = 0.0,
+        penalty: float = 0.0,
+        floor: float = _FLOOR,
     ) -> None:
-        self.runs, self.lexicon, self.surprise, self.penalty = runs, lexicon, surprise, penalty
-        self._generic = generic_columns(runs[0].values, lexicon.roles)
+        self.lexicon, self.surprise, self.penalty, self.floor = lexicon, surprise, penalty, floor
+        # The last run is of random numbers, among which only identities hold.
+        self._runs = [*runs, generic_columns(runs[0].values, lexicon.roles)]
+        self._units: list[list[np.ndarray]] = [[] for _ in self._runs]  # columns of length 1
+        self._grams = np.zeros((len(self._runs), 0, 0))
         self._numbers: dict[Term, int] = {}  # -1 for a term that is singular on this data
         self._terms: list[Term] = []
-        self._units: list[list[np.ndarray]] = []  # by term, its unit column in each run
-        self._grams = np.zeros((len(runs) + 1, 0, 0))  # the last is of random numbers
-        self._charges = np.zeros(0)
-        self._orders = np.zeros((0, len(lexicon.roles)), int)  # by term, along each axis
-        self._as_left = np.zeros(0)  # the charge for being the left side
+        self._traits: list[tuple[float, ...]] = []
 
     def __call__(self, equations: Iterable[Equation]) -> Scores:
-        """Return the equations' rewards. Each is respelled with its best left side first."""
+        """Return the equations' rewards. Each is written with its best left side first."""
         equations = list(equations)
         self._learn([t for t in dict.fromkeys(chain(*equations)) if t not in self._numbers])
-        numbered = ([self._numbers[term] for term in each] for each in equations)
-        usable = {tuple(sorted(each)) for each in numbered if each[1:] and min(each) >= 0}
+        numbered = (sorted(map(self._numbers.__getitem__, each)) for each in equations)
+        usable = {tuple(each) for each in numbered if each[1:] and each[0] >= 0}
         scores: Scores = {}
         for _, group in groupby(sorted(usable, key=len), len):
-            rows = np.array(list(group))
-            rewards = self._rewards(rows)
-            for row, left, reward in zip(
-                rows.tolist(), rewards.argmax(1), rewards.max(1), strict=True
-            ):
-                first, *rest = (self._terms[n] for n in (row.pop(left), *row))
-                scores[first, *sorted(rest)] = float(reward) if reward > -np.inf else None
+            rewards = self._rewards(rows := np.array(list(group)))
+            lefts, highest = rewards.argmax(1).tolist(), rewards.max(1).tolist()
+            for row, left, reward in zip(rows.tolist(), lefts, highest, strict=True):
+                terms = list(map(self._terms.__getitem__, row))
+                scores[terms.pop(left), *sorted(terms)] = reward if reward > -np.inf else None
         return scores
 
     def _rewards(self, rows: np.ndarray) -> np.ndarray:
         """Return the rewards (equations, terms) with each term in turn as the left side."""
-        roles, orders, same = self.lexicon.roles, self._orders[rows], np.eye(rows.shape[1])
-        last = orders[:, :, roles.index(max(roles, key="xyzt".index))]
-        gram = self._grams[:, rows[:, :, None], rows[:, None, :]]  # (runs, equations, terms, terms)
-        alike = np.logical_or(same, (last[:, :, None] == last[:, None]) & (last[:, None] > 0))
-        sides = gram * alike
-        left_over = 1 / abs((sides * np.linalg.solve(gram + 1e-11 * same, sides)).sum(2))
-        rewards = -np.log(left_over[:-1] + FLOOR).mean(0)
-        rewards -= self._as_left[rows] + self._charges[rows].sum(1, keepdims=True)
-        allowed = (left_over[-1] > _IDENTITY) & orders.any(1).all(1, keepdims=True)
+        charges, as_left, order, *along = np.array(self._traits).T[:, rows]
+        same = np.eye(rows.shape[1])
+        alike = np.logical_or(same, (order[:, :, None] == order[:, None]) & (order[:, None] > 0))
+        grams = self._grams[:, rows[:, :, None], rows[:, None]]  # (runs, equations, terms, terms)
+        # Least squares, given that the terms of the left side have a shadow of 1 on the first.
+        shadows = grams * alike
+        unexplained = 1 / abs((shadows * np.linalg.solve(grams + 1e-11 * same, shadows)).sum(2))
+        rewards = -np.log(unexplained[:-1] + self.floor).mean(0)
+        rewards -= as_left + charges.sum(1, keepdims=True)
+        # As in the paper, an equation needs a derivative along every axis.
+        allowed = (unexplained[-1] > _IDENTITY) & np.any(along, 2).all(0)[:, None]
         if not self.lexicon.known.left:
-            allowed &= last == last.max(1, keepdims=True)
+            allowed &= order == order.max(1, keepdims=True)
         return np.where(allowed, rewards, -np.inf)
 
     def _learn(self, terms: Sequence[Term]) -> None:
-        lexicon, roles, known = self.lexicon, self.lexicon.roles, len(self._terms)
+        """Number the new terms, and extend each run's matrix of their scalar products."""
+        known = len(self._terms)
         for term in terms:
-            columns = [c for run in self.runs if (c := run(term)) is not None and is_spread(c)]
-            usable = len(columns) == len(self.runs) and (generic := self._generic(term)) is not None
-            self._numbers[term] = len(self._terms) if usable else -1
-            if usable:
+            columns = [column for run in self._runs if (column := run(term)) is not None]
+            self._numbers[term] = len(self._terms) if len(columns) == len(self._runs) else -1
+            if self._numbers[term] >= 0:
                 self._terms.append(term)
-                self._units.append([each / np.linalg.norm(each) for each in (*columns, generic)])
-        if not (new := self._terms[known:]):
-            return
-        self._grams = np.pad(self._grams, [(0, 0), (0, len(new)), (0, len(new))])
-        for gram, units in zip(
-            self._grams, map(np.array, zip(*self._units, strict=True)), strict=True
-        ):
-            gram[known:] = units[known:] @ units.T
-            gram[:, known:] = gram[known:].T
-        names = [[name[2:] for name in symbols_of(term, roles)] or [""] for term in new]
-        orders = [[max(name.count(axis) for name in each) for axis in roles] for each in names]
-        leads = [t in lexicon.fixed[:1] if lexicon.known.left else can_lead(t, roles) for t in new]
-        as_left = np.where(leads, [_ORDER_COST * max(map(len, each)) for each in names], np.inf)
-        self._orders, self._as_left = (
-            np.vstack([self._orders, orders]),
-            np.r_[self._as_left, as_left],
-        )
-        self._charges = np.r_[self._charges, self.surprise * lexicon.costs(new) + self.penalty]
+                for units, column in zip(self._units, columns, strict=True):
+                    units.append(column / np.linalg.norm(column))
+        if new := self._terms[known:]:
+            self._traits += map(self._traits_of, new, self.lexicon.costs(new))
+            self._grams = np.pad(self._grams, [(0, 0), (0, len(new)), (0, len(new))])
+            for gram, matrix in zip(self._grams, map(np.array, self._units), strict=True):
+                gram[known:] = matrix[known:] @ matrix.T
+                gram[:, known:] = gram[known:].T
+
+    def _traits_of(self, term: Term, nats: float) -> tuple[float, ...]:
+        """Return a term's charge, its charge as the left side, and its orders."""
+        lexicon, roles = self.lexicon, self.lexicon.roles
+        taken = ["", *(name[2:] for name in symbols_of(term, roles))]
+        along = {axis: max(each.count(axis) for each in taken) for axis in roles}
+        # A Laplacian outranks u_yy, or any multiple of it could soak up what u_xx + u_yy leaves.
+        order = along["t"] if "t" in roles else along[max(roles)] + ("Laplace" in str(term)) / 2
+        leads = term == lexicon.fixed[0] if lexicon.known.left else can_lead(term, roles)
+        as_left = _ORDER_COST * max(map(len, taken)) if leads else np.inf
+        return self.surprise * nats + self.penalty, as_left, order, *along.values()
 
 
 class Neighbours:

@@ -16,6 +16,7 @@ from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language import corpus as corpora
+from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Generator, Recipe, pretrained, widened
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import term_text
@@ -103,11 +104,11 @@ class Trial:
             wanted = winner and settings.pinn_epochs and (right or refine_wrong)
             with timed(seconds, "refinement"):
                 if wanted and not self.setup.differences:
-                    solution = replace(solution, refinements=self._refine(winner, solution.nodes))
+                    solution = replace(solution, refinements=self._refine(winner, solution.columns))
             about = asdict(settings) | self._about(corpus, generator)
             about["winner"] = ", ".join(sorted(term_text(term, frame) for term in winner))
             if truth := tuple(map(parse_term, self.setup.spelling)) or self._stated:
-                about["truth"] = misses.explain(truth, solution, settings, lexicon)
+                about["truth"] = misses.explain(truth, solution, settings)
             found = result_of(self.runs, replace(solution, seconds=seconds), about)
             return Result(**vars(replace(found, notes=(*found.notes, *notes))))
 
@@ -156,14 +157,14 @@ class Trial:
         model = surrogates.network(amplified, self.settings, self.seed, self.device, self.progress)
         return replace(model, mean=model.mean / gain, deviation=model.deviation / gain)
 
-    def _refine(self, winner: paper.Equation, meta_data: list[np.ndarray]) -> list[pinn.History]:
+    def _refine(self, winner: paper.Equation, columns: list[Columns]) -> list[pinn.History]:
         """Return each run's PINN. It does not depend on the order of the right side's terms."""
         ordered = (winner[0], *sorted(winner[1:]))
         if ordered not in self._refined:
             histories = []
-            for run, nodes in zip(self.runs, meta_data, strict=True):
+            for run, meta in zip(self.runs, columns, strict=True):
                 history = paper.refine(
-                    self._network(run), run, ordered, nodes, self.settings, self.seed, self.progress
+                    self._network(run), run, ordered, meta, self.settings, self.seed, self.progress
                 )
                 histories.append(history)
             self._refined[ordered] = histories

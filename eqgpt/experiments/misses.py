@@ -6,7 +6,6 @@ import numpy as np
 
 from eqgpt_core import paper
 from eqgpt_core.language.columns import Columns
-from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import expansion, respelled, structure
 from eqgpt_core.settings import Settings
 
@@ -19,14 +18,14 @@ def explain(
     terms: paper.Equation,
     solution: paper.Solution,
     settings: Settings,
-    lexicon: Lexicon,
 ) -> dict[str, Any]:
     """Return the truth's reward, its rank among the structures drawn, and the cause of a miss.
 
     The true `terms` are taken with their best left side, whether or not they were drawn so.
     `round` is the first after which it led.
     """
-    roles, elite, tried = lexicon.roles, solution.rounds[-1], solution.tried
+    lexicon, elite, tried = solution.lexicon, solution.rounds[-1], solution.tried
+    roles = lexicon.roles
     true = structure(terms, roles)
     if settings.logarithmic:  # it has no use for the order, and a line has no Laplacian
         terms = tuple(respelled(term, roles) for term in terms)

@@ -5,17 +5,20 @@ are added here, and have no part in that choice. The left side stays the one tha
 """
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import scipy.special
 
 from eqgpt_core.common.observations import Observations
+from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.notation import equation_text, term_text
 from eqgpt_core.language.terms import structure
 from eqgpt_core.numerics.region import nodes_of, region
 from eqgpt_core.paper import Equation, Field, Solution
 from eqgpt_core.reward import least_squares, r_squared
+from eqgpt_core.robust import LogReward
 from eqgpt_core.surrogate import Surrogate, residuals
 
 from .intervals import jackknife
@@ -24,6 +27,8 @@ from .record import Alternative, Diagnostics, FittedTerm, Record, weights
 _BLOCKS = 16  # for the jackknife
 _NO_EQUATION, _INEXACT = 0.7, 0.05  # misfits above which the verdict is `none`, and `ambiguous`
 _CLOSE = 0.005  # a difference of reward that another draw of the samples could reverse
+_INEXACT_AVERAGE = 0.02  # averaged columns have less error, so a smaller misfit is suspect
+_BETTER, _WORSE = 1.3, 2  # the ratios of two misfits from which the data tells equations apart
 _FAR = 3  # the ratio of two misfits from which one equation fits far better
 
 
@@ -37,10 +42,12 @@ def result_of(
     misfits = {equation: _misfit(solution, equation) for equation in elite}
     winner = next(iter(elite), ())
     misfit, seen, others = misfits.get(winner, 1.0), {structure(winner, frame.roles)}, []
-    for equation, reward in elite.items():
-        form, lead = structure(equation, frame.roles), reward - elite[winner]
+    logarithmic = bool(settings.get("logarithmic")) and not own_reward
+    rivals = _fit_as_well(solution, winner) if logarithmic and misfit <= _NO_EQUATION else []
+    for equation, reward in (elite | {each: solution.tried[each] for each in rivals}).items():
+        form, lead = structure(equation, frame.roles), (reward or 0.0) - elite[winner]
         if form not in seen or (equation is winner and misfit > _NO_EQUATION):
-            close = lead > -_CLOSE or misfits[equation] < misfit / _FAR
+            close = equation in rivals or lead > -_CLOSE or misfits[equation] < misfit / _FAR
             fitted = tuple(map(FittedTerm, equation, _regression(solution, equation)))
             others.append(Alternative(fitted, lead, close and misfit <= _NO_EQUATION))
         seen.add(form)
@@ -50,13 +57,18 @@ def result_of(
     if misfit > _NO_EQUATION:
         verdict, reason = "none", f"The equation with the highest reward {leaves}."
     elif rival := next((other for other in others if other.rival), None):
-        text = equation_text(weights(rival.terms), frame)
-        reason = f"It has the highest reward, but {text} comes close or fits far better."
-    elif misfit > _INEXACT:
+        text, far = equation_text(weights(rival.terms), frame), "" if logarithmic else "far "
+        reason = f"It has the highest reward, but {text} comes close or fits {far}better."
+    elif misfit > (_INEXACT_AVERAGE if logarithmic else _INEXACT):
         reason = f"It has the highest reward, but {leaves}, which could hide a further term."
     elif needless := _needless(solution, winner):
         text = term_text(needless[0], frame)
         reason = f"It has the highest reward, but fits not much worse without {text}."
+    elif logarithmic and any(len({*name[2:]}) > 1 for name in jet_symbols(winner, frame.roles)):
+        reason = (
+            "It has the highest reward, but it has a mixed derivative, so it may be only the "
+            "derivative of a shorter law with a source."
+        )
     else:
         verdict, reason = "identified", f"It has clearly the highest reward, and {leaves}."
 
@@ -84,6 +96,27 @@ def result_of(
         notes=tuple(dict.fromkeys(notes)),
         runs=by_run if runs[1:] else (),
     )
+
+
+def _fit_as_well(solution: Solution, winner: Equation) -> list[Equation]:
+    """Return the three likeliest equations that the data itself does not rank below the winner.
+
+    The logarithmic reward prefers common terms, which is no evidence. So the charges are dropped:
+    a longer form of the winner counts if it fits clearly better, and any other unless clearly worse.
+    """
+    tried = {e: r for e, r in solution.tried.items() if r is not None and e[0] == winner[0]}
+    near = (each for each in tried if len(each) <= len(winner) + 1)
+    fits = LogReward(solution.columns, solution.lexicon, floor=1e-12)(near)
+    roles, own = solution.lexicon.roles, fits.get(winner) or 0.0
+    gains = {e: fit - own for e, fit in fits.items() if fit is not None and e in tried}
+
+    def is_rival(each: Equation) -> bool:
+        if gains[each] > 2 * np.log(_BETTER):
+            return True
+        close = gains[each] > -2 * np.log(_WORSE) and not {*winner} <= {*each}
+        return close and not structure(winner, roles) <= structure(each, roles)
+
+    return list(islice(filter(is_rival, sorted(gains, key=tried.__getitem__, reverse=True)), 3))
 
 
 def _noise(model: Field, run: Observations) -> float:

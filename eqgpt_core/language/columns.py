@@ -9,7 +9,6 @@ from ..common.frame import AXIS_ROLES, split_jet
 from .expressions import evaluate, integer_power
 from .terms import Term, factor_expression, values_of
 
-_FEWEST = 10  # nodes over which a column must in effect be spread
 _REMEMBERED = 60_000_000  # numbers, in the factors that are kept for later terms
 
 
@@ -25,12 +24,6 @@ def jet_symbols(terms: Iterable[Term], roles: str) -> list[str]:
 
 def highest_order(terms: Iterable[Term], roles: str) -> int:
     return max((len(name[2:]) for name in jet_symbols(terms, roles)), default=0)
-
-
-def is_spread(column: np.ndarray) -> bool:
-    """Say whether a column rests on many nodes, and not on the few beside a pole of (1/u)_xx."""
-    squares = (column / abs(column).max()) ** 2
-    return bool(squares.sum() ** 2 >= _FEWEST * (squares @ squares))
 
 
 class Columns:
