@@ -26,6 +26,8 @@ from .figure_changes import differences
 from .pages import export
 
 FORMAT = 1
+# Notebook 13 would take the authors' corpus where a machine has it, and then draw another figure.
+_ON_ANY_MACHINE = {"13_one_experiment": {"corpus": "catalogue"}}
 _LIBRARIES = ("eqgpt", "torch", "numpy", "scipy", "sympy", "matplotlib", "pandas", "pysindy")
 
 
@@ -162,6 +164,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 options.check,
                 profile=options.profile,
                 scheduler=options.scheduler,
+                **_ON_ANY_MACHINE.get(path.stem, {}),
             )
         except RuntimeError as error:  # the kernel died, or never started
             trouble = [f"{type(error).__name__}: {error}"]
