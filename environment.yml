@@ -12,8 +12,8 @@ dependencies:
   - joblib>=1.4
   - matplotlib>=3.10
   - numba>=0.60
-  - numpy>=2.0
-  - pandas>=2.2
+  - numpy>=2.0.1
+  - pandas>=2.2.2
   - pint>=0.24.4
   - platformdirs>=4.0
   - pooch>=1.8
@@ -23,11 +23,11 @@ dependencies:
   - python-calamine>=0.4
   - pytorch-cpu>=2.4
   - safetensors>=0.4
-  - scipy>=1.14
+  - scipy>=1.15
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.1
+  - xarray>=2025.8
   # notebooks
   - ipykernel>=6.29
   - jupyterlab>=4.2
@@ -41,7 +41,7 @@ dependencies:
   - mypy>=1.11
   - nbval>=0.11
   - openpyxl>=3.1
-  - polars>=1.3
+  - polars>=1.35.1
   - pytest>=8.2
   - pyyaml>=6.0
   - ruff>=0.6
