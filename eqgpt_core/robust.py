@@ -8,9 +8,8 @@
    also offers the best equations with a term dropped, added or exchanged.
 """
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, groupby
+from itertools import chain, groupby, zip_longest
 
 import numpy as np
 import scipy.ndimage
@@ -39,7 +38,7 @@ _WORST = 3.0  # the surrogate's mean squared error under a bump, as a multiple o
 _FLOOR = 1e-4  # the least 1 - R^2 that counts: a surrogate's derivatives are no better than that
 _ORDER_COST = 0.6  # of each derivative in the left side, so that a law beats its own derivative
 _IDENTITY = 1e-6  # an equation that leaves less than this of random numbers holds for any field
-_LEADERS = 24  # equations whose neighbours are tried
+_LEADERS = 12  # equations whose neighbours are tried at a time
 _RARE = 14.0  # nats of surprise, from which a term is not offered to other equations
 
 
@@ -169,27 +168,27 @@ class LogReward:
 
 
 class Neighbours:
-    """Offers the best equations of each length, with one term dropped, added or exchanged.
+    """Offers the best equations that have had no turn yet, with a term dropped, added or exchanged.
 
     A new term is a word, or a term of theirs, or one of those times or over the field or an axis.
     """
 
     def __init__(self, lexicon: Lexicon, masked: Collection[Term]) -> None:
-        self.lexicon, self.masked = lexicon, masked
+        self.lexicon = lexicon
+        self._words = [word for word in lexicon.first if word not in masked]
         self._costs: dict[Term, float] = {}
-        self._grown: dict[frozenset[Term], int] = {}  # how many terms it has been offered
-        self._offered: list[Term] = []
+        self._edited: set[Equation] = set()
+        self._grown: set[frozenset[Term]] = set()
 
     def __call__(self, tried: Scores) -> Iterator[Equation]:
-        lexicon, leaders = self.lexicon, _leaders(tried)
+        lexicon, leaders = self.lexicon, self._leaders(tried)
         steps = [((name, power),) for name in ("u", *lexicon.roles) for power in (1, -1)]
         theirs = dict.fromkeys(map(lexicon.source, chain(*leaders)))
         near = lexicon.variants(multiply(term, step) for term in theirs for step in [(), *steps])
-        words = (word for word in lexicon.first if word not in self.masked)
-        terms = dict.fromkeys(respelled(term, lexicon.roles) for term in chain(words, near))
+        terms = dict.fromkeys(respelled(term, lexicon.roles) for term in self._words + near)
         if new := [term for term in terms if term not in self._costs]:
             self._costs.update(zip(new, lexicon.costs(new), strict=True))
-            self._offered += [term for term in new if self._costs[term] < _RARE]
+        offered = [term for term, nats in self._costs.items() if nats < _RARE]
 
         shorter = [
             tuple(term for term in each if term != gone)
@@ -198,24 +197,27 @@ class Neighbours:
             if gone not in lexicon.fixed
         ]
         yield from shorter
-        for each in (*leaders, *shorter):
-            done, self._grown[frozenset(each)] = (
-                self._grown.get(frozenset(each), 0),
-                len(self._offered),
-            )
-            if len(each) < MAX_TERMS:
-                yield from ((*each, term) for term in self._offered[done:] if term not in each)
+        for each in leaders + shorter:
+            if frozenset(each) not in self._grown and len(each) < MAX_TERMS:
+                self._grown.add(frozenset(each))
+                yield from ((*each, term) for term in offered if term not in each)
 
+    def _leaders(self, tried: Scores) -> list[Equation]:
+        """Return the best of each length and left side, then the second best, and so on.
 
-def _leaders(tried: Scores) -> list[Equation]:
-    """Return the best equations, with at most two of any one length and left side."""
-    rewards = {each: reward for each, reward in tried.items() if reward is not None}
-    counts: Counter[tuple[int, Term]] = Counter()
-    leaders = []
-    for each in sorted(rewards, key=rewards.__getitem__, reverse=True):
-        counts[kind := (len(each), each[0])] += 1
-        if counts[kind] <= 2:
-            leaders.append(each)
-        if len(leaders) == _LEADERS:
-            break
-    return leaders
+        So a poor short equation gets its turn too, and finds terms that are of use only together.
+        """
+        rewards = {each: reward for each, reward in tried.items() if reward is not None}
+        ranked = sorted(rewards, key=rewards.__getitem__, reverse=True)
+        kinds: dict[tuple[int, Term], list[Equation]] = {}
+        for each in ranked:
+            kind = kinds.setdefault((len(each), each[0]), [])
+            if (
+                len(kind) < _LEADERS
+                and len(each) <= len(ranked[0]) + 2
+                and each not in self._edited
+            ):
+                kind.append(each)
+        leaders = [*filter(None, chain(*zip_longest(*kinds.values())))][:_LEADERS]
+        self._edited.update(leaders)
+        return leaders
