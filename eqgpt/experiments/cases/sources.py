@@ -1,5 +1,6 @@
 """Other people's files: found or fetched at run time, checked by hash, never committed."""
 
+import hashlib
 import os
 import subprocess
 import sys
@@ -8,8 +9,6 @@ import zipfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-
-import pooch
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.storage import cache_dir, writing_cache
@@ -71,8 +70,6 @@ LABORATORIES = {
     "series": "vincentarelbundock/Rdatasets/1dcc2bf5f955cc1224a3e1307256e1fe86b68dae/csv/datasets",
 }
 
-pooch.get_logger().setLevel("WARNING")  # or a first run would print more than later ones
-
 
 class MissingDataError(InputError):
     """The file is not on this machine and could not be fetched."""
@@ -133,6 +130,9 @@ def _fetch(
     """Return a file from the cache. If it is absent or damaged there, pooch gets it."""
     if _intact(path := cache_dir("data") / name):
         return path
+    import pooch  # only now: in a notebook its import warns about progress bars
+
+    pooch.get_logger().setLevel("WARNING")  # or a first run would print more than later ones
     files = pooch.Pooch(_writable(path.parent), "", {name: SHA256[name]}, {name: address}, retries)
     return Path(files.fetch(name, downloader=downloader))
 
@@ -161,7 +161,8 @@ def _local_folder() -> Path | None:
 
 
 def _intact(path: Path, name: str | None = None) -> bool:
-    return os.access(path, os.R_OK) and pooch.file_hash(path) == SHA256[name or path.name]
+    wanted = SHA256[name or path.name]
+    return os.access(path, os.R_OK) and hashlib.sha256(path.read_bytes()).hexdigest() == wanted
 
 
 def _checked(path: Path, name: str | None = None) -> Path:
