@@ -1,4 +1,4 @@
-"""The protocols that benchmark our default. `python -m eqgpt.experiments NAME` runs one."""
+"""The protocols that benchmark our methods. `python -m eqgpt.experiments NAME` runs one."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -11,7 +11,7 @@ from eqgpt.experiments.protocols import Protocol, cells
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
 
-from . import bank, odebench, searchers, verdicts, whole_grids
+from . import bank, odebench, robust, searchers, verdicts, whole_grids
 from .bank import fitted, typed
 
 
@@ -90,6 +90,8 @@ PROTOCOLS = {
         run_grid_part,
         [cell for part, runs in _GRID_PARTS.items() for cell in _with_and_without(part, runs)],
     ),
+    "robust_bank": Protocol("bank", robust.run_cell, robust.bank_cells()),
+    "robust_parts": Protocol("ablations", robust.run_cell, robust.ablation_cells()),
     "sindy": Protocol("peers", peers.run_cell, _of_peers(peers.SINDY, [0, 1, 2])),
     "searchers": Protocol("peers", searchers.run_cell, _of_peers(peers.SEARCHERS, [0])),
     "grid_sindy": Protocol(

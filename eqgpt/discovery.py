@@ -232,7 +232,7 @@ def _by_default(
     from .automatic.systems import choose_all
     from .generators import generator_for
 
-    problems, notes = [], []
+    problems, notes = [], list[str]()
     for data, known, hold_out, corpus, weights, seed, device, progress in tasks:
         seconds: dict[str, float] = {}
         with timed(seconds, "generator"):

@@ -15,6 +15,7 @@ their scripts. `ROBUST` is our repair, whose changes to steps 1 and 2 are in `ro
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import scipy.ndimage
@@ -25,7 +26,7 @@ from .common.errors import InputError
 from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
 from .common.stopwatch import timed
-from .language.columns import Columns, jet_symbols
+from .language.columns import Columns, jet_symbols, symbols_of
 from .language.generator import Generator
 from .language.knowledge import Knowledge
 from .language.lexicon import Lexicon
@@ -158,7 +159,7 @@ def search(
     seed = seed if settings.search_seed is None else settings.search_seed
     rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     generator = deepcopy(generator) if settings.surprise else generator
-    masked = _masked(generator, runs) if settings.mask_words else []
+    masked = [word for word in generator.words(lexicon.roles) if _masked(word, runs, settings)]
     scores_of = judge(runs, settings, lexicon, reward)
     neighbours = robust.Neighbours(lexicon, masked)
     tried, rounds = {} if tried is None else tried, []
@@ -186,14 +187,13 @@ def judge(
     return lambda equations: {e: _score(e, runs, settings.penalty, reward) for e in equations}
 
 
-def _masked(generator: Generator, runs: Sequence[Columns]) -> list[Term]:
-    """Return the words that the authors mask: undefined ones, and Laplacians on a line."""
-    return [
-        word
-        for word in generator.words(runs[0].roles)
-        if any(run(word) is None for run in runs)
-        or ("Laplace" in term_text(word) and "y" not in runs[0].roles)
-    ]
+def _masked(word: Term, runs: Sequence[Columns], settings: Settings) -> bool:
+    """Say whether a word is never drawn."""
+    roles = runs[0].roles
+    if settings.mask_time and any("t" in name for name in symbols_of(word, roles)):
+        return True
+    flat = "Laplace" in term_text(word) and "y" not in roles
+    return settings.mask_words and (flat or any(run(word) is None for run in runs))
 
 
 def best(rewards: Elite, count: int = 10) -> Elite:
@@ -258,10 +258,9 @@ def solve(
         models = models or [fit_to(run, settings, seed, device, progress) for run in data]
 
     with timed(seconds, "columns"):
-        given = nodes or [None] * len(data)
         columns = [
             columns_of(model, run, at, settings, lexicon)
-            for model, run, at in zip(models, data, given, strict=True)
+            for model, run, at in zip(models, data, nodes or repeat(None), strict=False)
         ]
     for term in lexicon.fixed:
         if any(run(term) is None for run in columns):
@@ -321,7 +320,7 @@ def refine(
     rows = np.sort(split(len(run), settings, seed)[1])
     samples = run.points[rows], run.values[rows]
     nodes, average = np.column_stack([meta.values[axis] for axis in meta.roles]), meta.reduce
-    if settings.pinn_at_samples and len(model.roles) == 2:  # unless a term is singular there
+    if settings.pinn_at_samples:  # unless a term is singular there
         at_samples = Columns(model(samples[0], jet_symbols(equation, model.roles)), model.roles)
         if at_samples.of(equation) is not None:
             nodes, average = samples[0], at_samples.reduce

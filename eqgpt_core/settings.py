@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt, Lt
 
-PAPER_VERSION = 3  # raise it with any change that moves the results of a recipe
+PAPER_VERSION = 4  # raise it with any change that moves the results of a recipe
 
 Count = Annotated[int, Gt(0)]
 CountOrZero = Annotated[int, Ge(0)]
@@ -64,6 +64,7 @@ class Settings:
     elite: Count = 10
     edits: CountOrZero = 0  # how often in a round the neighbours of the best are tried
     mask_words: bool = False  # never draw an undefined word, or a Laplacian on a line
+    mask_time: bool = False  # never draw a word with a t, since the left side is given
     left_sides_differ: bool = False  # the same terms with another left side are another equation
     tune_epochs: CountOrZero = 5
     tune_rate: Rate = _PAPER_TUNING / (2 * 64)
@@ -77,7 +78,7 @@ class Settings:
     pinn_decay: bool = True  # the rate falls to zero, so that the last epoch is a settled one
     pinn_samples: Count = 10_000  # the most that one epoch takes
     pinn_nodes: Count = 500  # the most at which one epoch takes the residual
-    pinn_at_samples: bool = False  # on two axes, the samples are the nodes
+    pinn_at_samples: bool = False  # the samples are the nodes
     total_least_squares: bool = False  # for the coefficients
 
 
@@ -101,7 +102,6 @@ AUTHORS = Settings(
     scale_data=False,
     first_weights="plain",
     first_rational="soft",
-    surrogate_steps=20_000,
     validation=1 / 3,  # they train on 10,000 samples, and validate on 5,000 more
     check_every=500,
     patience=1500,

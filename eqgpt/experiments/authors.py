@@ -3,6 +3,7 @@
 These are facts from their scripts (github.com/woshixuhao/EqGPT) and from the paper.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,11 +18,17 @@ from eqgpt_core.numerics.region import nodes_of
 from eqgpt_core.settings import AUTHORS, FAST, Settings
 
 from ..settings import paper_settings
-from .cases import shuttle
+from .cases import shuttle, tank
 
 RECIPES = ("authors", "fast", "robust")
 _OF_THE_SEARCH = ("generator_", "tune_", "mask_words", "left_sides_differ")
 _WHOLE, _BATCH = 10_000, 4096  # more samples than the first are taken in batches of the second
+
+
+Nodes = Callable[[Observations], np.ndarray]
+Units = Callable[
+    [Observations], tuple[Any, Any, float]
+]  # the axes' zeros and units, and the field's
 
 
 @dataclass(frozen=True)
@@ -29,14 +36,17 @@ class Setup:
     """How the authors treat one data set."""
 
     options: Mapping[str, Any] = field(default_factory=dict)  # changes to `paper.AUTHORS`
+    effort: Mapping[str, Any] = field(default_factory=dict)  # those that our fast recipe ignores
     points: int = 10_000  # to train on
     further: int = 5000  # to validate on
-    nodes: Callable[[Observations], np.ndarray] | None = None  # of the whole field, if no window
+    nodes: Nodes | None = None  # of the whole field, if no window
     constant: bool = False  # whether every equation is given a constant term
     gain: float = 1.0  # by which the field is multiplied while the network learns it
     left: str | None = None  # in the data's own names, if they fix it and the case does not
     words: tuple[str, ...] = ()  # added to the vocabulary, for fields other than the generator's
     differences: bool = False  # in place of the network
+    searched: Units | None = None  # the units of the search, if not the case's own
+    fitted: Units | None = None  # those of the coefficients, from a second surrogate
     # The true terms in their words, where the case states them otherwise. No search sees these:
     # they only tell, after a miss, what reward the truth could have had.
     spelling: tuple[str, ...] = ()
@@ -92,9 +102,25 @@ def _inner_cells(data: Observations) -> np.ndarray:
     return np.random.default_rng(0).permutation(_inner_nodes(3, data))[:10_000]
 
 
+def _on_a_plane(activation: str, points: int, nodes: Nodes, **more: Any) -> Setup:
+    """Their PINN takes every sample in both losses."""
+    options = {"activation": activation, "penalty": 1.0}
+    return Setup(
+        options, {"pinn_samples": points, "pinn_nodes": points}, points, 1000, nodes, **more
+    )
+
+
+def _in_batches(points: int, at_samples: bool = False) -> dict[str, Any]:
+    """Return their PINN on three axes: 100 passes over the samples, in batches of 50,000."""
+    steps = 100 * math.ceil(points / 50_000)
+    return {"pinn_epochs": steps, "pinn_samples": 50_000, "pinn_at_samples": at_samples}
+
+
 _DOT = "(v_x*w_x + v_y*w_y + v_z*w_z)"
 _IN_3D = {"activation": "rational", "pinn_epochs": 100}
 _TANK = {"activation": "sin", "layers": 6, "width": 60, "penalty": 0.02, "validation": 0.05}
+# The paper has no PINN for the tank: Table S3's coefficients are those of the regression.
+_TANK |= {"mask_time": True, "pinn_epochs": 0}
 # The generator's own words stand for the pressure, v. The saturation is u, and the permeability w.
 _FLOOD = Setup(
     {"samples": 600, "penalty": 0.1},
@@ -122,27 +148,28 @@ SETUPS = {
     "eq_7_2_12": _line((0.2, 4.8), (0.4, 9.6)),
     "eq_6_12_28": _line((0.2, 4.8), (0.4, 9.6)),
     "fujita_storm": _line((0.2, 4.8), (0.2, 4.8)),
-    "disk": Setup({"activation": "sin", "penalty": 1.0}, 30_000, 1000, _polar),
-    "smiley": Setup(
-        {"activation": "rational", "penalty": 1.0}, 30_000, 1000, partial(_inner_nodes, 8)
+    "disk": _on_a_plane("sin", 30_000, _polar),
+    "smiley": _on_a_plane("rational", 30_000, partial(_inner_nodes, 8)),
+    # The paper gives this one a constant term. Their script means to, but tests for another name.
+    "eitech": _on_a_plane(
+        "sin", 45_000, partial(_inner_nodes, 8), constant=True, spelling=("Laplace(u)", "1")
     ),
-    "eitech": Setup(
-        {"activation": "sin", "penalty": 1.0},
-        45_000,
-        1000,
-        partial(_inner_nodes, 8),
-        constant=True,
-        spelling=("Laplace(u)", "1"),
+    "shuttle": Setup(
+        _IN_3D | {"penalty": 1.0},
+        _in_batches(400_000) | {"surrogate_steps": 100_000},
+        400_000,
+        nodes=_inside_shuttle,
     ),
-    "shuttle": Setup(_IN_3D | {"penalty": 1.0}, 400_000, nodes=_inside_shuttle),
     "burgers_2d": Setup(
         _IN_3D | {"penalty": 0.1, "samples": 800},
+        _in_batches(200_000, at_samples=True),
         200_000,
         nodes=_burgers_2d,
         spelling=("u_t", "u*u_x", "u*u_y", "Laplace(u)"),
     ),
     "membrane": Setup(
         _IN_3D | {"penalty": 1.0, "samples": 800},
+        _in_batches(295_000),
         295_000,
         nodes=_membrane,
         gain=10,
@@ -150,9 +177,10 @@ SETUPS = {
     ),
     "water": _FLOOD,
     "oil": _FLOOD,
-    # The paper has no PINN for the tank: Table S3's coefficients are those of the regression.
-    "tank": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, _cameras),
-    "twelve_runs": Setup(_TANK | {"pinn_epochs": 0}, 1_000_000, 0, left="eta_t"),
+    "tank": Setup(
+        _TANK, {}, 1_000_000, 0, _cameras, searched=tank.scales, fitted=lambda _: ([8, 0], 1, 1)
+    ),
+    "twelve_runs": Setup(_TANK, {}, 1_000_000, 0, left="eta_t"),
 }
 
 
@@ -167,8 +195,17 @@ def setup_of(case: str, recipe: str = "authors") -> Setup:
     setup = SETUPS.get(case, Setup())
     if recipe == "robust":
         nodes = setup.nodes if setup.differences else None
-        return Setup({}, setup.points, 0, nodes, left=setup.left, differences=setup.differences)
-    return setup if recipe == "authors" else replace(setup, further=0, gain=1.0)
+        return Setup({}, {}, setup.points, 0, nodes, left=setup.left, differences=setup.differences)
+    return setup if recipe == "authors" else replace(setup, effort={}, further=0, gain=1.0)
+
+
+def departures(case: str, options: str = "") -> list[str]:
+    """Return where a run by the authors' recipe does less than their scripts, to save time."""
+    setup = setup_of(case)
+    batches = setup.points > _WHOLE and not setup.differences
+    return [f"batches of {_BATCH:,}"] * batches + ["a PINN on 500 nodes"] * (
+        "pinn_nodes" in options
+    )
 
 
 def settings_of(
@@ -179,7 +216,7 @@ def settings_of(
     chosen: dict[str, Any] = {"recipe": "robust"}
     if recipe != "robust":
         chosen = {"recipe": "authors", "validation": setup.further / (points + setup.further)}
-        chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options}
+        chosen |= {"batch": _BATCH if points > _WHOLE else 0, **setup.options, **setup.effort}
     if recipe == "fast":  # their generator and search, with our surrogate and PINN
         ours = {n: v for n, v in vars(FAST).items() if v != getattr(AUTHORS, n) or n == "batch"}
         chosen |= {n: v for n, v in ours.items() if not n.startswith(_OF_THE_SEARCH)}

@@ -1,11 +1,12 @@
 """The paper's method on one case, set up as a recipe says.
 
-`paper.solve` does the work. The networks are kept on disk and the PINN's results in memory, so
-that further searches on the same samples cost seconds.
+`paper.solve` does the work. The networks and the PINN's results are kept in the cache, so that
+further searches on the same samples cost seconds.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.stopwatch import timed
+from eqgpt_core.common.storage import cached
 from eqgpt_core.language import corpus as corpora
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Generator, Recipe, pretrained, widened
@@ -56,7 +58,6 @@ class Trial:
     settings: Settings  # without the search's seed
     device: str = "cpu"
     progress: bool = False
-    _refined: dict[paper.Equation, list[pinn.History]] = field(default_factory=dict)
 
     @cached_property
     def setup(self) -> authors.Setup:
@@ -70,31 +71,40 @@ class Trial:
     def _stated(self) -> paper.Equation:
         return tuple(parse_terms(self.case.equation)) if self.case.equation else ()
 
-    @cached_property
-    def nodes(self) -> list[np.ndarray] | None:
-        """Return each run's meta-data, if the authors chose nodes and no window is given."""
+    def _in_units(
+        self, units: authors.Units | None
+    ) -> tuple[list[Observations], list[np.ndarray] | None]:
+        """Return the runs, and the authors' nodes for each unless a window is given."""
+        changes = [units(run) if units else (0.0, 1.0, 1.0) for run in self.runs]
+        runs = [
+            replace(run, points=(run.points - zero) / size, values=run.values / height)
+            for run, (zero, size, height) in zip(self.runs, changes, strict=True)
+        ]
         if not self.setup.nodes or self.settings.window:
-            return None
-        return list(map(self.setup.nodes, [self.case.load(), *self.case.further_runs()]))
+            return runs, None
+        nodes = map(self.setup.nodes, [self.case.load(), *self.case.further_runs()])
+        return runs, [
+            (at - zero) / size for at, (zero, size, _) in zip(nodes, changes, strict=True)
+        ]
 
     def search(
         self, corpus: Corpus, search_seed: int | None = None, refine_wrong: bool = True
     ) -> Result:
         """Run one search, and then the PINN. A sweep spares the PINN on a wrong equation."""
         settings, seconds = replace(self.settings, search_seed=search_seed), dict[str, float]()
-        frame = self.runs[0].frame
+        frame, (runs, nodes) = self.runs[0].frame, self._in_units(self.setup.searched)
         with one_thread():
             with timed(seconds, "generator"):
                 generator, notes = self.generator(corpus)
                 lexicon = self._lexicon(generator)
             with timed(seconds, "surrogate"):
-                models = list(map(self._model, self.runs))
+                models = list(map(self._model, runs))
             solution = paper.solve(
-                self.runs,
+                runs,
                 generator,
                 replace(settings, pinn_epochs=0),
                 self.seed,
-                nodes=self.nodes,
+                nodes=nodes,
                 models=models,
                 lexicon=lexicon,
                 progress=self.progress,
@@ -109,7 +119,17 @@ class Trial:
             about["winner"] = ", ".join(sorted(term_text(term, frame) for term in winner))
             if truth := tuple(map(parse_term, self.setup.spelling)) or self._stated:
                 about["truth"] = misses.explain(truth, solution, settings)
-            found = result_of(self.runs, replace(solution, seconds=seconds), about)
+            if self.setup.fitted:
+                runs, nodes = self._in_units(self.setup.fitted)
+                with timed(seconds, "surrogate"):
+                    models = list(map(self._model, runs))
+                each_run = zip(models, runs, nodes or repeat(None), strict=False)
+                columns = [paper.columns_of(*each, settings, lexicon) for each in each_run]
+                solution = replace(solution, models=models, columns=columns)
+                notes.append(
+                    "As the authors did, we searched in scaled units and fitted in others."
+                )
+            found = result_of(runs, replace(solution, seconds=seconds), about)
             return Result(**vars(replace(found, notes=(*found.notes, *notes))))
 
     def generator(self, corpus: Corpus) -> tuple[Generator, list[str]]:
@@ -160,16 +180,20 @@ class Trial:
     def _refine(self, winner: paper.Equation, columns: list[Columns]) -> list[pinn.History]:
         """Return each run's PINN. It does not depend on the order of the right side's terms."""
         ordered = (winner[0], *sorted(winner[1:]))
-        if ordered not in self._refined:
-            histories = []
-            for run, meta in zip(self.runs, columns, strict=True):
-                history = paper.refine(
-                    self._network(run), run, ordered, meta, self.settings, self.seed, self.progress
-                )
-                histories.append(history)
-            self._refined[ordered] = histories
         order = list(map(ordered.index, winner))
-        return [replace(h, coefficients=h.coefficients[:, order]) for h in self._refined[ordered]]
+        histories = (self._history(r, ordered, c) for r, c in zip(self.runs, columns, strict=True))
+        return [replace(each, coefficients=each.coefficients[:, order]) for each in histories]
+
+    def _history(self, run: Observations, terms: paper.Equation, meta: Columns) -> pinn.History:
+        def arrays() -> dict[str, np.ndarray]:
+            model = self._network(run)
+            return vars(
+                paper.refine(model, run, terms, meta, self.settings, self.seed, self.progress)
+            )
+
+        settings = replace(self.settings, tune_epochs=0)  # with or without, the PINN is the same
+        about = PAPER_VERSION, self.case.name, run.checksum, self.seed, self.device, settings, terms
+        return pinn.History(**cached("refinements", about, arrays))
 
     def _about(self, corpus: Corpus, generator: Generator) -> dict[str, object]:
         return {

@@ -1,7 +1,8 @@
 """The paper's experiments, as cells for its own method. The seeds were fixed before any was run.
 
 A clean case has one draw of the samples, and a noisy one three. Each draw trains one surrogate,
-on which five searches are made, or ten where the paper reports a rate over ten.
+on which five searches are made, or ten where the paper reports a rate over ten. The robust
+recipe has five draws of each condition, with one search on each.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from .cases.regions import REGIONS
 from .cases.table_s1 import TABLE_S1
 from .sweeps import Cell
 
+CONDITION = ("case", "noise", "points", "hold_out", "corpus")
 FIGURE_2 = {case.name: case.paper for case in PUBLISHED if case.paper}
 FIGURE_S2 = [case.name for case in PUBLISHED if case.name not in ("eq_8_14_1d", "compound")]
 FIGURE_S3 = ["kdv", "eq_6_2_12", "eq_8_14_1d"]
@@ -24,8 +26,10 @@ _OMISSIONS = {
     "wave": 0.25,
     "burgers_2d": 0,
 }
-_PUBLISHED_REGIONS = ("disk", "smiley", "eitech", "burgers_2d")
 _NO_PINN = "pinn_epochs=0"  # where only the structure is asked for
+_NO_TUNING = "tune_epochs=0"
+ROBUST_SEEDS = range(21, 26)  # none of them was used while the recipe was developed
+HIGHEST_2D, WHOLE_CORPUS = 0.15, 220  # the most noise at which Table S2 is right; of Fig. S3
 _QUICK_PINN = "pinn_nodes=500"  # a tenth of the time, where the paper's text gives no error
 
 
@@ -64,20 +68,44 @@ def _scripts() -> list[Cell]:
     return [
         cell
         for name, level in _OMISSIONS.items()
-        for hold_out, tuning in product((True, False), ("", ",tune_epochs=0"))
+        for hold_out, tuning in product((True, False), ("", f",{_NO_TUNING}"))
         for cell in cells([name], [level], hold_out=hold_out, options=_NO_PINN + tuning)
     ]
 
 
 def _effort() -> list[Cell]:
-    """Return clean cases that the recipe misses, with more rounds, training or generator."""
+    """Return clean cases that the recipe misses, with more rounds or a larger generator."""
     never_drawn = ["chafee_infante", "eq_6_2_12", "eq_6_12_28", "fujita_storm"]
     longer = cells([*never_drawn, "burgers_2d", "water"], options=f"{_NO_PINN},rounds=25")
     larger = f"{_NO_PINN},generator_layers=4,generator_width=128"
-    their_steps = f"{_NO_PINN},surrogate_steps=50000"
-    trained = cells(["eq_8_14_1d", "chafee_infante"], options=their_steps)
-    trained += cells(["eq_8_14_1d"], points=[1000, 500], options=their_steps)
-    return trained + longer + cells(["chafee_infante", "burgers_2d"], options=larger)
+    return longer + cells(["chafee_infante", "burgers_2d"], options=larger)
+
+
+def _robust() -> list[Cell]:
+    """Return each condition in which the paper finds its equation, once for each seed."""
+    names = ("clean", "noise", "points", "regions", "burgers_2d", "flood", "tank", "target")
+    theirs = [cell for name in (*names, "corpus_size") for cell in CELLS[f"paper_{name}"]]
+    conditions = dict.fromkeys(map(condition_of, filter(is_claimed, theirs)))
+    return [
+        {"method": "paper", "recipe": "robust", "seed": seed, "options": ""}
+        | dict(zip(CONDITION, condition, strict=True))
+        | ({"corpus": "catalogue"} if condition[-1] == "authors" else {})
+        for seed in ROBUST_SEEDS
+        for condition in conditions
+    ]
+
+
+def condition_of(cell: Cell) -> tuple[Any, ...]:
+    return tuple(cell[name] for name in CONDITION)
+
+
+def is_claimed(cell: Cell) -> bool:
+    """Say whether the paper reports the right equation under a cell's condition."""
+    name, points = cell["case"], cell["points"]
+    if name in FIGURE_2 and points and points < FIGURE_2[name].fewest_points:
+        return False
+    too_noisy = name == "burgers_2d" and cell["noise"] > HIGHEST_2D
+    return cell["corpus"] in ("authors", WHOLE_CORPUS) and not too_noisy
 
 
 CELLS = {
@@ -85,8 +113,6 @@ CELLS = {
     "paper_noise": _noise(),
     "paper_points": cells(FIGURE_2, points=[5000, 2500, 1000, 500, 100], options=_QUICK_PINN),
     "paper_regions": cells(case.name for case in REGIONS),
-    "paper_fast": cells(_PUBLISHED_REGIONS, recipe="fast")
-    + cells(["burgers_2d"], recipe="fast", hold_out=False, options=_NO_PINN),
     "paper_burgers_2d": cells(["burgers_2d"], [0.01, 0.05, 0.1, 0.15, 0.2], options=_QUICK_PINN),
     "paper_flood": cells(["water", "oil"]),
     "paper_tank": cells(["tank", "twelve_runs"]),
@@ -106,3 +132,10 @@ CELLS = {
     "paper_scripts": _scripts(),
     "paper_effort": _effort(),
 }
+_MAIN_FIGURES = ("clean", "tank", "noise", "regions", "flood", "points")
+CELLS["paper_as_scripts"] = [
+    {**cell, "hold_out": False, "options": ",".join(filter(None, [cell["options"], _NO_TUNING]))}
+    for name in _MAIN_FIGURES
+    for cell in CELLS[f"paper_{name}"]
+]
+CELLS["robust"] = _robust()

@@ -99,8 +99,8 @@ def _run(
 ) -> Result:
     case, options = _case(case), dict(options or {})
     _check(noise, points, seed)
-    count = _count(case, points, recipe)
-    _settings(case, count, method, recipe, options)  # refuses before any wait
+    count = _count(case, points, recipe or "authors")
+    _settings(case.name, count, method, recipe, options)  # refuses before any wait
     check_generator(generator, corpus, options)
     check_device(device)
     published = method == "paper" and recipe != "robust" and not generator
@@ -178,7 +178,7 @@ def sweep(
     cells = [_cell(dict(zip(_LABELS, values, strict=True))) for values in product(*lists)]
     if not scheduler:  # the workers of a cluster may have a device that this machine lacks
         check_device(device)
-    cells = [cell | ({} if device == "cpu" else {"device": device}) for cell in cells]
+    cells = cells if device == "cpu" else [{**cell, "device": device} for cell in cells]
     cells = list({key_of(cell): cell for cell in cells}.values())
     table = Path(output_dir) / "sweep.csv"
     table.parent.mkdir(parents=True, exist_ok=True)
@@ -221,9 +221,9 @@ def row_of(result: Result, case: Case, rounds: bool = False) -> Row:
 
 def settings_of(cell: Cell) -> dict[str, Any]:
     """Return the settings that a cell runs with."""
-    case, method, recipe = _case(cell["case"]), cell["method"], cell.get("recipe") or "authors"
-    count, options = _count(case, cell["points"], recipe), _from_text(cell.get("options"))
-    return asdict(_settings(case, count, method, recipe, options))
+    name, method, recipe = cell["case"], cell["method"], cell.get("recipe") or "authors"
+    count, options = _count(name, cell["points"], recipe), _from_text(cell.get("options"))
+    return asdict(_settings(name, count, method, recipe, options))
 
 
 def version_of(cell: Cell) -> int:
@@ -240,6 +240,7 @@ def _cell(labels: dict[str, Any]) -> Cell:
     """Check one combination of a sweep's arguments, and return it as plain values."""
     if not isinstance(labels["case"], str):
         raise InputError("a sweep takes the names of cases; for a Case of your own, call run")
+    _case(labels["case"])
     _check(labels["noise"], labels["points"], labels["seed"])
     method, corpus, points = labels["method"], labels["corpus"], labels["points"]
     corpus = (
@@ -300,17 +301,17 @@ def _check(noise: object, points: object, seed: object) -> None:
         raise InputError(f"seed is {seed!r}; give a whole number from 0 to 2^63 - 1")
 
 
-def _count(case: Case, points: int | str | None, recipe: str | None) -> int:
+def _count(case: str | Case, points: int | str | None, recipe: str) -> int:
     if points == "all":
-        return len(case.load())
-    return int(points or authors.setup_of(case.name, recipe or "authors").points)
+        return len(_case(case).load())
+    return int(points or authors.setup_of(_case(case).name, recipe).points)
 
 
 def _settings(
-    case: Case, points: int, method: str, recipe: str | None, options: Mapping[str, Any]
+    name: str, points: int, method: str, recipe: str | None, options: Mapping[str, Any]
 ) -> Settings | DefaultSettings:
     if method == "paper":
-        return authors.settings_of(case.name, recipe or "", points, options)
+        return authors.settings_of(name, recipe or "", points, options)
     return settings_for(method, options)
 
 

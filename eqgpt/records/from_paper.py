@@ -101,8 +101,9 @@ def result_of(
 def _fit_as_well(solution: Solution, winner: Equation) -> list[Equation]:
     """Return the three likeliest equations that the data itself does not rank below the winner.
 
-    The logarithmic reward prefers common terms, which is no evidence. So the charges are dropped:
-    a longer form of the winner counts if it fits clearly better, and any other unless clearly worse.
+    The logarithmic reward prefers common terms, which is no evidence. So the charges are dropped.
+    A longer form of the winner counts if it fits clearly better, and any other equation unless it
+    fits clearly worse.
     """
     tried = {e: r for e, r in solution.tried.items() if r is not None and e[0] == winner[0]}
     near = (each for each in tried if len(each) <= len(winner) + 1)

@@ -70,7 +70,13 @@ def in_metres(name: str, run: Observations) -> Observations:
     """Return a scaled run in the units of the authors' surrogates: m, s, and eta in cm."""
     length, period = _units(name)
     points = run.points * [length, period] + [ORIGIN, 0]
-    return replace(run, points=points, values=run.values * length)
+    return replace(run, points=points, values=run.values * length, name=name)
+
+
+def scales(run: Observations) -> tuple[list[float], list[float], float]:
+    """Return what undoes `in_metres`: the zeros and units of the paper's Eq. 14, and eta's unit."""
+    length, period = _units(run.name)
+    return [ORIGIN, 0], [length, period], length
 
 
 def simulated_coefficients(seed: int | np.random.Generator) -> np.ndarray:
