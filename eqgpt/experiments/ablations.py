@@ -6,6 +6,7 @@ A cell's `without` names those parts, with spaces between.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from ..automatic.stages import STAGES, choose
 from ..language.told import knowledge_of
 from ..records.record import Record
 from ..result import Result
-from ..settings import METHOD_VERSION, DefaultSettings, settings_for
+from ..settings import METHOD_VERSION, DefaultSettings
 from .cases import CASES
 from .scoring import error_of, score
 from .surrogates import kept
@@ -45,10 +46,10 @@ def run_cell(cell: Cell) -> Row:
     """Run one ablation. `round` is the first after which the true equation leads the search."""
     case, seed, without = CASES[cell["case"]], cell["seed"], cell["without"].split()
     data = case.samples(cell["points"], cell["noise"], seed)
-    options = {"tune_epochs": 0} if "fine-tuning" in without else {}
+    options: dict[str, Any] = {"tune_epochs": 0} if "fine-tuning" in without else {}
     options |= {"generator_epochs": 0} if "pretraining" in without else {}
     known = knowledge_of(data.frame, case.left, None, None, None, case.symmetric)
-    settings, target = settings_for("default", options), _target(case.equation or "")
+    settings, target = DefaultSettings(**options), _target(case.equation or "")
     result, problem = _without(without, [data], known, settings, target, seed)
     terms, roles = problem.proposals.pool.terms, data.frame.roles
     leaders = ({terms[n]: 1.0 for n in numbers} for numbers in problem.proposals.leaders)

@@ -46,6 +46,7 @@ _CAUSES = {
     misses.NEAR_TWIN: "a nearly equal term took the place of a true one",
     misses.OUTSCORED: "a wrong equation earned more",
     "failed": "the run failed",
+    "": "the truth won, but fitted too poorly to be reported",
 }
 
 
@@ -194,7 +195,7 @@ def _causes(runs: pd.DataFrame) -> str:
     for cause, each in wrong.groupby(
         wrong["cause"].where(wrong["status"] == "ok", "failed").fillna("")
     ):
-        text = f"In {len(each)}, {_CAUSES.get(cause, 'the truth won, but fitted too poorly to report')}"
+        text = f"In {len(each)}, {_CAUSES[cause]}"
         if cause in (misses.OUTSCORED, misses.NEAR_TWIN):
             text += f", most often `{each['winner'].mode()[0]}`"
         sentences.append(text + ".")
