@@ -8,6 +8,8 @@ PROFILE ?= quick
 ONLY ?=
 # `make figures CHECK=1` compares the figures with the committed ones, and changes none of those.
 CHECK ?=
+# `make figures STORE=1` also keeps the new outputs in the notebooks, where nbval compares them.
+STORE ?=
 # Further formats for `make figures`, which go to out/figures: "pdf svg" and, for tables, "csv tex".
 FORMATS ?= $(EQGPT_FORMATS)
 # The address of a Dask scheduler for the sweeps.
@@ -93,7 +95,8 @@ test-notebooks: install
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
 	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m benchmarks.figures $(ONLY) \
-		--profile $(PROFILE) $(if $(filter-out 0,$(CHECK)),--check) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+		--profile $(PROFILE) $(if $(filter-out 0,$(CHECK)),--check) \
+		$(if $(filter-out 0,$(STORE)),--store) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
 # sail-kd's searchers, for notebook 09, in an environment of their own.
 peers: .venv-kd/.installed

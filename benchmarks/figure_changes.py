@@ -14,19 +14,20 @@ _NUMBER = re.compile(r"\d[\d.,]*(e[-+]?\d+)?")
 
 def differences(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Iterator[str]:
     """Yield what has changed by more than the stored tolerance, a share of the panel's extent."""
-    by_chance = stored["tolerance"] >= _BY_CHANCE
     if len(stored["panels"]) != len(fresh["panels"]):
         yield f"it has {len(fresh['panels'])} panels, and had {len(stored['panels'])}"
     for number, (old, new) in enumerate(zip(stored["panels"], fresh["panels"], strict=False), 1):
+        tolerance = old.get("tolerance", stored["tolerance"])
+        by_chance = tolerance >= _BY_CHANCE
         if not by_chance and _words(old["title"]) != _words(new["title"]):
             yield f"panel {number} is titled {new['title']!r}, and was {old['title']!r}"
-        for name in sorted({*old, *new} - {"title"}):
+        for name in sorted({*old, *new} - {"title", "tolerance"}):
             if name not in old or name not in new:
                 yield f"panel {number} has {'gained' if name in new else 'lost'} its {name}"
-            elif (shift := _shift(old[name], new[name]["values"], by_chance)) > stored["tolerance"]:
+            elif (shift := _shift(old[name], new[name]["values"], by_chance)) > tolerance:
                 yield (
                     f"in panel {number}, the {name} moved by {shift:.1%} of the extent, "
-                    f"where {stored['tolerance']:.0%} is allowed"
+                    f"where {tolerance:.0%} is allowed"
                 )
 
 

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 
 from eqgpt.experiments.cases.sources import SHA256
@@ -26,17 +27,17 @@ from .figure_changes import differences
 from .pages import export
 
 FORMAT = 1
-# Notebook 13 would take the authors' corpus where a machine has it, and then draw another figure.
-_ON_ANY_MACHINE = {"13_one_experiment": {"corpus": "catalogue"}}
 _LIBRARIES = ("eqgpt", "torch", "numpy", "scipy", "sympy", "matplotlib", "pandas", "pysindy")
 
 
-def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: Any) -> list[str]:
+def regenerate(
+    repository: Path, notebook: Path, check: bool = False, store: bool = False, **wanted: Any
+) -> list[str]:
     """Run it in out/figures, with those of the `wanted` parameters that it has.
 
     Return what went wrong: a cell's error, tables with failed rows, figures that were not drawn
     and, in a `check`, figures that have changed. Nothing committed changes in a check, or if
-    anything went wrong.
+    anything went wrong. With `store`, the notebook itself keeps the new outputs.
     """
     scratch, figures = repository / "out" / "figures", repository / "figures"
     scratch.mkdir(parents=True, exist_ok=True)
@@ -69,6 +70,8 @@ def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: 
         trouble += [each for name in sorted(drawn) for each in _changes(name, figures, scratch)]
     if trouble or check:
         return trouble
+    if store:
+        _keep_outputs(notebook, executed)
     for path in tables:
         settings = read_table(path).attrs["settings"]
         add_rows(repository / "data" / "results" / path.name, read_rows(path), settings)
@@ -86,6 +89,18 @@ def regenerate(repository: Path, notebook: Path, check: bool = False, **wanted: 
     }
     _record(figures / "manifest.json", entry)
     return []
+
+
+def _keep_outputs(path: Path, executed: Any) -> None:
+    """Put a run's outputs into the notebook, without papermill's cell and its timings."""
+    notebook = nbformat.read(path, 4)
+    ran = (c for c in executed.cells if "injected-parameters" not in c.metadata.get("tags", ()))
+    code = (pair for pair in zip(notebook.cells, ran, strict=True) if pair[0].cell_type == "code")
+    for count, (cell, done) in enumerate(code, 1):
+        cell.outputs, cell.execution_count = done.outputs, count
+        for output in cell.outputs:
+            output.update({"execution_count": count} if "execution_count" in output else {})
+    write_text(path, nbformat.writes(notebook) + "\n")
 
 
 def _why(executed: Any) -> str:
@@ -146,7 +161,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--profile", choices=("quick", "full"), default="quick")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster for the sweeps")
     parser.add_argument("--check", action="store_true", help="compare, and change no stored file")
+    parser.add_argument("--store", action="store_true", help="keep the outputs in notebooks/ too")
     options = parser.parse_args(arguments)
+    if options.store and (options.check or options.profile != "quick"):
+        parser.error("the notebooks store their quick run; leave --check and --profile out")
     try:
         repository = root()
         export(repository / "out" / "figures" / "tables", formats())
@@ -162,9 +180,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 repository,
                 path,
                 options.check,
+                options.store,
                 profile=options.profile,
                 scheduler=options.scheduler,
-                **_ON_ANY_MACHINE.get(path.stem, {}),
             )
         except RuntimeError as error:  # the kernel died, or never started
             trouble = [f"{type(error).__name__}: {error}"]

@@ -16,8 +16,7 @@ from eqgpt_core.language.terms import parse_terms
 from eqgpt_core.numerics.region import nodes_of
 
 from ..readers import read
-from ..result import Result
-from .breaking import restated
+from ..result import FittedTerm, Result
 from .cases.sources import GITHUB, laboratory_file
 
 DEPTH, GRAVITY, FRAME_RATE = 0.032, 9.81, 50  # of the flume: m, m/s^2, frames a second
@@ -52,8 +51,10 @@ def crossing(run: Observations) -> tuple[tuple[float, float], float]:
 
 def stated(result: Result, equation: str) -> Result:
     """Return a result with another equation in the same names, to be simulated in the same way."""
-    weights = parse_terms(equation, result.frame)
-    return restated(result, list(weights), list(weights.values()))
+    terms = tuple(FittedTerm(*each) for each in parse_terms(equation, result.frame).items())
+    return replace(
+        result, terms=terms, verdict="ambiguous", reason="Given.", runs=(), held_out=None
+    )
 
 
 def rod_files(server: str | None = GITHUB) -> list[Path]:

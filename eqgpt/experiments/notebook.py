@@ -12,6 +12,7 @@ import json
 import os
 import re
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from functools import partial, reduce
 from operator import or_
@@ -57,6 +58,12 @@ def _options(value: Any) -> dict[str, Any]:
 
 
 PATH = Annotated[str, BeforeValidator(_path)]
+# The parameters of a notebook that draws from sweeps, and those of a lesson on one experiment.
+SWEEPS: dict[str, Any] = {"profile": ("quick", "full"), "seed": int, "workers": int}
+SWEEPS |= {"scheduler": str | None, "output_dir": PATH | None}
+LESSON = SWEEPS | {"noise": float, "points": int | None, "options": dict | None, "hold_out": bool}
+LESSON |= {"recipe": Literal["fast", "authors", "robust"] | None}
+BY_CHANCE = 0.5  # the tolerance for a search by the paper's method, whose winner turns on rounding
 _READERS: dict[Any, Any] = {str: _text, int: _number, float: _number, dict: _options}
 _READERS[object] = lambda value: None if value in ("", "None") else value  # its reader checks it
 
@@ -110,8 +117,12 @@ def save_figure(
     `credit` goes beside the figure: whose method made it, and from what data. `tolerance` is the
     share of a panel by which `make figures CHECK=1` lets a mark move. `EQGPT_FORMATS` may ask for
     pdf and svg too. Nothing is returned, so no local path ends up in a cell's output.
+    A panel whose `gid` is "by chance" has the tolerance `BY_CHANCE`, whatever the others have.
     """
     path, panels = output_folder(output_dir) / name.removesuffix(".png"), numbers_of(figure)
+    drawn = (axes for axes in figure.axes if axes.get_label() != "<colorbar>")
+    for panel, axes in zip(panels, drawn, strict=True):
+        panel |= {"tolerance": BY_CHANCE} if axes.get_gid() == "by chance" else {}
     if credit:
         # Cropping moves a figure's legend to the very bottom, so the credit then goes on top.
         y, side = (1.01, "bottom") if figure.legends else (-0.01, "top")
@@ -121,6 +132,17 @@ def save_figure(
             figure.savefig(scratch, format=kind, dpi=180, bbox_inches="tight")
     numbers = {"format": 1, "credit": credit, "tolerance": tolerance, "panels": panels}
     write_text(Path(f"{path}.json"), json.dumps(numbers, separators=(",", ":")) + "\n")
+
+
+def viewer(output_dir: str | Path | None) -> Callable[..., None]:
+    """Return `show(figure, name, credit, tolerance)`, which saves a figure and displays it."""
+    from IPython.display import display
+
+    def show(figure: "Figure", name: str, credit: str, tolerance: float = 0.03) -> None:
+        save_figure(figure, name, output_dir, credit, tolerance)
+        display(figure)
+
+    return show
 
 
 def formats() -> list[str]:

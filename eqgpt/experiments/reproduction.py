@@ -1,114 +1,161 @@
-"""The paper's method in the notebooks: live runs, and stored ones beside the published figures."""
+"""What the lessons share: their settings, and what a search found, set against the truth."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from eqgpt_core.language.notation import equation_text
-from eqgpt_core.language.terms import parse_terms
-from eqgpt_core.settings import AUTHORS
+from eqgpt_core import paper, surrogate
+from eqgpt_core.common.frame import FIELD_ROLES, Frame
+from eqgpt_core.common.observations import Observations
+from eqgpt_core.language.corpus import Entry, hold_out, load_corpus
+from eqgpt_core.language.generator import Generator, Recipe, pretrained
+from eqgpt_core.language.lexicon import Lexicon
+from eqgpt_core.language.notation import equation_text, term_text
+from eqgpt_core.language.terms import Term, invert, multiply, parse_term, parse_terms, renamed
+from eqgpt_core.reward import least_squares
+from eqgpt_core.settings import FAST, ROBUST, Settings
 
-from ..result import Result
-from .authors import setup_of
-from .cases import CASES
+from ..language.told import knowledge_of
+from ..plots.canvas import method_of
+from ..records.record import Record, weights
+from . import authors, misses
 from .cases.case import Case
-from .running import run
-from .scoring import coefficient_error, is_right
-from .summary import over_seeds
+from .scoring import error_of, leading
 
-PAPER_METHOD, DEFAULT = "the paper's method", "our default"
-_ROUNDS = 5  # a search that never finds the equation counts as this many, as in the paper
-
-
-def live(case: str | Case, profile: str, seed: int, **arguments: Any) -> Result:
-    """Run the paper's method as a notebook's profile says, and print how it went.
-
-    `full` takes the authors' recipe. `quick` takes under a minute: our fast surrogate, a generator
-    that has read our catalogue four times, and a fifth of the PINN.
-    """
-    case = CASES[case] if isinstance(case, str) else case
-    if profile == "quick":
-        epochs = setup_of(case.name).options.get("pinn_epochs", AUTHORS.pinn_epochs)
-        options = {"generator_epochs": 4, "pinn_epochs": epochs // 5}
-        arguments = {"recipe": "fast", "corpus": "catalogue", "options": options} | arguments
-    result = run(case, seed=seed, progress=False, **arguments)
-    print(told(result, case))
-    return result
+# The fast recipe of `run` keeps the authors' generator and the length of their PINN. A lesson
+# shortens those too.
+_BRIEF = {name: value for name, value in vars(FAST).items() if name.startswith("generator_")}
 
 
-def caption(name: str, result: Result) -> str:
-    """Return a case's title, and whether a run has found its terms."""
-    return f"{CASES[name].title}: {'right' if is_right(result, CASES[name]) else 'wrong'} terms"
+def settings_of(
+    case: Case, recipe: str, points: int, options: Mapping[str, Any] | None = None
+) -> Settings:
+    """Return a recipe's settings for a case, with a shorter generator and PINN if it is "fast"."""
+    epochs = authors.settings_of(case.name, recipe, points).pinn_epochs
+    brief = _BRIEF | {"pinn_epochs": epochs // 5} if recipe == "fast" else {}
+    return authors.settings_of(case.name, recipe, points, brief | dict(options or {}))
 
 
-def told(result: Result, case: Case) -> str:
-    """Return a run's equation, and how it compares with the true one."""
-    lines = [f"{case.title}: {result.equation}   ({result.verdict})"]
-    if case.equation is None:
-        lines.append("this field obeys no equation")
-    elif is_right(result, case):
-        lines.append(f"the right terms, with an error of {coefficient_error(result, case):.2%}")
-    else:
-        lines.append(f"NOT the terms of {equation_text(parse_terms(case.equation), result.frame)}")
-    if truth := result.settings.get("truth"):
-        cause = f": {truth['cause']}" if truth["cause"] else ""
-        lines.append(f"which earn {truth['reward']:.3f}, and have the rank {truth['rank']}{cause}")
-    return "\n    ".join(lines)
+def corpus_without(cases: Iterable[Case]) -> list[Entry]:
+    """Return our catalogue, less every equation with the structure of one of these cases."""
+    entries, as_u = load_corpus(), dict.fromkeys(FIELD_ROLES, "u")
+    for case in cases:
+        target = [renamed(term, as_u) for term in parse_terms(case.equation or "")]
+        entries = hold_out(entries, target, case.load().frame.roles)
+    return entries
 
 
-def labelled(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table from `sweep`, with a `group`, a `by` and a `label` of what varies."""
-    texts = table[["noise", "points", "recipe", "options", "corpus", "hold_out"]].astype(object)
-    texts = texts.where(texts.notna() & texts.ne(""), "as usual").astype(str)
-    by_method = texts.groupby(table["method"]).nunique().max()
-    varied = texts[list(by_method.index[by_method > 1]) or ["noise"]]
-    return table.reindex(columns=[*{*table, "right", "error"}]).assign(
-        right=lambda each: each["right"].eq(True),
-        error=lambda each: each["error"].astype(float),
-        group=[CASES[name].title for name in table["case"]],
-        label=[", ".join(map(" ".join, row.items())) for _, row in varied.iterrows()],
-        by=table["method"].map({"paper": PAPER_METHOD, "default": DEFAULT}),
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The equation that a search found, beside the case's own."""
+
+    case: Case
+    frame: Frame
+    method: str  # in words
+    terms: Mapping[Term, float]  # with the coefficients of the first run
+    best: paper.Elite  # the best three structures
+    truth: Mapping[str, Any]  # how the true equation fared, as `misses.explain` says
+
+    @classmethod
+    def of(cls, solution: paper.Solution, case: Case, settings: Settings) -> Self:
+        best, method = paper.best(solution.rounds[-1], 3), method_of(vars(settings))
+        winner, terms = next(iter(best), ()), {}
+        if solution.refinements:
+            terms = dict(zip(winner, solution.refinements[0].coefficients[-1], strict=True))
+        elif winner:
+            theta = np.array(list(map(solution.columns[0], winner)))
+            terms = dict(zip(winner, least_squares(theta), strict=True))
+        setup = authors.setup_of(case.name, "robust" if settings.logarithmic else "fast")
+        stated = tuple(map(parse_term, setup.spelling)) or tuple(parse_terms(case.equation or ""))
+        truth = misses.explain(stated, solution, settings)
+        return cls(case, case.load().frame, method, terms, best, truth)
+
+    @classmethod
+    def of_result(cls, result: Record, case: Case) -> Self:
+        about = result.settings
+        truth = about.get("truth", {})
+        return cls(case, result.frame, method_of(about), weights(result.terms), {}, truth)
+
+    @property
+    def error(self) -> float:
+        """Return the mean relative error of the coefficients, or NaN if the terms are wrong."""
+        return error_of(self.terms, self.frame.roles, self.case)
+
+    @property
+    def right(self) -> bool:
+        return bool(np.isfinite(self.error)) if self.case.equation else not self.terms
+
+    @property
+    def whose(self) -> str:
+        """Return what the case's equation is called. Nobody knows the true one for the tank."""
+        return "the paper's" if self.case.name == "tank" else "the true"
+
+    @property
+    def headline(self) -> str:
+        """Return the terms alone, which do not turn on a processor's rounding as the numbers do."""
+        terms = ", ".join(sorted(term_text(term, self.frame) for term in self.terms)) or "nothing"
+        outcome = f"{'' if self.right else 'NOT '}{self.whose} terms"
+        return f"{self.case.title}, by {self.method}: {terms} ({outcome})"
+
+    def __str__(self) -> str:
+        true = plainly(parse_terms(self.case.equation)) if self.case.equation else {}
+        rows = {f"{self.whose} equation": true, "found": plainly(self.terms)}
+        lines = [
+            f"{name + ':':22}{equation_text(terms, self.frame) if terms else 'none'}"
+            for name, terms in rows.items()
+        ]
+        return "\n  ".join([self.headline, *lines, self._why()]).rstrip()
+
+    def _why(self) -> str:
+        if self.right or not self.truth:
+            return f"The coefficients are {self.error:.1%} off, on average." * (self.error >= 0)
+        subject, reward = f"{self.whose.capitalize()} equation", self.truth["reward"]
+        if reward is None:
+            return f"{subject} can earn no reward on this surrogate."
+        if self.truth["cause"] == misses.NEVER_DRAWN:
+            how = "not sampled with its best left side" if self.truth["drawn"] else "never sampled"
+            return f"{subject} would have won ({reward:.3f}), but was {how}."
+        twin = " A nearly equal term took the place of one of its own."
+        ranking = f"{subject} earns {reward:.3f}, which is place {self.truth['rank']}."
+        return ranking + twin * (self.truth["cause"] == misses.NEAR_TWIN)
+
+
+def plainly(terms: Mapping[Term, float]) -> dict[Term, float]:
+    """Return an equation with its common factors cancelled, and its time derivative first, as 1."""
+    if len(terms) < 2:
+        return dict(terms)
+    powers = [dict(term) for term in terms]
+    common = tuple(
+        (factor, min((each[factor] for each in powers), key=abs))
+        for factor in powers[0]
+        if all(each.get(factor, 0) * powers[0][factor] > 0 for each in powers)
     )
+    cancelled = {multiply(term, invert(common)): value for term, value in terms.items()}
+    first = leading(sorted(cancelled, key=lambda term: not term))
+    order = sorted(cancelled, key=lambda term: (term != first, not term, len(term_text(term))))
+    return {term: float(cancelled[term] / cancelled[first]) for term in order}
 
 
-def finished(*tables: pd.DataFrame) -> bool:
-    """Say whether all the tables' runs are done, and print how many are not."""
-    statuses = pd.concat(table["status"] for table in tables)
-    if missing := (~statuses.isin(["ok", "failed"])).sum():
-        print(f"{missing} of {len(statuses)} searches are not yet run; profile='full' runs them.")
-    return not missing
+def both_ways(
+    case: Case, runs: Sequence[Observations], corpus: Sequence[Entry], seed: int
+) -> list[Finding]:
+    """Search a further case by the paper's method, and by the robust recipe.
 
-
-def rewards(table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Return the ten best rewards of each round of each case's first search, by its title."""
-    first = table[table["rewards"].notna()].drop_duplicates("case")
-    return {
-        f"{CASES[row.case].title}: {'right' if row.right else 'wrong'}": np.array(
-            row.rewards, float
+    To save time the two share the robust recipe's surrogates, and only that recipe has a PINN.
+    """
+    frame, setup = runs[0].frame, authors.setup_of(case.name, "fast")
+    models = [surrogate.fit_to(run, ROBUST, seed) for run in runs]
+    nodes = [setup.nodes(case.load())] * len(runs) if setup.nodes else None
+    published = replace(settings_of(case, "fast", len(runs[0])), pinn_epochs=0)
+    findings = []
+    for settings, at, constant in (published, nodes, setup.constant), (ROBUST, None, False):
+        generator = pretrained(Generator(corpus, Recipe.of(settings)))
+        known = knowledge_of(frame, setup.left, "1" if constant else None, None, None, None)
+        lexicon = Lexicon.of(generator, known)
+        found = paper.solve(
+            runs, generator, settings, seed, nodes=at, models=models, lexicon=lexicon
         )
-        for row in first.itertuples()
-    }
-
-
-def figure_2(tables: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the searches against noise and against points, each with the clean ones."""
-    clean, noisy = (tables[name].assign(points=10_000) for name in ("paper_clean", "paper_noise"))
-    return pd.concat([clean, noisy]), pd.concat([clean, tables["paper_points"]])
-
-
-def figure_s2(target: pd.DataFrame) -> pd.DataFrame:
-    """Summarise `paper_target` by corpus and equation, with the mean round of the first lead."""
-    corpus = target["hold_out"].map({True: "target held out", False: "with the target"})
-    table = _titled(target).assign(corpus=corpus, round=target["round"].fillna(_ROUNDS))
-    levels = ["by", "corpus", "case"]
-    return over_seeds(table, *levels).join(table.groupby(levels)["round"].mean())
-
-
-def figure_s3(sizes: pd.DataFrame) -> pd.DataFrame:
-    """Summarise `paper_corpus_size` by equation and the size of the corpus."""
-    return over_seeds(_titled(sizes), "case", "by", "corpus")
-
-
-def _titled(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(by=PAPER_METHOD, case=[CASES[name].title for name in table["case"]])
+        findings.append(Finding.of(found, case, settings))
+    return findings

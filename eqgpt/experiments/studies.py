@@ -6,7 +6,7 @@ from .cases import CASES
 from .peers import NAMES
 from .summary import over_seeds
 
-METHODS = {"default": "Our default", "paper": "The paper's method"} | NAMES
+METHODS = {"default": "Our default"} | NAMES
 
 
 def by_method(*tables: pd.DataFrame) -> pd.DataFrame:

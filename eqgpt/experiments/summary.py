@@ -1,4 +1,4 @@
-"""The headline figures, ours beside the paper's, from the tables of `protocols.results`.
+"""The headline figures of our default, beside the paper's, from the tables of `protocols.results`.
 
 A group of runs is right if most of its seeds find the exact structure. In a median, a run that
 is wrong, failed or missing counts as an infinite error.
@@ -9,7 +9,6 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from .cases import CASES
 from .protocols import FIGURE_2
 
 
@@ -80,21 +79,6 @@ def verdict_summary(*tables: pd.DataFrame) -> pd.DataFrame:
     }
     summary = pd.DataFrame.from_dict(counts, orient="index", columns=["count", "of"]).astype(int)
     return summary.assign(share=summary["count"] / summary["of"])
-
-
-def runs_summary(table: pd.DataFrame) -> pd.DataFrame:
-    """Return single runs beside the truth and the paper's error."""
-    cases = [CASES[name] for name in table["case"]]
-    return table[["case", "noise", "status", "right", "error", "verdict", "equation"]].assign(
-        truth=[case.equation for case in cases],
-        paper_clean_error=[case.paper.clean_error if case.paper else np.nan for case in cases],
-    )
-
-
-def controls_summary(controls: pd.DataFrame) -> pd.DataFrame:
-    table = controls[["case", "status", "equation", "verdict"]].set_index("case")
-    table = table.assign(expected=[CASES[name].verdict for name in table.index])
-    return table.assign(met=table["verdict"].eq(table["expected"]))
 
 
 def _errors(table: pd.DataFrame) -> pd.Series:

@@ -7,7 +7,7 @@ from eqgpt_core.language.notation import Term
 
 from ..language.printing import percent
 from ..records.record import Record, weights
-from .canvas import BLUE, GREY, ORANGE, SMALL, listed
+from .canvas import GREY, INK, METHOD_COLOURS, PUBLISHED, SMALL, listed, method_of
 
 _MOST_NAMED = 7  # terms
 
@@ -15,11 +15,13 @@ _MOST_NAMED = 7  # terms
 def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
     """Draw a bar for the chosen equation, and for `count` runners-up."""
     chosen, held, frame = list(weights(result.terms)), result.held_out, result.frame
-    rows = [("chosen", 100 * held.error if held else 0.0, BLUE)] if chosen else []
+    method = method_of(result.settings)
+    rows = [("chosen", 100 * held.error if held else 0.0, METHOD_COLOURS[method])] if chosen else []
     for other in sorted(result.alternatives, key=lambda each: not each.rival)[:count]:
         text = _difference(list(weights(other.terms)), chosen, result)
         value = 100 * other.error if held else -other.score
-        rows += [(text + " (rival)" * bool(other.rival), value, ORANGE if other.rival else GREY)]
+        rival = bool(other.rival) and method != PUBLISHED
+        rows += [(text + " (rival)" * rival, value, INK if rival else GREY)]
     front = result.diagnostics.front if result.diagnostics else ()
     shorter = [(misfit, terms) for size, misfit, terms in front if size == len(chosen) - 1]
     if held:
@@ -40,11 +42,11 @@ def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def draw_rewards(ax: Axes, rewards: np.ndarray) -> None:
-    """Draw the best rewards of each round, later rounds in deeper blue, as the paper does."""
+def draw_rewards(ax: Axes, rewards: np.ndarray, colour: str) -> None:
+    """Draw the best rewards of each round, later rounds in a deeper shade, as the paper does."""
     for number, row in enumerate(rewards, 1):
         shade = 0.2 + 0.8 * number / len(rewards)
-        ax.plot(range(1, len(row) + 1), row, ".-", color=BLUE, alpha=shade, label=str(number))
+        ax.plot(range(1, len(row) + 1), row, ".-", color=colour, alpha=shade, label=str(number))
     ax.set(xlabel="rank", ylabel="reward", xticks=range(1, rewards.shape[-1] + 1))
     if rewards.size:
         ax.legend(title="round", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)

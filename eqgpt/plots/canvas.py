@@ -23,6 +23,9 @@ SMALL = 7  # points: no text is smaller
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 INK, GREY, PALE = "#333333", "#999999", "#ececec"
+# A method has one colour in every figure. Other groups' methods are grey.
+PUBLISHED, REPAIRED, DEFAULT = "the paper's method", "the robust recipe", "our default"
+METHOD_COLOURS = {PUBLISHED: ORANGE, REPAIRED: GREEN, DEFAULT: BLUE}
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -57,6 +60,13 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
         return figure
 
     return in_style
+
+
+def method_of(settings: Mapping[str, Any]) -> str:
+    """Return the name of the method that a result's settings, or a recipe's, belong to."""
+    if settings.get("logarithmic"):
+        return REPAIRED
+    return PUBLISHED if settings.get("method") == "paper" or "logarithmic" in settings else DEFAULT
 
 
 def new_figure(width: float, height: float) -> Figure:

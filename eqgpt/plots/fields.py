@@ -9,15 +9,14 @@ from matplotlib.figure import Figure
 
 from eqgpt_core.common.observations import Observations
 
-from ..records.record import Record, weights
-from .canvas import BLUE, ORANGE, PAGE, as_name, label, new_figure, styled, typeset, with_unit
+from .canvas import GREEN, INK, ORANGE, PAGE, as_name, label, new_figure, styled, with_unit
 
 
 @styled
 def plot_fields(fields: Mapping[str, Observations], columns: int = 5) -> Figure:
     """Draw each field of (x, t) under its title, from the samples themselves."""
     rows = math.ceil(len(fields) / columns)
-    figure = new_figure(PAGE, 1.35 * rows + 0.9 * (columns < 3))
+    figure = new_figure(PAGE, 1.35 * rows + 1.3 * (columns < 3))
     for i, (title, data) in enumerate(fields.items(), 1):
         ax, frame = figure.add_subplot(rows, columns, i), data.frame
         name = with_unit(frame.fields[0], frame)
@@ -39,39 +38,48 @@ def draw_samples(ax: Axes, points: np.ndarray, u: np.ndarray, name: str) -> None
 
 
 @styled
-def plot_flood(fields: Mapping[str, np.ndarray], results: Sequence[Record]) -> Figure:
-    """Draw fields on (x, y, z, day), and the two sides of each equation."""
-    figure = new_figure(PAGE, 4)
-    by = "the paper's method" if results[0].settings.get("method") == "paper" else "our default"
-    figure.suptitle(f"(c) A simulated water flood, and the equations that {by} finds")
-    above, below = figure.subfigures(2, 1, squeeze=False).flat
-    s, p = fields["Sw"], fields["P"]
-    views = [("$S_w$", 10, s[:, :, 4, 9]), ("$S_w$", 30, s[:, :, 4, -1])]
-    views += [("$S_w$", 30, s[:, 8, :, -1]), ("$P$", 30, p[:, :, 4, -1])]
-    for ax, (name, day, view) in zip(above.subplots(1, 4), views, strict=True):
-        upright = view.shape[1] == s.shape[2]
-        above.colorbar(ax.pcolormesh(view.T, rasterized=True), ax=ax, aspect=25)
-        ax.set_title(f"{name}, day {day}\n" + ("$y$ = 8.5 m" if upright else "$z$ = 4.5 m"))
-        ax.set(xlabel="$x$ (m)", ylabel="depth $z$ (m)" if upright else "$y$ (m)")
-        ax.yaxis.set_inverted(upright)
-    for ax, result in zip(below.subplots(1, len(results), squeeze=False)[0], results, strict=True):
-        if sides := result.diagnostics:
-            ax.plot(sides.right, sides.left, ".", alpha=0.5)
-            ax.axline((0, 0), slope=1, color="black", lw=0.6)
-        ax.set_title(typeset(weights(result.terms), result.frame, 60))
-        ax.set(xlabel="right side", ylabel="left side")
+def plot_flood(fields: Mapping[str, np.ndarray]) -> Figure:
+    """Draw the flood's fields on (x, y, z, day) at the last day: in plan, and in section."""
+    titles = {
+        "Sw": "water saturation $S_w$",
+        "P": "pressure $P$",
+        "Kw": "permeability to water $K_w$",
+        "Ko": "permeability to oil $K_o$",
+    }
+    figure = new_figure(PAGE, 3.3)
+    panels = figure.subplots(2, len(titles), sharex=True, sharey="row", height_ratios=[2.2, 1])
+    for (plan, section), (name, title) in zip(panels.T, titles.items(), strict=True):
+        field = fields[name][..., -1]
+        scale = {"vmin": field.min(), "vmax": field.max(), "rasterized": True}
+        plan.pcolormesh(field[:, :, 4].T, **scale)
+        mesh = section.pcolormesh(field[:, 8].T, **scale)
+        figure.colorbar(mesh, ax=section, location="bottom", aspect=15, fraction=0.2)
+        plan.set_title(title)
+        section.set_xlabel("$x$ (m)")
+    panels[0, 0].set_ylabel("$y$ (m), at a depth of 4.5 m")
+    panels[1, 0].set_ylabel("depth $z$ (m),\nat $y$ = 8.5 m")
+    panels[1, 0].invert_yaxis()
+    figure.suptitle(f"A simulated water flood, after {fields['Sw'].shape[-1]} days")
     return figure
 
 
 @styled
-def plot_sides(profiles: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]], title: str) -> Figure:
-    """Draw the left and the right side along x, for each window's (x, left, right)."""
-    figure = new_figure(PAGE, 2.2)
-    ax = figure.subplots()
-    for x, left, right in profiles:
-        lines = ax.plot(x, left, color=BLUE) + ax.plot(x, right, "--", color=ORANGE)
-    ax.legend(lines, ["left side", "right side"])
-    label(ax, title, "x", "rate of change")
+def plot_profiles(
+    panels: Mapping[str, Mapping[str, tuple[np.ndarray, np.ndarray]]],
+    x: str,
+    y: Sequence[str],
+    colours: Sequence[str] = (ORANGE, GREEN),
+) -> Figure:
+    """Draw each titled panel's named curves. The first is black, and `y` labels each panel."""
+    figure = new_figure(PAGE, 1.25 * len(panels) + 0.7)
+    stack = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for ax, name, (title, curves) in zip(stack, y, panels.items(), strict=True):
+        for (text, curve), colour in zip(curves.items(), (INK, *colours), strict=False):
+            ax.plot(*curve, color=colour, label=text, lw=1.6 if colour == INK else 1.1)
+        ax.set_title(title, loc="left")
+        ax.set_ylabel(name)
+    ax.set_xlabel(x)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
@@ -83,9 +91,9 @@ def plot_runs(found: np.ndarray, true: np.ndarray, names: Sequence[str], title: 
     for ax, ours, exact, name in zip(
         figure.subplots(1, len(names)), found.T, true.T, names, strict=True
     ):
-        ax.plot(exact, ours, "o")
+        ax.plot(exact, ours, "o", color=GREEN, ms=5)
         ax.axline((exact[0], exact[0]), slope=1, color="black", lw=0.8)
         ax.ticklabel_format(scilimits=(-2, 3))
         ax.locator_params(nbins=4)
-        label(ax, name, "true", "found")
+        ax.set(title=name, xlabel="true", ylabel="found")
     return figure

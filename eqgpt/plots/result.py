@@ -12,7 +12,20 @@ from eqgpt_core.common.frame import Frame
 from ..language.printing import percent
 from ..records.record import Diagnostics, Record, weights
 from .candidates import draw_candidates, draw_rewards
-from .canvas import GREY, PAGE, as_name, label, listed, new_figure, styled, typeset, with_unit
+from .canvas import (
+    GREY,
+    METHOD_COLOURS,
+    PAGE,
+    PUBLISHED,
+    as_name,
+    label,
+    listed,
+    method_of,
+    new_figure,
+    styled,
+    typeset,
+    with_unit,
+)
 
 
 @styled
@@ -34,7 +47,7 @@ def plot_result(result: Record) -> Figure:
     if data.residual is not None:
         _residual(next(panels), data, 100 * data.residual, result.frame)
     if by_reward:
-        draw_rewards(ax := next(panels), data.rewards)
+        draw_rewards(ax := next(panels), data.rewards, _colour(result))
         ax.set_title("The best rewards of each round")
     if searched:
         draw_candidates(ax := next(panels), result)
@@ -49,11 +62,15 @@ def headline(result: Record, width: int = 85) -> str:
     if not result.terms:
         return result.equation
     if result.adequate is None:
-        by = "the paper's method" if result.settings.get("method") == "paper" else "our default"
-        about = f"{result.verdict}, by {by}"
+        by = method_of(result.settings)  # the paper gives no verdict, so none is put on its method
+        about = f"by {by}" if by == PUBLISHED else f"{result.verdict}, by {by}"
     else:
         about = "your equation: " + ("adequate" if result.adequate else "not adequate")
     return f"{typeset(weights(result.terms), result.frame, width)}   ({about})"
+
+
+def _colour(result: Record) -> str:
+    return METHOD_COLOURS[method_of(result.settings)]
 
 
 def _function(ax: Axes, name: str, entry: dict[str, Any], frame: Frame) -> None:
@@ -134,7 +151,7 @@ def _sides(ax: Axes, data: Diagnostics, result: Record) -> None:
     ax.set(title=f"Does it hold?{misfit}", xlabel="right side, filtered")
     ax.set_ylabel(f"left side{', ' * bool(left)}{left}")
     if data.left.size:
-        ax.plot(data.right, data.left, ".", alpha=0.5, rasterized=True)
+        ax.plot(data.right, data.left, ".", color=_colour(result), alpha=0.5, rasterized=True)
         span = [np.nanmin(data.left), np.nanmax(data.left)]
         ax.plot(span, span, color="black", linewidth=0.6, label="equal")
         ax.legend(loc="upper left")

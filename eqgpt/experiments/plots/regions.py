@@ -1,10 +1,10 @@
-"""Fields on their true shapes, each beside the choice of its equation."""
+"""Fields on their true shapes."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import griddata
@@ -13,45 +13,50 @@ from scipy.spatial import KDTree, QhullError
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 
-from ...plots.candidates import draw_candidates, draw_rewards
-from ...plots.canvas import PAGE, as_name, label, new_figure, styled
-from ...plots.result import headline
-from ...records.record import Record
+from ...plots.canvas import GREEN, ORANGE, PAGE, as_name, label, new_figure, styled
+from ...plots.fields import draw_samples
 
 SLICES = 2  # instants of a field that changes
 PIXELS = 500  # along the longer side of a 2D picture
 DOTS = 150_000  # in a 3D view
 
 
-@styled
-def plot_regions(cases: Mapping[str, tuple[Observations, Record]]) -> Figure:
-    """Draw a row for each titled field: its shape, its equation, and the runners-up.
+def draw_field(panel: SubFigure, observations: Observations) -> None:
+    """Draw a field on a line, on a plane at rest or in motion, or in a body at rest."""
+    frame = observations.frame
+    roles = "".join(sorted(frame.roles, key="xyzt".index))
+    if not (draw := {"xt": _line, "xy": _plane, "xyz": _body, "xyt": _slices}.get(roles)):
+        raise InputError("this figure needs two or three axes; use result.plot() instead")
+    points = observations.points[:, [frame.roles.index(role) for role in roles]]
+    draw(panel, points, observations.values[:, 0], frame.names)
 
-    For the paper's method those are the ten best rewards of each round, as in its figures.
-    """
-    figure = new_figure(PAGE, 2.2 * len(cases))
-    rows = figure.subfigures(len(cases), 1, squeeze=False).flat
-    for row, (title, (observations, result)) in zip(rows, cases.items(), strict=True):
-        frame = observations.frame
-        roles = "".join(sorted(frame.roles, key="xyzt".index))
-        if roles not in ("xy", "xyz", "xyt"):
-            raise InputError(
-                "this figure needs two space axes, or three and no time; use result.plot() instead"
-            )
-        if result.diagnostics is None:
-            raise InputError(
-                "this result holds no diagnostics; load the result.json that --out writes"
-            )
-        points = observations.points[:, [frame.roles.index(role) for role in roles]]
-        left, right = row.subfigures(1, 2, squeeze=False, width_ratios=[4, 3]).flat
-        left.suptitle(title, x=0.02, ha="left", weight="bold", parse_math=False)
-        draw = {"xy": _plane, "xyz": _body, "xyt": _slices}[roles]
-        draw(left, points, observations.values[:, 0], frame.names)
-        if result.settings.get("method") == "paper":
-            draw_rewards(ax := right.subplots(), result.diagnostics.rewards)
-        else:
-            draw_candidates(ax := right.subplots(), result, count=3)
-        ax.set_title(headline(result, 48).replace("   (", "\n("))
+
+@styled
+def plot_shapes(fields: Mapping[str, Observations]) -> Figure:
+    """Draw titled fields, two to a row."""
+    figure = new_figure(PAGE, 2.1 * (rows := (len(fields) + 1) // 2))
+    panels = figure.subfigures(rows, 2, squeeze=False).flat
+    for panel, (title, field) in zip(panels, fields.items(), strict=False):
+        draw_field(panel, field)
+        panel.suptitle(title)
+    return figure
+
+
+@styled
+def plot_nodes(
+    points: np.ndarray, left_over: np.ndarray, nodes: Mapping[str, np.ndarray]
+) -> Figure:
+    """Draw what the true equation leaves at the samples, and then each titled set of nodes."""
+    figure, dots = new_figure(PAGE, 2.9), {"s": 1.2, "linewidths": 0, "rasterized": True}
+    first, *others = figure.subplots(1, 1 + len(nodes), sharex=True, sharey=True)
+    scale = LogNorm(0.01, 10, clip=True)
+    drawn = first.scatter(*points.T[:2], c=left_over, norm=scale, cmap="magma_r", **dots)
+    figure.colorbar(drawn, ax=first, location="bottom", label="residual, over the typical $u_{xx}$")
+    first.set(title="What the true equation leaves", xlabel="$x$", ylabel="$y$", aspect=1)
+    for ax, (title, at), colour in zip(others, nodes.items(), (ORANGE, GREEN), strict=False):
+        ax.scatter(*points.T[:2], color="0.85", **dots)
+        ax.scatter(*at.T[:2], color=colour, **dots)
+        ax.set(title=title, xlabel="$x$", aspect=1)
     return figure
 
 
@@ -90,6 +95,11 @@ def _picture(
     drawn = ax.imshow(image, origin="lower", extent=(left, right, bottom, top), cmap="viridis")
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     bar.ax.set_title(name, **as_name(name))
+
+
+def _line(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:
+    draw_samples(ax := panel.subplots(), points, values, names["u"])
+    label(ax, "", names["x"], names["t"])
 
 
 def _plane(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import uniform_filter1d
 
 from eqgpt_core.language.notation import Term
 
 from ...language.printing import term_latex
-from ...plots.candidates import draw_rewards
-from ...plots.canvas import COLOURS, COLUMN, PAGE, SMALL, listed, new_figure, styled
+from ...plots.canvas import INK, METHOD_COLOURS, ORANGE, PAGE, SMALL, listed, new_figure, styled
 
-_COLOURS = COLOURS[:3]
+_COLOURS = ORANGE, INK, "#e69f00"  # the paper's method, and two that no method has
 
 
 @styled
@@ -23,7 +23,7 @@ def plot_next_tokens(sentence: Sequence[str], tokens: Sequence[str], chances: np
     ax = figure.subplots()
     image = ax.imshow(chances[:, shown], cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for row, token in enumerate(map(tokens.index, sentence[1:])):
-        chance, box = chances[row, token], {"boxstyle": "round", "fc": "w", "ec": _COLOURS[1]}
+        chance, box = chances[row, token], {"boxstyle": "round", "fc": "w", "ec": ORANGE}
         ax.text(
             shown.index(token), row, f"{chance:.2f}", ha="center", va="center", bbox=box, size=SMALL
         )
@@ -110,34 +110,18 @@ def _reward(elite: Mapping[tuple[Term, ...], float], terms: tuple[Term, ...]) ->
 
 
 @styled
-def plot_rewards(searches: Mapping[str, np.ndarray], title: str) -> Figure:
-    """Show the ten best rewards of each round, for each titled search's (rounds, ten)."""
-    rows = -(-len(searches) // 3)
-    figure = new_figure(PAGE if len(searches) > 1 else 1.3 * COLUMN, 2.2 * rows + 0.3)
-    for number, (name, rewards) in enumerate(searches.items(), 1):
-        draw_rewards(ax := figure.add_subplot(rows, min(len(searches), 3), number), rewards)
-        ax.set_title(name, parse_math=False)
-    figure.suptitle(title, parse_math=False)
-    return figure
-
-
-@styled
-def plot_refinement(
-    losses: Mapping[str, np.ndarray], terms: Sequence[Term], ratios: np.ndarray
-) -> Figure:
-    """Show the PINN's losses, and each term's coefficient over its true one (epochs + 1, terms)."""
-    figure = new_figure(PAGE, 2.4)
-    left, right = figure.subplots(1, 2)
-    for (name, loss), colour in zip(losses.items(), ("0.2", "0.6"), strict=True):
-        left.semilogy(loss, color=colour, lw=1, label=name)
-    for term, error, colour in zip(terms, 100 * (ratios.T - 1), _COLOURS * 9, strict=False):
-        right.plot(error, color=colour, lw=0.7, alpha=0.6)
-        right.plot(
-            [0, len(error) - 1], error[[0, -1]], "o", color=colour, mec="k", label=listed([term])
-        )
-    right.axhline(0, color="black", lw=0.8)
-    left.set(title="The two parts of the loss", xlabel="epoch", ylabel="relative mean square")
-    right.set(title="Coefficients (dots: on all the meta-data)", xlabel="epoch", ylabel="error (%)")
-    left.legend()
-    right.legend()
+def plot_refinement(ratios: Mapping[str, np.ndarray], terms: Sequence[Term]) -> Figure:
+    """Show each method's coefficients over the true ones, (epochs + 1, terms), as its PINN runs."""
+    figure = new_figure(PAGE, 2.6)
+    panels = figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]
+    for number, (ax, term) in enumerate(zip(panels, terms, strict=True)):
+        for method, ratio in ratios.items():
+            error, colour = 100 * (ratio[:, number] - 1), METHOD_COLOURS[method]
+            course = uniform_filter1d(error, 25)  # each epoch takes other nodes
+            ax.plot(course, color=colour, alpha=0.6, label=f"the PINN of {method}")
+            ax.plot([0, len(error) - 1], error[[0, -1]], "o", color=colour, ms=6, mec="k")
+        ax.axhline(0, color="black", lw=0.8)
+        ax.set(title=f"The coefficient of {listed([term])}", xlabel="epoch")
+    panels[0].set_ylabel("error (%); dots: on all the meta-data")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
