@@ -14,13 +14,13 @@ from eqgpt_core.common.observations import MIN_POINTS, Observations
 
 from .common_units import in_common_units
 from .formats import read_file
-from .layout import arrange
+from .layout import Axes
 from .names import Request, split_names
 from .objects import to_variables
-from .probes import Axis
 from .runs import MAX_RUNS
 from .selecting import Missing, conditions, named_marks, rows_where
-from .variables import Variables, listing, numbers, shape_of, stored
+from .steps import arrange
+from .variables import Stored, Variables, listing, numbers, shape_of, stored
 
 Names = str | Sequence[str] | None
 Grid = Mapping[str, Any] | None
@@ -73,7 +73,7 @@ def read_runs(
     return found
 
 
-def _read(source: Any, request: Request, axes: dict[str, Axis], name: str) -> list[Observations]:
+def _read(source: Any, request: Request, axes: Axes, name: str) -> list[Observations]:
     if isinstance(source, Observations):
         named = (source.frame.axes, source.frame.fields, source.frame.time)
         asked = (request.coords or named[0], request.fields or named[1], request.time or named[2])
@@ -133,7 +133,7 @@ def describe(
 
 def _request(
     coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None
-) -> tuple[Request, dict[str, Axis]]:
+) -> tuple[Request, Axes]:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
     if time is not None and not (isinstance(time, str) and time):
@@ -155,17 +155,17 @@ def names_in(names: Names, option: str) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
-def _axis(name: str, source: Any) -> Axis:
+def _axis(name: str, source: Any) -> Stored | slice:
     """Return a vector, or a slice that holds the two ends of an evenly spaced axis."""
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
         with _opened(source, Request(grid=(name,))) as variables:
             source = numbers(name, stored(variables.get("u"))).copy()
-    vector = numbers(name, stored(source)).squeeze()
+    vector = numbers(name, stored(source))
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
-    return slice(*vector) if len(vector) == 2 else vector
+    return slice(*vector) if len(vector) == 2 else stored(vector)
 
 
 def input_files(data: Any, grid: Grid, *others: object) -> tuple[Path, ...]:

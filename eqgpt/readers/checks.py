@@ -7,20 +7,22 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 
+from .names import Request
+
 _MAX_REPEATED = 1 / 3  # with an axis left out, at least half of the rows repeat a point
 _FEWEST_REPLICATED = 6  # points, from which their roughness can be judged
 
 
-def checked(data: Observations, replicates: int = 1) -> Observations:
-    """Return the data without copies of rows. Each point may have so many `replicates`."""
-    data = _without_repeats(data, replicates)
-    for name, column in zip(data.frame.axes, data.points.T, strict=True):
-        if ((column == column.min()) | (column == column.max())).all():
+def checked(data: Observations, request: Request) -> Observations:
+    """Return the data without copies of rows, if derivatives can be taken along its axes."""
+    data = _without_repeats(data, request.replicates)
+    some = data.points[np.random.default_rng(0).integers(len(data), size=min(len(data), 1000))]
+    for name, *columns in zip(data.frame.axes, some.T, data.points.T, strict=True):
+        if all(len(np.unique(each)) < 3 for each in columns):
             raise InputError(
                 f"axis {name!r} has only two values, too few for a derivative; give more of them"
             )
-    scaled = (data.points - data.points.min(axis=0)) / np.ptp(data.points, axis=0)
-    if len(data.frame.axes) > 1 and np.linalg.eigvalsh(np.corrcoef(scaled.T))[0] < 1e-8:
+    if data.frame.axes[1:] and _is_flat(some) and _is_flat(data.points):
         raise InputError(
             f"one of {', '.join(data.frame.axes)} follows from the others, so derivatives along "
             "them cannot be told apart; leave it out of the coords, or give points off that line"
@@ -28,10 +30,18 @@ def checked(data: Observations, replicates: int = 1) -> Observations:
     return data
 
 
+def _is_flat(points: np.ndarray) -> bool:
+    spans = np.ptp(points, axis=0)
+    return (
+        not spans.all()
+        or np.linalg.eigvalsh(np.corrcoef(((points - points[0]) / spans).T))[0] < 1e-8
+    )
+
+
 def _without_repeats(data: Observations, replicates: int) -> Observations:
     # Equal points have equal sums. Most data has none, and is spared the slow import of pandas.
-    sums = sum(np.pi**-i * column for i, column in enumerate(data.points.T))
-    if len(np.unique(sums)) == len(data):
+    sums = np.sort(sum(np.pi**-i * column for i, column in enumerate(data.points.T)))
+    if (sums[1:] > sums[:-1]).all():
         return data
     from pandas import DataFrame  # it finds repeats by hashing, in linear time
 

@@ -42,12 +42,12 @@ def with_serial_dates(variables: Variables, request: Request) -> Variables:
 
 def check_time(name: str, value: Stored, times: np.ndarray) -> None:
     """Refuse an axis of time whose numbers do not advance as time did."""
-    if value.origin is not None and (when := _changed(times.ravel(), value.origin)):
+    if value.origin is not None and (when := _changed(times, value.origin)):
         raise InputError(
             f"{name!r} skips or repeats an hour after {when}, as if the clocks were changed; give "
             "each time its offset, such as +01:00, or +00:00 if they were not"
         )
-    if not unit_of(name, value) and _are_digits(times.ravel()):
+    if not unit_of(name, value) and _are_digits(times):
         raise InputError(
             f"{name!r} reads like the digits of a clock or a date, such as HHMM; write times like "
             f"08:04:00 or 2024-03-01, or if they are plain numbers, give a unit, as in '{name} (s)'"

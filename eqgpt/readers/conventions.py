@@ -77,7 +77,7 @@ def _decoded(
     name: str, value: Stored, attrs: Attributes, encoding: Attributes, request: Request
 ) -> Any:
     """Return the unpacked values, with NaN for those that are marked or out of the valid range."""
-    array = value.load()
+    array = np.asanyarray(value.load())
     if array.dtype.kind not in "iuf":
         return array
     missing, array = np.ma.getmaskarray(array), np.asarray(array)

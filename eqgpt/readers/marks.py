@@ -29,7 +29,9 @@ def cleared(
     A usual mark is missing only if it lies far outside the other values.
     """
     if named := request.marks_of(name, is_field=axes is not None):
-        column = np.where(np.isin(column, [*named, *np.float32(named)]), np.nan, column)
+        column = np.where(
+            np.isin(column, np.r_[named, np.array(named, np.float32)]), np.nan, column
+        )
     if axes is None and not ((column <= -99) | (column >= _HUGE)).any():
         return column
     values, counts = np.unique(column[np.isfinite(column)], return_counts=True)

@@ -4,26 +4,39 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from eqgpt_core.common.errors import InputError
 
-from .cells import is_value
+from .cells import MOMENT, WORD, kind_of
+from .columns import column_of
+from .heading import Heading, Row, is_numbers, trimmed
 from .names import Request, is_time, refers
-from .rows import Row, columns_of, counts_up, trimmed, width_of
 from .variables import Stored, Variables, is_monotonic, stored
 
 
 def as_labels(cells: list[str]) -> list[str]:
     """Return the labels of a row like `t, x=0.1, x=0.2, ...`, which heads a matrix."""
     parts = [[part.strip() for part in cell.partition("=")] for cell in trimmed(cells)[1:]]
-    if len(parts) > 2 and all(name == parts[0][0] and v and is_value(v) for name, _, v in parts):
+    if len(parts) > 2 and all(n == parts[0][0] and v and kind_of(v) != WORD for n, _, v in parts):
         return [f"{cells[0]}\\{parts[0][0]}", *(value for _, _, value in parts)]
     return cells
 
 
-def labelled_matrix(rows: list[Row], comma: bool, request: Request) -> Variables:
+def labels_of(heading: Heading) -> Row | None:
+    """Return the row of labels over a matrix: numbers, after a corner that is none."""
+    # A row of settings repeats itself.
+    above = [row for row in heading.above[-1:] if is_numbers(row[1]) and len(set(row[1])) > 3]
+    (line, first), *below = above + heading.samples[:2]
+    if below and len(first) == len(below[0][1]) - 1:
+        first = ["", *first]  # spaces cannot show an empty corner
+    is_labelled = len(first) > 3 and (not first[0] or kind_of(first[0]) == WORD)
+    return (line, trimmed(first)) if is_labelled and heading.columns[0] == 0 else None
+
+
+def labelled_matrix(labels: Row, body: pd.DataFrame, comma: bool, request: Request) -> Variables:
     """Read a matrix whose first column and first row are axes. The corner may name them."""
-    (line, (corner, *labels)), width = rows[0], len(trimmed(rows[0][1]))
+    line, (corner, *others) = labels
     names = [name.strip() for name in re.split(r"\\" if "\\" in corner else "/", corner)]
     if len(names) != 2 or not ("\\" in corner or all(map(request.is_axis, names))):
         names = [corner if request.is_axis(corner) else "", ""]
@@ -35,48 +48,53 @@ def labelled_matrix(rows: list[Row], comma: bool, request: Request) -> Variables
             "column, then that of its first row"
         )
     down, along = (name or spare.pop(0) for name in names)
-    (top,) = columns_of(iter([(line, [label]) for label in labels[: width - 1]]), 1, comma)
+    top = column_of(along, pd.Series(others, [line] * len(others)), request, comma)
     if not corner and not is_monotonic(top.load()):  # perhaps a table with a missing first value
         raise InputError(f"line {line} is neither a header nor an axis in order; add a header")
-    side, *columns = columns_of(iter(rows[1:] or rows), width, comma)
     request.notes.append(f"the first column was taken as {down!r} and the first row as {along!r}")
-    matrix = stored(np.column_stack([column.load() for column in columns]))
-    return matrix_variables(
-        replace(side, dims=(down,)), replace(top, dims=(along,)), matrix, request
-    )
+    axes = {down: column_of(down, body[0], request, comma), along: top}
+    return matrix_variables(axes, _values(body.iloc[:, 1:], comma, request), request)
 
 
-def matrix_variables(side: Stored, top: Stored, matrix: Stored, request: Request) -> Variables:
-    field = (request.fields or ("u",))[0]
-    if len({field, *side.dims, *top.dims}) < 3:
+def matrix_variables(axes: dict[str, Stored], matrix: np.ndarray, request: Request) -> Variables:
+    """Return the variables of a matrix, whose `axes` are those of its rows and of its columns."""
+    if len({request.unknown, *axes}) < 3:
         raise InputError("the matrix's axes and its field need three names; give --fields")
-    return {side.dims[0]: side, top.dims[0]: top, field: replace(matrix, dims=side.dims + top.dims)}
+    placed = {name: replace(axis, dims=(name,)) for name, axis in axes.items()}
+    return placed | {request.unknown: replace(stored(matrix), dims=tuple(axes))}
 
 
-def bare_matrix(rows: list[Row], comma: bool) -> np.ndarray:
+def bare_matrix(body: pd.DataFrame, heading: Heading, request: Request) -> np.ndarray:
     """Read a bare matrix strictly: a stray row would stretch an axis given by its ends."""
-    while not any(rows[-1][1]):
-        rows.pop()
-    if empty := [line for line, cells in rows if not any(cells)]:
+    body = body.loc[: body.last_valid_index()]
+    if len(empty := body.index[body.isna().all(axis=1)]):
         raise InputError(f"line {empty[0]} has only empty cells; delete it, or fill it with NaN")
-    if not any(cells[0] for _, cells in rows):
+    if not body[0].count():
         raise InputError("its first column is empty; delete it, or fill it with NaN")
-    labels = InputError(
+    has_labels = any(is_numbers(cells) for _, cells in heading.above[-1:])
+    if not (has_labels or {MOMENT, WORD} & set(heading.kinds)):
+        matrix, corner = _values(body, heading.comma, request), heading.samples[0][1][0]
+        if not corner and counts_up(matrix[0, 1:]) and counts_up(matrix[1:, 0]):
+            return matrix[1:, 1:]  # pandas numbers the rows and the columns
+        cornered = not corner and is_monotonic(matrix[0, 1:]) and is_monotonic(matrix[1:, 0])
+        if not (cornered or _starts_with_labels(matrix) or _starts_with_labels(matrix.T)):
+            return matrix
+    raise InputError(
         "its first row or column looks like labels; omit --grid if it has both and an empty "
         "corner, or else save the values alone"
     )
-    if not is_value(rows[0][1][0]):
-        raise labels
-    columns = columns_of(iter(rows), width_of(rows), comma)
-    if any(column.clock for column in columns):
-        raise labels
-    matrix = np.column_stack([column.load() for column in columns])
-    if not rows[0][1][0] and counts_up(matrix[0, 1:]) and counts_up(matrix[1:, 0]):
-        return matrix[1:, 1:]  # pandas numbers the rows and the columns
-    cornered = not rows[0][1][0] and is_monotonic(matrix[0, 1:]) and is_monotonic(matrix[1:, 0])
-    if cornered or _starts_with_labels(matrix) or _starts_with_labels(matrix.T):
-        raise labels
-    return matrix
+
+
+def counts_up(vector: np.ndarray) -> bool:
+    """Return whether a vector merely numbers the rows or the columns."""
+    return len(vector) > 2 and vector[0] in (0, 1) and bool((np.diff(vector) == 1).all())
+
+
+def _values(body: pd.DataFrame, comma: bool, request: Request) -> np.ndarray:
+    asked = replace(request, fields=("u",))  # so that a column of words is refused by its line
+    return np.column_stack(
+        [column_of("u", cells, asked, comma).load() for _, cells in body.items()]
+    )
 
 
 def _starts_with_labels(matrix: np.ndarray) -> bool:

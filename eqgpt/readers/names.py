@@ -9,7 +9,7 @@ from typing import Any
 from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_unit
-from .variables import Stored, Variables, dims_of, listing
+from .variables import Stored, Variables, listing
 
 _DEGREES = r"(?:[°º] ?[CFK]|℃|℉|(?i:deg(?:rees?)?[ _.]*[CFK]))(?![^\W\d])"
 _AFTER_NAME = re.compile(
@@ -38,6 +38,11 @@ class Request:
     replicates: int = 1  # how many times each point is known to have been read
     renamed: Mapping[str, str] = field(default_factory=dict)  # from the user's name to the data's
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def unknown(self) -> str:
+        """Return the name for a field that has none of its own."""
+        return (self.fields or ("u",))[0]
 
     @property
     def gathers(self) -> bool:
@@ -72,13 +77,17 @@ class Request:
     def is_coord(self, name: str) -> bool:
         return any(refers(asked, name) for asked in self.coords)
 
+    def is_field(self, name: str) -> bool:
+        return any(refers(asked, name) for asked in self.fields)
+
     def is_runs(self, name: str) -> bool:
         runs = self.runs or ""
         return refers(runs, name) or (len(runs) > 2 and refers(runs.lower(), name.lower()))
 
     def is_axis(self, name: str) -> bool:
-        named = is_space(name) or is_time(name) or self.mentions(name)
-        return named and not any(refers(asked, name) for asked in self.fields)
+        asked = (*self.coords, self.time or "", self.runs or "")
+        named = is_space(name) or is_time(name) or any(refers(each, name) for each in asked)
+        return named and not self.is_field(name)
 
 
 def refers(asked: str, name: str) -> bool:
@@ -140,9 +149,7 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
     time = request.time
     if time is not None and time not in coords:
         time = next((new for new, old in renamed.items() if old == time), None) or find(time)
-    runs = request.runs
-    if runs and not any(runs in dims_of(value) for value in variables.values()):
-        runs = find(runs)
+    runs = request.runs and find(request.runs)
     sources = [renamed.get(name, name) for name in (*coords, *fields, runs) if name]
     if twice := [name for name in sources if sources.count(name) > 1]:
         raise InputError(f"{twice[0]!r} is named twice; give each axis and field once")

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,15 +9,13 @@ from eqgpt_core.common.errors import InputError
 
 from ..units.conversion import converted
 from .flags import is_flag
+from .layout import Axes
+from .marks import cleared
 from .names import Request, is_time, unit_of, without_unit
-from .variables import Stored, Variables, check_size, listing, numbers, shape_of
-
-Axis = np.ndarray | slice  # a slice holds the two ends of an evenly spaced axis of any length
+from .variables import Stored, Variables, check_size, listing, loaded, numbers, shape_of, stored
 
 
-def gathered(
-    variables: Variables, grid: dict[str, Axis], request: Request
-) -> tuple[Variables, dict[str, Axis], Request]:
+def gathered(variables: Variables, grid: Axes, request: Request) -> tuple[Variables, Axes, Request]:
     """Stack the columns that a field such as `T=probe_*` matches, and repeat the other columns.
 
     The `grid` gives the columns' positions. If it gives none, they are replicates.
@@ -40,31 +37,33 @@ def gathered(
     check_size("the table", count * rows)
     used = {name for names in matched.values() for name in names}
     long = {
-        name: replace(value, shape=(count * rows,), dims=(), load=partial(_tiled, value, count))
+        name: replace(
+            value.holding(np.tile(loaded(name, value), count).view), shape=(count * rows,), dims=()
+        )
         for name, value in variables.items()
         if shape_of(value) == (rows,) and name not in used
         if request.is_axis(name)
         or request.mentions(name)
-        or value.clock
+        or (value.clock and not request.coords)
         or value.role == "time"
-        or is_flag(name)
+        or (value.label and is_flag(name))
     }
-    if both := [name for name in grid if name in variables]:
-        raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
     axes, placed = _axes(grid, long, rows, count, request)
     long |= axes
     for asked, names in matched.items():
-        long[_name(asked)] = _stacked({name: variables[name] for name in names}, request)
+        long[_name(asked)] = _stacked(
+            _name(asked), {name: variables[name] for name in names}, request
+        )
         taken = "probes, in that order" if placed else "replicates"
         request.notes.append(f"{count} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
     fields = tuple(_name(asked) if asked in matched else asked for asked in request.fields)
     coords = request.coords and (*request.coords, *(n for n in grid if not request.is_coord(n)))
-    request = replace(request, coords=coords, fields=fields, replicates=1 if placed else count)
-    return long, {}, replace(request, grid=())
+    replicates = 1 if placed else count
+    return long, {}, replace(request, coords=coords, fields=fields, grid=(), replicates=replicates)
 
 
 def _axes(
-    grid: dict[str, Axis], others: Variables, rows: int, count: int, request: Request
+    grid: Axes, others: Variables, rows: int, count: int, request: Request
 ) -> tuple[Variables, bool]:
     """Return the grid's axes as long columns, and whether one places the `count` matched columns.
 
@@ -78,7 +77,7 @@ def _axes(
             column = np.tile(_nodes(name, axis, rows, "rows"), count)
         else:
             column, placed = np.repeat(_nodes(name, axis, count, "matched columns"), rows), True
-        axes[name] = Stored(column.shape, column.copy)
+        axes[name] = stored(column)
     return axes, placed
 
 
@@ -99,20 +98,22 @@ def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
     return names
 
 
-def _stacked(columns: Variables, request: Request) -> Stored:
+def _stacked(field: str, columns: Variables, request: Request) -> Stored:
     """Return the columns one after another, in the first unit that any of them declares."""
     units = {name: unit_of(name, value) for name, value in columns.items()}
-    wanted, parts = next(filter(None, units.values()), ""), []
-    for name, value in columns.items():
-        values = numbers(name, value).ravel()
+    wanted = next(filter(None, units.values()), "")
+    parts = np.array([numbers(name, value) for name, value in columns.items()])
+    if set(units.values()) - {"", wanted}:  # a mark would no longer be known in another unit
+        parts = cleared(field, parts, request, axes=())
+    for name, values in zip(columns, parts, strict=True):
         try:
-            parts.append(converted(values, units[name] or wanted, wanted))
+            own = converted(values, units[name] or wanted, wanted)
         except InputError as error:
             raise InputError(f"{name!r} differs from the other columns: {error}") from None
-        if parts[-1] is not values:
+        if own is not values:
+            values[:] = own
             request.notes.append(f"{name!r} was converted from {units[name]} to {wanted}")
-    column = np.concatenate(parts)
-    return Stored(column.shape, column.copy, unit=wanted or None)
+    return replace(stored(parts.ravel()), unit=wanted or None)
 
 
 def _name(asked: str) -> str:
@@ -121,15 +122,11 @@ def _name(asked: str) -> str:
     return new.strip() if pattern else re.sub(r"[*?]", "", asked).strip("_-. ") or "u"
 
 
-def _tiled(value: Stored, count: int) -> np.ndarray:
-    return np.tile(np.asanyarray(value.load()).ravel(), count)
-
-
-def _nodes(name: str, axis: Axis, count: int, what: str) -> np.ndarray:
+def _nodes(name: str, axis: Stored | slice, count: int, what: str) -> np.ndarray:
     if isinstance(axis, slice):
         return np.linspace(axis.start, axis.stop, count)
-    if len(axis) != count:
+    if axis.shape != (count,):
         raise InputError(
-            f"--grid gives {len(axis)} values of {name!r} for {count} {what}; give one for each"
+            f"--grid gives {axis.shape[0]} values of {name!r} for {count} {what}; give one for each"
         )
-    return axis
+    return axis.load()

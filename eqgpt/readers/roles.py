@@ -30,14 +30,28 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
     fields = [
         name
         for name, value in variables.items()
-        if ranks[name] > (max(ranks.values()) > 1) and name not in axes and not value.label
+        if ranks[name] > (max(ranks.values()) > 1)
+        and name not in axes
+        and not value.label
+        and name not in request.where
     ]
+    arrays = [name for name in variables if ranks[name] and name != request.runs]
+    if not fields and len(arrays) == 2 and set(ranks.values()) <= {0, 1}:  # t and y, or x and y
+        fields = sorted(
+            n for n in arrays if is_space(n) and not request.is_coord(n) and not variables[n].role
+        )[-1:]
+        fields = fields if set(arrays) <= set(axes) else []
     if 1 < len(fields) <= len(FIELD_ROLES) and all(variables[n].role == "field" for n in fields):
         request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
     elif len(fields) != 1:
+        cause = (
+            "all are named like axes"
+            if set(arrays) <= set(axes)
+            else "all but the axes are empty or labels"
+        )
         raise InputError(
             f"cannot tell which is the field among {listing(variables)}"
-            + ", as all but the axes are empty or labels" * (not fields)
+            + f", as {cause}" * (not fields)
             + "; name it with --fields, and the axes with --coords"
         )
     return tuple(fields)
@@ -48,11 +62,18 @@ def choose(variables: Variables, request: Request) -> Frame:
     axes, fields = _axes(variables, request), request.fields
     variables = {name: value for name, value in variables.items() if name != request.runs}
     unknown = variables[fields[0]]
-    others = {n: v for n, v in variables.items() if shape_of(v) and n not in fields}
+    others = {
+        n: v
+        for n, v in variables.items()
+        if shape_of(v) and n not in fields and (n in axes or n not in request.where)
+    }
     axes = [name for name in axes if name in others]
     coords: Sequence[str] = request.coords
     if not coords and unknown.dims:
         coords = _named_axes(others, axes, unknown, request)
+        if set(coords) - {*others, *request.grid}:  # the names do not fit, so lengths may tell
+            plain = {name: value for name, value in others.items() if not value.dims}
+            coords = _grid_axes(plain, axes, shape_of(unknown), request) or coords
     elif not coords and len(shape_of(unknown)) > 1:
         coords = _grid_axes(others, axes, shape_of(unknown), request)
     elif not coords and request.grid:

@@ -1,15 +1,95 @@
-"""One table with a column that names the run -> the observations of each run."""
+"""Several runs in one source: the column or the dimension that tells them apart, and their rows."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import MIN_POINTS_IN_A_RUN, Observations
+from eqgpt_core.common.observations import MIN_POINTS_IN_A_RUN, Observations, usable_rows
 
-from .variables import Stored, Variables, loaded, shape_of, stored
+from .names import Request
+from .variables import Stored, Variables, dims_of, loaded, numbers, shape_of, stored
 
 MAX_RUNS = 1000
+RUN = "run"  # what the formats call a dimension of runs
+_RUNS = re.compile(r"(run|member|ensemble|reali[sz]ation|replicate|trial|seed|trajectory)s?", re.I)
+_FEWEST_ON_AN_AXIS = 6
+
+
+def with_counters(variables: Variables, request: Request) -> Variables:
+    """Count from 0 along a dimension that `runs` or `where` names, if it has no values of its own.
+
+    Where dimensions have no names, that of the runs is a first one beyond the axes.
+    """
+    counters = {
+        dim: replace(stored(np.arange(size)), dims=(dim,), label=True)
+        for value in variables.values()
+        for dim, size in zip(value.dims, value.shape, strict=False)
+        if dim in (request.runs, *request.where) and dim not in request.grid
+    }
+    shape = max((shape_of(v) for v in variables.values() if not v.dims), key=len, default=())
+    is_asked = (request.runs or RUN in request.where) and not any(map(request.is_runs, variables))
+    if is_asked and len(shape) > max(len(axis_lengths(variables, request)) + len(request.grid), 1):
+        counters.setdefault(request.runs or RUN, stored(np.arange(shape[0])))
+    return variables | {name: v for name, v in counters.items() if name not in variables}
+
+
+def axis_lengths(variables: Variables, request: Request) -> dict[str, int]:
+    """Return the length of each vector that is an axis."""
+    return {
+        name: shape_of(value)[0]
+        for name, value in variables.items()
+        if len(shape_of(value)) == 1 and not (request.is_runs(name) or _RUNS.fullmatch(name))
+        if (request.is_coord(name) if request.coords else request.is_axis(name) or value.clock)
+    }
+
+
+def with_runs(variables: Variables, request: Request) -> tuple[Variables, Request]:
+    """Find what tells the runs apart, if there are several and the user did not say."""
+    name = request.fields[0]
+    if request.runs or not (
+        runs := (_named if variables[name].dims else _stacked)(variables, request)
+        or _declared(variables, request)
+    ):
+        return variables, request
+    request.notes.append(f"{name!r} holds several runs, which {runs!r} tells apart")
+    request = replace(request, runs=runs)
+    return with_counters(variables, request), request
+
+
+def _declared(variables: Variables, request: Request) -> str | None:
+    dims = set(dims_of(variables[request.fields[0]]))
+    own = (
+        n
+        for n, v in variables.items()
+        if v.role == "run" and shape_of(v) and set(dims_of(v)) <= dims
+    )
+    return next((name for name in own if not request.is_coord(name)), None)
+
+
+def _named(variables: Variables, request: Request) -> str | None:
+    """Return a dimension that is named like runs. If positions vary along it, it counts probes."""
+    dims = dims_of(variables[request.fields[0]])
+    placed = {dim for n, v in variables.items() if request.is_axis(n) for dim in v.dims}
+    placed = placed - {RUN} | {*request.grid, *request.coords}
+    return next(
+        (dim for dim in dims if _RUNS.fullmatch(dim) and dim not in placed and dims[1:]), None
+    )
+
+
+def _stacked(variables: Variables, request: Request) -> str | None:
+    """Return the name for a first dimension beyond two axes or more, unless it may be an axis."""
+    name, lengths = request.fields[0], axis_lengths(variables, request)
+    count, *shape = shape_of(variables[name]) or (0,)
+    if request.grid or len(lengths) < 2 or sorted(shape) != sorted(lengths.values()):
+        return None
+    if spare := [n for n, v in variables.items() if shape_of(v) == (count,) and n not in lengths]:
+        return next(filter(_RUNS.fullmatch, spare), None)
+    # Neighbouring slices are alike along a missing axis, but not for runs.
+    slices = np.nan_to_num(numbers(name, variables[name]))
+    is_smooth = np.mean(np.diff(slices, axis=0) ** 2) < slices.var(axis=0).mean()
+    return None if (is_smooth and count >= _FEWEST_ON_AN_AXIS) or RUN in variables else RUN
 
 
 def numbered(name: str, column: Stored) -> tuple[Stored, list[str]]:
@@ -19,46 +99,44 @@ def numbered(name: str, column: Stored) -> tuple[Stored, list[str]]:
     """
     from pandas import factorize
 
-    cells = np.asarray(loaded(name, column))
-    codes, names = factorize(cells.ravel())
+    codes, found = factorize(np.ravel(loaded(name, column)))
+    names = [f"{each:.15g}" if isinstance(each, float) else str(each) for each in found]
     if len(names) > MAX_RUNS:
+        some = f"{names[0]}..{names[MAX_RUNS - 1]}" if found.dtype.kind in "iuf" else names[0]
         raise InputError(
-            f"the column for runs has {len(names):,} different values; "
-            f"name one that has at most {MAX_RUNS:,}"
+            f"{name!r} tells {len(names):,} runs apart, and at most {MAX_RUNS:,} are read; "
+            f"choose some, as with --where {name}={some}"
         )
-    codes = np.where(codes < 0, np.nan, codes).reshape(cells.shape)
-    texts = [f"{name:.15g}" if isinstance(name, float) else str(name) for name in names]
-    return replace(stored(codes), dims=column.dims), texts
+    codes = np.where(codes < 0, np.nan, codes).reshape(column.shape)
+    return replace(stored(codes), dims=column.dims), names
 
 
 def run_of_each(rows: int, variables: Variables, name: str | None) -> np.ndarray:
     """Return the number of each row's run, which is 0 unless a column of that name tells it."""
-    if name in variables and shape_of(variables[name]) == (rows,):
-        return numbered(name, variables[name])[0].load().ravel()
-    return np.zeros(rows)
+    is_column = name in variables and shape_of(variables[name]) == (rows,)
+    return (
+        numbered(name, variables[name])[0].load().ravel() if name and is_column else np.zeros(rows)
+    )
 
 
-def split(whole: Observations, codes: np.ndarray, names: list[str]) -> list[Observations]:
-    """Return each run's rows. A run with too few of them is left out, with a note."""
+def split(
+    whole: Observations, points: np.ndarray, values: np.ndarray, codes: np.ndarray, names: list[str]
+) -> list[Observations]:
+    """Return each run's part of the `whole`, which was made of these `points` and `values`.
+
+    A run with too few of them is left out, with a note.
+    """
+    codes = codes[usable_rows(points, values)[0]]
     if nameless := int(np.isnan(codes).sum()):
         raise InputError(f"{nameless} rows do not name their run; fill that column in on every row")
-    runs, short, readings = [], [], whole.readings
     ends = np.cumsum(np.bincount(codes.astype(int), minlength=len(names)))
-    for name, rows in zip(names, np.split(np.argsort(codes, kind="stable"), ends), strict=False):
-        if len(rows) < MIN_POINTS_IN_A_RUN:
-            short.append(name)
-            continue
+    rows = dict(zip(names, np.split(np.argsort(codes, kind="stable"), ends), strict=False))
+    short = [name for name in rows if len(rows[name]) < MIN_POINTS_IN_A_RUN]
+    runs, readings = [], whole.readings
+    for name in (name for name in rows if name not in short):
         try:
-            runs.append(
-                replace(
-                    whole,
-                    points=whole.points[rows],
-                    values=readings[rows],
-                    read=None,
-                    dropped=0,
-                    name=name,
-                )
-            )
+            own = whole.points[rows[name]], readings[rows[name]]
+            runs.append(Observations(whole.frame, *own, notes=whole.notes, name=name))
         except InputError as error:
             raise InputError(f"in run {name!r}, {error}") from None
     if not runs:

@@ -1,5 +1,6 @@
 """Keeping only some rows. Values are compared, and never evaluated."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.observations import Observations
 
 from .names import Request, own_name, refers
-from .variables import Variables, loaded, shape_of
+from .variables import Stored, Variables, dims_of, loaded, shape_of
 
 Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
 
@@ -69,33 +70,49 @@ def named_marks(missing: Missing) -> dict[str, list[float | str]]:
     }
 
 
-def columns_where(
-    variables: Variables, request: Request
-) -> tuple[Variables, Request, dict[str, Any]]:
-    """Return a table's chosen rows, and the conditions that name none of its columns."""
-    shapes, later = {shape_of(each) for each in variables.values()} - {()}, {}
-    is_table = len(shapes) == 1 and len(min(shapes)) == 1 and not request.grid
-    kept = np.ones(min(shapes) if is_table else (), bool)
+def variables_where(variables: Variables, request: Request) -> tuple[Variables, dict[str, Any]]:
+    """Apply the conditions on columns and on axis vectors, before anything else is loaded.
+
+    Return the chosen part, and the conditions that have to wait until the points are laid out.
+    """
+    later, sizes = {}, [max((math.prod(v.shape) for v in variables.values()), default=0)]
     for asked, wanted in request.where.items():
-        if is_table and (name := next((n for n in variables if refers(asked, n)), None)):
-            kept &= _matches(asked, np.ravel(loaded(name, variables[name])), wanted)
+        name = next(
+            (n for n, v in variables.items() if refers(asked, n) and len(shape_of(v)) == 1), ""
+        )
+        kept: Any = (
+            np.flatnonzero(_matches(asked, loaded(name, variables[name]), wanted)) if name else []
+        )
+        if name and _can_cut(variables[name], len(kept), variables, request):
+            variables = {n: _cut(value, variables[name], kept) for n, value in variables.items()}
         else:
             later[asked] = wanted
-    if not kept.any():
-        raise InputError("no row meets all the conditions of where; loosen one of them")
-    if not kept.all():
-        request.notes.append(f"kept {kept.sum()} of {len(kept)} rows")
-        variables = {
-            name: replace(
-                each,
-                shape=(int(kept.sum()),),
-                load=lambda each=each: np.ravel(each.load())[kept],
-                dims=each.dims[-1:],
-            )
-            for name, each in variables.items()
-            if shape_of(each)
-        }
-    return variables, replace(request, where={}), later
+    sizes += [max((math.prod(v.shape) for v in variables.values()), default=0)]
+    if sizes[1] < sizes[0]:
+        request.notes.append(f"kept {sizes[1]} of {sizes[0]} rows")
+    return variables, later
+
+
+def _can_cut(vector: Stored, count: int, variables: Variables, request: Request) -> bool:
+    """Return whether a vector's dimension is beyond doubt, both before and after the cut."""
+    if vector.dims:
+        return not set(vector.dims) & set(request.grid)
+    lengths = {*shape_of(vector), count}
+    shapes = [shape_of(value) for value in variables.values()]
+    is_clear = all(sum(size in lengths for size in shape) < 2 for shape in shapes)
+    return is_clear and not (request.grid or any(value.dims for value in variables.values()))
+
+
+def _cut(value: Stored, vector: Stored, kept: Any) -> Stored:
+    """Return a variable at some indices of a vector, if it runs along that."""
+    (own,), sides = (
+        (dims_of(vector), value.dims) if vector.dims else (shape_of(vector), value.shape)
+    )
+    if own not in sides:
+        return value
+    axis = sides.index(own)
+    shape, key = (*value.shape[:axis], len(kept), *value.shape[axis + 1 :]), (slice(None),) * axis
+    return replace(value, shape=shape, load=lambda: value.load()[(*key, kept)])
 
 
 def rows_where(data: Observations, where: Mapping[str, Any]) -> Observations:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..units.conversion import converted
 from ..units.symbols import is_unit
-from .cells import has_decimal_comma, to_numbers
+from .cells import DECIMAL_COMMA, to_numbers
+from .heading import Heading
 from .names import Request, is_space, own_name, unit_of
 from .variables import Variables, is_even, numbers_if_any, stored
 
@@ -26,6 +27,22 @@ _FIELD_UNITS = "(?:[yv]|vertical) units?(?: label)?"
 _UNIT = r"(?-i:[pnuµμm]?s|[kMG]?(?:Hz|Sa?/s|SPS))|sec(?:ond)?s?|min(?:ute)?s?|h(?:ours?)?|fps"
 _NUMBER = r"[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?"
 _COUNTER = re.compile(r"sequence|index|samples?|points?", re.I)  # in the place of a unit
+
+
+def settings_of(heading: Heading) -> str:
+    """Return the text of the rows above the samples, and of the cells beside them.
+
+    The header may name a setting too, whose value is in the row under it.
+    """
+    (line, names), beside = (
+        heading.header,
+        sorted({*range(len(heading.kinds) + 2)} - {*heading.columns}),
+    )
+    under = next((cells for n, cells in heading.above + heading.samples if n > line), [])
+    rows = [cells for _, cells in heading.above]
+    rows += [[cells[i] for i in beside if i < len(cells)] for _, cells in heading.samples]
+    rows += [names[i : i + 1] + under[i : i + 1] for i in beside]
+    return "\n".join("\t".join(cells)[:2000] for cells in rows if any(cells))
 
 
 def with_settings(table: Variables, text: str, request: Request) -> Variables:
@@ -98,7 +115,7 @@ def _entries(names: str, text: str) -> list[tuple[str, str, str]]:
 def _quantity(names: str, text: str) -> tuple[float, str] | None:
     """Return the value and the unit of a setting, if it is given; NaN if it is given twice over."""
     found = [
-        (to_numbers([cell], [0], has_decimal_comma(cell)).item(), before or after)
+        (to_numbers([(0, cell)], bool(DECIMAL_COMMA.fullmatch(cell))).item(), before or after)
         for before, cells, after in _entries(names, text)
         for cell in cells.split("\t")
         if not re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell)  # it could be either of two numbers

@@ -1,97 +1,89 @@
-"""Finding the layout of rows of cells, and reading a long table."""
+"""The cells under a heading -> a long table's columns, or a matrix."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain, islice
 
 import numpy as np
+import pandas as pd
 
 from eqgpt_core.common.errors import InputError
 
-from .block import is_numbers, score
-from .cells import BLANK, WORD, has_decimal_comma, kind_of
-from .flags import is_flag
-from .header import Heading, by_numbers, distinct, heading_of
-from .matrices import as_labels, bare_matrix, labelled_matrix
-from .names import Request, refers, unit_of
-from .rows import Row, columns_of, counts_up, trimmed, width_of
-from .settings import has_step, with_settings
-from .variables import Stored, Variables, check_size, numbers_if_any
+from .cells import BLANK, CLOCK, DATE, WORD, kind_of
+from .columns import column_of
+from .heading import Heading, score, trimmed
+from .matrices import bare_matrix, counts_up, labelled_matrix, labels_of
+from .names import Request, is_time, unit_of
+from .settings import has_step, settings_of, with_settings
+from .variables import Variables, numbers_if_any
 
-SAMPLE = 500  # rows
+# Given a first line and a width, it returns the cells by their lines, and one column beyond.
+Parse = Callable[[int, int], pd.DataFrame]
+
 MAX_COLUMNS = 16_384  # of a table, as of a spreadsheet; a matrix may have more
-_SAMPLED_CELLS = 100_000  # a wide table has fewer rows in its sample, but at least five
-_WIDEST = 12  # columns of a long table with no header: four axes and eight fields
-COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t] ?[-\d])|%|//)")  # not #N/A or ####
+_LONGEST_FOOTER = 10  # rows; if there are more, the first column has changed from numbers to text
 
 
-def read_rows(
-    rows: Iterator[Row], comments: list[Row], count: int, request: Request
-) -> Variables | np.ndarray:
-    """Read a table of any layout, which has about `count` rows."""
-    head = _head(rows)
-    heading = heading_of([row for row in head if any(row[1])], comments, request)
-    names, (start, _), block = heading.names, heading.samples[0], heading.block
-    comma = any(has_decimal_comma(cell) for _, cells in heading.samples for cell in cells)
-    rows = chain((row for row in head if row[0] >= start), rows)
-    if not names and (block.width > _WIDEST or request.grid):
-        check_size("it", (count - start) * (block.width - 1))
+def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | np.ndarray:
+    names, start = heading.header[1], heading.samples[0][0]
     may_be_matrix = not (names or request.by_number)
-    if may_be_matrix and (matrix := _matrix(rows, heading, comma, request)) is not None:
-        return matrix
-    if max(len(names), block.filled) > MAX_COLUMNS:
+    if may_be_matrix and request.grid:
+        _check_names(heading, request, is_strict=False)
+        return bare_matrix(_within(parse(start, heading.filled)), heading, request)
+    if may_be_matrix and (labels := labels_of(heading)):
+        body = _samples(parse(labels[0] + 1, len(labels[1])), heading, request)
+        return labelled_matrix(labels, _within(body), heading.comma, request)
+    if max(len(names), heading.filled) > MAX_COLUMNS:
         raise InputError(
             f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
         )
-    if not names:
-        body = list(rows)
-        rows, names = iter(body), _unnamed(body, heading, request)
-    if lost := heading.left_out:
-        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
-    gaps: list[int] = []
-    rows = _fitted(_body(rows, heading, gaps, request), len(names), block.width, request)
-    table = _table(distinct(names, request), rows, heading, comma, request)
-    whole = with_settings(table, heading.settings, request)
-    if gaps and (whole.keys() - table.keys() or (request.grid and not request.gathers)):
-        request.notes.append(
-            f"line {gaps[0]} and any others that are empty were not counted as rows"
-        )
+    names = _distinct(names, request) or _unnamed(heading, request)
+    body = _within(_samples(parse(start, len(names)), heading, request))
+    table = _by_numbers(_columns(names, body, heading, request), names, request)
+    whole = with_settings(table, settings_of(heading), request)
+    if whole.keys() - table.keys() or (request.grid and not request.gathers):
+        for line in body.index[:-1][np.diff(body.index) > 1][:1] + 1:
+            request.notes.append(f"line {line} and any others that are empty count as no rows")
     return whole
 
 
-def _head(rows: Iterator[Row]) -> list[Row]:
-    head, size = [], 0
-    for line, cells in islice(rows, SAMPLE):
-        head.append((line, as_labels(cells)))
-        if (size := size + len(cells)) > _SAMPLED_CELLS and len(head) >= 5:
-            break
-    return head
+def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataFrame:
+    """Return the rows, less empty ones, repeats of the header, and words below the numbers."""
+
+    def cells(line: int) -> list[str]:
+        return ["" if pd.isna(cell) else str(cell).strip() for cell in body.loc[line]]
+
+    key = heading.columns[0]
+    if body[key].hasnans:
+        body = body.dropna(how="all")
+    if body[key].dtype.kind not in "iuf":
+        repeats = [trimmed(row) for line, row in heading.above if line >= heading.header[0] > 0]
+        some = body.index[body[key].isin([row[key] for row in repeats if row[key:]])]
+        body = body.drop([line for line in some if trimmed(cells(line)) in repeats])
+    for count, line in enumerate(body.index[: -_LONGEST_FOOTER - 2 : -1]):
+        if not heading.is_remark(cells(line)):
+            for first in body.index[len(body) - count :][:1]:
+                request.notes.append(f"left out the footer from line {first}, {cells(first)[0]!r}")
+            return body.iloc[: len(body) - count]
+    return body
 
 
-def _matrix(
-    rows: Iterator[Row], heading: Heading, comma: bool, request: Request
-) -> Variables | np.ndarray | None:
-    """Read rows with no header as a matrix, or leave them if they have no labels and no grid."""
-    labels = [row for row in heading.above[-1:] if is_numbers(row[1])]
-    if request.grid:
-        _check_names(heading, request, is_strict=False)
-        return bare_matrix([*labels, *rows], comma)
-    labels = [row for row in labels if len(set(row[1])) > 3]  # a row of settings repeats itself
-    (line, first), *below = labels + heading.samples[:2]
-    if below and len(first) == len(below[0][1]) - 1:
-        first = ["", *first]  # spaces cannot show an empty corner
-    is_labelled = len(first) > 3 and (not first[0] or kind_of(first[0]) == WORD)
-    if not is_labelled or heading.block.columns[0] > 0:
-        return None
-    body = _body((row for row in rows if row[0] > line), heading, [], request)
-    return labelled_matrix([(line, first), *body], comma, request)
+def _within(body: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells without the column beyond them, in which a row that is too long shows."""
+    width = body.columns[-1]
+    if (line := body[width].first_valid_index()) is not None:
+        raise InputError(
+            f"line {line} has {width + 1} cells or more where {width} are expected; "
+            "mend or delete it, or put # before it"
+        )
+    return body.iloc[:, :-1]
 
 
 def _check_names(heading: Heading, request: Request, is_strict: bool) -> None:
     """Refuse a last row of words that is meant as the header, but does not fit the columns."""
     (start, first), (line, cells) = heading.samples[0], (heading.above or [(0, [])])[-1]
-    is_names = len(trimmed(cells)) > 1 and set(map(kind_of, trimmed(cells))) <= {WORD, BLANK}
+    is_names = len(trimmed(cells)) > 1 and set(map(kind_of, cells)) <= {WORD, BLANK}
     if (is_strict and is_names and len(cells) != len(first)) or score(cells, request) > 1:
         raise InputError(
             f"line {line} has {len(trimmed(cells))} names but line {start} has {len(first)} cells; "
@@ -99,21 +91,20 @@ def _check_names(heading: Heading, request: Request, is_strict: bool) -> None:
         )
 
 
-def _unnamed(rows: list[Row], heading: Heading, request: Request) -> list[str]:
+def _unnamed(heading: Heading, request: Request) -> list[str]:
     """Return names for a table with no header: the columns' numbers, or the user's in order."""
-    is_timed, width = has_step(heading.settings), width_of(rows)
-    numbered = is_timed or request.by_number
-    _check_names(heading, request, is_strict=not numbered)
-    names = [*request.coords, *request.fields]
-    is_whole = bool(request.coords and request.fields)
-    if is_timed and len(request.fields) == width:
-        names, is_whole = [*request.fields], True
-    if rows[0][1] == list(map(str, range(width))) and width > 2:
-        request.notes.append(f"line {rows[0][0]} was read as data; to use it as names, ask for 0")
-    if is_whole and len(names) == width and not request.by_number:
+    is_timed = has_step(settings_of(heading))
+    width = max(len(trimmed(cells)) for _, cells in heading.samples if not heading.is_remark(cells))
+    _check_names(heading, request, is_strict=not (is_timed or request.by_number))
+    is_channels = is_timed and len(request.fields) == width
+    names = [*request.fields] if is_channels else [*request.coords, *request.fields]
+    if heading.samples[0][1] == list(map(str, range(width))) and width > 2:
+        request.notes.append("the first row was read as data; to use it as names, ask for 0")
+    is_whole = is_channels or (request.coords and request.fields and len(names) == width)
+    if is_whole and not request.by_number:
         request.notes.append(f"there is no header; the columns were taken as {', '.join(names)}")
         return names
-    if not numbered:
+    if not (is_timed or request.by_number):
         raise InputError(
             f"it has {width} columns and no header; if it is a table, name them "
             "(--coords x=1,t=2 --fields u=3); if it is a matrix, give its axes "
@@ -122,81 +113,61 @@ def _unnamed(rows: list[Row], heading: Heading, request: Request) -> list[str]:
     return [str(number) for number in range(1, width + 1)]
 
 
-def _body(
-    rows: Iterable[Row], heading: Heading, gaps: list[int], request: Request
-) -> Iterator[Row]:
-    """Yield the rows, less empty ones, repeats of the header, and words below the numbers.
-
-    The first line that is skipped between two samples is added to `gaps`.
-    """
-    words: list[Row] = []
-    repeats = [trimmed(cells) for line, cells in heading.above if line >= heading.line > 0]
-    last = 0  # the line of the latest sample
-    for row in rows:
-        first = row[1][0]
-        is_plain = first[-1:].isdigit() and not first[0].isalpha()  # as most rows are
-        if not is_plain and not (any(row[1]) and (last or set(row[1]) - {"", "-"})):
-            continue  # a dash stands for no unit
-        if not is_plain and last and heading.block.is_remark(row[1]):
-            words += [row] if trimmed(row[1]) not in [heading.names, *repeats] else []
-            continue
-        if last and row[0] > last + 1 + len(words) and not gaps:
-            gaps.append(last + 1)
-        yield from words
-        yield row
-        words, last = [], row[0]
-    if len(words) > 10:  # no footer: the first column has changed from numbers to text
-        yield from words
-    elif words:
-        request.notes.append(f"left out the footer from line {words[0][0]}, {words[0][1][0]!r}")
-
-
-def _fitted(rows: Iterable[Row], width: int, usual: int, request: Request) -> Iterator[Row]:
-    """Yield rows of the header's width, if they lack only rare last cells or have some aside."""
-    aside = []
-    for line, cells in rows:
-        if usual <= len(cells) < width:
-            cells = cells + [""] * (width - len(cells))
-        elif any(cells[width + 1 :]) and not cells[width]:
-            cells = cells[:width]
-            aside.append(line)
-        yield line, cells
-    if aside:
-        request.notes.append(f"left out cells to the right of the table, from line {aside[0]}")
-
-
-def _table(
-    names: list[str], rows: Iterator[Row], heading: Heading, comma: bool, request: Request
-) -> Variables:
-    kinds = dict(enumerate(heading.block.kinds))
-    words = [
-        index
-        for index, name in enumerate(names)
-        if request.is_runs(name)
-        or (
-            kinds.get(index) == WORD
-            and (is_flag(name) or any(refers(n, name) for n in request.where))
-        )
-    ]
-    table = {}
-    for index, column in enumerate(columns_of(rows, len(names), comma, words)):
-        name, unit = names[index], "".join(heading.units[index : index + 1])
-        if column.shape and (name or request.mentions(str(index + 1)) or not _is_filler(column)):
-            is_aside = kinds.get(index, BLANK) == BLANK and _ends_early(column)
-            table[name or f"column {index + 1}"] = replace(
-                column,
-                label=column.label or is_aside or index in words,
-                unit=unit if unit and not unit_of(name) else None,
+def _distinct(names: list[str], request: Request) -> list[str]:
+    """Return the names, with a column's number for one that is empty, or after one that repeats."""
+    counts = Counter(filter(None, names))
+    for name in (name for name, count in counts.items() if count > 1):
+        is_axis = request.is_axis(name) and not request.coords
+        if is_axis or request.mentions(name) or request.gathers or not request.fields:
+            raise InputError(
+                f"two columns are named {name!r}; rename one, or choose the columns by number, "
+                "as in --coords t=1 --fields u=2"
             )
-    return by_numbers(table, [n or f"column {i}" for i, n in enumerate(names, 1)], request)
+    return [f"{n} #{i}" if counts[n] > 1 else n or f"column {i}" for i, n in enumerate(names, 1)]
 
 
-def _is_filler(column: Stored) -> bool:
-    values = numbers_if_any("", column)
-    return len(values) > 0 and (np.isnan(values).all() or counts_up(values) and not column.clock)
+def _columns(names: list[str], body: pd.DataFrame, heading: Heading, request: Request) -> Variables:
+    """Read each column, but for one with no name that is empty or numbers the rows."""
+    columns, first = dict(body.items()), heading.samples[0][1][: len(names)]
+    for index, (date, clock) in enumerate(zip(first, first[1:], strict=False)):
+        if re.fullmatch(DATE, date) and re.match(CLOCK, clock):  # a date joins the clock after it
+            dates, clocks = (columns.pop(i).astype("str").str.strip() for i in (index, index + 1))
+            columns[index + 1] = dates + " " + clocks
+    table, units, kinds = {}, dict(enumerate(heading.units[1])), dict(enumerate(heading.kinds))
+    for index, cells in sorted(columns.items()):
+        name, number = names[index], str(index + 1)
+        column = column_of(
+            number if request.mentions(number) else name, cells, request, heading.comma
+        )
+        is_spare = name == f"column {number}" and not (request.mentions(number) or column.clock)
+        is_blank = kinds.get(index, BLANK) == BLANK
+        values = numbers_if_any(name, column) if is_spare or is_blank else np.empty(0)
+        if not (is_spare and len(values) and (np.isnan(values).all() or counts_up(values))):
+            # A column that is empty but for its top holds settings beside the samples.
+            is_aside = is_blank and bool(np.isnan(values[len(values) // 4 :]).all())
+            unit = None if unit_of(name) else units.get(index) or None
+            table[name] = replace(column, label=column.label or is_aside, unit=unit)
+    return table
 
 
-def _ends_early(column: Stored) -> bool:
-    """Return whether a column is empty but for its top, as one of settings beside the data is."""
-    values = numbers_if_any("", column)
-    return bool(np.isnan(values[len(values) // 4 :]).all())
+def _by_numbers(table: Variables, names: list[str], request: Request) -> Variables:
+    """Give a column the number by which it is asked for, counted from 1, as its name.
+
+    A number that is also a column's name means that column, unless others show a count.
+    """
+    asked = {str(n): name for n, name in enumerate(names, 1) if request.mentions(str(n))}
+    if request.mentions("0") or not any(n not in table or request.is_coord(n) for n in asked):
+        return table
+    moved = {name: number for number, name in asked.items() if name != number and name in table}
+    request.notes.extend(
+        f"column {n} is {name!r}" for name, n in moved.items() if name != f"column {n}"
+    )
+    return {
+        moved.get(name, name): replace(
+            value, unit=unit_of(name, value) or None, role=value.role or "time" * is_time(name)
+        )
+        if name in moved
+        else value
+        for name, value in table.items()
+        if name in moved or name not in moved.values()
+    }

@@ -1,23 +1,21 @@
-"""Named arrays as a file holds them, and their conversion to real numbers."""
+"""Named arrays as a source holds them, the limits on their size, and their real numbers."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
-from .arrays import as_array
-
 Variables = dict[str, Any]
 
 MAX_POINTS = 50_000_000
 MAX_BYTES = 4 * 2**30  # of a file that is loaded whole
 MAX_UNPACKED = 2**30  # bytes of what must be decompressed whole before its points can be counted
-_NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's default fill value, which no attribute declares
+CHUNK = 2**22  # bytes that are looked at together
 
 
 @dataclass(frozen=True)
@@ -25,21 +23,26 @@ class Stored:
     """A variable that is loaded only if it is asked for: the others may be huge, or not numbers."""
 
     shape: tuple[int, ...]
-    load: Callable[[], Any]
+    load: Callable[[], Any]  # gives an array, or one in a file from which a part can be taken
     dims: tuple[str, ...] = ()  # the names of its dimensions, where the source has them
     clock: str = ""  # for a time, what its numbers count: "seconds since 2024-03-01"
+    origin: np.datetime64 | None = None  # that date, if it is of a clock that may be changed
     label: bool = False  # a coordinate or a column of words: never guessed to be the field
     unit: str | None = None  # None if only its name can tell, as `x (mm)` does
     role: str = ""  # "space", "time", "run" or "field", if the source says so
-    origin: np.datetime64 | None = None  # the time from which it counts, if that is a local one
-    components: tuple["Stored", ...] = ()  # of a vector field; each has the shape above
+    is_objects: bool = False  # whether it holds text or objects, which are yet to be read
+    decode: Callable[[np.ndarray], np.ndarray] = np.asanyarray  # unpacks what has been loaded
+
+    def holding(self, load: Callable[[], Any]) -> "Stored":
+        """Return the same variable with other values, which need no unpacking."""
+        return replace(self, load=load, decode=np.asanyarray)
 
 
-def unreadable(reason: str, shape: tuple[int, ...], label: bool = False) -> Stored:
+def unreadable(reason: str, shape: tuple[int, ...]) -> Stored:
     def load() -> NoReturn:
         raise InputError(reason)
 
-    return Stored(shape, load, label=label)
+    return Stored(shape, load)
 
 
 def stored(value: Any) -> Stored:
@@ -50,21 +53,39 @@ def stored(value: Any) -> Stored:
         return Stored(tuple(value.shape), lambda: as_array(value))
     try:
         array = as_array(value)
-    except InputError as error:
-        return unreadable(str(error), np.shape(value))
-    except ValueError:  # a ragged list
-        return Stored((len(value),), lambda: value)
-    clock, first = "", next(array.flat, None)
-    if array.dtype.kind == "M" and not np.isnat(array).all():
-        array = array.astype(np.promote_types(array.dtype, "M8[s]"))  # months differ in length
-        origin = array[~np.isnat(array)].min()
-        array, clock = array - origin, f"seconds since {np.datetime_as_string(origin, 'auto')}"
-    elif hasattr(first, "timetuple") and all(type(item) is type(first) for item in array.flat):
-        origin = array.min()  # the dates of climate models' calendars
-        array, clock = (array - origin).astype("m8[us]"), f"seconds since {origin}"
-    if array.dtype.kind == "m":
-        array, clock = array / np.timedelta64(1, "s"), clock or "seconds"
-    return Stored(array.shape, lambda: array, clock=clock)
+    except ValueError:
+        return unreadable("a list has rows of different lengths; give an array", (len(value),))
+    if array.dtype.kind in "mM":
+        return elapsed(array, is_local=True)
+    return Stored(array.shape, lambda: array, is_objects=array.dtype.kind in "OU")
+
+
+def elapsed(times: np.ndarray, is_local: bool) -> Stored:
+    """Wrap numpy's dates or durations. Dates that are not local are in UTC."""
+    clock, origin = "seconds", None
+    if times.dtype.kind == "M":
+        times = times.astype(np.promote_types(times.dtype, "M8[s]"))  # months differ in length
+        first = np.fmin.reduce(times, axis=None, initial=np.datetime64("NaT"))
+        clock, times = f"seconds since {np.datetime_as_string(first, 'auto')}", times - first
+        origin = first if is_local else None
+    seconds = times / np.timedelta64(1, "s")
+    return Stored(seconds.shape, lambda: seconds, clock=clock, origin=origin)
+
+
+def as_array(value: Any) -> np.ndarray:
+    """Return an array of any library, or a list of them, as one of numpy that keeps its mask."""
+    if hasattr(value, "detach"):  # a torch tensor, perhaps with a gradient or of a type numpy lacks
+        value = value.detach().cpu().to_dense().resolve_conj().resolve_neg()
+        return (value.cdouble() if value.is_complex() else value.double()).numpy()
+    if isinstance(value, list | tuple) and any(map(_is_array, value)):
+        return np.ma.stack([as_array(row) for row in value])
+    return np.asanyarray(value.toarray() if hasattr(value, "toarray") else value)
+
+
+def _is_array(item: Any) -> bool:
+    if isinstance(item, list | tuple):  # a list of plain numbers is left to numpy
+        return any(map(_is_array, item))
+    return isinstance(item, np.ma.MaskedArray) or hasattr(item, "detach")
 
 
 def shape_of(value: Stored | np.ndarray) -> tuple[int, ...]:
@@ -91,22 +112,21 @@ def is_even(vector: np.ndarray) -> bool:
 def listing(variables: Variables, limit: int = 20) -> str:
     shapes = {name: shape_of(value) for name, value in variables.items()}
     tabular = len(set(shapes.values())) == 1
-    names = sorted(shapes, key=lambda name: not shapes[name])  # scalars are clutter: last
     shown = [
         repr(name) if tabular else f"{name!r} ({'x'.join(map(str, shapes[name])) or 'scalar'})"
-        for name in names
+        for name in sorted(shapes, key=lambda name: not shapes[name])  # scalars are clutter: last
     ]
     return ", ".join(shown[:limit]) + (", ..." if len(shown) > limit else "") or "nothing"
 
 
-def check_size(what: str, count: int) -> None:
+def check_size(what: str, count: int, remedy: str = "save a part, or a random sample") -> None:
     if count > MAX_POINTS:
-        raise InputError(f"{what} has over {MAX_POINTS:,} points; give a part, or a random sample")
+        raise InputError(f"{what} has over {MAX_POINTS:,} points; {remedy}")
 
 
 def check_bytes(what: str, count: int) -> None:
     if count > MAX_BYTES:
-        raise InputError(f"{what} is over {MAX_BYTES >> 30} GiB; give a part, or a random sample")
+        raise InputError(f"{what} is over {MAX_BYTES >> 30} GiB; save a part, or save it as HDF5")
 
 
 def check_unpacked(what: str, count: int, remedy: str) -> None:
@@ -129,28 +149,25 @@ def reading(what: str) -> Iterator[None]:
         ) from error
 
 
-def loaded(name: str, value: Stored) -> Any:
-    """Return a variable's values, unless they are too many."""
-    check_size(repr(name), math.prod(value.shape))
+def loaded(name: str, value: Stored) -> np.ndarray:
+    """Return a variable's values without dimensions of length one, unless they are too many."""
+    axis = (dims_of(value) or ("AXIS",))[0]
+    check_size(repr(name), math.prod(value.shape), f"choose a part with --where {axis}=FROM..TO")
     with reading(repr(name)):
-        return value.load()
+        return value.decode(as_array(value.load())).reshape(shape_of(value))
 
 
 def numbers(name: str, value: Stored, allow_complex: bool = False) -> np.ndarray:
     """Return float64, with masked entries as NaN and no imaginary part of rounding size."""
-    values = loaded(name, value)
-    try:
-        array = np.asarray(values)
-        if array.dtype.name in ("object", "bfloat16"):
-            array = array.astype(float)
-        if array.dtype.kind not in "biufc":
-            raise TypeError
-    except (TypeError, ValueError):
-        raise InputError(f"{name!r} is not an array of numbers; give a numeric array") from None
-    if (missing := np.ma.getmask(values) | (array.real == np.float64(_NEVER_WRITTEN))).any():
-        array = np.where(missing, np.nan, array)
-    if not _has_imaginary_part(array):
-        return np.asarray(array.real, dtype=np.float64)
+    array = loaded(name, value)
+    if array.dtype.kind not in "biufc" and array.dtype.name != "bfloat16":
+        raise InputError(f"{name!r} is not an array of numbers; give a numeric array")
+    is_complex = array.dtype.kind == "c"
+    array = np.ma.filled(array.astype(complex if is_complex else float, copy=False), np.nan)
+    finite = array[np.isfinite(array)] if is_complex else np.empty(0)
+    # Spectral solvers leave an imaginary part of rounding size.
+    if not finite.size or np.abs(finite.imag).max() <= 1e-5 * np.ptp(finite.real):
+        return np.where(np.isnan(array), np.nan, array.real) if is_complex else np.asarray(array)
     if not allow_complex:
         raise InputError(f"{name!r} is complex, which only a field may be; give real numbers")
     return np.where(np.isnan(array), complex(np.nan, np.nan), array)
@@ -162,10 +179,3 @@ def numbers_if_any(name: str, value: Stored) -> np.ndarray:
         return numbers(name, value).ravel()
     except InputError:
         return np.empty(0)
-
-
-def _has_imaginary_part(array: np.ndarray) -> bool:
-    """Return whether the imaginary part is more than the rounding that spectral solvers leave."""
-    if array.dtype.kind != "c" or not (finite := array[np.isfinite(array)]).size:
-        return False
-    return bool(np.abs(finite.imag).max() > 1e-5 * np.ptp(finite.real))

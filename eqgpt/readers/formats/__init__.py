@@ -1,26 +1,32 @@
 """Which reader a file needs. Its first bytes say more than its suffix: loggers call text .xls."""
 
-import os
+import io
 import zipfile
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5py
+from charset_normalizer import from_bytes
+
 from eqgpt_core.common.errors import InputError
 
-from ..names import Request
-from ..variables import check_bytes, reading
+from .. import variables
+from ..names import Request, own_name
 from . import comsol, octave, openfoam, tecplot
-from .compressed import OPENERS, copied, decompressed
-from .hdf5 import is_hdf5, read_hdf5
+from .compressed import OPENERS, copied, count_lines
+from .hdf5 import read_hdf5
 from .matlab import is_mat5, is_mat73, read_mat, read_mat73
 from .netcdf import read_netcdf3
 from .numpy_files import read_npy, read_npz
 from .parquet import read_parquet
-from .text import MAX_LINE, lines_of, read_text
-from .workbook import read_workbook
 
+MAX_LINE, _LONGEST_LINE = 2**22, 2**26  # Octave writes a whole vector on one line
+_UNICODE = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_CODE_PAGES = [
+    *(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950, 850)),
+    "mac_roman",
+]
 _NOT_READ = (".json", ".pkl", ".pickle", ".pt", ".vtk", ".vtu", ".tar", ".tgz")
 _TO_CONVERT = {
     b"CDF\x05": "CDF-5 files are not read; convert it with nccopy -k nc4",
@@ -36,72 +42,104 @@ _TO_CONVERT = {
 def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
     """Return what a file holds, or one `part` of it. Whatever is opened is left to the `stack`."""
     file = stack.enter_context(path.open("rb"))
-    with reading("it"):
+    with variables.reading("it"):
         if not file.seekable():  # a pipe
-            path = copied(path.name, file, stack)
-            file = stack.enter_context(path.open("rb"))
-        if opener := next((o for m, o in OPENERS.items() if file.peek(16).startswith(m)), None):
-            path = decompressed(path, opener(file), stack)
-            file = stack.enter_context(path.open("rb"))
-        contents = _read_binary(path, file, file.peek(128)[:128], part, request, stack)
-    return _read_text(path, file, part, request, stack) if contents is None else contents
+            return read_file(copied(path.name, file, stack), part, request, stack)
+        start = file.peek(128)[:128]
+        opener = next((each for magic, each in OPENERS.items() if start.startswith(magic)), None)
+        if opener:
+            count_lines(stream := opener(file), is_packed=True)
+            name = path.stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.name
+            file = stack.enter_context((path := copied(name, stream, stack)).open("rb"))
+        return _read(path, file, file.peek(128)[:128], part, request, stack)
 
 
-def _read_binary(
+def _read(
     path: Path, file: BinaryIO, start: bytes, part: str, request: Request, stack: ExitStack
 ) -> Any:
-    """Return None if the file is in none of the binary formats."""
     suffix = path.suffix.lower()
     if suffix in _NOT_READ:
         raise InputError(f"{suffix} files are not read; save it as .csv, .npz or .nc")
-    for magic, remedy in _TO_CONVERT.items():
-        if start.startswith(magic):
-            raise InputError(remedy)
-    if is_hdf5(file):
+    if remedies := [remedy for magic, remedy in _TO_CONVERT.items() if start.startswith(magic)]:
+        raise InputError(remedies[0])
+    if h5py.is_hdf5(path):
         if is_mat73(file, start):
             return read_mat73(file, part, request)
         return read_hdf5(path, file, part, request, stack)
-    check_bytes("it", os.fstat(file.fileno()).st_size)
+    variables.check_bytes("it", path.stat().st_size)
     if is_mat5(start) or (suffix == ".mat" and b"\0" in start[:4]):  # version 4 has no header
         return read_mat(file, start, part, request)
     archive = zipfile.ZipFile(file) if start.startswith(b"PK\x03\x04") else None
     is_npz = archive and any(name.endswith(".npy") for name in archive.namelist())
     if (archive and not is_npz) or start.startswith(b"\xd0\xcf\x11\xe0"):
+        from .workbook import read_workbook  # pandas is imported only for tables
+
         return read_workbook(file, archive, part, request)
-    if part and start.startswith((b"PK\x03\x04", b"\x93NUMPY", b"CDF", b"PAR1")):
-        raise _no_parts(part)
     if archive:
-        return read_npz(archive)
-    if start.startswith(b"\x93NUMPY"):
-        return read_npy(path, file)
-    if start.startswith((b"CDF\x01", b"CDF\x02")):
-        return read_netcdf3(file, request)
-    if start.startswith(b"PAR1") and b"\x15" in start:  # a header may start with those letters
-        return read_parquet(file)
-    return None
-
-
-def _read_text(path: Path, file: BinaryIO, part: str, request: Request, stack: ExitStack) -> Any:
-    head, rest, tally = lines_of(file, request, stack)
-    if octave.is_octave(head):
-        whole = [*head, *rest]
-        if not octave.is_bare_matrix(whole):
-            return octave.read_octave(whole, part, request)
-        rest = iter(whole[len(head) :])
-    tally.check_lines(MAX_LINE)
-    lines = enumerate(chain(head, rest), start=1)
+        contents: Any = read_npz(archive)
+    elif start.startswith(b"\x93NUMPY"):
+        contents = read_npy(path, file)
+    elif start.startswith((b"CDF\x01", b"CDF\x02")):
+        contents = read_netcdf3(file, request)
+    elif start.startswith(b"PAR1") and b"\x15" in start:  # a header may start with those letters
+        contents = read_parquet(file)
+    else:
+        # A sample takes two bytes at least, so a smaller file cannot have too many.
+        count = count_lines(file) if path.stat().st_size > 2 * variables.MAX_POINTS else 0
+        text = stack.enter_context(io.TextIOWrapper(file, _encoding(file, request), "replace"))
+        if octave.is_octave(head := _head(text)) and not octave.is_bare_matrix(text):
+            return octave.read_octave(text.read(), part, request)
+        contents = _read_text(text, head, count, path.name, request)
     if part:
-        raise _no_parts(part)
+        raise InputError(f"it has no sheets or groups; take #{part} off its name")
+    return contents
+
+
+def _encoding(file: BinaryIO, request: Request) -> str:
+    """Return the encoding of a text. Code pages agree on digits, and differ only in names.
+
+    A header is too short to tell them apart, so one is offered only if it holds a typed name.
+    """
+    sample = file.read(2**16).rstrip(bytes(range(128, 256)))  # without a character cut in two
+    typed = [own_name(asked) for asked in request.coords + request.fields if not asked.isascii()]
+    pages = [
+        p
+        for p in _CODE_PAGES
+        if any(n.encode(p, "namereplace") in sample for n in typed if not n.isascii())
+    ]
+    offered = [*_UNICODE, *(pages[:1] or ["cp1252", "latin_1"])]
+    best = from_bytes(sample, threshold=2, cp_isolation=offered).best()
+    file.seek(0)
+    if best is None or "\0" in str(best):
+        raise InputError("it is in no format that we read; save it as UTF-8 CSV, .npz or .nc")
+    if not best.encoding.startswith("utf"):
+        request.notes.append(f"the file is not UTF-8; its names were read as {best.encoding}")
+    return "utf_8_sig" if best.encoding == "utf_8" else best.encoding
+
+
+def _head(text: io.TextIOWrapper) -> list[str]:
+    """Return the first lines: five at least, and more of them if they are short."""
+    head = [text.readline(_LONGEST_LINE + 1) for _ in range(5)]
+    head += text.readlines(2**19) if sum(map(len, head)) < 2**19 else []
+    limit = _LONGEST_LINE if octave.is_octave(head) else MAX_LINE
+    if max(map(len, head)) > limit:
+        raise InputError(f"it has a line of over {limit >> 20} MiB; give a row to each sample")
+    text.seek(0)
+    return head
+
+
+def _read_text(
+    text: io.TextIOWrapper, head: list[str], count: int, name: str, request: Request
+) -> Any:
+    lines = enumerate((line.rstrip("\x1a") for line in text), start=1)  # DOS ends a file with that
     if not request.by_position:
         if comsol.is_series(head) and not any("@" in name for name in request.fields):
-            return comsol.read_series(lines, request)
+            return comsol.read_series(lines)
         if openfoam.is_probes(head):
-            return openfoam.read_probes(lines, path.name, request)
+            return openfoam.read_probes(lines, name, request)
         if tecplot.is_tecplot(head):
             return tecplot.read_tecplot(lines, request)
-    table = read_text(head, rest, tally.lines, request)
+    from .text import read_text
+
+    table = read_text(text, head, count, request)
     return comsol.with_declared_axes(table, head) if isinstance(table, dict) else table
-
-
-def _no_parts(part: str) -> InputError:
-    return InputError(f"it has no sheets or groups; take #{part} off its name")

@@ -1,4 +1,4 @@
-"""A file that gzip, bzip2 or xz has compressed -> a temporary copy of what it holds."""
+"""A file that gzip, bzip2 or xz has compressed, or a pipe -> a temporary copy of what it holds."""
 
 import bz2
 import gzip
@@ -9,25 +9,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
-from ..variables import check_bytes, check_unpacked
-from .text import CHUNK, Tally
+from ..variables import CHUNK, check_bytes, check_size, check_unpacked
 
 OPENERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 OPENERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+_PREAMBLE = 500  # lines that may be no samples
 
 
-def decompressed(path: Path, stream: BinaryIO, stack: ExitStack) -> Path:
-    """Return the path of the copy. The limits on size are checked before anything is written."""
-    tally, size, is_text = Tally(), 0, True
+def count_lines(stream: BinaryIO, is_packed: bool = False) -> int:
+    """Return the number of lines. Too many, or too much to unpack, are refused as they go by."""
+    count = 0
     while chunk := stream.read(CHUNK):
-        is_text = is_text and (size > 0 or b"\0" not in chunk[:1000])
-        size += len(chunk)
-        check_unpacked("it", size, "decompress it first, or give a part")
-        if is_text:
-            tally.add(chunk)
+        count += chunk.count(b"\n") or chunk.count(b"\r")
+        check_size("it", count - _PREAMBLE)
+        check_unpacked("it", stream.tell() * is_packed, "decompress it first, or give a part")
     stream.seek(0)
-    name = path.stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.name
-    return copied(name, stream, stack)
+    return count
 
 
 def copied(name: str, stream: BinaryIO, stack: ExitStack) -> Path:

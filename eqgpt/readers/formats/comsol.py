@@ -10,10 +10,10 @@ from eqgpt_core.common.errors import InputError
 
 from ...units.symbols import is_time_unit
 from ..cells import NUMBER, kind_of, to_numbers
-from ..names import Request, is_time
-from ..stacks import RUN
+from ..names import is_time
+from ..runs import RUN
 from ..variables import Variables, stored
-from .samples import Lines, as_matrix, axis, cells_of, without_constant_axes
+from .samples import Lines, as_matrix, axis, cells_of
 
 _HEADINGS = re.compile(r"^% *[A-Za-z]\w*[\s,;\"][^@]*@[^=@]+= ?[-+.\d]")
 _GAP = r'[\s,;"]+'
@@ -40,7 +40,7 @@ def with_declared_axes(table: Variables, head: list[str]) -> Variables:
     return table | fields | {name: replace(table[name], unit=unit, role="space") for name in axes}
 
 
-def read_series(lines: Lines, request: Request) -> Variables:
+def read_series(lines: Lines) -> Variables:
     header: list[str] = []
     for _, line in lines:
         header += _header([line])
@@ -66,7 +66,7 @@ def read_series(lines: Lines, request: Request) -> Variables:
             raise InputError(f"{name!r} is an axis, or lacks some instants; export it again")
         values = table[:, [own[each] for each in solutions]].ravel()
         variables[name] = replace(stored(values), role="field")
-    return without_constant_axes(variables, request)
+    return variables
 
 
 def _header(lines: list[str]) -> list[str]:
@@ -89,7 +89,7 @@ def _row(number: int, line: str) -> np.ndarray:
     delimiter = next((mark for mark in ";\t," if mark in line.strip()), None)
     cells = [cell.strip('" \n').replace(",", ".") for cell in line.split(delimiter)]
     if not re.search(r"\di\b", line):
-        return to_numbers(cells, [number] * len(cells), comma=False)
+        return to_numbers((number, cell) for cell in cells)
     try:
         return np.array([complex(re.sub("i$", "j", cell)) for cell in cells])
     except ValueError:

@@ -92,7 +92,7 @@ def _node(value: Any) -> Any:
 
 
 def _dense(value: Any) -> np.ndarray:
-    return (value.toarray() if hasattr(value, "toarray") else value).squeeze()
+    return value.toarray() if hasattr(value, "toarray") else value
 
 
 def read_mat73(file: BinaryIO, part: str, request: Request) -> Variables:
@@ -119,7 +119,7 @@ def _node73(node: Any) -> Any:
             raise InputError(f"{node.name!r} is kept in another file; save it again from MATLAB")
         if h5py.check_ref_dtype(node.dtype):
             return tuple(_node73(node.file[reference]) for reference in node[()].flat)
-        return Stored(node.shape[::-1], lambda: _values(node).T.squeeze())
+        return Stored(node.shape[::-1], lambda: _values(node).T)
     children = _own(node)
     if "MATLAB_sparse" in node.attrs:
         shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(children["jc"]) - 1
@@ -141,7 +141,7 @@ def _values(node: Any) -> np.ndarray:
 
 def _sparse(children: dict[str, Any], shape: tuple[int, int]) -> np.ndarray:
     if "data" not in children:  # all of it is zero
-        return np.zeros(shape).squeeze()
+        return np.zeros(shape)
     rows, starts = (children[key][()].ravel().astype(np.int64) for key in ("ir", "jc"))
     matrix = scipy.sparse.csc_array((_values(children["data"]).ravel(), rows, starts), shape)
     matrix.check_format()

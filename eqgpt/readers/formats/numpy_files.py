@@ -36,7 +36,7 @@ def read_npz(archive: ZipFile) -> Variables:
         variables[name] = Stored(shape, partial(load, member))
         if dtype.hasobject:  # often a dict of parameters, which nobody asks for
             variables[name] = unreadable(f"{name!r} {_PICKLED}", ())
-        elif dtype.kind in "mM" and math.prod(shape) <= MAX_POINTS:
+        elif dtype.kind in "mMU" and math.prod(shape) <= MAX_POINTS:
             variables[name] = stored(load(member))
     return variables
 

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -25,14 +25,15 @@ def is_octave(head: list[str]) -> bool:
     return bool(_START.search("".join(head[:10])))
 
 
-def is_bare_matrix(lines: list[str]) -> bool:
+def is_bare_matrix(text: TextIO) -> bool:
     """Return whether the file holds one plain matrix, to be read like any table of numbers."""
-    kinds = [kind for _, kind in _START.findall("".join(lines))]
-    return kinds == ["matrix"] and "rows:" in "".join(lines[:10])
+    whole = text.read()
+    text.seek(0)
+    return [kind for _, kind in _START.findall(whole)] == ["matrix"] and "rows:" in whole[:1000]
 
 
-def read_octave(lines: Iterable[str], part: str, request: Request) -> Variables:
-    _, *pieces = _START.split("".join(lines))
+def read_octave(text: str, part: str, request: Request) -> Variables:
+    _, *pieces = _START.split(text)
     records = iter(zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True))
     tree = {}
     for record in records:
@@ -96,10 +97,10 @@ def _array(kind: str, body: str, shape: tuple[int, ...], order: Any) -> np.ndarr
     if not placed and "diagonal" not in kind:
         if len(values) != math.prod(shape):
             raise ValueError(_MALFORMED)
-        return values.reshape(shape, order=order).squeeze()
+        return values.reshape(shape, order=order)
     places = table[:, :2] - 1 if placed else np.arange(len(values))[:, None] * [1, 1]
     if len(shape) != 2 or not ((places >= 0) & (places < shape)).all():
         raise ValueError(_MALFORMED)
     array = np.zeros(shape, values.dtype)
     array[tuple(places.astype(int).T)] = values
-    return array.squeeze()
+    return array

@@ -8,8 +8,9 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 
 from ..names import Request
+from ..real_fields import COMPONENT
 from ..variables import Variables, stored
-from .samples import Lines, as_matrix, axis, numbers_on, without_constant_axes
+from .samples import Lines, as_matrix, axis, numbers_on
 
 _PROBE = re.compile(r"#\s*Probe\s+(\d{1,9})\s*\(([^()]*)\)")
 _COLUMNS = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d{1,9})+)\s*$")
@@ -55,15 +56,12 @@ def read_probes(lines: Lines, file_name: str, request: Request) -> Variables:
     if not found_at.all():
         request.notes.append(f"left out {(~found_at).sum()} probes that were outside the mesh")
     readings = readings.reshape(len(table), -1, width)[:, found_at].reshape(-1, width)
-    variables = {
-        name: axis(np.tile(values, len(table)), "space")
-        for name, values in zip("xyz", positions[found_at].T, strict=True)
-    }
+    columns = zip("xyz", positions[found_at].T, strict=True)
+    variables = {name: axis(np.tile(values, len(table)), "space") for name, values in columns}
     variables["t"] = axis(np.repeat(table[:, 0], found_at.sum()), "time")
-    parts = tuple(map(stored, readings.T))
-    field = replace(parts[0], components=parts if vector else ())
-    name = _field_name(file_name, bool(vector), request)
-    return without_constant_axes(variables, request) | {name: field}
+    field = replace(stored(readings), dims=("sample", COMPONENT))
+    variables = {name: replace(value, dims=("sample",)) for name, value in variables.items()}
+    return variables | {_field_name(file_name, bool(vector), request): field}
 
 
 def _field_name(file_name: str, is_vector: bool, request: Request) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 from eqgpt_core.common.errors import InputError
 
 from ..cells import to_numbers
-from ..names import Request
-from ..variables import Stored, Variables, check_size, stored
+from ..variables import Stored, check_size, stored
 
 Lines = Iterator[tuple[int, str]]  # each with its number
 
@@ -21,8 +20,7 @@ def cells_of(line: str) -> list[str]:
 
 
 def numbers_on(number: int, line: str) -> np.ndarray:
-    cells = cells_of(line)
-    return to_numbers(cells, [number] * len(cells), comma=False)
+    return to_numbers((number, cell) for cell in cells_of(line))
 
 
 def as_matrix(rows: Iterator[tuple[int, np.ndarray]], width: int | None = None) -> np.ndarray:
@@ -45,16 +43,3 @@ def as_matrix(rows: Iterator[tuple[int, np.ndarray]], width: int | None = None) 
 
 def axis(values: np.ndarray, role: str, unit: str | None = None) -> Stored:
     return replace(stored(values), role=role, unit=unit)
-
-
-def without_constant_axes(variables: Variables, request: Request) -> Variables:
-    """Leave out constant coordinates, which solvers write for a line or a single instant."""
-    constant = [
-        name
-        for name, value in variables.items()
-        if value.role not in ("", "field") and not request.mentions(name)
-        if len(np.unique(value.load())) == 1
-    ]
-    if constant:
-        request.notes.append(f"left out {', '.join(constant)}, the same at every point")
-    return {name: value for name, value in variables.items() if name not in constant}

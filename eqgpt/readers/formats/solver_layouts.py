@@ -15,8 +15,8 @@ from eqgpt_core.common.errors import InputError
 
 from ..conventions import text
 from ..names import Request, is_space, is_time
-from ..runs import MAX_RUNS
-from ..stacks import COMPONENT, RUN
+from ..real_fields import COMPONENT
+from ..runs import MAX_RUNS, RUN
 from ..variables import MAX_POINTS, Stored, loaded, unreadable
 
 _FEW_RUNS = 10  # are read from a collection that is too large to read whole

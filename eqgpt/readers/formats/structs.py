@@ -9,6 +9,7 @@ with `label` set, and count only if they are asked for or nothing else could be 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,11 @@ class Opaque(NamedTuple):
 def from_tree(tree: dict[str, Any], part: str, request: Request) -> Variables:
     found = [pair for name, node in tree.items() for pair in _leaves(name, node, part, request)]
     leaves = members(dict(found), part)
-    variables = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Stored)}
+    variables = {  # it means nothing whether a vector is a row or a column
+        name: replace(leaf, shape=shape_of(leaf), load=partial(loaded, name, leaf))
+        for name, leaf in leaves.items()
+        if isinstance(leaf, Stored)
+    }
     for name, leaf in leaves.items():
         if not isinstance(leaf, Opaque):
             continue
@@ -84,19 +89,22 @@ def _joined(elements: list[dict[str, Any]], request: Request) -> dict[str, Any] 
     """Return one struct for a struct array, such as one with an element for each instant.
 
     Arrays of one shape are stacked along a new first dimension. If the elements differ in size,
-    they become the rows of a long table. The result is None if neither can be done.
+    but hold an axis, they become the rows of a long table.
+    The result is None if neither can be done.
     """
     fields = {key: [element[key] for element in elements] for key in elements[0]}
     opaque = {k: each[0] for k, each in fields.items() if isinstance(each[0], Opaque)}
     fields = {k: each for k, each in fields.items() if all(isinstance(v, Stored) for v in each)}
-    if not fields:
-        return None
-    shapes = [max((shape_of(e[key]) for key in fields), key=math.prod) for e in elements]
+    shapes = [
+        max((shape_of(e[key]) for key in fields), key=math.prod, default=()) for e in elements
+    ]
     check_size("a struct array", sum(map(math.prod, shapes)))
     regular = all(len(set(map(shape_of, each))) == 1 for each in fields.values())
+    if not fields or not (regular or any(map(request.is_axis, fields))):
+        return None
     joined: dict[str, Any] = {}
     for key, each in fields.items():
-        arrays = [np.squeeze(loaded(key, value)) for value in each]
+        arrays = [loaded(key, value) for value in each]
         is_axis = request.is_axis(key)
         if all(np.array_equal(array, arrays[0]) for array in arrays) and (
             regular or not arrays[0].ndim

@@ -10,7 +10,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..names import Request, is_space, is_time
 from ..variables import Variables, check_size, stored
-from .samples import Lines, axis, numbers_on, without_constant_axes
+from .samples import Lines, axis, numbers_on
 
 _RECORD = re.compile(
     r"\s*(TITLE|FILETYPE|VARIABLES|ZONE|TEXT|GEOMETRY|CUSTOMLABELS|DATASETAUXDATA|VARAUXDATA)\b"
@@ -60,10 +60,9 @@ def read_tecplot(lines: Lines, request: Request) -> Variables:
         if None in times:  # a zone with no time is a fixed part of the picture, such as a wall
             request.notes.append(f"{times.count(None)} zones have no time, so count as missing")
         variables["t"] = axis(np.repeat(np.array(times, float), list(map(len, tables))), "time")
-    variables = without_constant_axes(variables, request)
     # If the positions fill the dimensions of an ordered zone, no other variable is an axis.
     sizes = [size for key, size in _settings(zones[0]).items() if key in ("I", "J", "K")]
-    places = sum(value.role == "space" for value in variables.values())
+    places = sum(value.role == "space" and np.ptp(value.load()) > 0 for value in variables.values())
     if 1 < len(sizes) - sizes.count("1") <= places and (any(times) or not zones[1:]):
         others = [name for name, value in variables.items() if not (value.role or is_time(name))]
         variables |= {name: replace(variables[name], role="field") for name in others}

@@ -1,148 +1,164 @@
-"""Delimited text -> rows of cells.
+"""Delimited text. Its first lines show the separator and the heading, and pandas reads the rest."""
 
-pandas is not used because it pads short rows and shifts long ones, where we must stop and say so.
-"""
-
-import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from itertools import chain, islice
-from typing import BinaryIO
+from functools import partial
+from itertools import islice
+from typing import Any, TextIO
 
 import numpy as np
+import pandas as pd
 
 from eqgpt_core.common.errors import InputError
 
-from ..cells import is_value
+from ..cells import DATE, MISSING, THOUSANDS, WORD, kind_of
+from ..heading import COMMENT, ROWS, Heading, Row, heading_of
+from ..matrices import as_labels
 from ..names import Request
-from ..rows import Row
-from ..table import COMMENT, SAMPLE, read_rows
+from ..table import read_table
 from ..variables import Variables, check_size
 
-CHUNK = 2**22  # bytes that are looked at together
-MAX_LINE, MAX_CELLS = 2**22, 200_000  # the bytes and the cells of one line of a table or a matrix
-_LONGEST_LINE = 2**26  # of any text: Octave writes a whole vector on one line
-_HEAD, _SNIFFED = 2**19, 5000  # characters: of the first lines, and of each to find the delimiter
-_DELIMITERS = "\t;|, "
-# `Time (s)` is one cell, and so is `2024-03-01 12:30:00`.
-_WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*|\S+(?: [(\[][^)\]]{0,99}[)\]])?')
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950, 850)]
-
-
-@dataclass
-class Tally:
-    """Counts the lines of a text as it goes by, so that too long a one is refused early."""
-
-    lines: int = 0
-    unbroken: int = 0  # bytes since the end of a line
-    longest: int = 0  # of the lines that reach from one chunk into the next
-
-    def add(self, chunk: bytes) -> None:
-        end = b"\n" if b"\n" in chunk else b"\r"
-        self.lines += chunk.count(end)
-        self.longest = max(self.longest, self.unbroken + len(chunk.partition(end)[0]))
-        self.unbroken = len(chunk.rpartition(end)[2]) + self.unbroken * (end not in chunk)
-        check_size("it", self.lines - SAMPLE)
-        self.check_lines(_LONGEST_LINE)
-
-    def check_lines(self, limit: int) -> None:
-        if self.longest > limit:
-            raise InputError(f"it has a line of over {limit >> 20} MiB; give a row to each sample")
-
-
-def lines_of(
-    file: BinaryIO, request: Request, stack: ExitStack
-) -> tuple[list[str], Iterator[str], Tally]:
-    """Return the first lines of a text file, the remaining ones, and the tally of all."""
-    tally = Tally()
-    file.seek(0)
-    encoding = _encoding(start := file.read(100_000), request)
-    if "\0" in start.decode(encoding, "replace"):
-        raise InputError("it is in no format that we read; save it as UTF-8 CSV, .npz or .nc")
-    file.seek(0)
-    while chunk := file.read(CHUNK):
-        tally.add(chunk)
-    file.seek(0)
-    text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
-    head = [*text.readlines(_HEAD), *islice(text, 5)]
-    # DOS ends a file with this mark.
-    head, rest = [line.rstrip("\x1a") for line in head], (line.rstrip("\x1a") for line in text)
-    return head, rest, tally
+MAX_CELLS = 200_000  # of one line
+_LONGEST_CELL = 5  # lines; a cell with more has swallowed rows
+_SEPARATORS = "\t;|, "
+_WIDEST = 12  # columns of a long table with no header: four axes and eight fields
+_SKIPPED = re.compile(rf"^{COMMENT}.*|[\x1a\ufeff]", re.M)  # DOS ends a file with the first mark
+_STAMP = re.compile(rf"(?<!\S)(?:{DATE}) \d\d?:\d\d\S*")
+# Between spaces, `Time (s)` is one cell, and so is `2024-03-01 12:30:00`.
+_WORD = re.compile(rf'"[^"]*"|{_STAMP.pattern}|\S+(?: [(\[][^)\]]{{0,99}}[)\]])?')
 
 
 def read_text(
-    head: list[str], lines: Iterator[str], count: int, request: Request
+    text: TextIO, head: list[str], count: int, request: Request
 ) -> Variables | np.ndarray:
-    starts = [line[:_SNIFFED].replace('"', "") if line[_SNIFFED:] else line for line in head]
-    delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(starts, candidate))
+    """Read a table or a matrix. `head` is its first lines, and it has up to `count` of them."""
+    head = list(islice(head, 2 * ROWS))
+    lines = [_SKIPPED.sub("", line) for line in head]
+    starts = [line[:5000].replace('"', "") if line[5000:] else line for line in lines]
+    separator = max(_SEPARATORS, key=partial(_numeric_share, starts))
     comments = [  # numpy.savetxt and many solvers write the header as a comment
         (number, cells)
         for number, line in enumerate(head, start=1)
-        if COMMENT.match(line) and line.count('"') % 2 == 0
-        for _, cells in _rows([line.lstrip("#%/ ")], delimiter)
+        if re.match(COMMENT, line) and line.count('"') % 2 == 0
+        for _, cells in _rows([line.lstrip("#%/ ")], separator)
     ]
-    return read_rows(_rows(chain(head, lines), delimiter), comments, count, request)
+    rows = [(line, as_labels(cells)) for line, cells in _rows(lines, separator)]
+    if wide := [line for line, cells in rows if len(cells) > MAX_CELLS]:
+        raise InputError(f"line {wide[0]} has over {MAX_CELLS:,} cells; give a row to each sample")
+    if long := [line for line, cells in rows if "".join(cells).count("\n") > _LONGEST_CELL]:
+        raise _unclosed(long[0])
+    heading = heading_of(rows, comments, request)
+    if not heading.header[1] and (heading.width > _WIDEST or request.grid):
+        check_size("it", (count - heading.samples[0][0]) * (heading.width - 1))
+    return read_table(heading, partial(_parse, text, separator, heading), request)
 
 
-def _encoding(start: bytes, request: Request) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if start[offset::2].count(0) > len(start) / 4:  # UTF-16 with no mark: digits leave zeros
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-        return "utf-8-sig"
-    except UnicodeDecodeError:
-        # Code pages agree on digits, so a wrong one can only misspell a name. A header is too
-        # short for statistics, but the names that the user typed tell which page is right.
-        asked = [name.rpartition("=")[2] for name in request.coords + request.fields]
-        texts = {page: start.decode(page, "replace") for page in [*_CODE_PAGES, "mac-roman"]}
-        page = max(texts, key=lambda page: sum(name in texts[page] for name in asked))
-        request.notes.append(f"the file is not UTF-8; its names were read as {page}")
-        return page
+def _rows(lines: list[str], separator: str) -> list[Row]:
+    """Return the first rows that are not blank, each with the line on which it starts."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    words = ([word.strip('"') for word in _WORD.findall(line)] for line in lines)
+    rows, line = [], 1
+    for cells in words if separator == " " else reader:
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append((line, cells))
+        line = max(line, reader.line_num) + 1
+    return rows
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Yield every line but comments and blank ones, split into cells."""
-    kept = ("" if COMMENT.match(line) else line for line in lines)
-    if delimiter == " ":
-        for number, line in enumerate(kept, start=1):
-            if words := _WORD.findall(line):
-                yield number, [word.strip('"') for word in _limited(words, number)]
-        return
-    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
-    last = 0
-    try:
-        for cells in reader:
-            # An unclosed quote swallows rows. A cell of a few lines is a note or a long name.
-            if reader.line_num - last > 5:
-                raise csv.Error
-            last = reader.line_num
-            if len(cells) > 1 or "".join(cells).strip():
-                yield last, [cell.strip().lstrip("\ufeff") for cell in _limited(cells, last)]
-    except csv.Error:
-        raise InputError(f"line {last + 1} is not CSV; look for an unclosed quote") from None
-
-
-def _limited(cells: list[str], line: int) -> list[str]:
-    if len(cells) > MAX_CELLS:
-        raise InputError(f"line {line} has over {MAX_CELLS:,} cells; give a row to each sample")
-    return cells
-
-
-def _numeric_share(lines: list[str], delimiter: str) -> float:
-    """Return the share of cells that are numbers, which is highest for the right delimiter."""
-    rows = []
-    with suppress(InputError):
-        for _, cells in islice(_rows(lines, delimiter), SAMPLE // 2):
-            rows.append(cells[:50])
+def _numeric_share(lines: list[str], separator: str) -> float:
+    """Return the share of cells that are numbers, which is highest for the right separator."""
+    rows = [cells[:50] for _, cells in _rows(lines[: ROWS // 2], separator)]
     cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
     split = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
-    return split * sum(map(is_value, cells)) / max(len(cells), 1)
+    return split * sum(kind_of(cell) != WORD for cell in cells) / max(len(cells), 1)
+
+
+class _Body(io.TextIOBase):
+    """A text from one line on, under a header that sets its width, with comments left blank."""
+
+    def __init__(self, text: TextIO, start: int, header: str, has_stamps: bool) -> None:
+        text.seek(0)
+        list(islice(text, start - 1))
+        self.text, self.header, self.has_stamps = text, header, has_stamps
+
+    def read(self, size: int | None = -1) -> str:
+        chunk, self.header = self.header or self.text.read(size or -1) + self.text.readline(), ""
+        if any(mark in chunk for mark in "#%/\x1a\ufeff"):
+            chunk = _SKIPPED.sub("", chunk) or " "
+        return _STAMP.sub(r'"\g<0>"', chunk) if self.has_stamps else chunk
+
+
+def _parse(text: TextIO, separator: str, heading: Heading, start: int, width: int) -> pd.DataFrame:
+    first = heading.samples[0][1]
+    has_stamps = separator == " " and any(map(_STAMP.fullmatch, first))
+    columns = range(width + 1)
+    # In the first column of readings NaN stays a word, so that only an empty row is all missing.
+    absent = dict.fromkeys(columns, MISSING) | dict.fromkeys(range(heading.columns[0] + 1), {""})
+
+    def parsed(as_text: list[int]) -> pd.DataFrame:
+        return pd.read_csv(
+            _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
+            sep=r"\s+" if separator == " " else separator,
+            decimal="," if heading.comma and separator != "," else ".",
+            header=0,
+            names=columns,
+            usecols=columns,
+            dtype=dict.fromkeys(as_text, "str"),
+            na_values=absent,
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+
+    body = parsed([])
+    if pointed := [n for n, cells in body.items() if _may_have_thousands(n, cells, heading)]:
+        body = parsed(pointed)
+    body.index = _lines(body, start)
+    # pandas fills a short row up with empty cells, though its readings may be shifted or cut.
+    last = max(min(heading.width, heading.filled, width) - 1, 0)
+    if len(gaps := body.index[body[last].isna()]):
+        text.seek(0)
+        lines = text.readlines()
+        odd = [n for n in gaps if separator == " " or lines[n - 1].count(separator) < max(last, 1)]
+        body = body.drop(
+            [n for n in odd if _is_blank(n, lines[n - 1], separator, last + 1, heading)]
+        )
+    return body
+
+
+def _may_have_thousands(index: Any, cells: pd.Series, heading: Heading) -> bool:
+    """Return whether a column that pandas took for decimals starts like 950, 994, 1.045."""
+    first = (row[index] for _, row in heading.samples if row[index:] and row[index])
+    if cells.dtype.kind != "f" or heading.comma or not all(map(THOUSANDS.fullmatch, first)):
+        return False
+    return bool(cells.abs().max() < 1000 and ((cells >= 100) & (cells % 1 == 0)).any())
+
+
+def _lines(body: pd.DataFrame, start: int) -> pd.Index:
+    """Return the line on which each row starts. A cell in quotes may take a few."""
+    texts = body.select_dtypes("str")
+    if texts.empty:
+        return body.index + start
+    extra = texts.apply(lambda cells: cells.str.count("\n")).sum(axis=1).astype(int)
+    lines = pd.Index(body.index + start + extra.cumsum() - extra)
+    if extra.max() > _LONGEST_CELL:
+        raise _unclosed(lines[extra.argmax()])
+    return lines
+
+
+def _unclosed(line: int) -> InputError:
+    return InputError(f"line {line} is not CSV; look for an unclosed quote")
+
+
+def _is_blank(number: int, line: str, separator: str, width: int, heading: Heading) -> bool:
+    """Return whether a line is blank or a comment. One with too few readings is refused."""
+    rows = _rows([_SKIPPED.sub("", line)], separator)
+    for _, cells in rows:
+        if len(cells) < width and not heading.is_remark(cells):
+            raise InputError(
+                f"line {number} has {len(cells)} cells where {width} are expected; "
+                "complete or delete it, or put # before it"
+            )
+    return not rows

@@ -6,13 +6,14 @@ import re
 from typing import Any
 from zipfile import ZipFile
 
+from python_calamine import CalamineWorkbook
+
 from eqgpt_core.common.errors import InputError
 
-from ..variables import check_size, check_unpacked
-from .text import CHUNK
+from ..variables import CHUNK, check_size, check_unpacked
 
 _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')  # one that is not empty
-_DAY = 86_400
+_STYLES, _DAY = "xl/styles.xml", 86_400
 
 
 def check_archive(archive: ZipFile) -> None:
@@ -24,10 +25,9 @@ def check_archive(archive: ZipFile) -> None:
     for name in (name for name in names if re.match(r"xl/worksheets/[^/]*\.xml", name)):
         height = width = 0
         with archive.open(name) as sheet:
-            while chunk := sheet.read(CHUNK):
-                cells = _CELL.findall(chunk)
-                height = max([height, *(int(row) for _, row in cells)])
-                width = max([width, *map(_column_number, {column for column, _ in cells})])
+            while cells := _CELL.findall(sheet.read(CHUNK)):
+                height = max(height, *(int(row) for _, row in cells))
+                width = max(width, *map(_column_number, {column for column, _ in cells}))
                 check_size(f"{name}, up to its last cell,", height * width)
 
 
@@ -35,28 +35,31 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
-def without_formats(archive: ZipFile) -> io.BytesIO:
-    """Return a copy of a workbook in which no cell is marked as a time, so all come as numbers."""
+def with_exact_times(rows: list[list[Any]], archive: ZipFile | None, sheet: str) -> list[list[Any]]:
+    """Return a sheet's cells with the microseconds of its times, which calamine rounds off.
+
+    They are read again from a copy in which no cell is marked as a time, so all come as numbers.
+    """
+    times = datetime.datetime | datetime.time | datetime.timedelta
+    is_timed = any(isinstance(cell, times) for row in rows for cell in row)
+    if not (is_timed and archive and _STYLES in archive.namelist()):
+        return rows
     with ZipFile(copy := io.BytesIO(), "w") as target:
         for name in archive.namelist():
-            content = archive.read(name)
             target.writestr(
-                name, b"<styleSheet></styleSheet>" if name == "xl/styles.xml" else content
+                name, b"<styleSheet></styleSheet>" if name == _STYLES else archive.read(name)
             )
-    copy.seek(0)
-    return copy
+    plain = CalamineWorkbook.from_filelike(io.BytesIO(copy.getvalue())).get_sheet_by_name(sheet)
+    pairs = zip(rows, plain.to_python(skip_empty_area=False), strict=True)
+    return [list(map(_exact_time, row, days)) for row, days in pairs]
 
 
-def exact_time(cell: Any, days: Any) -> Any:
-    """Return a time that calamine has rounded to a millisecond, with the digits that `days` has."""
-    if not isinstance(days, int | float) or isinstance(cell, int | float | str):
-        return cell
-    if isinstance(cell, datetime.timedelta):
-        return round(days * _DAY, 9)
-    if isinstance(cell, datetime.time):
-        minutes, seconds = divmod(round(days * _DAY, 9), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:012.9f}"
-    if not isinstance(cell, datetime.datetime):  # a date, which a column of clock times may follow
+def _exact_time(cell: Any, days: Any) -> Any:
+    if isinstance(days, int | float) and isinstance(cell, datetime.timedelta | datetime.time):
+        minutes, seconds = divmod(total := round(days * _DAY, 9), 60)
+        clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:012.9f}"
+        return clock if isinstance(cell, datetime.time) else total
+    if not (isinstance(days, float) and isinstance(cell, datetime.datetime)):
         return cell
     # Some programs write 15 digits of a date, which leaves up to 5 microseconds in doubt.
     lost = (days % 1 * _DAY * 1000 - cell.microsecond / 1000 + 500) % 1000 - 500

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from eqgpt import InputError
 from eqgpt.readers import read, read_runs
-from eqgpt.readers.formats.text import MAX_CELLS, MAX_LINE
+from eqgpt.readers.formats import MAX_LINE
+from eqgpt.readers.formats.text import MAX_CELLS
 from eqgpt.readers.names import unit_of
 from eqgpt.readers.table import MAX_COLUMNS
 from eqgpt.units.conversion import converted

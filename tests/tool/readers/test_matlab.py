@@ -116,3 +116,28 @@ def test_octaves_missing_values_and_a_lone_matrix():
     check(read("a.txt"), 53)
     Path("a.txt").write_text(matrix("data", U))
     check(read("a.txt", grid={"x": x, "t": t}))
+
+
+@pytest.mark.parametrize("widths", [[3], [1, 1, 1], [2, 1], [2, 2]])
+def test_a_scopes_signals_are_chosen_by_number(widths):
+    time = np.linspace(0, 4, 50)
+    columns = np.sin(np.outer(time, range(1, sum(widths) + 1)))
+    parts = np.split(columns, np.cumsum(widths)[:-1], axis=1)
+    signals = struct_array([{"values": p, "dimensions": p.shape[1], "label": ""} for p in parts])
+    savemat("a.mat", {"ScopeData": {"time": time[:, None], "signals": signals, "blockName": "a"}})
+    for coords in (None, "t=time"):
+        data = read("a.mat", coords, "u=3,v=1")
+        assert np.array_equal(np.c_[data.points, data.values], np.c_[time, columns[:, [2, 0]]])
+    with pytest.raises(InputError, match=f"no column 5; give a number from 1 to {sum(widths)}"):
+        read("a.mat", fields="u=5")
+    with pytest.raises(InputError, match="could count the columns of more than one"):
+        read("a.mat", "t=1", "u=2")
+
+
+def test_a_matrix_in_a_struct_is_a_table_that_may_hold_its_own_axes():
+    table = np.c_[np.repeat(x, 6), np.zeros(54), np.tile(t, 9), U.ravel()]
+    savemat(
+        "a.mat", {"log": {"time": np.empty(0), "signals": {"values": table, "gains": np.eye(2)}}}
+    )
+    check(read("a.mat", "x=1,t=3", "u=4"))
+    check(read("a.mat", "x=values1,t=values(:,3)", "u=log.signals.values(:,4)"))

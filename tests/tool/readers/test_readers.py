@@ -153,6 +153,14 @@ def test_a_time_series_needs_no_space_axis():
     assert read({"t": U.ravel(), "n": X.ravel()}).frame == Frame(("t",), ("n",), "t")
 
 
+@pytest.mark.parametrize(("axis", "field"), ["ty", "tx", "xy"])
+def test_of_two_columns_that_are_named_like_axes_one_is_the_field(axis, field):
+    frame = read({field: np.sin(U.ravel()), axis: U.ravel()}).frame
+    assert (frame.axes, frame.fields) == ((axis,), (field,))
+    with pytest.raises(InputError, match="as all are named like axes"):
+        read(dict.fromkeys("txy", U.ravel()))
+
+
 def test_duplicate_points():
     table = pd.DataFrame(LONG)
     copied = read(pd.concat([table, table]))
@@ -205,7 +213,7 @@ def test_the_time_axis(second, time, expected):
         ({k: np.broadcast_to(0.0, 10**8) for k in "xtu"}, {}, "over 50,000,000 points"),
         (dict.fromkeys("abcdeu", U.ravel()), {"coords": "a,b,c,d,e"}, "three space axes"),
         (pd.DataFrame(U), {}, "rename_axis"),
-        (LONG | {"u": ["a"] * 54}, {}, "not an array of numbers"),
+        (LONG | {"u": ["a"] * 54}, {"fields": "u"}, "not an array of numbers"),
         ({"u0": np.cos(x), "t": t, "u": U}, {}, "cannot tell the axes"),
         ({"x": x, "t": t, "u": U}, {"coords": "x"}, "does not fit"),
         ({"x": x, "t": t, "u": U, "v": U.T}, {"fields": "u,v"}, "same points"),
