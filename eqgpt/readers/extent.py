@@ -13,6 +13,7 @@ from .runs import run_of_each
 from .variables import Variables, is_even, numbers, shape_of
 
 _STRAIGHT = 0.9999  # the correlation of positions on a line, which are written with few digits
+_LOOKED_AT = 5000  # rows, the earliest, from which a track is told
 
 
 def spanned(variables: Variables, frame: Frame, request: Request) -> tuple[Variables, Frame]:
@@ -49,18 +50,20 @@ def _is_track(variables: Variables, frame: Frame, space: list[str], request: Req
     if len(shapes) > 1 or len(shapes.pop()) != 1:
         return False
     columns = [numbers(name, variables[name]) for name in names]
-    if not request.runs and len(np.unique(columns[0])) < len(columns[0]) / 2:  # as on any grid
-        return False
-    table = np.column_stack([run_of_each(len(columns[0]), variables, request.runs), *columns])
-    table = table[np.isfinite(table).all(axis=1)]
-    moves = np.abs(np.diff(table[np.lexsort(table.T[1::-1])], axis=0))
+    columns.insert(0, run_of_each(len(columns[0]), variables, request.runs))
+    whole = np.column_stack([each[:: len(each) // _LOOKED_AT + 1] for each in columns])
+    early = columns[1] <= np.nanquantile(whole[:, 1], min(1, _LOOKED_AT / len(columns[1])))
+    table = np.column_stack([each[early] for each in columns])
+    whole, table = (rows[np.isfinite(rows).all(axis=1)] for rows in (whole, table))
+    table = table[np.lexsort(table.T[1::-1])]
+    moves = np.abs(np.diff(table, axis=0))
     moves = moves[moves[:, 0] == 0]  # within a run
     if len(moves) < 2 or np.mean(moves[:, 1] > 0) < 0.9:
         return False
     # In scatter, the mean square move is twice the variance, and there are many leaps.
-    smooth = (np.mean(moves**2, 0) <= table.var(0)) & ((moves > np.ptp(table, 0) / 2).sum(0) <= 2)
+    smooth = (np.mean(moves**2, 0) <= whole.var(0)) & ((moves > np.ptp(whole, 0) / 2).sum(0) <= 2)
     # If the field is itself a coordinate of a body in a film, the others may only jitter.
-    is_film = is_space(frame.fields[0]) and is_even(table[np.lexsort(table.T[1::-1]), 1])
+    is_film = is_space(frame.fields[0]) and is_even(table[:, 1])
     return bool(smooth[3:].all() or (smooth[2] and is_film))
 
 

@@ -32,16 +32,19 @@ def cleared(
         column = np.where(
             np.isin(column, np.r_[named, np.array(named, np.float32)]), np.nan, column
         )
-    if axes is None and not ((column <= -99) | (column >= _HUGE)).any():
+    if axes is None and column.size and column.min() > -99 and column.max() < _HUGE:
         return column
-    values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-    usual = np.zeros(len(values), bool)
-    for mark in _USUAL[(_USUAL < 0) | (_USUAL >= _HUGE) | (axes is not None)]:
-        slack = abs(mark) * (1e-6 if abs(mark) >= _HUGE else 1e-7)  # it may have been rounded
-        usual[slice(*np.searchsorted(values, [mark - slack, mark + slack]))] = True
-    rest, tally = values[~usual], counts[~usual]
-    for mark, count in zip(values[usual], counts[usual], strict=True):
-        if len(rest) < 2 or (0 < mark < 1000 and _fills_an_edge(column == mark, axes or ())):
+    rest = np.sort(column, axis=None)
+    rest = rest[np.searchsorted(rest, -np.inf, "right") : np.searchsorted(rest, np.inf)]
+    usual = _USUAL[(_USUAL < 0) | (_USUAL >= _HUGE) | (axes is not None)]
+    slack = abs(usual) * np.where(abs(usual) >= _HUGE, 1e-6, 1e-7)  # they may have been rounded
+    ends = np.searchsorted(rest, [usual - slack, usual + slack])
+    at = np.concatenate([np.arange(low, high) for low, high in ends.T])
+    marks, rest = np.unique(rest[at], return_counts=True), np.delete(rest, at) if len(at) else rest
+    if not len(rest) or rest[0] == rest[-1]:
+        return column
+    for mark, count in zip(*marks, strict=True):
+        if 0 < mark < 1000 and _fills_an_edge(column == mark, axes or ()):
             continue
         if _is_far(mark, rest) and not 0 < mark < 100:
             column = np.where(column == mark, np.nan, column)
@@ -49,18 +52,24 @@ def cleared(
                 f"{name!r} is {mark:g} at {count} points, far from its other values; "
                 "they were taken as missing"
             )
-        elif axes is not None and not request.missing and _stands_out(mark, count, rest, tally):
+        elif axes is not None and not request.missing and _stands_out(mark, count, rest):
             raise InputError(
                 f"{name!r} is {mark:g} at {count} points, which may be readings or marks for "
                 f"missing ones; give --missing={mark:g}, or --missing none to keep them"
             )
-    for end, others in ((0, rest[1:]), (-1, rest[:-1])) if len(rest) > _FEWEST_LEVELS else ():
-        if _is_far(rest[end], others) and (tally[end] >= _REPEATS or abs(rest[end]) >= _HUGE):
+    low, high = np.searchsorted(rest, rest[0], "right"), np.searchsorted(rest, rest[-1])
+    for end, others in ((rest[0], rest[low:]), (rest[-1], rest[:high])):
+        count = len(rest) - len(others)
+        if (count >= _REPEATS or abs(end) >= _HUGE) and _is_far(end, others) and _is_varied(others):
             request.notes.append(
-                f"{name!r} is {rest[end]:g} at {tally[end]} points, far from its other values; "
-                f"if those are no readings, give --missing={rest[end]:g}"
+                f"{name!r} is {end:g} at {count} points, far from its other values; "
+                f"if those are no readings, give --missing={end:g}"
             )
     return column
+
+
+def _is_varied(values: np.ndarray) -> bool:
+    return np.count_nonzero(np.diff(values)) >= _FEWEST_LEVELS - 1
 
 
 def _is_far(mark: float, rest: np.ndarray) -> bool:
@@ -68,15 +77,16 @@ def _is_far(mark: float, rest: np.ndarray) -> bool:
     low, high = float(rest[0]), float(rest[-1])
     if abs(mark) >= _HUGE:
         return abs(mark) / _LEAP > max(-low, high)
-    return max(low - mark, mark - high) > high - low and (mark < 0 or len(rest) >= _FEWEST_LEVELS)
+    return max(low - mark, mark - high) > high - low and (mark < 0 or _is_varied(rest))
 
 
-def _stands_out(mark: float, count: int, rest: np.ndarray, tally: np.ndarray) -> bool:
+def _stands_out(mark: float, count: int, rest: np.ndarray) -> bool:
     """Return whether a value lies apart from the `rest`, or is far commoner than its neighbours."""
+    rest, tally = np.unique(rest, return_counts=True)
     gap, at = max(rest[0] - mark, mark - rest[-1]), int(np.searchsorted(rest, mark))
     is_apart = gap > max(np.ptp(rest) / 20, 3 * np.diff(rest).max())
     is_common = mark < 0 and gap < 0 and count > 10 * tally[max(at - 10, 0) : at + 10].max()
-    is_repeated = count >= _REPEATS and len(rest) >= _FEWEST_LEVELS
+    is_repeated = count >= _REPEATS and _is_varied(rest)
     return _is_far(mark, rest) or (is_repeated and (is_apart or is_common))
 
 

@@ -74,7 +74,8 @@ def _samples(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the points and the values, a row to each sample, with NaN for what is missing."""
     axes = {name: cleared(name, arrays[name], request) for name in frame.axes}
-    fields = (np.where(invalid, np.nan, arrays[name]) for name in frame.fields)
+    fields = [np.broadcast_to(arrays[name], invalid.shape) for name in frame.fields]
+    fields = [np.where(invalid, np.nan, field) for field in fields] if invalid.any() else fields
     values = [
         cleared(n, f, request, [*axes.values()]) for n, f in zip(frame.fields, fields, strict=True)
     ]

@@ -24,7 +24,7 @@ Settings = dict[str, tuple[float, str]]  # a parameter -> its value and its unit
 
 def is_series(head: list[str]) -> bool:
     """Return whether the header names an instant, or a parameter's value, for each column."""
-    header = _header(head)
+    header = _header(head[:100])
     if not _dimension(header):  # its header may have been cut, or this is another's comment
         return any(_HEADINGS.search(line) and re.match(r"% *[xXrR]\W", line) for line in header)
     if any(re.match(r"% *(Grid|Coordinates)$", line) for line in header):
@@ -34,7 +34,7 @@ def is_series(head: list[str]) -> bool:
 
 def with_declared_axes(table: Variables, head: list[str]) -> Variables:
     """Make the first columns of a steady export, a plain table, the axes that its header says."""
-    header = _header(head)
+    header = _header(head[:100])
     axes, unit = list(table)[: _dimension(header)], _facts(header).get("Length unit")
     fields = {n: replace(v, role="field") for n, v in table.items() if axes and not is_time(n)}
     return table | fields | {name: replace(table[name], unit=unit, role="space") for name in axes}

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import warnings
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, TextIO
 
 import numpy as np
@@ -33,45 +35,58 @@ def read_text(
     text: TextIO, head: list[str], count: int, request: Request
 ) -> Variables | np.ndarray:
     """Read a table or a matrix. `head` is its first lines, and it has up to `count` of them."""
-    head = list(islice(head, 2 * ROWS))
-    lines = [_SKIPPED.sub("", line) for line in head]
-    starts = [line[:5000].replace('"', "") if line[5000:] else line for line in lines]
-    separator = max(_SEPARATORS, key=partial(_numeric_share, starts))
+    lines = list(islice(filter(str.strip, map(_uncommented, head)), ROWS // 2))
+    starts = [line[:1000].replace('"', "") if line[1000:] else line for line in lines]
+    found = [mark for mark in _SEPARATORS if mark == "\t" or mark in "".join(starts)]
+    separator = max(found, key=partial(_numeric_share, starts))
+    rows = list(islice(_rows(map(_uncommented, head), separator), ROWS))
+    for line, cells in rows:
+        _check_row(line, len(cells), "".join(cells).count("\n"))
     comments = [  # numpy.savetxt and many solvers write the header as a comment
         (number, cells)
-        for number, line in enumerate(head, start=1)
+        for number, line in takewhile(
+            lambda pair: rows and pair[0] < rows[-1][0], enumerate(head, 1)
+        )
         if re.match(COMMENT, line) and line.count('"') % 2 == 0
         for _, cells in _rows([line.lstrip("#%/ ")], separator)
     ]
-    rows = [(line, as_labels(cells)) for line, cells in _rows(lines, separator)]
-    if wide := [line for line, cells in rows if len(cells) > MAX_CELLS]:
-        raise InputError(f"line {wide[0]} has over {MAX_CELLS:,} cells; give a row to each sample")
-    if long := [line for line, cells in rows if "".join(cells).count("\n") > _LONGEST_CELL]:
-        raise _unclosed(long[0])
-    heading = heading_of(rows, comments, request)
+    heading = heading_of([(line, as_labels(cells)) for line, cells in rows], comments, request)
     if not heading.header[1] and (heading.width > _WIDEST or request.grid):
         check_size("it", (count - heading.samples[0][0]) * (heading.width - 1))
-    return read_table(heading, partial(_parse, text, separator, heading), request)
+    is_padded = any(f"{separator} " in line or line[0] == " " for line in lines)
+    return read_table(
+        heading, partial(_parse, text, separator, is_padded, heading, request), request
+    )
 
 
-def _rows(lines: list[str], separator: str) -> list[Row]:
-    """Return the first rows that are not blank, each with the line on which it starts."""
+def _uncommented(text: str) -> str:
+    return _SKIPPED.sub("", text) if any(mark in text for mark in "#%/\x1a\ufeff") else text
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Yield the rows that are not blank, each with the line on which it starts."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     words = ([word.strip('"') for word in _WORD.findall(line)] for line in lines)
-    rows, line = [], 1
+    line = 1
     for cells in words if separator == " " else reader:
         if any(cells := [cell.strip() for cell in cells]):
-            rows.append((line, cells))
+            yield line, cells
         line = max(line, reader.line_num) + 1
-    return rows
 
 
 def _numeric_share(lines: list[str], separator: str) -> float:
     """Return the share of cells that are numbers, which is highest for the right separator."""
-    rows = [cells[:50] for _, cells in _rows(lines[: ROWS // 2], separator)]
+    rows = [cells[:50] for _, cells in _rows(lines, separator)]
     cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
     split = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
     return split * sum(kind_of(cell) != WORD for cell in cells) / max(len(cells), 1)
+
+
+def _check_row(line: int, cells: int, breaks: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"line {line} has over {MAX_CELLS:,} cells; give a row to each sample")
+    if breaks > _LONGEST_CELL:
+        raise InputError(f"line {line} is not CSV; look for an unclosed quote")
 
 
 class _Body(io.TextIOBase):
@@ -84,81 +99,78 @@ class _Body(io.TextIOBase):
 
     def read(self, size: int | None = -1) -> str:
         chunk, self.header = self.header or self.text.read(size or -1) + self.text.readline(), ""
-        if any(mark in chunk for mark in "#%/\x1a\ufeff"):
-            chunk = _SKIPPED.sub("", chunk) or " "
+        chunk = _uncommented(chunk)
         return _STAMP.sub(r'"\g<0>"', chunk) if self.has_stamps else chunk
 
 
-def _parse(text: TextIO, separator: str, heading: Heading, start: int, width: int) -> pd.DataFrame:
-    first = heading.samples[0][1]
-    has_stamps = separator == " " and any(map(_STAMP.fullmatch, first))
+def _parse(
+    text: TextIO,
+    separator: str,
+    is_padded: bool,
+    heading: Heading,
+    request: Request,
+    start: int,
+    width: int,
+) -> pd.DataFrame:
+    has_stamps = separator == " " and any(map(_STAMP.fullmatch, heading.samples[0][1]))
     columns = range(width + 1)
     # In the first column of readings NaN stays a word, so that only an empty row is all missing.
     absent = dict.fromkeys(columns, MISSING) | dict.fromkeys(range(heading.columns[0] + 1), {""})
+    runs = [index for index, name in enumerate(heading.header[1]) if request.is_runs(name)]
 
     def parsed(as_text: list[int]) -> pd.DataFrame:
-        return pd.read_csv(
-            _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
-            sep=r"\s+" if separator == " " else separator,
-            decimal="," if heading.comma and separator != "," else ".",
-            header=0,
-            names=columns,
-            usecols=columns,
-            dtype=dict.fromkeys(as_text, "str"),
-            na_values=absent,
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
+                sep=r"\s+" if separator == " " else separator,
+                decimal="," if heading.comma and separator != "," else ".",
+                header=0,
+                names=columns,
+                usecols=columns,
+                dtype=dict.fromkeys(as_text, "str"),
+                na_values=absent | dict.fromkeys([*runs, width], {""}),
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=is_padded,
+            )
 
-    body = parsed([])
-    if pointed := [n for n, cells in body.items() if _may_have_thousands(n, cells, heading)]:
-        body = parsed(pointed)
-    body.index = _lines(body, start)
+    body = parsed(runs)
+    if doubtful := [n for n, cells in body.items() if _needs_its_text(n, cells, heading)]:
+        body = parsed(runs + doubtful)
+    # A row's line is later than its number says if a cell in quotes takes a few.
+    texts = body.select_dtypes("str").items()
+    breaks = sum(
+        (cells.str.count("\n").fillna(0).to_numpy(int) for _, cells in texts), np.zeros(1, int)
+    )
+    body.index += start + breaks.cumsum() - breaks if breaks.any() else start
+    _check_row(body.index[breaks.argmax()], width, breaks.max())
     # pandas fills a short row up with empty cells, though its readings may be shifted or cut.
-    last = max(min(heading.width, heading.filled, width) - 1, 0)
-    if len(gaps := body.index[body[last].isna()]):
-        text.seek(0)
-        lines = text.readlines()
-        odd = [n for n in gaps if separator == " " or lines[n - 1].count(separator) < max(last, 1)]
-        body = body.drop(
-            [n for n in odd if _is_blank(n, lines[n - 1], separator, last + 1, heading)]
-        )
-    return body
+    needed = max(min(heading.width, heading.filled, width), 1)
+    if not body[needed - 1].hasnans:
+        return body
+    text.seek(0)
+    lines, gaps = ["", *text], body.index[body[needed - 1].isna()]
+    odd = [n for n in gaps if separator == " " or lines[n].count(separator) < max(needed - 1, 1)]
+    return body.drop([n for n in odd if _is_blank(n, lines[n], separator, needed, heading)])
 
 
-def _may_have_thousands(index: Any, cells: pd.Series, heading: Heading) -> bool:
-    """Return whether a column that pandas took for decimals starts like 950, 994, 1.045."""
+def _needs_its_text(index: Any, cells: pd.Series, heading: Heading) -> bool:
+    """Return whether pandas read only some of a column, or may have misread 950, 994, 1.045."""
     first = (row[index] for _, row in heading.samples if row[index:] and row[index])
-    if cells.dtype.kind != "f" or heading.comma or not all(map(THOUSANDS.fullmatch, first)):
-        return False
-    return bool(cells.abs().max() < 1000 and ((cells >= 100) & (cells % 1 == 0)).any())
-
-
-def _lines(body: pd.DataFrame, start: int) -> pd.Index:
-    """Return the line on which each row starts. A cell in quotes may take a few."""
-    texts = body.select_dtypes("str")
-    if texts.empty:
-        return body.index + start
-    extra = texts.apply(lambda cells: cells.str.count("\n")).sum(axis=1).astype(int)
-    lines = pd.Index(body.index + start + extra.cumsum() - extra)
-    if extra.max() > _LONGEST_CELL:
-        raise _unclosed(lines[extra.argmax()])
-    return lines
-
-
-def _unclosed(line: int) -> InputError:
-    return InputError(f"line {line} is not CSV; look for an unclosed quote")
+    is_grouped = (
+        index in heading.columns and not heading.comma and all(map(THOUSANDS.fullmatch, first))
+    )
+    if is_grouped and cells.dtype.kind == "f" and 100 <= cells.max() < 1000:
+        return bool(cells[(cells >= 100) & (cells % 1 == 0)].nunique() > 2)
+    return cells.dtype in (object, bool)
 
 
 def _is_blank(number: int, line: str, separator: str, width: int, heading: Heading) -> bool:
     """Return whether a line is blank or a comment. One with too few readings is refused."""
-    rows = _rows([_SKIPPED.sub("", line)], separator)
-    for _, cells in rows:
-        if len(cells) < width and not heading.is_remark(cells):
-            raise InputError(
-                f"line {number} has {len(cells)} cells where {width} are expected; "
-                "complete or delete it, or put # before it"
-            )
+    rows = list(_rows([_uncommented(line)], separator))
+    if rows and len(rows[0][1]) < width and not heading.is_remark(rows[0][1]):
+        raise InputError(
+            f"line {number} has {len(rows[0][1])} cells where {width} are expected; "
+            "complete or delete it, or put # before it"
+        )
     return not rows
