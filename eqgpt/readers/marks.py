@@ -69,7 +69,7 @@ def cleared(
 
 
 def _is_varied(values: np.ndarray) -> bool:
-    return np.count_nonzero(np.diff(values)) >= _FEWEST_LEVELS - 1
+    return int(np.count_nonzero(np.diff(values))) >= _FEWEST_LEVELS - 1
 
 
 def _is_far(mark: float, rest: np.ndarray) -> bool:

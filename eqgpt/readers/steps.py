@@ -45,7 +45,9 @@ def arrange(
     flags = {name: variables[name] for name in flags if name in variables}
     invalid = invalid_points(flags, variables[frame.fields[0]], [*frame.fields, *asked], request)
     points, values = _samples(arrays, invalid, frame, variables, request)
-    found = [Observations(frame, points, values, notes=tuple(request.notes), name=source)]
+    found = [
+        Observations(frame, points, values, notes=tuple(dict.fromkeys(request.notes)), name=source)
+    ]
     if request.runs:
         run_of_each = np.broadcast_to(arrays[request.runs], invalid.shape).ravel()
         found = split(found[0], points, values, run_of_each, names)

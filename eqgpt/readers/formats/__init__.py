@@ -65,7 +65,7 @@ def _read(
     if h5py.is_hdf5(path):
         if is_mat73(file, start):
             return read_mat73(file, part, request)
-        return read_hdf5(path, file, part, request, stack)
+        return read_hdf5(path, part, request, stack)
     variables.check_bytes("it", path.stat().st_size)
     if is_mat5(start) or (suffix == ".mat" and b"\0" in start[:4]):  # version 4 has no header
         return read_mat(file, start, part, request)

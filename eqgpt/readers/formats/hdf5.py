@@ -1,10 +1,11 @@
-"""HDF5 files: data sets in any group, compound tables, and dimension scales."""
+"""HDF5 files, through h5py: data sets in any group, compound tables, and dimension scales."""
 
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -13,91 +14,85 @@ from eqgpt_core.common.errors import InputError
 
 from ..conventions import with_attributes
 from ..names import Request, is_space, own_name
-from ..variables import Stored, unreadable
-from .links import Dangling, Links, Place
+from ..variables import Stored, Variables, unreadable
+from .links import Links, with_holes
 from .netcdf import read_netcdf4
 from .parts import by_last_names, members
-from .solver_layouts import Sliceable, laid_out
+from .solver_layouts import with_dimensions
 
 _COMPLEX = (("real", "imag"), ("re", "im"))  # h5py itself knows r and i
 
 
-def is_hdf5(file: BinaryIO) -> bool:
-    """Look for the signature at the start, and after a user's block of 512, 1024, ... bytes."""
-    found = False
-    for offset in (0, *(512 << n for n in range(12))):
-        file.seek(offset)
-        found = found or file.read(8) == b"\x89HDF\r\n\x1a\n"
-    file.seek(0)
-    return found
-
-
-def read_hdf5(path: Path, file: BinaryIO, part: str, request: Request, stack: ExitStack) -> Any:
-    links = Links(path, file, stack)
-    nodes = [place.node for place in links.datasets.values()]
-    marks = [links.root.node.attrs, *(node.attrs for node in nodes)]
-    is_netcdf = any("_NCProperties" in attrs or "_Netcdf4Dimid" in attrs for attrs in marks)
-    if is_netcdf and not (links.faults or links.sources or len(links.files) > 1):
-        return read_netcdf4(stack.enter_context(path.open("rb")), nodes, part, request, stack)
-    found = members(links.datasets | links.faults, part)
-    _report({name: fault for name, fault in found.items() if name in links.faults}, request)
-    places = _once({n: place for n, place in found.items() if n not in links.faults}, request)
-    arrays = {
-        f"{name}/{key}".rstrip("/"): Sliceable(place.node, partial(_stored, links, place, key))
-        for name, place in places.items()
-        for key in _columns(place.node)
+def read_hdf5(path: Path, part: str, request: Request, stack: ExitStack) -> Variables:
+    root = stack.enter_context(h5py.File(path))
+    found = dict(Links(path.parent.resolve(), stack).datasets(root, part))
+    nodes = {name: node for name, node in found.items() if isinstance(node, h5py.Dataset)}
+    marks = (
+        each.attrs.keys() & {"_NCProperties", "_Netcdf4Dimid"} for each in (root, *nodes.values())
+    )
+    is_whole = nodes.keys() == found.keys() and all(
+        n.file == root and not n.is_virtual for n in nodes.values()
+    )
+    if is_whole and any(marks):
+        return read_netcdf4(
+            stack.enter_context(path.open("rb")), [*nodes.values()], part, request, stack
+        )
+    for name in sorted(members(found, part).keys() - nodes.keys()):
+        is_needed = any(
+            request.is_axis(n) or request.mentions(n) for n in (name, name.rpartition("/")[2])
+        )
+        if is_needed or (found[name] and not request.fields):
+            raise InputError(
+                f"{name!r} {found[name] or 'leads nowhere; mend the link, or delete it'}"
+            )
+        request.notes.append(f"left out {name!r}, a link that was not followed")
+    pieces = {
+        s.dset_name.lstrip("/")
+        for n in nodes.values()
+        if n.is_virtual
+        for s in n.virtual_sources()
+        if s.file_name == "."
     }
-    variables = {}
-    for name, (node, value) in laid_out(arrays, links.root.node, request).items():
-        is_spare = value.label or (node in links.sources and len(value.shape) > 1)
-        value = with_attributes(name, value, node.attrs, {}, request)
-        variables[name] = replace(value, label=is_spare)
+    arrays = {
+        f"{name}/{column}".rstrip("/"): (node, _stored(node, column, name in pieces))
+        for name, node in _once(members(nodes, part), request).items()
+        for column in (("",) if node.dtype.names in (None, *_COMPLEX) else node.dtype.names)
+    }
+    variables = {
+        name: with_attributes(name, value, node.attrs, {}, request)
+        for name, (node, value) in with_dimensions(arrays, root, request).items()
+    }
     return by_last_names(variables, request)
 
 
-def _report(faults: dict[str, InputError], request: Request) -> None:
-    """Refuse for a link that was not followed, unless the request has no need of it."""
-    for name, fault in faults.items():
-        last = name.rpartition("/")[2]
-        needed = request.is_axis(last) or request.mentions(last) or request.mentions(name)
-        if needed or not (request.fields or isinstance(fault, Dangling)):
-            raise fault
-        request.notes.append(f"left out {name!r}, a link that was not followed")
-
-
-def _once(places: dict[str, Place], request: Request) -> dict[str, Place]:
+def _once(nodes: dict[str, Any], request: Request) -> dict[str, Any]:
     """Keep one name of a data set that has several: one that was asked for, or the plainest."""
-    kept, seen = set(), set()
-    last = {name: name.rpartition("/")[2] for name in places}
     in_full = {own_name(asked) for asked in request.coords + request.fields}
-    for name in sorted(
-        places, key=lambda n: (n not in in_full, not request.mentions(last[n]), n.count("/"))
-    ):
-        # On a square grid, y may be a second name for x.
-        own = last[name] if is_space(last[name]) or request.mentions(last[name]) else ""
-        node = places[name].node
-        if name in in_full or (node, own) not in seen:
-            kept.add(name)
-        seen |= {(node, own), (node, "")}
-    return {name: place for name, place in places.items() if name in kept}
+    last = {name: name.rpartition("/")[2] for name in nodes}
+    kept: dict[tuple[Any, str], str] = {}
+    # On a square grid, y may be a second name for x.
+    own = {
+        n: n if n in in_full else last[n] * (is_space(last[n]) or request.mentions(last[n]))
+        for n in nodes
+    }
+    for name in sorted(nodes, key=lambda n: (n not in in_full, not own[n], n.count("/"))):
+        for key in (own[name], last[name], "") if (nodes[name], own[name]) not in kept else ():
+            kept.setdefault((nodes[name], key), name)
+    names = set(kept.values())
+    return {name: node for name, node in nodes.items() if name in names}
 
 
-def _columns(node: Any) -> tuple[str, ...]:
-    return ("",) if node.dtype.names in (None, *_COMPLEX) else node.dtype.names
-
-
-def _stored(links: Links, place: Place, column: str, first: int | None) -> Stored:
-    """Return a data set or one of its columns, perhaps with only its `first` slices."""
-    node, plan = place.node, place.node.id.get_create_plist()
-    shape = (min(node.shape[0], first or node.shape[0]), *node.shape[1:])
+def _stored(node: Any, column: str, is_piece: bool) -> Stored:
+    """Return a data set, or one of its columns. A piece of a virtual one is no field by itself."""
+    plan = node.id.get_create_plist()
     for code, _, _, name in map(plan.get_filter, range(plan.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             cause = f"{node.name!r} is compressed by the plugin {name.decode()[:20] or code}"
-            return unreadable(f"{cause}; convert the file with h5repack -f GZIP=4", shape)
+            return unreadable(f"{cause}; convert the file with h5repack -f GZIP=4", node.shape)
+    value = Stored(node.shape, partial(with_holes, node), label=is_piece and node.ndim > 1)
+    return replace(value, decode=itemgetter(column) if column else as_complex)
 
-    def load() -> np.ndarray:
-        array = links.values(place, column or np.s_[: shape[0]])
-        parts = array.dtype.names
-        return array[parts[0]] + 1j * array[parts[1]] if parts in _COMPLEX else array
 
-    return Stored(shape, load)
+def as_complex(array: np.ndarray) -> np.ndarray:
+    parts = array.dtype.names
+    return array[parts[0]] + 1j * array[parts[1]] if parts in _COMPLEX else array

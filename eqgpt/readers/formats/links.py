@@ -1,119 +1,89 @@
-"""The data sets of an HDF5 file, with its links followed, but never out of its own folder."""
+"""The data sets of an HDF5 file. Its links are followed, but never out of its own folder."""
 
 import io
-import os
-from collections import Counter
+from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
-_LONGEST_CHAIN, _MOST_REVISITS = 16, 100_000  # of links in a row; of objects under further names
+_LONGEST_CHAIN = 16  # of links in a row
 
 
-class Place(NamedTuple):
-    """A group or a data set, and the file that it lies in."""
-
-    path: Path
-    node: Any
-
-
-class Dangling(InputError):
-    """A soft link to something that is not there."""
-
-
+@dataclass(frozen=True)
 class Links:
-    """Finds the data sets of a file. HDF5 itself would follow a link to anywhere."""
+    folder: Path
+    stack: ExitStack  # it keeps the linked files open
+    seen: set[Any] = field(default_factory=set)  # the groups that have been entered
 
-    def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
-        self._folder, self._stack = path.parent.resolve(), stack
-        self.root = Place(path, stack.enter_context(h5py.File(file)))
-        self.files = {path.resolve(): self.root}
-        self._visits: Counter[Any] = Counter()
-        self.datasets: dict[str, Place] = {}
-        self.faults: dict[str, InputError] = {}  # why the link of that name was not followed
-        self.sources: set[Any] = set()  # the data sets that virtual ones are made of
-        self._walk("", self.root, ())
+    def datasets(self, group: Any, part: str) -> Iterator[tuple[str, Any]]:
+        """Yield each name with its data set, or the reason to refuse it, or None if it dangles.
 
-    def values(self, place: Place, key: Any = ()) -> np.ndarray:
-        """Return `node[key]`. What a virtual data set has no source for is masked."""
-        if not place.node.is_virtual:
-            return place.node[key]
-        with h5py.File(place.path, locking=False) as root:  # it finds the sources by its own path
-            array = root[place.node.name][key]
-        with h5py.File(io.BytesIO(), "w") as scratch:
-            covered = scratch.create_dataset("covered", place.node.shape, "u1")
-            for source in place.node.virtual_sources():
-                ones = np.ones(source.vspace.get_select_npoints(), "u1")
-                covered.id.write(h5py.h5s.create_simple(ones.shape), source.vspace, ones)
-            return np.ma.masked_array(array, covered[() if isinstance(key, str) else key] == 0)
-
-    def _walk(self, prefix: str, group: Place, above: tuple[Any, ...]) -> None:
-        for key in group.node:
+        A group with several names is entered once: by the one that leads to `part`, or its own.
+        """
+        self.seen.add(group)
+        hard = {key: isinstance(group.get(key, getlink=True), h5py.HardLink) for key in group}
+        first, _, rest = part.partition("/")
+        for key in sorted(hard, key=lambda key: (key != first, not hard[key])):
             try:
-                child = self._child(group, key, 0)
-                if isinstance(child.node, h5py.Dataset) and child.node.shape:
-                    self._check_sources(child, 0)
-                    self.datasets[prefix + key] = child
+                node = self._at(group, key, 0)
             except InputError as error:
-                self.faults[prefix + key] = type(error)(f"{prefix + key!r} {error}")
-                continue
-            self._visits["again" if child.node in self._visits else child.node] += 1
-            if self._visits["again"] > _MOST_REVISITS:
-                raise InputError("its links give too many names to its data; save the data alone")
-            if isinstance(child.node, h5py.Group) and child.node not in (*above, group.node):
-                self._walk(f"{prefix}{key}/", child, (*above, group.node))
+                node = str(error)
+            if isinstance(node, h5py.Group) and node not in self.seen:
+                inner = self.datasets(node, rest if key == first else "")
+                yield from ((f"{key}/{name}", each) for name, each in inner)
+            elif isinstance(node, str | None) or (isinstance(node, h5py.Dataset) and node.shape):
+                yield key, node
 
-    def _child(self, group: Place, key: str, depth: int) -> Place:
-        link = group.node.get(key, getlink=True) if isinstance(group.node, h5py.Group) else None
-        if link is None or depth > _LONGEST_CHAIN:
-            raise Dangling(f"refers to {key!r}, which is not there; mend the link, or delete it")
-        if isinstance(link, h5py.SoftLink):
-            return self._at(group, link.path, depth + 1)
-        if isinstance(link, h5py.ExternalLink):
-            return self._in_file(group, link.filename, link.path, depth + 1)
-        return Place(group.path, group.node[key])
-
-    def _at(self, place: Place, path: str, depth: int) -> Place:
-        if path.startswith("/"):
-            place = self.files[place.path.resolve()]
-        for key in path.split("/"):
-            place = self._child(place, key, depth) if key not in ("", ".") else place
-        return place
-
-    def _in_file(self, origin: Place, name: str, inner: str, depth: int) -> Place:
-        path = origin.path if name == "." else origin.path.parent / name
-        if os.path.isabs(name) and not path.exists():  # as HDF5 does, for a folder that has moved
-            path = origin.path.parent / path.name
-        if path.resolve() not in self.files:
-            if not path.resolve().is_relative_to(self._folder):
-                raise InputError(
-                    f"refers to {name}, which is outside the file's own folder; "
-                    "copy that data into the file, or move it there and mend the link"
-                )
-            if not (path.is_file() and h5py.is_hdf5(path)):
-                raise InputError(f"refers to {name}, an HDF5 file that is not there; put it back")
-            file = self._stack.enter_context(path.open("rb"))
-            self.files[path.resolve()] = Place(path, self._stack.enter_context(h5py.File(file)))
-        try:
-            return self._at(self.files[path.resolve()], inner, depth)
-        except Dangling:
-            raise InputError(f"refers to {inner!r} in {name}, which lacks it; mend that") from None
-
-    def _check_sources(self, place: Place, depth: int) -> None:
-        """Refuse a missing source, for which HDF5 would give a fill value and no error."""
-        if place.node.external:
+    def _at(self, node: Any, path: str, depth: int) -> Any:
+        """Go along a path a step at a time, since HDF5 itself would follow a link to anywhere."""
+        node = node.file["/"] if path.startswith("/") else node
+        for key in (key for key in path.split("/") if key not in ("", ".")):
+            link = node.get(key, getlink=True) if isinstance(node, h5py.Group) else None
+            if link is None or depth > _LONGEST_CHAIN:
+                return None
+            if isinstance(link, h5py.ExternalLink):
+                node = self._in_file(node, link.filename, link.path, depth)
+            else:
+                node = self._at(node, link.path, depth + 1) if hasattr(link, "path") else node[key]
+        if getattr(node, "external", None):
             raise InputError("is kept in a raw file beside it; bring it in with h5repack -l CONTI")
-        for source in place.node.virtual_sources() if place.node.is_virtual else ():
-            if "%" in source.file_name + source.dset_name or depth > _LONGEST_CHAIN:
-                raise InputError("names its sources by a pattern, or in a circle; save it plainly")
-            found = self._in_file(place, source.file_name, source.dset_name, 0)
-            if not isinstance(found.node, h5py.Dataset):
-                raise InputError(f"is made of {source.dset_name!r}, which is no array; mend that")
-            if found.node not in self.sources or depth:
-                self._check_sources(found, depth + 1)
-            self.sources.add(found.node)
+        # For a source that is missing, HDF5 would give a fill value and no error.
+        for source in node.virtual_sources() if getattr(node, "is_virtual", False) else ():
+            self._in_file(node, source.file_name, source.dset_name, depth)
+        return node
+
+    def _in_file(self, origin: Any, name: str, inner: str, depth: int) -> Any:
+        here = Path(origin.file.filename)
+        path = here if name == "." else here.parent / name
+        if Path(name).is_absolute() and not path.exists():  # as HDF5 does, if the folder has moved
+            path = here.parent / path.name
+        if name != "." and not path.resolve().is_relative_to(self.folder):
+            raise InputError(
+                f"refers to {name}, which is outside the file's own folder; "
+                "copy that data into the file, or move it there and mend the link"
+            )
+        if not (path.is_file() and h5py.is_hdf5(path)):
+            raise InputError(f"refers to {name}, an HDF5 file that is not there; put it back")
+        node = self._at(self.stack.enter_context(h5py.File(path)), inner, depth + 1)
+        if node is None:
+            raise InputError(f"refers to {inner!r} in {name}, which lacks it; mend that")
+        return node
+
+
+def with_holes(node: Any) -> Any:
+    """Return a data set. If it is virtual, what it has no source for is masked."""
+    spaces = [source.vspace for source in node.virtual_sources()] if node.is_virtual else []
+    if not node.is_virtual or sum(space.get_select_npoints() for space in spaces) == node.size:
+        return node
+    with h5py.File(io.BytesIO(), "w") as scratch:
+        covered = scratch.create_dataset("covered", node.shape, "u1")
+        for space in spaces:
+            ones = np.ones(space.get_select_npoints(), "u1")
+            covered.id.write(h5py.h5s.create_simple(ones.shape), space, ones)
+        return np.ma.masked_array(node[()], covered[()] == 0)

@@ -15,6 +15,7 @@ from eqgpt_core.common.errors import InputError
 from ..conventions import text
 from ..names import Request
 from ..variables import Stored, Variables, check_unpacked
+from .hdf5 import as_complex
 from .structs import Opaque, from_tree
 
 _COMPRESSED, _CONTAINERS, _OPAQUE = 15, (1, 2), 17  # a type of element; cell and struct; objects
@@ -119,7 +120,7 @@ def _node73(node: Any) -> Any:
             raise InputError(f"{node.name!r} is kept in another file; save it again from MATLAB")
         if h5py.check_ref_dtype(node.dtype):
             return tuple(_node73(node.file[reference]) for reference in node[()].flat)
-        return Stored(node.shape[::-1], lambda: _values(node).T)
+        return Stored(node.shape[::-1], lambda: as_complex(node[()]).T)
     children = _own(node)
     if "MATLAB_sparse" in node.attrs:
         shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(children["jc"]) - 1
@@ -134,15 +135,10 @@ def _node73(node: Any) -> Any:
     return fields
 
 
-def _values(node: Any) -> np.ndarray:
-    array = node[()]
-    return array["real"] + 1j * array["imag"] if array.dtype.names else array
-
-
 def _sparse(children: dict[str, Any], shape: tuple[int, int]) -> np.ndarray:
     if "data" not in children:  # all of it is zero
         return np.zeros(shape)
     rows, starts = (children[key][()].ravel().astype(np.int64) for key in ("ir", "jc"))
-    matrix = scipy.sparse.csc_array((_values(children["data"]).ravel(), rows, starts), shape)
+    matrix = scipy.sparse.csc_array((as_complex(children["data"][()]).ravel(), rows, starts), shape)
     matrix.check_format()
     return _dense(matrix)

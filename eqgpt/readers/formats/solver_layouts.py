@@ -3,11 +3,9 @@
 Dedalus attaches scales. PDEBench and The Well do not, but each documents the order of its arrays.
 """
 
-import math
 import re
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,59 +14,47 @@ from eqgpt_core.common.errors import InputError
 from ..conventions import text
 from ..names import Request, is_space, is_time
 from ..real_fields import COMPONENT
-from ..runs import MAX_RUNS, RUN
-from ..variables import MAX_POINTS, Stored, loaded, unreadable
+from ..runs import RUN
+from ..variables import Stored, loaded, stored, unreadable
 
-_FEW_RUNS = 10  # are read from a collection that is too large to read whole
-
-
-class Sliceable(NamedTuple):
-    """A data set, and a function that gives it as a variable: whole, or only its first slices."""
-
-    node: Any
-    first: Callable[[int | None], Stored]
+Arrays = dict[str, tuple[Any, Stored]]  # name -> the data set, and the variable made of it
+Dims = dict[str, tuple[str, ...]]
 
 
-Arrays = dict[str, Sliceable]
-Found = dict[str, tuple[Any, Stored]]  # name -> the data set, and the variable made of it
-
-
-def laid_out(arrays: Arrays, root: Any, request: Request) -> Found:
+def with_dimensions(arrays: Arrays, root: Any, request: Request) -> Arrays:
     """Return the variables, with names for their dimensions where those can be known."""
+    seeds = [name.removesuffix("/data") for name in arrays if re.fullmatch(r"\d+/data", name)]
     if "dimensions/time" in arrays and any(re.match(r"t\d_fields/", name) for name in arrays):
-        return _the_well(arrays, root, request)
+        return _the_well(arrays, root)
     if "x-coordinate" in arrays:
         return _pdebench(arrays, request)
-    seeds = [name.removesuffix("/data") for name in arrays if re.fullmatch(r"\d+/data", name)]
     if seeds and all(f"{seed}/grid/{axis}" in arrays for seed in seeds for axis in "xt"):
         return _pdebench_seeds(arrays, seeds, request)
     return _by_scales(arrays, request)
 
 
-def _whole(arrays: Arrays) -> Found:
-    return {name: (array.node, array.first(None)) for name, array in arrays.items()}
+def _named(arrays: Arrays, dims: Dims) -> Arrays:
+    return arrays | {n: (arrays[n][0], replace(arrays[n][1], dims=own)) for n, own in dims.items()}
 
 
-def _by_scales(arrays: Arrays, request: Request) -> Found:
+def _by_scales(arrays: Arrays, request: Request) -> Arrays:
     """Name each scale by its dimension's label: Dedalus calls x `x_hash_...`, or `x/1.0`."""
-    found = _whole(arrays)
-    vectors = {array.node: name for name, array in arrays.items() if array.node.ndim == 1}
+    vectors = {node: name for name, (node, _) in arrays.items() if node.ndim == 1}
     by_last_name = {name.rpartition("/")[2]: name for name in vectors.values()}
-    axes: dict[str, str] = {}  # the name of a scale -> that of its dimension
-    for name, (node, value) in list(found.items()):
+    found, axes = dict(arrays), dict[str, str]()  # the name of a scale -> that of its dimension
+    for name, (node, value) in arrays.items():
         is_task, dims = "task_number" in node.attrs, []
         for index, dim in enumerate(node.dims):
             scales = [vectors[scale] for scale in dim.values() if scale in vectors]
-            scales.sort(key=lambda scale: not is_time(scale.rpartition("/")[2]))
-            scale = scales[0] if scales else by_last_name.get(dim.label, "")
+            scale = max(
+                scales,
+                key=lambda n: is_time(n.rpartition("/")[2]),
+                default=by_last_name.get(dim.label, ""),
+            )
             own = scale.rpartition("/")[2]
             labelled = dim.label and (is_task or is_space(dim.label) or is_time(dim.label))
-            if labelled and not (request.mentions(own) or request.mentions(scale)):
-                own = dim.label
-            if scale:
-                dims.append(axes.setdefault(scale, own))
-            elif is_task:
-                dims.append(f"{COMPONENT}{index}")
+            own = dim.label if labelled and not any(map(request.mentions, (own, scale))) else own
+            dims += [axes.setdefault(scale, own)] if scale else [f"{COMPONENT}{index}"] * is_task
         if is_task and not np.all(node.attrs.get("grid_space", True)):
             cause = f"{name!r} holds spectral coefficients; have Dedalus write it with layout='g'"
             found[name] = node, unreadable(cause, value.shape)
@@ -81,96 +67,75 @@ def _by_scales(arrays: Arrays, request: Request) -> Found:
     return found
 
 
-def _pdebench(arrays: Arrays, request: Request) -> Found:
+def _pdebench(arrays: Arrays, request: Request) -> Arrays:
     """Read arrays (run, t, x, y, z). There is often one time more than there are frames."""
-    found = _whole(arrays)
-    stored_as = {axis: f"{axis}-coordinate" for axis in "txyz" if f"{axis}-coordinate" in arrays}
-    dims = {
-        a: name if request.mentions(name) or a in arrays else a for a, name in stored_as.items()
+    vectors = [name for axis in "txyz" if (name := f"{axis}-coordinate") in arrays]
+    dims = tuple(n if request.mentions(n) or n[0] in arrays else n[0] for n in vectors)
+    sizes = tuple(arrays[name][0].size for name in vectors)
+    shapes = [sizes, (sizes[0] - ("t-coordinate" in vectors), *sizes[1:])]
+    fields = {
+        name: (RUN, *dims)[-node.ndim :]
+        for name, (node, _) in arrays.items()
+        if node.ndim > 1 and (node.shape in shapes or node.shape[1:] in shapes)
     }
-    sizes = [arrays[name].node.size for name in stored_as.values()]
-    shapes = [sizes, [sizes[0] - ("t" in dims), *sizes[1:]]]
-    fields = {}
-    for name, (node, _) in arrays.items():
-        lead = node.ndim - len(sizes)
-        if lead in (0, 1) and node.ndim > 1 and list(node.shape[lead:]) in shapes:
-            fields[name] = (RUN,) * lead + tuple(dims.values())
-    if not fields:
-        return found
-    found |= _with_runs(arrays, fields, request)
-    lengths = dict(zip(fields[name := next(iter(fields))], arrays[name].node.shape, strict=True))
-    for axis, name in stored_as.items():
-        node, _ = found.pop(name)
-        if node.size > lengths[dims[axis]]:
+    found = _named(arrays, fields)
+    lengths = arrays[min(fields)][0].shape[-len(dims) :] if fields else ()
+    for name, dim, length in zip(vectors, dims, lengths, strict=False):
+        node, value = found.pop(name)
+        if node.size > length:
             request.notes.append(
                 f"{name!r} has one value more than the frames; its last is left out"
             )
-        value = arrays[name].first(lengths[dims[axis]])
-        found[dims[axis]] = node, replace(value, dims=(dims[axis],))
+        found[dim] = node, replace(stored(loaded(name, value)[:length]), dims=(dim,))
     return found
 
 
-def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Found:
+@dataclass(frozen=True)
+class _Stack:
+    """Data sets of one shape along a new first dimension, of which only those chosen are loaded."""
+
+    nodes: list[Any]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.stack(self.nodes)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        return np.stack([self.nodes[n][key[1:]] for n in np.arange(len(self.nodes))[key[0]]])
+
+
+def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Arrays:
     """Read each group as a run: `data` is (t, x, y, z, component), and `grid` has the axes."""
-    axes = [axis for axis in "txyz" if f"{seeds[0]}/grid/{axis}" in arrays]
-    node = arrays[f"{seeds[0]}/data"].node
-    sizes = tuple(arrays[f"{seeds[0]}/grid/{axis}"].node.size for axis in axes)
-    in_full = any("/" in name for name in request.coords + request.fields)
-    if in_full or node.shape[: len(axes)] != sizes or node.ndim > len(axes) + 1:
-        return _whole(arrays)
-    seeds = seeds[: _run_count(len(seeds), node.size, request)]
-
-    def stack(name: str) -> list[np.ndarray]:
-        return [loaded(name, arrays[f"{seed}/{name}"].first(None)) for seed in seeds]
-
-    found: Found = {}
-    for axis in axes:
-        first, *others = stack(f"grid/{axis}")
-        if not all(np.array_equal(first, other) for other in others):
+    axes = {a: arrays[name] for a in "txyz" if (name := f"{seeds[0]}/grid/{a}") in arrays}
+    nodes = [arrays[f"{seed}/data"][0] for seed in seeds]
+    shape, sizes = nodes[0].shape, tuple(node.size for node, _ in axes.values())
+    if any("/" in n for n in request.coords + request.fields) or sizes not in (shape, shape[:-1]):
+        return arrays
+    for axis, (node, _) in axes.items():
+        if not all(np.array_equal(node, arrays[f"{seed}/grid/{axis}"][0]) for seed in seeds):
             raise InputError(f"its groups differ in {axis}; add one, as #{seeds[0]}, to its name")
-        scale = arrays[f"{seeds[0]}/grid/{axis}"]
-        found[axis] = scale.node, replace(scale.first(None), dims=(axis,))
-    dims = (RUN, *axes, COMPONENT)[: node.ndim + 1]
-    data = Stored((len(seeds), *node.shape), lambda: np.stack(stack("data")), dims)
-    return found | {"data": (node, data)}
+    data = Stored((len(seeds), *shape), lambda: _Stack(nodes))
+    dims = {axis: (axis,) for axis in axes} | {"data": (RUN, *axes, COMPONENT)[: len(shape) + 1]}
+    return _named(axes | {"data": (nodes[0], data)}, dims)
 
 
-def _the_well(arrays: Arrays, root: Any, request: Request) -> Found:
+def _the_well(arrays: Arrays, root: Any) -> Arrays:
     """Read arrays (run, time, x, y, z, components), less the axes that they call constant."""
-    listed = root["dimensions"].attrs.get("spatial_dims")
-    space = [text({"": name}, "") for name in np.ravel(listed)] if listed is not None else []
-    space = space or [axis for axis in "xyz" if f"dimensions/{axis}" in arrays]
-    fields = {}
+    listed = np.ravel(root["dimensions"].attrs.get("spatial_dims", []))
+    space = [text({"": n}, "") for n in listed] or [a for a in "xyz" if f"dimensions/{a}" in arrays]
+    dims: Dims = {}
     for name, (node, _) in arrays.items():
-        run = (RUN,) * bool(node.attrs.get("sample_varying", True))
         if name.startswith("dimensions/"):
-            fields[name] = (RUN, name.rpartition("/")[2])[-node.ndim :]
+            dims[name] = (RUN, name.rpartition("/")[2])[-node.ndim :]
         elif rank := re.match(r"t(\d)_fields/", name):
+            first = [
+                dim
+                for dim, key in ((RUN, "sample"), ("time", "time"))
+                if node.attrs.get(f"{key}_varying", True)
+            ]
             varying = np.ravel(node.attrs.get("dim_varying", [True] * len(space)))
-            first = run + ("time",) * bool(node.attrs.get("time_varying", True))
-            last = [f"{COMPONENT}{n}" for n in range(int(rank[1]))]
             some = [axis for axis, varies in zip(space, varying, strict=False) if varies]
+            last = [f"{COMPONENT}{n}" for n in range(int(rank[1]))]
             choices = [(*first, *on, *end) for on in (space, some) for end in (last, last[:1])]
-            fields[name] = next((dims for dims in choices if len(dims) == node.ndim), ())
-    found = {name: (node, replace(v, label=True)) for name, (node, v) in _whole(arrays).items()}
-    return found | _with_runs(arrays, fields, request)
-
-
-def _with_runs(arrays: Arrays, dims: dict[str, tuple[str, ...]], request: Request) -> Found:
-    """Return these arrays with their dimensions' names, and no more runs than can be read."""
-    shapes = [arrays[name].node.shape for name in dims if dims[name][:1] == (RUN,)]
-    largest = max(shapes, key=math.prod, default=(1,))
-    count = _run_count(largest[0], math.prod(largest[1:]), request)
-    return {
-        name: (node, replace(first(count if own[:1] == (RUN,) else None), dims=own))
-        for name, own in dims.items()
-        for node, first in [arrays[name]]
-    }
-
-
-def _run_count(runs: int, points: int, request: Request) -> int:
-    if runs == 1 or (runs <= MAX_RUNS and runs * points <= MAX_POINTS):
-        return runs
-    count = max(1, min(_FEW_RUNS, MAX_POINTS // max(points, 1)))
-    request.notes.append(f"its {runs:,} runs are too many to read; the first {count} were taken")
-    return count
+            dims[name] = next((own for own in choices if len(own) == node.ndim), ())
+    labelled = {n: (node, replace(v, label=n not in dims)) for n, (node, v) in arrays.items()}
+    return _named(labelled, dims)

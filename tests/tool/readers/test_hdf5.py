@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5netcdf
 import h5py
 import numpy as np
 import pytest
@@ -9,8 +10,7 @@ import xarray as xr
 from support import SQUARE, TS, U, check, check_runs, t, x
 
 from eqgpt import InputError
-from eqgpt.readers import read, read_runs
-from eqgpt.readers.formats import solver_layouts
+from eqgpt.readers import read, read_runs, runs, variables
 
 
 @pytest.fixture(autouse=True)
@@ -91,24 +91,63 @@ def test_a_group_may_link_to_anothers_axes_and_a_file_may_start_with_a_header():
     check(read("a.dat#b"))
 
 
+def test_a_file_that_the_user_has_open_is_read():
+    with h5py.File(write("a.h5", {"x": x, "t": t, "u": U})) as file:
+        check(read("a.h5"))
+        assert file["u"].shape == U.shape
+
+
 def test_pdebench(monkeypatch):
     times = np.append(TS, 2.25)
     stack = np.add.outer(np.arange(9), SQUARE)  # runs, times and places are all nine
     write("a.hdf5", {"tensor": stack, "x-coordinate": x, "t-coordinate": times})
     for coords in (None, "x,t", "x-coordinate,t-coordinate"):
         check_runs(read_runs(["a.hdf5"], coords), 9)
-    monkeypatch.setattr(solver_layouts, "MAX_POINTS", 200)
-    check_runs(runs := read_runs(["a.hdf5"]), 2)
-    assert "the first 2 were taken" in runs[0].notes[0] and runs[0].frame.axes == ("x", "t")
+    monkeypatch.setattr(runs, "MAX_RUNS", 8)
+    with pytest.raises(InputError, match="9 runs apart.* --where run=0..7$"):
+        read_runs(["a.hdf5"])
+    monkeypatch.setattr(variables, "MAX_POINTS", 200)
+    with pytest.raises(InputError, match="over 200 points; choose a part with --where run="):
+        read_runs(["a.hdf5"])
+    check_runs(read_runs(["a.hdf5"], where={"run": (0, 1)}), 2)
+    chosen = read_runs(["a.hdf5"], where={"run": [3, 8], "t": (0, 1)})
+    assert [(run.name, len(run), run.values.min()) for run in chosen] == [
+        ("3", 45, 2),
+        ("8", 45, 7),
+    ]
+    check(read_runs(["a.hdf5"], where={"run": 0})[0], 81)
+
+
+@pytest.mark.parametrize("kind", ["plain", "scales", "netcdf"])
+def test_a_part_of_a_file_past_the_limit_is_read_without_the_rest(kind):
+    """The whole would take 80 GB."""
+    with (h5netcdf if kind == "netcdf" else h5py).File("a.h5", "w") as file:
+        axes = {"t": np.arange(10**6) / 4, "x": np.arange(10**4) / 4}
+        if kind == "netcdf":
+            file.dimensions = {name: len(axis) for name, axis in axes.items()}
+            for name, axis in axes.items():
+                file.create_variable(name, (name,), data=axis)
+            u = file.create_variable("u", ("t", "x"), float, chunks=(9, 10**4))
+        else:
+            file.update(axes)
+            u = file.create_dataset("u", (10**6, 10**4), float, chunks=(9, 10**4))
+        for dim, name in zip(u.dims, axes, strict=True) if kind == "scales" else ():
+            file[name].make_scale()
+            dim.attach_scale(file[name])
+        u[:9] = np.add.outer(100 * TS, axes["x"])
+    with pytest.raises(InputError, match="over 50,000,000 points; choose a part with --where"):
+        read("a.h5")
+    check(read_runs(["a.h5"], where={"t": (0, 2), "x": (None, 1)})[0], 45)
 
 
 def test_pdebench_with_a_group_to_each_run():
     u = SQUARE[:, :, None, None] + 0 * x[:, None] * [1, 1] + np.multiply.outer(x, [0, 1])
     run = {"grid/x": x, "grid/y": x, "grid/t": TS}
     write("a.h5", {f"000{n}/{k}": v for n in range(2) for k, v in (run | {"data": u + n}).items()})
-    check_runs(runs := read_runs(["a.h5"]), 2)
-    assert (runs[0].frame.axes, runs[0].frame.fields) == (("x", "y", "t"), ("data1", "data2"))
+    check_runs(found := read_runs(["a.h5"]), 2)
+    assert (found[0].frame.axes, found[0].frame.fields) == (("x", "y", "t"), ("data1", "data2"))
     check_runs(read_runs(["a.h5#0000"]), 1)
+    check_runs(read_runs(["a.h5"], where={"run": 0, "t": (0, 1)}), 1)
 
 
 def test_the_well():
@@ -123,10 +162,10 @@ def test_the_well():
     with h5py.File(write("a.hdf5", fields | axes | other), "a") as file:
         file["dimensions"].attrs["spatial_dims"] = ["x", "y"]
         file["t0_fields/c"].attrs.update(time_varying=False, dim_varying=[True, True])
-    check_runs(runs := read_runs(["a.hdf5"], fields="v,p,c"), 2)
-    assert runs[1].frame.fields == ("v1", "v2", "p", "c")
-    assert np.array_equal(runs[1].values[:, 1], -runs[1].values[:, 2])
-    assert np.array_equal(runs[1].values[:, 3], runs[1].points[:, 1])
+    check_runs(found := read_runs(["a.hdf5"], fields="v,p,c"), 2)
+    assert found[1].frame.fields == ("v1", "v2", "p", "c")
+    assert np.array_equal(found[1].values[:, 1], -found[1].values[:, 2])
+    assert np.array_equal(found[1].values[:, 3], found[1].points[:, 1])
 
 
 @pytest.mark.parametrize("scale", ["x_hash_4f2a", "x/1.0"])
