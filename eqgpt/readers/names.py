@@ -93,6 +93,7 @@ class Request:
 def refers(asked: str, name: str) -> bool:
     """Return whether a request means this name: `t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
     spellings = {name, without_unit(name), name.partition(" (")[0], without_unit(name).strip("[]")}
+    spellings |= {name.replace("(", "").replace(")", "")} if " (" in name else set()  # t s
     return bool({asked, asked.partition("=")[2].strip()} & spellings - {""})
 
 

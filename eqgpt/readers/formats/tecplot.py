@@ -8,15 +8,15 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
+from ...units.symbols import is_unit
 from ..names import Request, is_space, is_time
 from ..variables import Variables, check_size, stored
 from .samples import Lines, axis, numbers_on
 
-_RECORD = re.compile(
-    r"\s*(TITLE|FILETYPE|VARIABLES|ZONE|TEXT|GEOMETRY|CUSTOMLABELS|DATASETAUXDATA|VARAUXDATA)\b"
-    r"(?!\s*=\s*(?:ORDERED|FE))",
-    re.I,
-)
+_KINDS = "TITLE|FILETYPE|VARIABLES|ZONE|TEXT|GEOMETRY|CUSTOMLABELS|DATASETAUXDATA|VARAUXDATA"
+_RECORD = re.compile(rf"\s*({_KINDS})\b(?!\s*=\s*(?:ORDERED|FE))", re.I)
+# Records may share a line. One starts at its keyword, if that is not in quotes.
+_RECORDS = re.compile(rf'(?:"[^"]*"|(?![\s,](?:{_KINDS})(?:\s+\d+)?(?:\s+[\w.]+)?\s*=).)+', re.I)
 _SETTING = re.compile(r'(\w+)\s*=\s*("(?:\\.|[^"\\])*"|\([^)]*\)|[^\s,]+)')
 _NUMBERS = re.compile(r"\s*([-+]?(\.?\d|nan\b|inf\b))", re.I)
 _REPEATED = re.compile(r"(?<![^\s,])(\d{1,9})\*([^\s,]+)")  # 3*0.5 is 0.5 three times
@@ -41,7 +41,7 @@ def read_tecplot(lines: Lines, request: Request) -> Variables:
     words = (
         re.findall(r'"((?:\\.|[^"\\])*)"|\'([^\']*)\'|([^\s,="]+)', listed.header) if listed else []
     )
-    names = ["".join(word).strip() for word in words]
+    names = [_with_unit("".join(word).strip()) for word in words]
     if not names or not all(names) or len(set(names)) < len(names):
         raise InputError("its VARIABLES lack a name, or repeat one; give each column its own")
     zones = [r for r in records if r.kind == "ZONE" or (r.kind == "VARIABLES" and r.rows)]
@@ -69,6 +69,12 @@ def read_tecplot(lines: Lines, request: Request) -> Variables:
     return variables
 
 
+def _with_unit(name: str) -> str:
+    """Return `U (m/s)` for `U m/s`."""
+    bare, _, unit = name.partition(" ")
+    return f"{bare} ({unit})" if unit[:1].isalpha() and is_unit(unit) else name
+
+
 def _records(lines: Lines) -> list[Record]:
     records, count = [Record("", 0, "")], 0
     for number, line in lines:
@@ -80,8 +86,7 @@ def _records(lines: Lines) -> list[Record]:
             line = _REPEATED.sub(lambda found: f"{found[2]} " * int(found[1]), line)
             records[-1].rows.append(numbers_on(number, line))
             continue
-        # Two records may share a line, as in TITLE = "run" VARIABLES = x, u.
-        for text in re.split(r'(?i)(?<=")[\s,]+(?=VARIABLES\s*=)', line):
+        for text in _RECORDS.findall(line):
             if start := _RECORD.match(text):
                 records.append(Record(start[1].upper(), number, text[start.end() :]))
             elif records[-1].rows:

@@ -46,6 +46,14 @@ def test_invalid_vectors_of_piv(files):
     np.testing.assert_array_equal(table_of(data), rows[rows[:, 4] == 1, :4])
 
 
+@pytest.mark.parametrize("names", [(), ("X,Y", "U,V"), ("x=X mm,y=Y mm", "u=U m/s,v=V m/s")])
+def test_insights_header_on_one_line_and_its_invalid_vectors(files, names):
+    data = read(files / "insight.vec", *names)
+    rows = np.loadtxt(files / "insight.vec", delimiter=",", skiprows=1)
+    assert (data.dropped, [*data.frame.units.values()]) == (353, ["mm", "mm", "m/s", "m/s"])
+    np.testing.assert_array_equal(table_of(data), rows[rows[:, 4] > 0, :4])
+
+
 @pytest.mark.parametrize("coords", ["x,t", None])
 def test_openfoams_probes_on_a_slanted_line(files, coords):
     data = read(files / "T", coords)

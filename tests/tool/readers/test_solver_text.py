@@ -116,6 +116,9 @@ TECPLOT = {
     "elements": zones("ZONE N=9, E=8, F=FEPOINT, SOLUTIONTIME={}", lambda u: rows(x, u) + ELEMENTS),
     "shared": f"VARIABLES = x u\nZONE I=9 F=POINT SOLUTIONTIME=0\n{rows(x, x)}"
     + zones("ZONE I=9 F=POINT VARSHARELIST=([1]=1) SOLUTIONTIME={}", rows, "").split("\n", 10)[10],
+    "one line": 'TITLE="C:\\a zone I=1.vec" VARIABLES="X mm", "t s", "U m/s", DATASETAUXDATA '
+    + 'Unit="mm" DATASETAUXDATA Size="9" ZONE I=6, J=9, F=POINT\n'
+    + rows(X.ravel(), T.ravel(), U.ravel(), gap=", "),
     "one zone": 'TITLE="a" VARIABLES="x" "t" "z" "u"\nZONE I=6, J=9, F=BLOCK\n'
     + f"{rows(X)}{rows(T)}54*0.5\n{rows(U)}",
 }
