@@ -15,7 +15,7 @@ _SIZES = [
     *(1e15, 1e20, 1e99, 1e300, *(10.0**n for n in range(30, 39))),
     *(9.999e20, 9.99e33, 9.96921e36, 9.9e37, 9.91e37, 1.70141e38, 3.402823e38),
 ]
-_USUAL = np.multiply.outer([-1, 1], _SIZES).ravel()
+USUAL = np.multiply.outer([-1, 1], _SIZES).ravel()
 _HUGE, _LEAP = 1e15, 1e6  # a mark such as 1e20 must be this many times beyond the other values
 _FEWEST_LEVELS = 10  # with fewer distinct values, a switched signal has gaps of any size
 _REPEATS = 3
@@ -36,7 +36,7 @@ def cleared(
         return column
     rest = np.sort(column, axis=None)
     rest = rest[np.searchsorted(rest, -np.inf, "right") : np.searchsorted(rest, np.inf)]
-    usual = _USUAL[(_USUAL < 0) | (_USUAL >= _HUGE) | (axes is not None)]
+    usual = USUAL[(USUAL < 0) | (USUAL >= _HUGE) | (axes is not None)]
     slack = abs(usual) * np.where(abs(usual) >= _HUGE, 1e-6, 1e-7)  # they may have been rounded
     ends = np.searchsorted(rest, [usual - slack, usual + slack])
     at = np.concatenate([np.arange(low, high) for low, high in ends.T])
@@ -74,7 +74,7 @@ def _is_varied(values: np.ndarray) -> bool:
 
 def _is_far(mark: float, rest: np.ndarray) -> bool:
     """Return whether a value is further from the sorted `rest` than they are from each other."""
-    low, high = float(rest[0]), float(rest[-1])
+    mark, low, high = map(float, (mark, rest[0], rest[-1]))
     if abs(mark) >= _HUGE:
         return abs(mark) / _LEAP > max(-low, high)
     return max(low - mark, mark - high) > high - low and (mark < 0 or _is_varied(rest))

@@ -15,7 +15,8 @@ from .samples import Lines, as_matrix, axis, numbers_on
 _PROBE = re.compile(r"#\s*Probe\s+(\d{1,9})\s*\(([^()]*)\)")
 _COLUMNS = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d{1,9})+)\s*$")
 _OLD = re.compile(r"#\s*([xyz])((?:\s+[-+.\de]+)+)\s*$")  # before version 2.4, a line to an axis
-_NOT_FOUND = -1e30  # a probe outside the mesh reads -1e300, or -1e37 in single precision
+# What a probe outside the mesh reads, in either precision and in either line of OpenFOAM.
+_NOT_FOUND = (-1e300, -1e37, -1.79769e307, -3.40282e37)
 
 
 def is_probes(head: list[str]) -> bool:
@@ -51,7 +52,8 @@ def read_probes(lines: Lines, file_name: str, request: Request) -> Variables:
             f"its rows have {table.shape[1]} numbers, which is not a time and a reading for each "
             f"of {len(positions)} probes; write it again"
         )
-    readings = np.where(table[:, 1:] < _NOT_FOUND, np.nan, table[:, 1:])
+    is_lost = np.isclose(table[:, 1:, None] / _NOT_FOUND, 1).any(axis=-1)
+    readings = np.where(is_lost, np.nan, table[:, 1:])
     found_at = ~np.isnan(readings.reshape(len(table), -1, width)).all(axis=(0, 2))
     if not found_at.all():
         request.notes.append(f"left out {(~found_at).sum()} probes that were outside the mesh")
