@@ -9,7 +9,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_time_unit
 from .names import Request, is_time, unit_of
-from .variables import Stored, Variables, numbers_if_any, shape_of, stored
+from .variables import Stored, Variables, numbers_if_any, shape_of, stored, unreadable
 
 _DATE = re.compile(r"date([-_ /]?time)?", re.I)
 _DAY_ZERO, _LIKELY_DAYS = np.datetime64("1899-12-30"), (25_569, 73_051)  # from 1970 to 2100
@@ -30,6 +30,12 @@ def with_serial_dates(variables: Variables, request: Request) -> Variables:
     days = numbers_if_any(name, value) if is_plain else np.empty(0)
     if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
         return variables
+    if name.lower() == "timestamp":
+        cause = (
+            f"{name!r} may count a spreadsheet's days, or seconds; save it as dates, like "
+            f"2024-03-01 12:30:00, or give it a unit, as in '{name} (s)'"
+        )
+        return variables | {name: replace(value, load=unreadable(cause, value.shape).load)}
     if not _DATE.fullmatch(name) or any(other.clock for other in variables.values()):
         request.notes.append(
             f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
@@ -56,7 +62,7 @@ def check_time(name: str, value: Stored, times: np.ndarray) -> None:
 
 def _are_digits(times: np.ndarray) -> bool:
     """Return whether times are dates like 20240301, or are steadier if read as 856, 900, 904."""
-    some = 100 * times[:: len(times) // 50 + 1]
+    some = 100 * np.nan_to_num(times[:: len(times) // 50 + 1], posinf=0, neginf=0)
     if (abs(some - some.round()) > 1e-3).any():  # as most times show at once
         return False
     times = np.unique(times[np.isfinite(times)])

@@ -36,6 +36,7 @@ class Heading:
     width: int  # the same, with the empty ones
     label: str  # the pattern of a first cell that makes its row a setting or a footer
     above: list[Row] = field(default_factory=list)  # the rows before the samples, and comments
+    comments: frozenset[int] = frozenset()  # the lines of those
     samples: list[Row] = field(default_factory=list)  # the first of them
     header: Row = field(default_factory=lambda: (0, []))
     units: Row = field(default_factory=lambda: (0, []))
@@ -64,9 +65,13 @@ def heading_of(rows: list[Row], comments: list[Row], request: Request) -> Headin
             "numbers with no units under it"
         )
     # A row that names two columns is the header, whatever numbers a preamble has above it.
-    named = (i for i, row in enumerate(rows) if i not in numeric and score(row[1], request) > 1)
-    top = next(named, -1)
-    numeric = [index for index in numeric if index > top] or numeric
+    named = (
+        n
+        for n, cells in sorted(rows + comments)
+        if not is_numbers(cells) and score(cells, request) > 1
+    )
+    top = next(named, 0)
+    numeric = [index for index in numeric if rows[index][0] > top] or numeric
     form = _form([rows[index][1] for index in numeric[len(numeric) // 2 :][:50]])
     whole = (i for i in numeric if len(rows[i][1]) > form.columns[-1] and form.holds(rows[i][1]))
     start = next((i for i in whole if _is_sample(rows[i][1], form, request)), numeric[0])
@@ -85,15 +90,7 @@ def heading_of(rows: list[Row], comments: list[Row], request: Request) -> Headin
     above, samples = sorted(rows[:start] + comments), rows[start:]
     units = _units([row for row in above if row[0] > header[0]], header[1], form)
     comma = any(DECIMAL_COMMA.fullmatch(c) for _, cells in samples for c in cells if "," in c)
-    lost = [
-        line
-        for line, cells in rows[:start]
-        if line > header[0] > 0 or (form.holds(cells) and not form.holds(cells, WORD))
-        if line not in (header[0], units[0])
-        and (header[0] or request.by_number or request.fields[1:] or not request.grid)
-    ]
-    if lost and (header[0] or lost != [rows[start - 1][0]] or request.by_number):
-        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
+    form = replace(form, comments=frozenset(line for line, _ in comments))
     return replace(form, above=above, samples=samples, header=header, units=units, comma=comma)
 
 

@@ -71,8 +71,8 @@ class Request:
         ]
 
     def mentions(self, name: str) -> bool:
-        named = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
-        return any(refers(asked, name) for asked in named)
+        names = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
+        return any(refers(asked, name) for asked in names)
 
     def is_coord(self, name: str) -> bool:
         return any(refers(asked, name) for asked in self.coords)
@@ -86,8 +86,8 @@ class Request:
 
     def is_axis(self, name: str) -> bool:
         asked = (*self.coords, self.time or "", self.runs or "")
-        named = is_space(name) or is_time(name) or any(refers(each, name) for each in asked)
-        return named and not self.is_field(name)
+        is_named = is_space(name) or is_time(name) or any(refers(each, name) for each in asked)
+        return is_named and not self.is_field(name)
 
 
 def refers(asked: str, name: str) -> bool:
@@ -95,6 +95,17 @@ def refers(asked: str, name: str) -> bool:
     spellings = {name, without_unit(name), name.partition(" (")[0], without_unit(name).strip("[]")}
     spellings |= {name.replace("(", "").replace(")", "")} if " (" in name else set()  # t s
     return bool({asked, asked.partition("=")[2].strip()} & spellings - {""})
+
+
+def named(asked: str, variables: Variables) -> list[str]:
+    """Return the variables that a request means.
+
+    Case tells t from T, but not Temp from TEMP, nor anything if all names are in capitals.
+    """
+    exact = [name for name in variables if refers(asked, name)]
+    if exact or not (own_name(asked)[2:] or all(without_unit(n).isupper() for n in variables)):
+        return exact
+    return [name for name in variables if refers(asked.lower(), name.lower())]
 
 
 def own_name(asked: str) -> str:
@@ -108,7 +119,10 @@ def split_names(text: str) -> list[str]:
 
 
 def rejoined(variables: Variables, request: Request) -> Request:
-    """Join the halves of a name such as `Temp, °C`, which a list with commas has parted."""
+    """Join the halves of a name such as `Temp, °C`, which a list with commas has parted.
+
+    The names in `where` are spelled as the data spells them.
+    """
 
     def joined(names: tuple[str, ...]) -> tuple[str, ...]:
         whole: list[str] = []
@@ -120,7 +134,10 @@ def rejoined(variables: Variables, request: Request) -> Request:
             whole = [*whole[:-1], pair] if pair and name not in variables else [*whole, name]
         return tuple(whole)
 
-    return replace(request, coords=joined(request.coords), fields=joined(request.fields))
+    where = {(named(name, variables) or [name])[0]: each for name, each in request.where.items()}
+    return replace(
+        request, coords=joined(request.coords), fields=joined(request.fields), where=where
+    )
 
 
 def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]:
@@ -133,10 +150,7 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
         if gridded := [name for name in request.grid if without_unit(name) == asked]:
             return gridded[0]
         new, _, old = (part.strip() for part in asked.partition("="))
-        found = [old] if old in variables else [n for n in variables if refers(asked, n)]
-        # Case tells t from T, but not Temp from TEMP, nor anything if all names are in capitals.
-        if not found and ((old or new)[2:] or all(without_unit(n).isupper() for n in variables)):
-            found = [name for name in variables if refers(asked.lower(), name.lower())]
+        found = [old] if old in variables else named(asked, variables)
         if len(found) != 1 or not new:
             remedy = "name one of those" + (", or add it to --grid" if request.grid else "")
             raise InputError(

@@ -85,10 +85,11 @@ def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
     """Return the columns that a pattern names, in the file's order. A unit may be left off."""
     wildcards = {"*": ".*", "?": "."}
     pattern = "".join(wildcards.get(c) or re.escape(c) for c in asked.split("=", 1)[-1].strip())
+    case = 0 if any(re.match(pattern, name) for name in variables) else re.I
     names = [
         name
         for name, value in variables.items()
-        if re.fullmatch(pattern, name) or re.fullmatch(pattern, without_unit(name))
+        if any(re.fullmatch(pattern, each, case) for each in (name, without_unit(name)))
         if not (request.mentions(name) or is_time(name) or value.clock or value.role == "time")
     ]
     shapes = {shape_of(variables[name]) for name in names}

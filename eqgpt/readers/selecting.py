@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -132,7 +133,12 @@ def _matches(name: str, column: np.ndarray, wanted: Any) -> np.ndarray:
 
     numbers = to_numeric(Series(column), errors="coerce").to_numpy(float)
     values = Series([each for each in wanted if not _is_range(each)], dtype=object)
-    found = np.isin(np.char.strip(column.astype(str)), values.astype(str).tolist())
+    words = [normalize("NFKC", str(each)) for each in values]
+    found = (
+        np.isin(column.astype(str), words)
+        if column.dtype.kind in "OU"
+        else np.zeros(len(column), bool)
+    )
     found |= np.isin(numbers, to_numeric(values, errors="coerce").dropna())
     for low, high in map(_ends, filter(_is_range, wanted)):
         found |= (low <= numbers) & (numbers <= high)

@@ -29,10 +29,10 @@ def arrange(
     if both := [name for name in grid if name in variables or name in request.fields]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
     request, asked = rejoined(variables, request), request.fields
-    variables = with_counters(with_serial_dates(variables, request), request)
-    variables, later = variables_where(variables, request)
+    variables = with_serial_dates(variables, request)
     flags = flags_in(variables, request)
     variables, grid, request = gathered(variables | flags, grid, request)
+    variables, later = variables_where(with_counters(variables, request), request)
     variables = with_parts(with_numbered_columns(variables, request), request)
     variables, request = with_runs(*in_real_fields(*resolve(variables, request)))
     variables, frame = spanned(variables, choose(variables, request), request)

@@ -38,6 +38,7 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
         raise InputError(
             f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
         )
+    _report_above(heading, request)
     names = _distinct(names, request) or _unnamed(heading, request)
     body = _within(_samples(parse(start, len(names)), heading, request))
     table = _by_numbers(_columns(names, body, heading, request), names, request)
@@ -48,19 +49,45 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
     return whole
 
 
+def _report_above(heading: Heading, request: Request) -> None:
+    """Note the lines above the samples that may be meant as data, unless they are another table."""
+    (header, _), (units, _) = heading.header, heading.units
+    rows = {n: cells for n, cells in heading.above if n not in (header, units, *heading.comments)}
+    numeric = [
+        n for n, cells in rows.items() if heading.holds(cells) and not heading.holds(cells, WORD)
+    ]
+    if (
+        len(
+            [
+                n
+                for n in numeric
+                if len(heading.holds(rows[n])) == len(heading.columns)
+                and not heading.is_remark(rows[n])
+            ]
+        )
+        > 2
+    ):
+        raise InputError(
+            f"it has rows of numbers from line {numeric[0]}, and again under line {header}; "
+            "keep one table to a file, or put # before the other"
+        )
+    if lost := sorted({*numeric, *(line for line in rows if line > header > 0)}):
+        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
+
+
 def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataFrame:
     """Return the rows, less empty ones, repeats of the header, and words below the numbers."""
 
     def cells(line: int) -> list[str]:
         return ["" if pd.isna(cell) else str(cell).strip() for cell in body.loc[line]]
 
-    key = heading.columns[0]
-    if body[key].hasnans:
+    if body[heading.columns[0]].hasnans:
         body = body.dropna(how="all")
-    if body[key].dtype.kind not in "iuf":
-        repeats = [trimmed(row) for line, row in heading.above if line >= heading.header[0] > 0]
-        some = body.index[body[key].isin([row[key] for row in repeats if row[key:]])]
-        body = body.drop([line for line in some if trimmed(cells(line)) in repeats])
+    top = [row for line, row in heading.above if line >= heading.header[0] > 0]
+    for key in [key for key in body.select_dtypes(["str", object]) if key in heading.columns]:
+        names = [row[key] for row in top if row[key:] and kind_of(row[key]) == WORD]
+        some = body.index[body[key].isin([*names, *(name.split()[0] for name in names)])]
+        body = body.drop([line for line in some if not heading.holds(cells(line))])
     for count, line in enumerate(body.index[: -_LONGEST_FOOTER - 2 : -1]):
         if not heading.is_remark(cells(line)):
             for first in body.index[len(body) - count :][:1]:

@@ -15,6 +15,7 @@ Variables = dict[str, Any]
 MAX_POINTS = 50_000_000
 MAX_BYTES = 4 * 2**30  # of a file that is loaded whole
 MAX_UNPACKED = 2**30  # bytes of what must be decompressed whole before its points can be counted
+MAX_LINE, LONGEST_LINE = 2**22, 2**26  # of a table; of Octave, which has a vector on one line
 CHUNK = 2**22  # bytes that are looked at together
 
 
@@ -127,6 +128,11 @@ def check_size(what: str, count: int, remedy: str = "save a part, or a random sa
 def check_bytes(what: str, count: int) -> None:
     if count > MAX_BYTES:
         raise InputError(f"{what} is over {MAX_BYTES >> 30} GiB; save a part, or save it as HDF5")
+
+
+def check_line(length: int, limit: int = MAX_LINE) -> None:
+    if length > limit:
+        raise InputError(f"it has a line of over {limit >> 20} MiB; give a row to each sample")
 
 
 def check_unpacked(what: str, count: int, remedy: str) -> None:

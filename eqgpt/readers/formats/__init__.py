@@ -3,6 +3,7 @@
 import io
 import zipfile
 from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +14,7 @@ from eqgpt_core.common.errors import InputError
 
 from .. import variables
 from ..names import Request, own_name
+from ..variables import LONGEST_LINE, MAX_LINE, check_bytes, check_line, reading
 from . import comsol, octave, openfoam, tecplot
 from .compressed import OPENERS, copied, count_lines
 from .hdf5 import read_hdf5
@@ -21,7 +23,6 @@ from .netcdf import read_netcdf3
 from .numpy_files import read_npy, read_npz
 from .parquet import read_parquet
 
-MAX_LINE, _LONGEST_LINE = 2**22, 2**26  # Octave writes a whole vector on one line
 _UNICODE = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _CODE_PAGES = [
     *(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950, 850)),
@@ -42,7 +43,7 @@ _TO_CONVERT = {
 def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
     """Return what a file holds, or one `part` of it. Whatever is opened is left to the `stack`."""
     file = stack.enter_context(path.open("rb"))
-    with variables.reading("it"):
+    with reading("it"):
         if not file.seekable():  # a pipe
             return read_file(copied(path.name, file, stack), part, request, stack)
         start = file.peek(128)[:128]
@@ -66,7 +67,7 @@ def _read(
         if is_mat73(file, start):
             return read_mat73(file, part, request)
         return read_hdf5(path, part, request, stack)
-    variables.check_bytes("it", path.stat().st_size)
+    check_bytes("it", path.stat().st_size)
     if is_mat5(start) or (suffix == ".mat" and b"\0" in start[:4]):  # version 4 has no header
         return read_mat(file, start, part, request)
     archive = zipfile.ZipFile(file) if start.startswith(b"PK\x03\x04") else None
@@ -108,22 +109,23 @@ def _encoding(file: BinaryIO, request: Request) -> str:
         if any(n.encode(p, "namereplace") in sample for n in typed if not n.isascii())
     ]
     offered = [*_UNICODE, *(pages[:1] or ["cp1252", "latin_1"])]
-    best = from_bytes(sample, threshold=2, cp_isolation=offered).best()
+    matches = from_bytes(sample, threshold=2, cp_isolation=offered)
+    # The library ranks them by how much they look like prose, but other text is never valid UTF-8.
+    valid = (m for m in matches if "utf_8" in m.could_be_from_charset and b"\0" not in sample)
+    best = next(valid, matches.best())
     file.seek(0)
     if best is None or "\0" in str(best):
         raise InputError("it is in no format that we read; save it as UTF-8 CSV, .npz or .nc")
-    if not best.encoding.startswith("utf"):
-        request.notes.append(f"the file is not UTF-8; its names were read as {best.encoding}")
-    return "utf_8_sig" if best.encoding == "utf_8" else best.encoding
+    name = min(best.could_be_from_charset, key=offered.index)
+    if name not in _UNICODE:
+        request.notes.append(f"the file is not UTF-8; its names were read as {name}")
+    return "utf_8_sig" if name == "utf_8" else name
 
 
 def _head(text: io.TextIOWrapper) -> list[str]:
     """Return the first lines: five at least, and more of them if they are short."""
-    head = [text.readline(_LONGEST_LINE + 1) for _ in range(5)]
-    head += text.readlines(2**19) if sum(map(len, head)) < 2**19 else []
-    limit = _LONGEST_LINE if octave.is_octave(head) else MAX_LINE
-    if max(map(len, head)) > limit:
-        raise InputError(f"it has a line of over {limit >> 20} MiB; give a row to each sample")
+    head = [*text.readlines(2**19), *islice(text, 5)]
+    check_line(max(map(len, head), default=0), LONGEST_LINE if octave.is_octave(head) else MAX_LINE)
     text.seek(0)
     return head
 

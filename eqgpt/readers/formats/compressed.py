@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
-from ..variables import CHUNK, check_bytes, check_size, check_unpacked
+from ..variables import CHUNK, LONGEST_LINE, check_bytes, check_line, check_size, check_unpacked
 
 OPENERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 OPENERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
@@ -18,10 +18,13 @@ _PREAMBLE = 500  # lines that may be no samples
 
 def count_lines(stream: BinaryIO, is_packed: bool = False) -> int:
     """Return the number of lines. Too many, or too much to unpack, are refused as they go by."""
-    count = 0
+    count = unbroken = 0
+    is_text = b"\0" not in stream.read(1000)
     while chunk := stream.read(CHUNK):
-        count += chunk.count(b"\n") or chunk.count(b"\r")
+        breaks = is_text and (chunk.count(b"\n") or chunk.count(b"\r"))
+        count, unbroken = count + breaks, 0 if breaks or not is_text else unbroken + len(chunk)
         check_size("it", count - _PREAMBLE)
+        check_line(unbroken, LONGEST_LINE)
         check_unpacked("it", stream.tell() * is_packed, "decompress it first, or give a part")
     stream.seek(0)
     return count

@@ -71,7 +71,7 @@ def read_tecplot(lines: Lines, request: Request) -> Variables:
 
 def _with_unit(name: str) -> str:
     """Return `U (m/s)` for `U m/s`."""
-    bare, _, unit = name.partition(" ")
+    bare, _, unit = " ".join(name.split()).partition(" ")
     return f"{bare} ({unit})" if unit[:1].isalpha() and is_unit(unit) else name
 
 

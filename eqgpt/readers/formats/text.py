@@ -19,7 +19,7 @@ from ..heading import COMMENT, ROWS, Heading, Row, heading_of
 from ..matrices import as_labels
 from ..names import Request
 from ..table import read_table
-from ..variables import Variables, check_size
+from ..variables import Variables, check_line, check_size
 
 MAX_CELLS = 200_000  # of one line
 _LONGEST_CELL = 5  # lines; a cell with more has swallowed rows
@@ -36,7 +36,9 @@ def read_text(
 ) -> Variables | np.ndarray:
     """Read a table or a matrix. `head` is its first lines, and it has up to `count` of them."""
     lines = list(islice(filter(str.strip, map(_uncommented, head)), ROWS // 2))
-    starts = [line[:1000].replace('"', "") if line[1000:] else line for line in lines]
+    starts = [
+        line[:1000].replace('"', "") if line[1000:] else line for line in lines[len(lines) // 2 :]
+    ]
     found = [mark for mark in _SEPARATORS if mark == "\t" or mark in "".join(starts)]
     separator = max(found, key=partial(_numeric_share, starts))
     rows = list(islice(_rows(map(_uncommented, head), separator), ROWS))
@@ -99,6 +101,7 @@ class _Body(io.TextIOBase):
 
     def read(self, size: int | None = -1) -> str:
         chunk, self.header = self.header or self.text.read(size or -1) + self.text.readline(), ""
+        check_line(len(chunk) - chunk.rfind("\n", 0, -1) - 2)
         chunk = _uncommented(chunk)
         return _STAMP.sub(r'"\g<0>"', chunk) if self.has_stamps else chunk
 
@@ -149,7 +152,7 @@ def _parse(
     if not body[needed - 1].hasnans:
         return body
     text.seek(0)
-    lines, gaps = ["", *text], body.index[body[needed - 1].isna()]
+    lines, gaps = ["", *text], body.index[body[needed - 1].isna() & (breaks == 0)]
     odd = [n for n in gaps if separator == " " or lines[n].count(separator) < max(needed - 1, 1)]
     return body.drop([n for n in odd if _is_blank(n, lines[n], separator, needed, heading)])
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from eqgpt import InputError
 from eqgpt.readers import read, read_runs
-from eqgpt.readers.formats import MAX_LINE
 from eqgpt.readers.formats.text import MAX_CELLS
 from eqgpt.readers.names import unit_of
 from eqgpt.readers.table import MAX_COLUMNS
+from eqgpt.readers.variables import MAX_LINE
 from eqgpt.units.conversion import converted
 
 TIME = -1 + 0.25 * np.arange(40)
@@ -166,6 +166,8 @@ def test_no_sample_is_lost_or_gained_among_other_lines(saved, above, under, foot
 def test_an_earlier_table_is_not_left_out_in_silence(saved):
     data = read(saved("1,2,3\n4,5,6\n" + PLAIN), "t", "u")
     assert data.notes == ("left out 2 lines above the data, from line 1",)
+    with pytest.raises(InputError, match="from line 1, and again under line 41; keep one table"):
+        read(saved(rows("{t},{v},{u}") + PLAIN), "t", "u")
 
 
 @pytest.mark.parametrize(
@@ -206,6 +208,7 @@ def test_units_inside_names():
         (lambda: "t" + ",u" * MAX_COLUMNS + "\n1" + ",2" * MAX_COLUMNS, "over 16,384 columns"),
         (lambda: "1," * MAX_CELLS + "1\n", "line 1 has over 200,000 cells"),
         (lambda: "x,t,u\n" + "1" * (MAX_LINE + 1) + "\n1,2,3\n", "a line of over 4 MiB"),
+        (lambda: "x,t,u\n" + "1,2,3\n" * 10**5 + "1" * (MAX_LINE + 2), "a line of over 4 MiB"),
     ],
 )
 def test_the_limits_of_a_table(saved, content, cause):

@@ -18,6 +18,13 @@ def test_case_is_free_under_a_header_in_capitals(tmp_path):
         read({"x": x, "T": t, "u": U}, "x,t")
 
 
+def test_where_and_patterns_under_a_header_in_capitals():
+    table = {"TIME": np.tile(N, 2), "KIND": ["Bé"] * 40 + ["Al"] * 40}
+    table |= {f"PROBE{n}": n + 100 * table["TIME"] + np.repeat([0, 7], 40) for n in range(3)}
+    where = {"kind": "Be\N{COMBINING ACUTE ACCENT}"}
+    check(read_runs([table], fields="u=probe?", grid={"x": (0, 2)}, where=where)[0], 120)
+
+
 def test_runs_under_a_header_in_capitals(tmp_path):
     table = pd.DataFrame({"RUN": np.where(N % 2, "Bo", "Al"), "T": N // 2, "U": np.sin(N)})
     table.to_csv(tmp_path / "a.csv", index=False)
@@ -57,6 +64,8 @@ def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
     assert "may be a spreadsheet's dates" in data.notes[0] and data.points[0, 0] == 45361
     log = pd.DataFrame({"stamp": pd.to_datetime(N, unit="s"), "time": 45361 + N, "u": np.sin(N)})
     assert "may be a spreadsheet's dates" in read(log, "time", "u").notes[0]
+    with pytest.raises(InputError, match="may count a spreadsheet's days, or seconds"):
+        read({"Timestamp": 45361 + N, "u": np.sin(N)})
     assert not read({"time (s)": 45361 + N, "u": np.sin(N)}).notes
     assert read({"date": 1990 + N, "u": np.sin(N)}, "date").points[0, 0] == 1990
     assert read({"t": N, "date": 45361 + N // 24, "u": np.sin(N)}, fields="u").frame.axes == ("t",)

@@ -53,6 +53,12 @@ SAME = {
     "comments like a solver's": "% Run 7 @ T=300 K\n% Grid\n" + CSV,
     "footer": CSV + "Total,1,2\nEnd of data\n",
     "header on each page": CSV.replace(BODY.split()[9], "x,t,u\n" + BODY.split()[9]),
+    "commented header, and one on a page": "# "
+    + CSV.replace(BODY.split()[9], "x,t,u\n" + BODY.split()[9]),
+    "long comments among the rows": CSV.replace(
+        BODY.split()[9], '# a,b,"c,d,e\n' + BODY.split()[9]
+    ),
+    "notes of two lines": "x,t,note,u\n" + re.sub(r"(?m),(?=[^,]*$)", ',"a\nb",', BODY),
     "column of words": "site,x,t,u\n" + re.sub("(?m)^(?=.)", "north,", BODY),
     "pandas index": pd.DataFrame(TABLE, columns=list("xtu")).to_csv(),
 }
@@ -88,6 +94,13 @@ def test_thousands_are_read_where_they_cannot_be_decimals(load, cell):
 def test_the_names_asked_for_settle_the_code_page(load, page, name):
     data = load(f"x,t,{name} [m]\n{BODY}".encode(page), fields=name)
     assert data.frame.fields == (f"{name} [m]",)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["u (°C)", "Höhe (µm)", "é", "u²"])
+def test_names_are_spelled_as_they_were_written(load, encoding, name):
+    content = log("%Y-%m-%dT%H:%M:%SZ").replace(",u", f",{name}")
+    assert load(content.encode(encoding)).frame.fields == (name,)
 
 
 def test_a_table_with_no_header_is_named_by_the_user(load):
