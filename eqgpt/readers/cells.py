@@ -73,5 +73,5 @@ def _number(cell: Any, line: int, comma: bool) -> Any:
     except ValueError:
         raise InputError(
             f"line {line} has {cell[:40]!r}; write a plain number or a "
-            "time like 2024-03-01 12:30:00, or name it with --missing if there was no reading"
+            "time like 2024-03-01 12:30:00, or NaN if it is missing"
         ) from None

@@ -73,7 +73,8 @@ def _numbers(name: str, cells: pd.Series, comma: bool) -> np.ndarray:
     try:
         return text.to_numbers(cells.items(), comma)
     except InputError as error:
-        raise InputError(f"{name!r} is not an array of numbers: {error}") from None
+        hint = ", or give its mark with --missing" * ("NaN" in str(error))
+        raise InputError(f"{name!r} is not an array of numbers: {error}{hint}") from None
 
 
 def _times(cells: pd.Series) -> Stored:

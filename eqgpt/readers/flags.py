@@ -13,27 +13,15 @@ from .variables import Stored, Variables, loaded, numbers_if_any, shape_of
 # These names can only mean validity. The others may as well be conditions of the experiment.
 _VALID, _INVALID = {"valid", "chc"}, {"invalid", "outlier"}
 _FLAGS = {*_VALID, *_INVALID, "validity", "ok", "good", "usable", "pass", "fail", "bad", "rejected"}
-_FLAGS |= {
-    "spurious",
-    "masked",
-    "mask",
-    "flagged",
-    "flag",
-    "flags",
-    "status",
-    "quality",
-    "qc",
-    "qa",
-}
-_FILLERS = {"is", "not", "data", "vector", "point", "sample", "row", "vtk", "code", "typevector"}
-_TRUTH = dict.fromkeys(("true", "t", "yes", "y"), "1") | dict.fromkeys(
-    ("false", "f", "no", "n"), "0"
-)
+_FLAGS |= {"spurious", "masked", "mask", "flagged", "flag", "flags", "status", "quality", "qc"}
+_FLAGS |= {"qa", "typevector"}
+_FILLERS = {"is", "not", "data", "vector", "point", "sample", "row", "vtk", "code"}
+_TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
 _MOST_CODES = 16
 
 
 def is_flag(name: str) -> bool:
-    return bool(_words(name) & {*_FLAGS, "typevector"})
+    return bool(_words(name) & _FLAGS)
 
 
 def flags_in(variables: Variables, request: Request) -> Variables:
@@ -41,7 +29,8 @@ def flags_in(variables: Variables, request: Request) -> Variables:
     return {
         name: replace(value, label=True)
         for name, value in variables.items()
-        if is_flag(name) and shape_of(value) and not (request.mentions(name) or value.clock)
+        if is_flag(name) and shape_of(value) and not value.clock
+        if not (request.is_axis(name) or request.is_field(name))
         if len(codes := np.unique(numbers_if_any(name, value))) <= _MOST_CODES
         if not (codes % 1 > 0).any()
     }
@@ -53,7 +42,7 @@ def invalid_points(
     """Return where the flags of the whole row, or of the fields with these `names`, say invalid."""
     invalid = np.zeros(shape_of(field), bool)
     known = _FLAGS.union(_FILLERS, *map(_words, names))
-    for name in (name for name in flags if _words(name) <= known):
+    for name in (name for name in flags if _words(name) <= known and name not in request.where):
         fits = (shape_of(flags[name]), flags[name].dims) == (invalid.shape, field.dims)
         # Makers differ on whether a validity of 0 is good or bad, but not on the word "invalid".
         is_worded = "validity" in _words(name) and not numbers_if_any(name, flags[name]).size
@@ -71,7 +60,7 @@ def _says_invalid(name: str, flag: Stored) -> np.ndarray:
     from pandas import Series, to_numeric
 
     words, cells = _words(name), Series(np.ravel(loaded(name, flag))).astype(str).str.lower()
-    truth = to_numeric(cells.replace(_TRUTH), errors="coerce")
+    truth = to_numeric(cells.map(lambda cell: _TRUTH.get(cell, cell)), errors="coerce")
     is_negative = bool(words & _INVALID) != ("not" in words)
     by_code = truth.abs() > 0 if is_negative else truth <= 0
     return (by_code | cells.isin(_INVALID)).to_numpy()

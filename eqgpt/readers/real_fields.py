@@ -54,7 +54,7 @@ def with_parts(variables: Variables, request: Request) -> Variables:
         for name in [] if any(refers(asked, name) for name in variables) else variables:
             stem, unit = _stem_and_unit(name)
             pattern = rf"((?:[\w./]+[./])?{re.escape(stem)}{_PART}(?P<half>_re|_im)?)(?: ?[(\[].*)?"
-            if (found := re.fullmatch(pattern, asked)) and found[1] != stem:
+            if (found := re.fullmatch(pattern, asked)) and not found[1].endswith(stem):
                 parts[found[1] + unit] = _part(name, found, variables, request)
                 wholes |= set() if request.mentions(name) else {name}
     return {name: value for name, value in variables.items() if name not in wholes} | parts
@@ -115,23 +115,17 @@ def _along(name: str, variables: Variables, request: Request) -> list[int]:
     value, axes = variables[name], axis_lengths(variables, request)
     shape, lengths = shape_of(value), sorted(axes.values())
     others = [shape_of(each) for n, each in variables.items() if n not in axes]
-    along = [
-        i
-        for i, dim in enumerate(dims_of(value))
-        if dim.startswith(COMPONENT) and not request.is_coord(dim)
-    ]
-    spare = [
-        i
-        for i, size in enumerate(shape)
-        if (size,) not in others and not (value.dims or request.grid)
-    ]
-    if lengths[1:] and len(shape) - 1 in spare and shape[-1] in (2, 3):
+    if value.dims or request.grid:
+        named = [dim for dim in dims_of(value) if dim.startswith(COMPONENT)]
+        along = [dims_of(value).index(dim) for dim in named if not request.is_coord(dim)]
+    elif len(lengths) > 1:
         fits = [sorted(each) == lengths for each in (shape[1:], shape[:-1], shape[1:-1])]
-        along = [len(shape) - 1] if any(fits) and not fits[0] else []
-    elif len(lengths) == 1 and len(shape) == 2 and lengths[0] in shape and request.is_field(name):
-        along = [
-            i for i in spare if lengths[0] != shape[i] <= len(FIELD_ROLES) and not request.runs
-        ] or along
+        is_spare = shape[-1:] in ((2,), (3,)) and shape[-1:] not in others
+        along = [len(shape) - 1] if is_spare and any(fits) and not fits[0] else []
+    else:
+        is_asked = request.is_field(name) and not request.runs and len(shape) == 2
+        spare = [i for i, size in enumerate(shape) if size not in lengths and (size,) not in others]
+        along = [i for i in spare if is_asked and len(spare) == 1 and shape[i] <= len(FIELD_ROLES)]
     return along if math.prod(shape[dim] for dim in along) <= _MAX_COMPONENTS else []
 
 
@@ -153,4 +147,4 @@ def _half(name: str, value: Stored, half: str) -> Stored:
 
 
 def _stem_and_unit(name: str) -> list[str]:
-    return re.split(r"(?=\s*[(\[][^/]*(?:/[^()\[\]]*[)\]])?$)|$", name, maxsplit=1)
+    return re.split(r"(?=\s*[(\[](?!\d+\)/))|$", name, maxsplit=1)

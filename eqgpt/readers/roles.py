@@ -27,28 +27,16 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
     """Return the one variable that is no axis, or all those that the source calls fields."""
     axes = _axes(variables, request)
     ranks = {name: len(shape_of(value)) for name, value in variables.items()}
-    fields = [
-        name
-        for name, value in variables.items()
-        if ranks[name] > (max(ranks.values()) > 1)
-        and name not in axes
-        and not value.label
-        and name not in request.where
-    ]
-    arrays = [name for name in variables if ranks[name] and name != request.runs]
-    if not fields and len(arrays) == 2 and set(ranks.values()) <= {0, 1}:  # t and y, or x and y
-        fields = sorted(
-            n for n in arrays if is_space(n) and not request.is_coord(n) and not variables[n].role
-        )[-1:]
-        fields = fields if set(arrays) <= set(axes) else []
+    arrays = [n for n in variables if ranks[n] > (max(ranks.values()) > 1) and n != request.runs]
+    fields = [name for name in arrays if name not in axes and not variables[name].label]
+    are_axes = set(arrays) <= set(axes)
+    if are_axes and len(arrays) == 2 and max(ranks.values()) == 1:  # t and y, or x and y
+        free = [name for name in arrays if not (request.is_coord(name) or variables[name].role)]
+        fields = sorted(filter(is_space, free))[-1:]
     if 1 < len(fields) <= len(FIELD_ROLES) and all(variables[n].role == "field" for n in fields):
         request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
     elif len(fields) != 1:
-        cause = (
-            "all are named like axes"
-            if set(arrays) <= set(axes)
-            else "all but the axes are empty or labels"
-        )
+        cause = "all are named like axes" if are_axes else "all but the axes are empty or labels"
         raise InputError(
             f"cannot tell which is the field among {listing(variables)}"
             + f", as {cause}" * (not fields)
@@ -62,11 +50,7 @@ def choose(variables: Variables, request: Request) -> Frame:
     axes, fields = _axes(variables, request), request.fields
     variables = {name: value for name, value in variables.items() if name != request.runs}
     unknown = variables[fields[0]]
-    others = {
-        n: v
-        for n, v in variables.items()
-        if shape_of(v) and n not in fields and (n in axes or n not in request.where)
-    }
+    others = {n: v for n, v in variables.items() if shape_of(v) and n not in fields}
     axes = [name for name in axes if name in others]
     coords: Sequence[str] = request.coords
     if not coords and unknown.dims:

@@ -23,7 +23,7 @@ def with_counters(variables: Variables, request: Request) -> Variables:
     Where dimensions have no names, that of the runs is a first one beyond the axes.
     """
     counters = {
-        dim: replace(stored(np.arange(size)), dims=(dim,), label=True)
+        dim: replace(stored(np.arange(size)), dims=(dim,), role=_role(dim, request))
         for value in variables.values()
         for dim, size in zip(value.dims, value.shape, strict=False)
         if dim in (request.runs, *request.where) and dim not in request.grid
@@ -33,6 +33,11 @@ def with_counters(variables: Variables, request: Request) -> Variables:
     if is_asked and len(shape) > max(len(axis_lengths(variables, request)) + len(request.grid), 1):
         counters.setdefault(request.runs or RUN, stored(np.arange(shape[0])))
     return variables | {name: v for name, v in counters.items() if name not in variables}
+
+
+def _role(dim: str, request: Request) -> str:
+    """A count that only chooses a part is an "index", and no axis."""
+    return "" if dim == request.runs or _RUNS.fullmatch(dim) else "index"
 
 
 def axis_lengths(variables: Variables, request: Request) -> dict[str, int]:
@@ -48,10 +53,9 @@ def axis_lengths(variables: Variables, request: Request) -> dict[str, int]:
 def with_runs(variables: Variables, request: Request) -> tuple[Variables, Request]:
     """Find what tells the runs apart, if there are several and the user did not say."""
     name = request.fields[0]
-    if request.runs or not (
-        runs := (_named if variables[name].dims else _stacked)(variables, request)
-        or _declared(variables, request)
-    ):
+    find = _named if variables[name].dims else _stacked
+    runs = None if request.runs else _declared(variables, request) or find(variables, request)
+    if not runs:
         return variables, request
     request.notes.append(f"{name!r} holds several runs, which {runs!r} tells apart")
     request = replace(request, runs=runs)
@@ -60,12 +64,8 @@ def with_runs(variables: Variables, request: Request) -> tuple[Variables, Reques
 
 def _declared(variables: Variables, request: Request) -> str | None:
     dims = set(dims_of(variables[request.fields[0]]))
-    own = (
-        n
-        for n, v in variables.items()
-        if v.role == "run" and shape_of(v) and set(dims_of(v)) <= dims
-    )
-    return next((name for name in own if not request.is_coord(name)), None)
+    own = {n: v for n, v in variables.items() if v.role == "run" and not request.is_coord(n)}
+    return next((n for n, v in own.items() if shape_of(v) and set(dims_of(v)) <= dims), None)
 
 
 def _named(variables: Variables, request: Request) -> str | None:
@@ -73,9 +73,8 @@ def _named(variables: Variables, request: Request) -> str | None:
     dims = dims_of(variables[request.fields[0]])
     placed = {dim for n, v in variables.items() if request.is_axis(n) for dim in v.dims}
     placed = placed - {RUN} | {*request.grid, *request.coords}
-    return next(
-        (dim for dim in dims if _RUNS.fullmatch(dim) and dim not in placed and dims[1:]), None
-    )
+    free = [dim for dim in dims if _RUNS.fullmatch(dim) and dim not in placed]
+    return free[0] if free and dims[1:] else None
 
 
 def _stacked(variables: Variables, request: Request) -> str | None:
@@ -113,10 +112,9 @@ def numbered(name: str, column: Stored) -> tuple[Stored, list[str]]:
 
 def run_of_each(rows: int, variables: Variables, name: str | None) -> np.ndarray:
     """Return the number of each row's run, which is 0 unless a column of that name tells it."""
-    is_column = name in variables and shape_of(variables[name]) == (rows,)
-    return (
-        numbered(name, variables[name])[0].load().ravel() if name and is_column else np.zeros(rows)
-    )
+    if name in variables and shape_of(variables[name]) == (rows,):
+        return numbered(name, variables[name])[0].load().ravel()
+    return np.zeros(rows)
 
 
 def split(

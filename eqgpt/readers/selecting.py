@@ -19,7 +19,7 @@ from .variables import Stored, Variables, dims_of, loaded, shape_of
 
 Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
 
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf"
 
 
 def conditions(where: Any) -> dict[str, list[Any]]:
@@ -76,22 +76,25 @@ def variables_where(variables: Variables, request: Request) -> tuple[Variables, 
 
     Return the chosen part, and the conditions that have to wait until the points are laid out.
     """
-    later, sizes = {}, [max((math.prod(v.shape) for v in variables.values()), default=0)]
+    later, before = {}, _largest(variables)
     for asked, wanted in request.where.items():
-        name = next(
-            (n for n, v in variables.items() if refers(asked, n) and len(shape_of(v)) == 1), ""
-        )
-        kept: Any = (
-            np.flatnonzero(_matches(asked, loaded(name, variables[name]), wanted)) if name else []
-        )
-        if name and _can_cut(variables[name], len(kept), variables, request):
-            variables = {n: _cut(value, variables[name], kept) for n, value in variables.items()}
-        else:
-            later[asked] = wanted
-    sizes += [max((math.prod(v.shape) for v in variables.values()), default=0)]
-    if sizes[1] < sizes[0]:
-        request.notes.append(f"kept {sizes[1]} of {sizes[0]} rows")
-    return variables, later
+        names = [n for n, v in variables.items() if refers(asked, n) and len(shape_of(v)) == 1]
+        later[asked] = wanted
+        for name in names[:1]:
+            vector, cells = variables[name], loaded(name, variables[name])
+            kept = np.flatnonzero(_matches(asked, cells, wanted))
+            if _can_cut(vector, len(kept), variables, request):
+                variables = {n: _cut(value, vector, kept) for n, value in variables.items()}
+                if (cells[kept] == cells[kept[0]]).all():  # it only named the part
+                    variables[name] = replace(variables[name], label=True)
+                del later[asked]
+    if _largest(variables) < before:
+        request.notes.append(f"kept {_largest(variables)} of {before} rows")
+    return {name: value for name, value in variables.items() if value.role != "index"}, later
+
+
+def _largest(variables: Variables) -> int:
+    return max((math.prod(value.shape) for value in variables.values()), default=0)
 
 
 def _can_cut(vector: Stored, count: int, variables: Variables, request: Request) -> bool:
@@ -106,9 +109,8 @@ def _can_cut(vector: Stored, count: int, variables: Variables, request: Request)
 
 def _cut(value: Stored, vector: Stored, kept: Any) -> Stored:
     """Return a variable at some indices of a vector, if it runs along that."""
-    (own,), sides = (
-        (dims_of(vector), value.dims) if vector.dims else (shape_of(vector), value.shape)
-    )
+    sides: tuple[Any, ...] = value.dims if vector.dims else value.shape
+    (own,) = dims_of(vector) or shape_of(vector)
     if own not in sides:
         return value
     axis = sides.index(own)

@@ -56,17 +56,8 @@ def _report_above(heading: Heading, request: Request) -> None:
     numeric = [
         n for n, cells in rows.items() if heading.holds(cells) and not heading.holds(cells, WORD)
     ]
-    if (
-        len(
-            [
-                n
-                for n in numeric
-                if len(heading.holds(rows[n])) == len(heading.columns)
-                and not heading.is_remark(rows[n])
-            ]
-        )
-        > 2
-    ):
+    full = [n for n in numeric if len(heading.holds(rows[n])) == len(heading.columns)]
+    if sum(not heading.is_remark(rows[n]) for n in full) > 2:
         raise InputError(
             f"it has rows of numbers from line {numeric[0]}, and again under line {header}; "
             "keep one table to a file, or put # before the other"

@@ -98,6 +98,25 @@ def test_a_run_with_too_few_points_is_left_out_with_a_note():
     assert len(runs) == 4 and runs[0].dropped == 1 and "'late'" in runs[0].notes[0]
 
 
+def test_where_leaves_a_field_a_field_and_an_axis_an_axis():
+    table = {"t": np.arange(90.0), "w": np.sin(np.arange(90))}
+    (run,) = read_runs([table], where={"w": (0, None)})
+    assert run.frame.fields == ("w",) and len(run) == (table["w"] >= 0).sum()
+    (run,) = read_runs([table | {"dose": np.repeat([1, 2], 45)}], where={"dose": 2})
+    assert (run.frame.fields, run.points.min()) == (("w",), 45)
+    scattered = {"depth": table["w"], "t": table["t"] ** 2, "u": table["t"]}
+    with pytest.raises(InputError, match="cannot tell the axes"):
+        read_runs([scattered], fields="u", where={"depth": (0, 1)})
+
+
+def test_where_cuts_a_grid_without_confusing_its_axes():
+    x, t = np.arange(20.0), np.arange(8.0)
+    grid = {"x": x, "t": t, "u": np.add.outer(x, 100 * t)}
+    for last in (7, 9):  # the first leaves a square
+        (run,) = read_runs([grid], "t,x", where={"x": (0, last)})
+        assert len(run) == 8 * (last + 1) and np.allclose(run.values[:, 0], run.points @ [100, 1])
+
+
 def test_inspect_counts_the_runs(tmp_path, capsys):
     assert main(["inspect", str(saved(VISITS, tmp_path)), "--runs", "subject"]) == 0
     assert "runs: 4, of 8 to 8 points" in capsys.readouterr().out

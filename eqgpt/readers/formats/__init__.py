@@ -102,12 +102,8 @@ def _encoding(file: BinaryIO, request: Request) -> str:
     A header is too short to tell them apart, so one is offered only if it holds a typed name.
     """
     sample = file.read(2**16).rstrip(bytes(range(128, 256)))  # without a character cut in two
-    typed = [own_name(asked) for asked in request.coords + request.fields if not asked.isascii()]
-    pages = [
-        p
-        for p in _CODE_PAGES
-        if any(n.encode(p, "namereplace") in sample for n in typed if not n.isascii())
-    ]
+    typed = [name for name in map(own_name, request.coords + request.fields) if not name.isascii()]
+    pages = [p for p in _CODE_PAGES if any(n.encode(p, "namereplace") in sample for n in typed)]
     offered = [*_UNICODE, *(pages[:1] or ["cp1252", "latin_1"])]
     matches = from_bytes(sample, threshold=2, cp_isolation=offered)
     # The library ranks them by how much they look like prose, but other text is never valid UTF-8.

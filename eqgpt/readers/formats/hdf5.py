@@ -27,32 +27,14 @@ def read_hdf5(path: Path, part: str, request: Request, stack: ExitStack) -> Vari
     root = stack.enter_context(h5py.File(path))
     found = dict(Links(path.parent.resolve(), stack).datasets(root, part))
     nodes = {name: node for name, node in found.items() if isinstance(node, h5py.Dataset)}
-    marks = (
-        each.attrs.keys() & {"_NCProperties", "_Netcdf4Dimid"} for each in (root, *nodes.values())
-    )
-    is_whole = nodes.keys() == found.keys() and all(
-        n.file == root and not n.is_virtual for n in nodes.values()
-    )
-    if is_whole and any(marks):
-        return read_netcdf4(
-            stack.enter_context(path.open("rb")), [*nodes.values()], part, request, stack
-        )
-    for name in sorted(members(found, part).keys() - nodes.keys()):
-        is_needed = any(
-            request.is_axis(n) or request.mentions(n) for n in (name, name.rpartition("/")[2])
-        )
-        if is_needed or (found[name] and not request.fields):
-            raise InputError(
-                f"{name!r} {found[name] or 'leads nowhere; mend the link, or delete it'}"
-            )
-        request.notes.append(f"left out {name!r}, a link that was not followed")
-    pieces = {
-        s.dset_name.lstrip("/")
-        for n in nodes.values()
-        if n.is_virtual
-        for s in n.virtual_sources()
-        if s.file_name == "."
-    }
+    if _is_netcdf(root, found):
+        file = stack.enter_context(path.open("rb"))
+        return read_netcdf4(file, [*nodes.values()], part, request, stack)
+    for name, fault in members(found, part).items():
+        if name not in nodes:
+            _report(name, fault, request)
+    sources = [each for n in nodes.values() if n.is_virtual for each in n.virtual_sources()]
+    pieces = {each.dset_name.lstrip("/") for each in sources if each.file_name == "."}
     arrays = {
         f"{name}/{column}".rstrip("/"): (node, _stored(node, column, name in pieces))
         for name, node in _once(members(nodes, part), request).items()
@@ -65,21 +47,37 @@ def read_hdf5(path: Path, part: str, request: Request, stack: ExitStack) -> Vari
     return by_last_names(variables, request)
 
 
+def _is_netcdf(root: Any, found: dict[str, Any]) -> bool:
+    """Return whether a file is NetCDF 4, with all its data in itself."""
+    nodes = found.values()
+    if not all(isinstance(n, h5py.Dataset) and n.file == root and not n.is_virtual for n in nodes):
+        return False
+    return any(each.attrs.keys() & {"_NCProperties", "_Netcdf4Dimid"} for each in (root, *nodes))
+
+
+def _report(name: str, fault: str | None, request: Request) -> None:
+    """Refuse for a link that was not followed, unless the request has no need of it."""
+    last = name.rpartition("/")[2]
+    is_needed = request.is_axis(last) or request.mentions(last) or request.mentions(name)
+    if is_needed or (fault and not request.fields):
+        raise InputError(f"{name!r} {fault or 'leads nowhere; mend the link, or delete it'}")
+    request.notes.append(f"left out {name!r}, a link that was not followed")
+
+
 def _once(nodes: dict[str, Any], request: Request) -> dict[str, Any]:
     """Keep one name of a data set that has several: one that was asked for, or the plainest."""
-    in_full = {own_name(asked) for asked in request.coords + request.fields}
+    kept, seen = set(), set()
     last = {name: name.rpartition("/")[2] for name in nodes}
-    kept: dict[tuple[Any, str], str] = {}
-    # On a square grid, y may be a second name for x.
-    own = {
-        n: n if n in in_full else last[n] * (is_space(last[n]) or request.mentions(last[n]))
-        for n in nodes
-    }
-    for name in sorted(nodes, key=lambda n: (n not in in_full, not own[n], n.count("/"))):
-        for key in (own[name], last[name], "") if (nodes[name], own[name]) not in kept else ():
-            kept.setdefault((nodes[name], key), name)
-    names = set(kept.values())
-    return {name: node for name, node in nodes.items() if name in names}
+    in_full = {own_name(asked) for asked in request.coords + request.fields}
+    for name in sorted(
+        nodes, key=lambda n: (n not in in_full, not request.mentions(last[n]), n.count("/"))
+    ):
+        # On a square grid, y may be a second name for x.
+        own = last[name] if is_space(last[name]) or request.mentions(last[name]) else ""
+        if name in in_full or (nodes[name], own) not in seen:
+            kept.add(name)
+        seen |= {(nodes[name], own), (nodes[name], "")}
+    return {name: node for name, node in nodes.items() if name in kept}
 
 
 def _stored(node: Any, column: str, is_piece: bool) -> Stored:

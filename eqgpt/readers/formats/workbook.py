@@ -82,10 +82,8 @@ def _read_cells(cells: pd.DataFrame, merged: list[Any], request: Request) -> Var
 
 def _is_field(index: int, heading: Heading, request: Request) -> bool:
     names = heading.header[1][index : index + 1]
-    if request.fields and (names or request.by_number):
-        return any(map(request.is_field, [*names, str(index + 1)])) or (
-            request.gathers and not any(map(request.is_axis, names))
-        )
+    if request.fields and not request.gathers and (names or request.by_number):
+        return any(map(request.is_field, [*names, str(index + 1)]))
     # A capital T is a temperature if no column follows it.
     is_time = [*map(without_unit, names)] == ["T"] and index < heading.columns[-1]
     is_label = index == 0 or is_time or any(map(request.is_axis, names))

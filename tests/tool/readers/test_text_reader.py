@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eqgpt import InputError
-from eqgpt.readers import read
+from eqgpt.readers import read, read_runs
 
 TABLE = np.random.default_rng(0).normal(size=(40, 3)) * [1, 1e-7, 1e3]
 BODY = "".join(",".join(map(repr, row)) + "\n" for row in TABLE.tolist())
@@ -74,6 +74,14 @@ def test_every_digit_is_read(load, variant):
 def test_missing_cells_are_dropped_and_counted(load):
     data = load(CSV + "1,2,\n#N/A,2,3\n1,NaN,3\n1,2,Indeterminate\n#DIV/0!,2,3\n")
     assert (len(data), data.dropped) == (40, 5)
+
+
+def test_a_word_that_is_named_as_a_mark_is_missing(tmp_path):
+    (path := tmp_path / "a.csv").write_text("x,t,u\n0,0,OVER\n" + BODY + "1,2,<0.01\n")
+    with pytest.raises(InputError, match="line 2 has 'OVER'.* --missing"):
+        read(path)
+    (data,) = read_runs([path], missing=["OVER", "<0.01"])
+    assert data.dropped == 2 and np.array_equal(np.c_[data.points, data.values], TABLE)
 
 
 def test_a_text_column_matters_only_if_it_is_asked_for(load):
