@@ -13,7 +13,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_time_unit
 from .names import Request
-from .variables import Stored, unreadable
+from .variables import Stored, numbers
 
 Attributes = Mapping[Any, Any]
 
@@ -24,6 +24,9 @@ _LIMITS = ("valid_range", "valid_min", "valid_max")
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1}
 _DEFAULT_FILL |= {"i8": -(2**63) + 2, "u8": 2**64 - 2}
 _ANGLES = {"longitude": "degrees_east", "latitude": "degrees_north"}
+_MONTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+_CALENDARS = {"360_day": [30] * 12} | dict.fromkeys(("noleap", "365_day"), _MONTHS)
+_CALENDARS |= dict.fromkeys(("all_leap", "366_day"), [31, 29, *_MONTHS[2:]])
 
 
 def with_attributes(
@@ -40,15 +43,14 @@ def with_attributes(
     unit = text(attrs, "units", "unit", "Units", "Unit") or _ANGLES.get(standard, "")
     marked = text(attrs, "axis", "cartesian_axis", "_CoordinateAxisType").lower() in ("t", "time")
     role = "time" if marked or standard == "time" else "run" * (standard == "realization")
-    if " as %" in unit:  # such as CDO's "day as %Y%m%d.%f"
-        cause = f"{name!r} holds the digits of dates, {unit}; convert the file with cdo -r copy"
-        value = replace(value, load=unreadable(cause, value.shape).load, clock=unit)
-    counted = re.match(r"(\S+) (after|from|since) ", unit, re.I)
-    is_clock = " since " in unit or value.clock or (counted and is_time_unit(counted[1]))
     decode = partial(_decoded, name, value, attrs, encoding, request)
-    return replace(
-        value, decode=decode, unit=unit or None, role=role, clock=unit if is_clock else ""
-    )
+    value = replace(value, decode=decode, unit=unit or None, role=role)
+    if written := re.fullmatch(r"(\w+) as (%.*)", unit):
+        count = partial(_counted, name, value, written[2], text(attrs, "calendar").lower())
+        return replace(value.holding(count), clock=f"{written[1]}s since the earliest")
+    counted = re.match(r"(\S+) (after|from|since) ", unit, re.I)
+    is_clock = " since " in unit or (counted and is_time_unit(counted[1]))
+    return replace(value, clock=unit if is_clock else "")
 
 
 def text(attrs: Attributes, *keys: str) -> str:
@@ -121,3 +123,25 @@ def _decoded(
     if count := int((outside & ~missing).sum()):
         request.notes.append(f"{count} values of {name!r} are outside its valid range, so missing")
     return np.where(missing | outside, np.nan, array) if count or missing.any() else array
+
+
+def _counted(name: str, value: Stored, form: str, calendar: str) -> np.ndarray:
+    """Return the time since the earliest of dates that are written as numbers, like 20240301.5."""
+    written = numbers(name, value).reshape(value.shape)
+    if form not in ("%Y%m%d.%f", "%Y%m.%f", "%Y.%f") or not np.isfinite(written).all():
+        raise InputError(f"the dates in {name!r} are not read as {form}; give it 'days since' one")
+    whole, fraction = np.floor(written).astype(np.int64), written % 1
+    if form == "%Y.%f":
+        return written - written.min()
+    year, month = np.divmod(whole if form == "%Y%m.%f" else whole // 100, 100)
+    day, months = whole % 100, 12 * year + month - 1
+    if not ((month >= 1) & (month <= 12) & ((form == "%Y%m.%f") | (day >= 1) & (day <= 31))).all():
+        raise InputError(f"not all of {name!r} are dates like {form}; mend its units")
+    if form == "%Y%m.%f":
+        count = months
+    elif lengths := _CALENDARS.get(calendar):
+        count = year * sum(lengths) + np.cumsum([0, *lengths])[month - 1] + day
+    else:
+        count = (months - 12 * 1970).astype("M8[M]").astype("M8[D]").astype(np.int64) + day
+    elapsed = count - count.min() + fraction
+    return elapsed - elapsed.min()

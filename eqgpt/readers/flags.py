@@ -11,9 +11,9 @@ from .names import Request, without_unit
 from .variables import Stored, Variables, loaded, numbers_if_any, shape_of
 
 # These names can only mean validity. The others may as well be conditions of the experiment.
-_VALID, _INVALID = {"valid", "chc"}, {"invalid", "outlier"}
-_FLAGS = {*_VALID, *_INVALID, "validity", "ok", "good", "usable", "pass", "fail", "bad", "rejected"}
-_FLAGS |= {"spurious", "masked", "mask", "flagged", "flag", "flags", "status", "quality", "qc"}
+_VALID, _INVALID = {"valid", "ok", "usable", "chc"}, {"invalid", "outlier", "spurious"}
+_FLAGS = {*_VALID, *_INVALID, "validity", "good", "pass", "fail", "bad", "rejected"}
+_FLAGS |= {"masked", "mask", "flagged", "flag", "flags", "status", "quality", "qc"}
 _FLAGS |= {"qa", "typevector"}
 _FILLERS = {"is", "not", "data", "vector", "point", "sample", "row", "vtk", "code"}
 _TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
@@ -47,6 +47,7 @@ def invalid_points(
         # Makers differ on whether a validity of 0 is good or bad, but not on the word "invalid".
         is_worded = "validity" in _words(name) and not numbers_if_any(name, flags[name]).size
         if not (fits and (is_worded or _words(name) & (_VALID | _INVALID))):
+            _check_unfilled(name, flags[name], field)
             request.notes.append(f"{name!r} may flag rows, but all were used; --where can choose")
         elif (own := _says_invalid(name, flags[name])).all():
             raise InputError(f"{name!r} calls every point invalid; rename it, if it is no flag")
@@ -54,6 +55,18 @@ def invalid_points(
             request.notes.append(f"{own.sum()} points are missing, as {name!r} says")
             invalid |= own.reshape(invalid.shape)
     return invalid
+
+
+def _check_unfilled(name: str, flag: Stored, field: Stored) -> None:
+    """Refuse a field that is zero wherever a flag has one of its codes, as masked vectors are."""
+    codes, values = numbers_if_any(name, flag), numbers_if_any(name, field)
+    for code in np.unique(codes) if len(codes) == len(values) and values.any() else ():
+        if (codes == code).sum() > 2 and not values[codes == code].any():
+            raise InputError(
+                f"the field is 0 wherever {name!r} is {code:g}, as if zeros were filled in; "
+                f"choose the rows with --where, such as {name}={codes[values != 0][0]:g}, "
+                f"or {name}=.. for all of them"
+            )
 
 
 def _says_invalid(name: str, flag: Stored) -> np.ndarray:

@@ -60,7 +60,8 @@ def cleared(
     low, high = np.searchsorted(rest, rest[0], "right"), np.searchsorted(rest, rest[-1])
     for end, others in ((rest[0], rest[low:]), (rest[-1], rest[:high])):
         count = len(rest) - len(others)
-        if (count >= _REPEATS or abs(end) >= _HUGE) and _is_far(end, others) and _is_varied(others):
+        is_odd = (count >= _REPEATS or abs(end) >= _HUGE) and _is_far(end, others)
+        if is_odd and _is_varied(others) and not _fills_an_edge(column == end, axes or ()):
             request.notes.append(
                 f"{name!r} is {end:g} at {count} points, far from its other values; "
                 f"if those are no readings, give --missing={end:g}"

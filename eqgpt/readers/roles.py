@@ -36,7 +36,11 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
     if 1 < len(fields) <= len(FIELD_ROLES) and all(variables[n].role == "field" for n in fields):
         request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
     elif len(fields) != 1:
-        cause = "all are named like axes" if are_axes else "all but the axes are empty or labels"
+        cause = (
+            "all that fit are named like axes"
+            if are_axes
+            else "all but the axes are empty or labels"
+        )
         raise InputError(
             f"cannot tell which is the field among {listing(variables)}"
             + f", as {cause}" * (not fields)

@@ -137,7 +137,12 @@ def _parse(
                 skipinitialspace=is_padded,
             )
 
-    body = parsed(runs)
+    try:
+        body = parsed(runs)
+    except pd.errors.ParserError as error:
+        if unclosed := re.search(r"EOF inside string starting at row (\d+)", str(error)):
+            _check_row(start + int(unclosed[1]) - 1, width, _LONGEST_CELL + 1)
+        raise
     if doubtful := [n for n, cells in body.items() if _needs_its_text(n, cells, heading)]:
         body = parsed(runs + doubtful)
     # A row's line is later than its number says if a cell in quotes takes a few.

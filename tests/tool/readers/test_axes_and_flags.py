@@ -44,6 +44,14 @@ def test_a_name_that_may_be_a_condition_drops_nothing_unless_where_says_so(name)
     check(read_runs([table], where={name: (1, None)})[0], 50)
 
 
+def test_zeros_under_a_mask_are_left_to_the_user():
+    table = LONG | {"u": np.where(BAD, 0, U.ravel()), "mask": BAD}
+    with pytest.raises(InputError, match="0 wherever 'mask' is 1.* --where, such as mask=0"):
+        read(table)
+    check(read_runs([table], where={"mask": "0"})[0], 50)
+    assert len(read_runs([table], where={"mask": (None, None)})[0]) == 54
+
+
 def test_a_flag_of_another_field_or_one_that_is_asked_for_drops_nothing():
     check(read(LONG | {"v": X.ravel(), "v_valid": ~BAD}, "x,t", "u"))
     check(read(LONG | {"valid": ~BAD}, "x,t", "u,valid"))

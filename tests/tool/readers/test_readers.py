@@ -157,7 +157,7 @@ def test_a_time_series_needs_no_space_axis():
 def test_of_two_columns_that_are_named_like_axes_one_is_the_field(axis, field):
     frame = read({field: np.sin(U.ravel()), axis: U.ravel()}).frame
     assert (frame.axes, frame.fields) == ((axis,), (field,))
-    with pytest.raises(InputError, match="as all are named like axes"):
+    with pytest.raises(InputError, match="all that fit are named like axes"):
         read(dict.fromkeys("txy", U.ravel()))
 
 

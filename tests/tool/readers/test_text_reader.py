@@ -200,6 +200,7 @@ REFUSED = {
     "no rows of numbers": "x,t,u\n",
     "labels have no names": LABELLED,
     "line 6 is not CSV": CSV.replace(BODY.split()[4], '"' + BODY.split()[4]),
+    "line 41 is not CSV": CSV.replace(BODY.split()[39], '"' + BODY.split()[39]),
     "day or the month first": log("%d/%m/%Y %H:%M", "2024-03-01", "1h"),
     "'24-03-01 00:00' could have": log("%y-%m-%d %H:%M", "2024-03-01", "1h"),
     "pass midnight": log("%H:%M:%S.%f"),
