@@ -4,7 +4,7 @@ import re
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_time_unit
 from .names import Request
-from .variables import Stored
+from .variables import Stored, numbers
 
 Attributes = Mapping[Any, Any]
 
@@ -43,11 +43,11 @@ def with_attributes(
     unit = text(attrs, "units", "unit", "Units", "Unit") or _ANGLES.get(standard, "")
     marked = text(attrs, "axis", "cartesian_axis", "_CoordinateAxisType").lower() in ("t", "time")
     role = "time" if marked or standard == "time" else "run" * (standard == "realization")
-    load = cache(partial(_decoded, name, value, attrs, encoding, request))
-    value = replace(value, load=load, unit=unit or None, role=role)
+    decode = partial(_decoded, name, value, attrs, encoding, request)
+    value = replace(value, decode=decode, unit=unit or None, role=role)
     if written := re.fullmatch(r"(\w+) as (%.*)", unit):
         count = partial(_counted, name, value, written[2], text(attrs, "calendar").lower())
-        return replace(value, load=count, clock=f"{written[1]}s since the earliest")
+        return replace(value.holding(count), clock=f"{written[1]}s since the earliest")
     counted = re.match(r"(\S+) (after|from|since) ", unit, re.I)
     is_clock = " since " in unit or (counted and is_time_unit(counted[1]))
     return replace(value, clock=unit if is_clock else "")
@@ -74,10 +74,15 @@ def _numeric(name: str, attrs: Attributes, key: str) -> np.ndarray:
 
 
 def _decoded(
-    name: str, value: Stored, attrs: Attributes, encoding: Attributes, request: Request
+    name: str,
+    value: Stored,
+    attrs: Attributes,
+    encoding: Attributes,
+    request: Request,
+    array: np.ndarray,
 ) -> Any:
     """Return the unpacked values, with NaN for those that are marked or out of the valid range."""
-    array = value.load()
+    array = value.decode(array)
     if array.dtype.kind not in "iuf":
         return array
     missing, array = np.ma.getmaskarray(array), np.asarray(array)
@@ -122,7 +127,7 @@ def _decoded(
 
 def _counted(name: str, value: Stored, form: str, calendar: str) -> np.ndarray:
     """Return the time since the earliest of dates that are written as numbers, like 20240301.5."""
-    written = np.asarray(value.load(), float)
+    written = numbers(name, value).reshape(value.shape)
     if form not in ("%Y%m%d.%f", "%Y%m.%f", "%Y.%f") or not np.isfinite(written).all():
         raise InputError(f"the dates in {name!r} are not read as {form}; give it 'days since' one")
     whole, fraction = np.floor(written).astype(np.int64), written % 1

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eqgpt import InputError
-from eqgpt.readers import read
+from eqgpt.readers import read, read_runs
 
 TABLE = np.random.default_rng(0).normal(size=(40, 3)) * [1, 1e-7, 1e3]
 BODY = "".join(",".join(map(repr, row)) + "\n" for row in TABLE.tolist())
@@ -53,6 +53,12 @@ SAME = {
     "comments like a solver's": "% Run 7 @ T=300 K\n% Grid\n" + CSV,
     "footer": CSV + "Total,1,2\nEnd of data\n",
     "header on each page": CSV.replace(BODY.split()[9], "x,t,u\n" + BODY.split()[9]),
+    "commented header, and one on a page": "# "
+    + CSV.replace(BODY.split()[9], "x,t,u\n" + BODY.split()[9]),
+    "long comments among the rows": CSV.replace(
+        BODY.split()[9], '# a,b,"c,d,e\n' + BODY.split()[9]
+    ),
+    "notes of two lines": "x,t,note,u\n" + re.sub(r"(?m),(?=[^,]*$)", ',"a\nb",', BODY),
     "column of words": "site,x,t,u\n" + re.sub("(?m)^(?=.)", "north,", BODY),
     "pandas index": pd.DataFrame(TABLE, columns=list("xtu")).to_csv(),
 }
@@ -68,6 +74,14 @@ def test_every_digit_is_read(load, variant):
 def test_missing_cells_are_dropped_and_counted(load):
     data = load(CSV + "1,2,\n#N/A,2,3\n1,NaN,3\n1,2,Indeterminate\n#DIV/0!,2,3\n")
     assert (len(data), data.dropped) == (40, 5)
+
+
+def test_a_word_that_is_named_as_a_mark_is_missing(tmp_path):
+    (path := tmp_path / "a.csv").write_text("x,t,u\n0,0,OVER\n" + BODY + "1,2,<0.01\n")
+    with pytest.raises(InputError, match="line 2 has 'OVER'.* --missing"):
+        read(path)
+    (data,) = read_runs([path], missing=["OVER", "<0.01"])
+    assert data.dropped == 2 and np.array_equal(np.c_[data.points, data.values], TABLE)
 
 
 def test_a_text_column_matters_only_if_it_is_asked_for(load):
@@ -88,6 +102,13 @@ def test_thousands_are_read_where_they_cannot_be_decimals(load, cell):
 def test_the_names_asked_for_settle_the_code_page(load, page, name):
     data = load(f"x,t,{name} [m]\n{BODY}".encode(page), fields=name)
     assert data.frame.fields == (f"{name} [m]",)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["u (°C)", "Höhe (µm)", "é", "u²"])
+def test_names_are_spelled_as_they_were_written(load, encoding, name):
+    content = log("%Y-%m-%dT%H:%M:%SZ").replace(",u", f",{name}")
+    assert load(content.encode(encoding)).frame.fields == (name,)
 
 
 def test_a_table_with_no_header_is_named_by_the_user(load):
@@ -179,6 +200,7 @@ REFUSED = {
     "no rows of numbers": "x,t,u\n",
     "labels have no names": LABELLED,
     "line 6 is not CSV": CSV.replace(BODY.split()[4], '"' + BODY.split()[4]),
+    "line 41 is not CSV": CSV.replace(BODY.split()[39], '"' + BODY.split()[39]),
     "day or the month first": log("%d/%m/%Y %H:%M", "2024-03-01", "1h"),
     "'24-03-01 00:00' could have": log("%y-%m-%d %H:%M", "2024-03-01", "1h"),
     "pass midnight": log("%H:%M:%S.%f"),
