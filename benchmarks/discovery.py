@@ -28,8 +28,8 @@ from eqgpt.experiments.cases.regions import REGIONS
 from eqgpt.experiments.cases.two_phase import EQUATIONS, two_phase
 from eqgpt.experiments.peers import grid_of
 from eqgpt.experiments.sindy import sindy_fit
+from eqgpt.observations import Observations
 from eqgpt.settings import settings_for
-from eqgpt_core.common.observations import Observations
 
 LINE = ("kdv", "burgers", "chafee_infante")
 PAPER_STEPS, PINN_EPOCHS = 1000, 25  # that are timed, of the paper's 50,000 and 500

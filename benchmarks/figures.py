@@ -18,8 +18,9 @@ from eqgpt.experiments.cases.sources import SHA256
 from eqgpt.experiments.notebook import formats, root
 from eqgpt.experiments.table_format import add_rows, read_rows, read_table
 from eqgpt.settings import METHOD_VERSION
+from eqgpt.storage import write_text
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic, write_text
+from eqgpt_core.common.storage import atomic
 from eqgpt_core.language.corpus import CATALOGUE
 
 from .figure_changes import differences

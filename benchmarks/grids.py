@@ -18,7 +18,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from eqgpt.experiments import CASES
-from eqgpt_core.common.observations import Observations
+from eqgpt.observations import Observations
 
 from .bank import PROBLEMS
 

@@ -11,7 +11,7 @@ from eqgpt.experiments import claims, studies, summary
 from eqgpt.experiments.cases import CASES
 from eqgpt.experiments.protocols import RESULTS, results
 from eqgpt.experiments.summary import percent
-from eqgpt_core.common.storage import write_text
+from eqgpt.storage import write_text
 
 from . import bank
 

@@ -15,8 +15,9 @@ from eqgpt.experiments.checkout import CHECKOUT
 from eqgpt.experiments.sindy import Grid, Offer
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
+from eqgpt.language.calculus import monomials
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.language.terms import monomials, parse_term, parse_terms
+from eqgpt_core.language.terms import parse_term, parse_terms
 
 
 def run_cell(cell: Cell) -> Row:

@@ -18,11 +18,12 @@ from eqgpt.experiments.cases.sources import supplied_file
 from eqgpt.experiments.scoring import error_of, is_right, leading, rounded, score
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
+from eqgpt.language.calculus import monomials
+from eqgpt.observations import Observations
 from eqgpt.readers import read
 from eqgpt.result import Result
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.notation import equation_text, term_text
-from eqgpt_core.language.terms import monomials, parse_terms
+from eqgpt_core.language.terms import parse_terms
 
 from .bank.faults import measured
 from .bank.problems import PROBLEMS

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from eqgpt_core import __version__
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
-from eqgpt_core.common.observations import MIN_POINTS, Observations
+from eqgpt_core.common.samples import MIN_POINTS
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.expressions import identifiers, parse
 from eqgpt_core.language.knowledge import Knowledge
@@ -19,6 +19,7 @@ from eqgpt_core.settings import PAPER_VERSION, Settings
 
 from .language.told import Texts, knowledge_of, listed
 from .language.work import check_work
+from .observations import Observations
 from .readers import input_files, names_in, read_runs
 from .readers.error_bars import Sigma, with_error_bars
 from .readers.selecting import Missing, conditions
@@ -138,7 +139,9 @@ def discover(
         "device": device,
     }
 
-    from eqgpt_core.numerics.optimisers import check_device, one_thread
+    from eqgpt_core.numerics.optimisers import one_thread
+
+    from .settings import check_device
 
     check_device(device)
     record |= {"method": method, **asdict(settings)}

@@ -9,15 +9,15 @@ from typing import Any
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import MIN_POINTS
+from eqgpt_core.common.samples import MIN_POINTS
 from eqgpt_core.language.expressions import MAX_LENGTH, identifiers
-from eqgpt_core.language.functions import parameter
 
 from .discovery import observed_runs
 from .language.spelling import spelled_out
 from .language.statement import read_statement
 from .language.told import listed
 from .language.typed import Names, split_equations
+from .language.unknowns import parameter
 from .language.work import MOST_SCANNED, inner_constants
 from .readers import array_names, input_files
 from .readers.error_bars import Sigma
@@ -114,9 +114,10 @@ def fit(
     record |= {"bounds": dict(bounds or {}), "start": dict(start or {}), "device": device}
     record |= {"per_run": listed(per_run, "per_run")} if own else {}
 
-    from eqgpt_core.numerics.optimisers import check_device, one_thread
+    from eqgpt_core.numerics.optimisers import one_thread
 
     from .automatic.parametric.user_outcome import results_of
+    from .settings import check_device
 
     check_device(device)
     with one_thread():

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from sympy import Eq
 
-    from eqgpt_core.common.observations import Observations
-
+    from .observations import Observations
     from .simulation import Simulation
 
 __all__ = ["Alternative", "Diagnostics", "FittedTerm", "Result"]

@@ -74,6 +74,15 @@ def paper_settings(options: Mapping[str, Any]) -> Settings:
     return replace(settings, tune_rate=options.get("tune_rate", settings.tune_rate * 2 * 64 / size))
 
 
+def check_device(device: str) -> None:
+    import torch  # here, since bad input should be refused without waiting for it
+
+    try:
+        torch.zeros(1, dtype=torch.float64, device=device).cpu()
+    except (RuntimeError, AssertionError, TypeError, ImportError):
+        raise InputError(f"torch cannot compute on device {device!r}; use cpu") from None
+
+
 def check_generator(weights: object, corpus: object, options: Mapping[str, Any] | None) -> None:
     """Refuse what a generator that is trained already would leave without effect."""
     if weights is None:

@@ -10,11 +10,11 @@ from scipy.interpolate import Akima1DInterpolator
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import Term
 
 from .automatic.run import Run, prepare
 from .numerics.differences import interpolation
+from .observations import Observations
 from .prediction.grids import Block, Fields, MarchingGrid
 from .prediction.marching import March
 from .prediction.odes import integrated, right_side

@@ -23,8 +23,8 @@ import torch
 
 from . import pinn, robust
 from .common.errors import InputError
-from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
+from .common.samples import Samples, of_arrays
 from .common.stopwatch import timed
 from .language.columns import Columns, jet_symbols, symbols_of
 from .language.generator import Generator
@@ -227,7 +227,7 @@ class Solution:
 
 
 def solve(
-    runs: Sequence[Observations | tuple[np.ndarray, np.ndarray]],
+    runs: Sequence[Samples | tuple[np.ndarray, np.ndarray]],
     generator: Generator,
     settings: Settings = FULL,
     seed: int = 0,
@@ -247,7 +247,7 @@ def solve(
     A `surrogate` of your own takes the place of the network, and there is then no PINN. For each
     run you may also give the `nodes` of its meta-data, or a surrogate that is fitted already.
     """
-    data = [run if isinstance(run, Observations) else of_arrays(*run, axes) for run in runs]
+    data = [run if isinstance(run, Samples) else of_arrays(*run, axes) for run in runs]
     frame, axes, seconds = data[0].frame, data[0].frame.roles, dict[str, float]()
     lexicon = lexicon or Lexicon.of(generator, Knowledge(axes), len(frame.fields))
     frame.by_role(settings.window or {}, "window")  # refused before the long wait
@@ -286,7 +286,7 @@ def solve(
 
 
 def columns_of(
-    model: Field, run: Observations, nodes: np.ndarray | None, settings: Settings, lexicon: Lexicon
+    model: Field, run: Samples, nodes: np.ndarray | None, settings: Settings, lexicon: Lexicon
 ) -> Columns:
     """Return the meta-data. A word whose derivatives the surrogate omits earns no reward."""
     window, average = run.frame.by_role(settings.window or {}, "window"), None
@@ -309,7 +309,7 @@ def columns_of(
 
 def refine(
     model: Surrogate,
-    run: Observations,
+    run: Samples,
     equation: Equation,
     meta: Columns,
     settings: Settings,

@@ -23,8 +23,8 @@ import torch
 from torch import Tensor
 
 from .common.errors import InputError
-from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
+from .common.samples import Samples, of_arrays
 from .language.columns import jet_symbols
 from .language.expressions import evaluate, unfold
 from .language.notation import term_expression
@@ -57,7 +57,7 @@ def total_least_squares(columns: np.ndarray) -> np.ndarray:
 
 def refine(
     model: Surrogate,
-    data: Observations | tuple[np.ndarray, np.ndarray],
+    data: Samples | tuple[np.ndarray, np.ndarray],
     terms: Sequence[Term | str],
     points: np.ndarray,
     epochs: int | None = None,
@@ -73,7 +73,7 @@ def refine(
     the last coefficients are fitted to each term's `average`. If the field leaves the domain of a
     root or a logarithm, the model is put back as it was.
     """
-    data = data if isinstance(data, Observations) else of_arrays(*data, model.roles)
+    data = data if isinstance(data, Samples) else of_arrays(*data, model.roles)
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
     symbols = jet_symbols(parsed, model.roles)
     expressions = [unfold(term_expression(term), model.roles) for term in parsed]

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.ndimage
 
 from .common.errors import InputError
-from .common.observations import Observations
+from .common.samples import Samples
 from .language.columns import Columns, generic_columns, symbols_of
 from .language.knowledge import MAX_TERMS
 from .language.lexicon import Lexicon
@@ -43,7 +43,7 @@ _RARE = 14.0  # nats of surprise, from which a term is not offered to other equa
 
 
 def bumps(
-    model: Field, run: Observations, window: Mapping[str, tuple[float, float]]
+    model: Field, run: Samples, window: Mapping[str, tuple[float, float]]
 ) -> tuple[np.ndarray, Average]:
     """Return nodes among the samples, and what averages a term at those nodes against bumps.
 

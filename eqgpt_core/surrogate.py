@@ -20,8 +20,8 @@ from torch import Tensor
 
 from .common.errors import InputError
 from .common.frame import FIELD_ROLES, split_jet
-from .common.observations import Observations, of_arrays
 from .common.progress import progress_bar
+from .common.samples import Samples, of_arrays
 from .numerics import backprop
 from .numerics.optimisers import Array, optimisers_for, without_denormals
 from .numerics.spectrum import wavenumbers
@@ -158,7 +158,7 @@ def fit(
 
 
 def fit_to(
-    data: Observations, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
+    data: Samples, settings: Settings, seed: int, device: str = "cpu", progress: bool = False
 ) -> Surrogate:
     """Do `fit` on samples that carry their own names."""
     rng = torch.Generator().manual_seed(seed)
@@ -197,9 +197,7 @@ def split(count: int, settings: Settings, seed: int) -> list[np.ndarray]:
     return np.split(np.random.default_rng(seed).permutation(count), [min(spare, count - 1)])
 
 
-def untrained(
-    data: Observations, settings: Settings, rng: torch.Generator, device: str
-) -> Surrogate:
+def untrained(data: Samples, settings: Settings, rng: torch.Generator, device: str) -> Surrogate:
     """Return a network with random weights."""
     low, high = data.points.min(0), data.points.max(0)
     scales = [(low + high) / 2, (high - low) / 2, data.values.mean(0), data.values.std(0)]
@@ -296,7 +294,7 @@ class Residuals:
         return float(np.sqrt(np.mean(self.values**2) * (1 - max(self.likeness, 0))))
 
 
-def residuals(model: Surrogate, data: Observations) -> Residuals:
+def residuals(model: Surrogate, data: Samples) -> Residuals:
     """Compare the surrogate with the samples, which gives an estimate of their noise."""
     data = data.sample(20_000 if len(model.roles) < 3 else 200_000, seed=0)
     inputs = model.inputs(data.points)

@@ -11,9 +11,9 @@ from eqgpt.experiments import CASES
 from eqgpt.experiments.protocols import results, sweep
 from eqgpt.experiments.sweeps import key_of
 from eqgpt.experiments.table_format import add_rows
+from eqgpt.observations import Observations
 from eqgpt.result import Alternative, Diagnostics, FittedTerm
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language import parse_term
 
 ROOT = Path(__file__).resolve().parents[1]

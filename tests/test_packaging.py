@@ -102,7 +102,8 @@ def test_the_core_does_not_import_the_tool():
 
 def test_the_core_is_thin():
     core = (ROOT / "eqgpt_core").rglob("*.py")
-    assert 0 < sum(len(path.read_text("utf-8").splitlines()) for path in core) <= 3600
+    nodes = (node for path in core for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    assert 0 < sum(isinstance(node, ast.stmt) for node in nodes) <= 2200
 
 
 def test_the_two_methods_share_no_search_and_the_default_knows_nothing_of_the_other():

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from eqgpt_core.common.storage import cached
+from eqgpt.storage import cached
 
 
 @pytest.fixture

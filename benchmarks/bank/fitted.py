@@ -12,8 +12,8 @@ from eqgpt.experiments.lattice import Lattice
 from eqgpt.experiments.scoring import rounded
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
+from eqgpt.observations import Observations
 from eqgpt.result import Result
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.terms import parse_terms
 

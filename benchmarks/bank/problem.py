@@ -8,8 +8,8 @@ import numpy as np
 from scipy.signal import resample
 
 from eqgpt.experiments.cases.solver import solve_system
+from eqgpt.observations import Observations
 from eqgpt_core.common.frame import FIELD_ROLES, SPACE_ROLES, Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.numerics.region import nodes_of
 
 _SAMPLES = {0: (1001,), 1: (128, 101), 2: (64, 64, 41)}  # by the number of space axes; time is last

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from eqgpt_core.common.observations import MIN_POINTS, Observations
+from eqgpt_core.common.samples import MIN_POINTS
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.terms import Term
 from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate, fit_to
 
+from ..observations import Observations
 from ..prediction.grids import Fields
 from ..settings import DefaultSettings
 from .preparation.condensing import MOST_INSTANTS, condense

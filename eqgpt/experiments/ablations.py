@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Recipe, load_generator
 from eqgpt_core.language.knowledge import Knowledge
@@ -28,6 +27,7 @@ from ..automatic.problem import Problem
 from ..automatic.run import Run, prepare
 from ..automatic.stages import STAGES, choose
 from ..language.told import knowledge_of
+from ..observations import Observations
 from ..records.record import Record
 from ..result import Result
 from ..settings import METHOD_VERSION, DefaultSettings

@@ -13,10 +13,10 @@ import numpy as np
 import scipy.ndimage
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.numerics.region import nodes_of
 from eqgpt_core.settings import AUTHORS, FAST, Settings
 
+from ..observations import Observations
 from ..settings import paper_settings
 from .cases import shuttle, tank
 

@@ -7,7 +7,6 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.generator import load_generator
 from eqgpt_core.language.knowledge import Knowledge
@@ -23,6 +22,7 @@ from ..automatic.criteria.forecast import Forecast
 from ..automatic.problem import Problem
 from ..automatic.proposals.generation import Proposals, rough_front
 from ..automatic.run import Run, prepare
+from ..observations import Observations
 from ..result import FittedTerm, Result
 from ..settings import DefaultSettings
 from .cases.tank import FRAME, PAPER_EQUATION, TERMS

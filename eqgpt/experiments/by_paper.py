@@ -14,9 +14,7 @@ import numpy as np
 from eqgpt_core import __version__, paper, pinn
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.stopwatch import timed
-from eqgpt_core.common.storage import cached
 from eqgpt_core.language import corpus as corpora
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Generator, Recipe, pretrained, widened
@@ -29,8 +27,10 @@ from eqgpt_core.surrogate import Surrogate
 
 from ..generators import generator_for, notes_on
 from ..language.told import knowledge_of
+from ..observations import Observations
 from ..records.from_paper import result_of
 from ..result import Result
+from ..storage import cached
 from . import authors, misses, surrogates
 from .cases.case import Case
 from .scoring import error_of

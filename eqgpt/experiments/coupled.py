@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from eqgpt_core.language.terms import monomials, parse_terms
+from eqgpt_core.language.terms import parse_terms
 
+from ..language.calculus import monomials
 from ..result import Result
 from .cases import CASES, two_phase
 from .cases.coupled import SCHRODINGER, wave_groups

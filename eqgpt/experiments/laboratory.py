@@ -11,10 +11,10 @@ import numpy as np
 import scipy.io
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import parse_terms
 from eqgpt_core.numerics.region import nodes_of
 
+from ..observations import Observations
 from ..readers import read
 from ..result import Result
 from .breaking import restated

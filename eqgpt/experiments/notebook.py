@@ -22,10 +22,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import atomic, write_text
+from eqgpt_core.common.storage import atomic
 
 from ..cli import parse_options
 from ..readers.names import split_names
+from ..storage import write_text
 from .checkout import CHECKOUT
 from .drawn import numbers_of
 

@@ -17,16 +17,15 @@ import pandas as pd
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import MIN_POINTS
+from eqgpt_core.common.samples import MIN_POINTS
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import parse_terms
-from eqgpt_core.numerics.optimisers import check_device
 from eqgpt_core.settings import PAPER_VERSION, Settings
 
 from ..cli import parse_options
 from ..discovery import discover
 from ..result import Result
-from ..settings import METHOD_VERSION, DefaultSettings, check_generator, settings_for
+from ..settings import METHOD_VERSION, DefaultSettings, check_device, check_generator, settings_for
 from . import authors
 from .by_paper import Corpus, Trial
 from .cases import CASES

@@ -10,12 +10,12 @@ from eqgpt_core.language.terms import (
     derivative_axes,
     expansion,
     invert,
-    monomials,
     multiply,
     parse_terms,
     structure,
 )
 
+from ..language.calculus import monomials
 from ..records.record import Record
 from .cases.case import Case
 from .table_format import Row

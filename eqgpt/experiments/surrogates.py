@@ -7,12 +7,12 @@ import numpy as np
 import torch
 
 from eqgpt_core import surrogate
-from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.storage import cached
 from eqgpt_core.paper import Field
 from eqgpt_core.settings import PAPER_VERSION, Settings
 from eqgpt_core.surrogate import Surrogate
 
+from ..observations import Observations
+from ..storage import cached
 from .lattice import Lattice
 
 _TRAINING = [  # the settings on which a network depends

@@ -21,8 +21,8 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.progress import progress_bar
-from eqgpt_core.common.storage import write_text
 
+from ..storage import write_text
 from .checkout import commit
 from .table_format import FORMAT, JOURNAL, Row, add_rows, read_rows
 from .workers import cluster, local

@@ -12,7 +12,8 @@ import pandas as pd
 from filelock import FileLock
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.storage import write_text
+
+from ..storage import write_text
 
 FORMAT = 1
 JOURNAL = ".cells"  # the folder beside the tables in which each run is saved as it ends

@@ -1,14 +1,15 @@
-"""Terms and equations as derivatives of simpler ones, as `u u_x` is of `u^2/2`."""
+"""Terms written out, and terms as derivatives of simpler ones, as `u u_x` is of `u^2/2`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import sympy
 
 from eqgpt_core.common.frame import split_jet
+from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.expressions import jet, total_derivative, unfold
 from eqgpt_core.language.notation import Term, expression_text, term_expression
-from eqgpt_core.language.terms import parse_terms
+from eqgpt_core.language.terms import expansion, parse_terms
 
 
 @cache
@@ -85,3 +86,16 @@ def integrated(terms: Mapping[Term, float], axis: str, roles: str) -> dict[Term,
 def _integral(term: Term, axis: str, roles: str) -> Mapping[Term, float] | None:
     inner = antiderivative(written_out(term, roles), axis)
     return None if inner is None else parse_terms(expression_text(inner))
+
+
+def monomials(terms: Mapping[Term, float], roles: str) -> dict[Term, float]:
+    """Write out an equation's compound terms, and return each monomial's coefficient."""
+    total: dict[Term, float] = {}
+    for term, coefficient in terms.items():
+        for monomial, weight in expansion(term, roles).items():
+            total[monomial] = total.get(monomial, 0.0) + weight * coefficient
+    return total
+
+
+def highest_order(terms: Iterable[Term], roles: str) -> int:
+    return max((len(name[2:]) for name in jet_symbols(terms, roles)), default=0)

@@ -11,10 +11,11 @@ from sympy.printing.latex import greek_letters_set
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame, split_jet
 from eqgpt_core.language.expressions import FUNCTIONS, Parser, identifiers, tokens_of, unfold
-from eqgpt_core.language.functions import PARAMETER, free, parameter
+from eqgpt_core.language.functions import PARAMETER, free
 
 from .lookalikes import Lookalike, lookalike
 from .spelling import spelled_out
+from .unknowns import parameter
 from .work import check_work
 
 _MOST_CONSTANTS, _MOST_FUNCTIONS = 30, 4

@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eqgpt_core.common.observations import Observations
-
+from ..observations import Observations
 from ..records.record import Record, weights
 from .canvas import BLUE, ORANGE, PAGE, as_name, label, new_figure, styled, typeset, with_unit
 

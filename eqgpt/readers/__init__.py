@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import MIN_POINTS, Observations
+from eqgpt_core.common.samples import MIN_POINTS
 
+from ..observations import Observations
 from .common_units import in_common_units
 from .formats import read_file
 from .layout import Axes

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from .names import Request
 
 _MAX_REPEATED = 1 / 3  # with an axis left out, at least half of the rows repeat a point

@@ -6,8 +6,8 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from ..units.conversion import converted
 from .names import without_unit
 

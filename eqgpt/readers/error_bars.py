@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from .names import refers, split_names
 
 Sigma = str | float | Mapping[str, str | float] | None

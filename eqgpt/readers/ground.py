@@ -7,8 +7,8 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from ..units.symbols import powers_of
 from .names import Request, without_unit
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import MIN_POINTS_IN_A_RUN, Observations, usable_rows
 
+from ..observations import MIN_POINTS_IN_A_RUN, Observations, usable_rows
 from .names import Request
 from .variables import Stored, Variables, dims_of, loaded, numbers, shape_of, stored
 

@@ -12,8 +12,8 @@ from unicodedata import normalize
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from .names import Request, own_name, refers
 from .variables import Stored, Variables, dims_of, loaded, shape_of
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from .checks import checked
 from .clocks import check_time, with_serial_dates
 from .extent import spanned

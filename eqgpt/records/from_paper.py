@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.notation import equation_text, term_text
 from eqgpt_core.language.terms import structure
@@ -21,6 +20,7 @@ from eqgpt_core.reward import least_squares, r_squared
 from eqgpt_core.robust import LogReward
 from eqgpt_core.surrogate import Surrogate, residuals
 
+from ..observations import Observations
 from .intervals import jackknife
 from .record import Alternative, Diagnostics, FittedTerm, Record, weights
 

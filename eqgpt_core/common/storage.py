@@ -1,18 +1,14 @@
-"""Writes that either finish or leave no trace, and the cache of what is slow to compute."""
+"""Writes that either finish or leave no trace, and the folder of the caches."""
 
-import hashlib
 import os
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import platformdirs
 from boltons.fileutils import atomic_save
-
-Arrays = Mapping[str, np.ndarray]
 
 
 @contextmanager
@@ -24,11 +20,6 @@ def atomic(path: str | Path) -> Iterator[Path]:
     scratch = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
     with atomic_save(str(path), part_file=scratch.name):
         yield scratch
-
-
-def write_text(path: str | Path, text: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
 
 
 def cache_dir(name: str) -> Path:
@@ -45,18 +36,3 @@ def writing_cache() -> Iterator[None]:
     except OSError as error:
         message = f"cannot write the cache ({error.strerror}); set EQGPT_CACHE to a writable folder"
         warnings.warn(message, stacklevel=1)
-
-
-def cached(folder: str, about: object, compute: Callable[[], Arrays]) -> Arrays:
-    """Return what `compute` returns, from the cache if it has an entry with this `repr(about)`.
-
-    An entry is an .npz file. That holds no code, and numpy verifies its checksums as it reads.
-    """
-    path = cache_dir(folder) / f"{hashlib.sha256(repr(about).encode()).hexdigest()[:16]}.npz"
-    # Whatever is wrong with the file, from its absence to one changed bit, it is made anew.
-    with suppress(Exception), path.open("rb") as file, np.load(file) as entry:
-        return {name: entry[name] for name in entry["_names"].tolist()}
-    arrays = compute()
-    with writing_cache(), atomic(path) as scratch:
-        np.savez(scratch, _names=list(arrays), **arrays)  # type: ignore[arg-type]
-    return arrays

@@ -22,10 +22,6 @@ def jet_symbols(terms: Iterable[Term], roles: str) -> list[str]:
     return sorted({name for term in terms for name in symbols_of(term, roles) if split_jet(name)})
 
 
-def highest_order(terms: Iterable[Term], roles: str) -> int:
-    return max((len(name[2:]) for name in jet_symbols(terms, roles)), default=0)
-
-
 class Columns:
     """`values` holds the symbols at some points; `reduce` turns a term there into its column."""
 

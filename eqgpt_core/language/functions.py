@@ -31,14 +31,3 @@ def free_parts(expression: sympy.Basic) -> tuple[str, int] | None:
     """Return the name and the order of a free function; None for any other expression."""
     match = FREE.fullmatch(expression.func.__name__) if expression.is_Function else None
     return (match[1], int(match[2])) if match else None
-
-
-def parameter(number: int) -> sympy.Symbol:
-    return sympy.Symbol(f"Par{number}")
-
-
-def unknowns_in(expression: sympy.Expr) -> set[str]:
-    """Return the keys of the constants and free functions whose values an expression needs."""
-    names = {s.name for s in expression.free_symbols if PARAMETER.fullmatch(s.name)}
-    functions = filter(None, map(free_parts, expression.atoms(sympy.Function)))
-    return names | {f"Free{name}" for name, _ in functions}

@@ -79,15 +79,6 @@ def expansion(term: Term, roles: str) -> Mapping[Term, float]:
     return _as_terms(multiplied_out(unfold(term_expression(term), roles)))
 
 
-def monomials(terms: Mapping[Term, float], roles: str) -> dict[Term, float]:
-    """Write out an equation's compound terms, and return each monomial's coefficient."""
-    total: dict[Term, float] = {}
-    for term, coefficient in terms.items():
-        for monomial, weight in expansion(term, roles).items():
-            total[monomial] = total.get(monomial, 0.0) + weight * coefficient
-    return total
-
-
 def structure(terms: Iterable[Term], roles: str) -> Structure:
     """Return the canonical form: the expanded equation's monomials, less their common factor.
 

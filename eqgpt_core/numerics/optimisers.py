@@ -12,8 +12,6 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from ..common.errors import InputError
-
 Array = Any  # a tensor or a numpy array
 
 
@@ -93,10 +91,3 @@ def _eigenvectors(covariance: Array) -> Array:
     scale = matrix.amax((1, 2), keepdim=True) + 1e-30
     vectors = torch.linalg.eigh(matrix / scale + jitter).eigenvectors
     return vectors if isinstance(covariance, Tensor) else vectors.contiguous().numpy()
-
-
-def check_device(device: str) -> None:
-    try:
-        torch.zeros(1, dtype=torch.float64, device=device).cpu()
-    except (RuntimeError, AssertionError, TypeError, ImportError):
-        raise InputError(f"torch cannot compute on device {device!r}; use cpu") from None

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from ..common.observations import Observations
+from ..common.samples import Samples
 
 
-def wavenumbers(data: Observations) -> np.ndarray:
+def wavenumbers(data: Samples) -> np.ndarray:
     """Return the typical wavenumber along each axis, in radians per half of the axis.
 
     From the cosine spectrum of the binned samples. Noise and random sampling both add a flat

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from eqgpt.observations import Observations
 from eqgpt_core import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 
 FRAME = Frame(("x", "t"), ("u", "v"), "t")
 

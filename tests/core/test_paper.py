@@ -8,11 +8,12 @@ import sympy
 from pytest import approx
 from support import scattered
 
-from eqgpt.settings import settings_for
-from eqgpt_core import paper
+from eqgpt_core import InputError, paper
 from eqgpt_core.language import parse_term, parse_terms
-from eqgpt_core.language.columns import Columns, jet_symbols
+from eqgpt_core.language.columns import Columns, jet_symbols, symbols_of
 from eqgpt_core.language.generator import load_generator
+from eqgpt_core.language.knowledge import Knowledge
+from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.reward import reward
 
 x, t = sympy.symbols("x t")
@@ -107,8 +108,32 @@ def test_the_loop_keeps_its_best_and_teaches_them_to_the_generator():
     )
 
 
-def test_the_rate_of_fine_tuning_is_the_authors_at_their_size():
-    theirs = {"generator_layers": 6, "generator_width": 768}
-    assert settings_for("paper", theirs).tune_rate == approx(1e-5)
-    assert settings_for("paper") == paper.FULL
-    assert settings_for("paper", {"tune_rate": 1e-5}).tune_rate == 1e-5
+def closed_form(points, values, axes):
+    return lambda nodes, names: {
+        name: sympy.lambdify((x, t), HEAT.diff(*name[2:]) if name[2:] else HEAT)(*nodes.T)
+        for name in names
+        if len(name) <= 4
+    }
+
+
+def test_the_whole_method_takes_plain_arrays_and_given_nodes():
+    points, nodes = (scattered(n, box=((1, 5), (0.1, 1.5))).T for n in (300, 200))
+    u = sympy.lambdify((x, t), HEAT)(*points.T)
+    short = replace(paper.FAST, surrogate_steps=30, rounds=1, pinn_epochs=2)
+    solution = paper.solve([(points, u)], load_generator(), short, nodes=[nodes])
+    assert solution.refinements[0].coefficients.shape[0] == 3
+    assert np.array_equal(solution.columns[0].values["t"], nodes[:, 1])
+    solution = paper.solve([(points, u)], load_generator(), short, surrogate=closed_form)
+    assert set(next(iter(solution.rounds[-1]))) == set(parse_terms("u_t - u_xx"))
+    with pytest.raises(InputError, match="has shape"):
+        paper.solve([(points, u)], load_generator(), short, axes="xyt")
+
+
+def test_with_time_masked_only_the_left_side_has_a_t():
+    generator, tried, left = load_generator(), {}, parse_term("u_t")
+    lexicon = Lexicon.of(generator, Knowledge("xt", left))
+    settings = replace(paper.AUTHORS, mask_time=True, rounds=1)
+    paper.search(generator, [exact(HEAT)], settings, lexicon=lexicon, tried=tried)
+    names = {name for each in tried for term in each[1:] for name in symbols_of(term, "xt")}
+    assert {each[0] for each in tried} == {left} and len(names) > 5
+    assert not [name for name in names if "t" in name]

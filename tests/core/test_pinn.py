@@ -60,8 +60,10 @@ def test_an_epoch_takes_every_node_if_the_batch_holds_them(fitted):
     rows = columns(fitted)
     whole = np.mean((least_squares(rows) @ rows) ** 2) / np.mean(rows[0] ** 2)
     every, some = (
-        pinn.refine(copy.deepcopy(fitted), (POINTS, U), TERMS, NODES, 1, batch=n).equation_loss[0]
-        for n in (len(NODES), 50)
+        pinn.refine(
+            copy.deepcopy(fitted), (POINTS, U), TERMS, NODES, 1, settings=each
+        ).equation_loss[0]
+        for each in (replace(paper.FULL, pinn_nodes=n) for n in (len(NODES), 50))
     )
     assert every == approx(whole, rel=1e-4) and some != approx(whole, rel=1e-4)
 
@@ -69,6 +71,29 @@ def test_an_epoch_takes_every_node_if_the_batch_holds_them(fitted):
 def test_an_undefined_term_is_refused(fitted):
     with pytest.raises(InputError, match="undefined"):
         pinn.refine(fitted, (POINTS, U), ["u_t", "sqrt(u)"], NODES)
+
+
+@pytest.mark.parametrize("term", ["u_yy", "y*u", "u_xy", "v_x"])
+def test_a_term_on_an_axis_or_a_field_that_the_surrogate_lacks_is_refused(fitted, term):
+    with pytest.raises(InputError, match="the surrogate has no"):
+        pinn.refine(fitted, (POINTS, U), ["u_t", term], NODES)
+
+
+def test_a_surrogate_gives_no_derivative_along_an_axis_that_it_lacks(fitted):
+    with pytest.raises(InputError, match="no u_y; it has the fields u on the axes x, t"):
+        fitted(NODES, ["u_y"])
+
+
+def test_the_logarithmic_loss_undoes_most_of_what_noise_does_to_the_coefficients():
+    points, gains = scattered(3000).T, []
+    clean = drift(*points.T)
+    for seed in range(3):
+        u = clean + 0.4 * clean.std() * np.random.default_rng(seed).normal(size=len(clean))
+        model = surrogate.fit(points, u, "xt", replace(paper.ROBUST, surrogate_steps=400), seed)
+        history = pinn.refine(model, (points, u), TERMS, NODES, 150, seed, settings=paper.ROBUST)
+        before, after = np.linalg.norm(history.coefficients[[0, -1]] / [1, 1, -0.1] - 1, axis=1)
+        gains.append(before / after)
+    assert np.median(gains) > 2
 
 
 def test_total_least_squares_is_unbiased_when_every_column_is_noisy():

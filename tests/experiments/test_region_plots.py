@@ -9,9 +9,9 @@ import pytest
 from eqgpt import InputError
 from eqgpt.experiments.cases.case import FRAME, PLANE, PLANE_AND_TIME, SPACE
 from eqgpt.experiments.plots.regions import plot_regions
+from eqgpt.observations import Observations
 from eqgpt.result import Alternative, Diagnostics, FittedTerm, Result
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language import parse_terms
 
 REWARDS = np.linspace(0.6, 0.9, 5)[:, None] - np.linspace(0, 0.2, 10)

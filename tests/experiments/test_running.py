@@ -1,14 +1,19 @@
-"""One run and a sweep of runs do what their labels say, and the claims follow from the rows."""
+"""One run and a sweep of runs do what their labels say."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from pytest import approx
 from support import WRONG, drift, make_up, mesh, observed
 
 from eqgpt import InputError, Result
 from eqgpt.experiments import (
     Case,
-    claims,
+    authors,
+    by_paper,
+    coefficient_error,
     misses,
     protocols,
     reproduction,
@@ -16,14 +21,16 @@ from eqgpt.experiments import (
     summary,
     sweep,
 )
-from eqgpt.experiments.cases.coupled import wave_groups
+from eqgpt.experiments.cases import tank
+from eqgpt.experiments.cases.coupled import wave_groups, wave_tank
 from eqgpt.experiments.plots.steps import plot_rewards
 from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes
 from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map, plot_reproduction
 from eqgpt.experiments.table_format import read_table
 from eqgpt_core import paper, surrogate
 from eqgpt_core.language import parse_term
-from eqgpt_core.language.columns import Columns
+from eqgpt_core.language.columns import Columns, symbols_of
+from eqgpt_core.language.generator import load_generator, write_weights
 from eqgpt_core.language.knowledge import Knowledge
 from eqgpt_core.language.lexicon import Lexicon
 
@@ -49,8 +56,8 @@ def tiny(case=DRIFTING, options=TINY, **arguments):
 
 
 def test_one_network_serves_many_searches_and_the_target_is_held_out(monkeypatch, tmp_path):
-    trained, fit = [], surrogate.fit
-    monkeypatch.setattr(surrogate, "fit", lambda *given: trained.append(given) or fit(*given))
+    trained, fit = [], surrogate.fit_to
+    monkeypatch.setattr(surrogate, "fit_to", lambda *given: trained.append(given) or fit(*given))
     first = tiny(noise=0.1)
     second = tiny(noise=0.1, options=TINY | {"search_seed": 1, "rounds": 2}, hold_out=False)
     assert len(trained) == 1 and len(trained[0][0]) == 1200  # the further ones are for validation
@@ -71,6 +78,7 @@ def test_one_network_serves_many_searches_and_the_target_is_held_out(monkeypatch
         ({"method": "theirs"}, "unknown method"),
         ({"recipe": "slow"}, "unknown recipe"),
         ({"options": {"round": 2}}, "unknown option"),
+        ({"device": "abacus"}, "cannot compute on device"),
         ({"corpus": "nowhere.txt"}, "no corpus at"),
         ({"corpus": 5, "method": "default"}, "to the paper's method, a number"),
     ],
@@ -89,6 +97,60 @@ def test_a_cell_is_refused_if_a_label_would_be_ignored(labels):
     cell = {"case": "water", "method": "default", "points": None, "noise": 0.0, "seed": 0}
     with pytest.raises(InputError):
         protocols.run_cell(cell | labels)
+
+
+def test_the_robust_recipe_has_one_setting_for_every_case():
+    for name, setup in authors.SETUPS.items():
+        assert authors.settings_of(name, "robust", setup.points) == paper.ROBUST
+        told = authors.setup_of(name, "robust")
+        assert not (told.words or told.constant or told.searched) and told.gain == 1
+        assert told.differences or not told.nodes
+
+
+def test_the_robust_recipe_finds_a_noisy_equation_that_it_has_not_read_in_most_runs():
+    results = [tiny(options={}, noise=0.1, points=1200, recipe="robust", seed=n) for n in range(3)]
+    assert sum(coefficient_error(each, DRIFTING) < 0.05 for each in results) >= 2
+
+
+def test_a_run_takes_weights_only_if_they_have_not_seen_the_target_or_nothing_is_held_out(tmp_path):
+    write_weights(generator := load_generator(), path := tmp_path / "generator.safetensors")
+    options = {name: value for name, value in TINY.items() if name != "generator_epochs"}
+    with pytest.raises(InputError, match="has seen the equation"):
+        tiny(options=options, corpus=None, generator=path)
+    result = tiny(options=options, corpus=None, generator=path, hold_out=False)
+    assert result.settings["generator"] == generator.fingerprint[:16]
+
+
+def test_the_authors_search_the_tank_in_scaled_units_and_draw_no_word_with_a_t(monkeypatch):
+    x, t = mesh(np.linspace(8.2, 12.5, 60), np.linspace(0, 2, 41))
+    waves = replace(observed(x, t, np.sin(3 * (x - 1.4 * t))), frame=tank.FRAME, name=tank.RUN)
+    case = replace(wave_tank(), load=lambda: waves, further_runs=list)
+    solutions, solve = [], paper.solve
+    monkeypatch.setattr(
+        paper, "solve", lambda *a, **k: solutions.append(solve(*a, **k)) or solutions[0]
+    )
+    result = tiny(case, TINY | {"pinn_epochs": 0}, points=2000)
+    drawn = {term for each in solutions[0].tried for term in each[1:]}
+    assert len(drawn) > 20 and not any("t" in name for d in drawn for name in symbols_of(d, "xt"))
+    wavelength = 9.81 * 1.2**2 / (2 * np.pi)
+    assert solutions[0].columns[0].values["x"].max() == approx((12.57 - 8.17) / wavelength)
+    assert result.diagnostics.grid_axes[0][[0, -1]] == approx([0.2, 4.5])
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
+@pytest.mark.parametrize("recipe", authors.RECIPES)
+def test_cuda_gives_what_the_cpu_gives(recipe):
+    options = TINY | {"generator_epochs": 1, "rounds": 1, "tune_epochs": 1}
+    cpu, cuda = (tiny(options=options, recipe=recipe, device=name) for name in ("cpu", "cuda"))
+    assert cuda.settings["device"] == "cuda" and cuda.noise == approx(cpu.noise, rel=0.05)
+    assert cuda.settings["truth"]["reward"] == approx(cpu.settings["truth"]["reward"], abs=0.05)
+
+
+def test_the_device_reaches_the_generator_and_the_surrogate(monkeypatch):
+    asked, build, fit = [], by_paper.Generator, surrogate.fit_to
+    monkeypatch.setattr(by_paper, "Generator", lambda *a: asked.append(a[2]) or build(*a))
+    monkeypatch.setattr(surrogate, "fit_to", lambda *a: asked.append(a[3]) or fit(*a))
+    assert tiny(device="cpu:0").settings["device"] == "cpu:0" and asked == ["cpu:0", "cpu:0"]
 
 
 def test_wave_groups_share_one_search_with_the_authors_left_side():
@@ -128,37 +190,12 @@ def test_a_miss_gets_its_cause(drawn, cause, rank):
     columns = Columns({"u": u, "u_t": u_t, "u_x": u_t, "u_xx": u_xx}, "xt")
     equations = [tuple(map(parse_term, text.split())) for text in drawn]
     tried = {each: paper.score(each, [columns]) for each in equations}
-    solution = paper.Solution([paper.best(tried)], [], [columns], [], {})
+    lexicon = Lexicon([], len, 1, Knowledge("xt"))
+    solution = paper.Solution([paper.best(tried)], tried, lexicon, [], [columns], [], {})
     terms = tuple(map(parse_term, ["u_t", "u_xx", "u"]))
-    truth = misses.explain(terms, solution, tried, 0.2, Lexicon([], len, 1, Knowledge("xt")))
+    truth = misses.explain(terms, solution, paper.FULL)
     assert (truth["cause"], truth["rank"]) == (cause, rank)
     assert truth["reward"] == approx(1 - 0.2 * np.log10(3), abs=3e-3)  # R^2 is near 1
-
-
-def test_each_claim_gets_its_status_rate_and_cause(tmp_path):
-    def outcome(cell):
-        lost = WRONG | {"cause": "outscored", "winner": "u, u_t", "true_rank": 4}
-        return {
-            "kdv": lost if cell["search"] < 2 else {},
-            "burgers": {"error": 0.02, "error_before_pinn": 0.01},
-            "wave": lost if cell["search"] < 2 else WRONG | {"cause": "never drawn"},
-            "compound": {"error": 0.6, "error_before_pinn": 0.01},
-            "klein_gordon": {} if cell["search"] else None,
-        }.get(cell["case"])
-
-    make_up(tmp_path, ["paper_clean"], outcome)
-    table = claims.of("Fig. 2, clean", folder=tmp_path).droplevel("figure")
-    shown = table[["published", "ours", "right", "status"]]
-    assert shown.loc["KdV"].tolist() == ["0.7%", "0.05%", "3 of 5", claims.REPRODUCED]
-    less_exact = ["1.4%", "2% (1% before the PINN)", "5 of 5", claims.LESS_EXACT]
-    assert shown.loc["Burgers"].tolist() == less_exact
-    compound = claims.of("Fig. S4", folder=tmp_path).iloc[0]  # which has no published error
-    assert compound["status"] == claims.LESS_EXACT
-    assert shown.loc["Wave"].tolist() == ["0.4%", "", "0 of 5", claims.MISSED]
-    assert shown.loc["Klein-Gordon", "status"] == claims.PENDING
-    assert table.loc["Wave", "cause of misses"] == (
-        "3 never drawn; 2 outscored (most often by `u, u_t`; the truth ranks 4)"
-    )
 
 
 def test_the_supplements_figures_count_the_right_searches(tmp_path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from pytest import approx
 from support import DRIFT, drift, find, scattered
 
@@ -92,6 +93,41 @@ def test_a_negative_reward_of_ones_own_chooses_the_equation():
 def test_a_function_of_the_wrong_kind_is_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         by_paper(**arguments)
+
+
+def robustly(decay=0.0, source=0.0):
+    """Run the robust recipe on the exact derivatives of drift with a decay or a steady source."""
+    x, t = sympy.symbols("x t")
+    field = source * sympy.atan(3 * x - 9) + sum(
+        sympy.exp(-(0.1 * k**2 + decay) * t) * sympy.sin(k * (x - t + 1)) / k for k in (1, 2, 3, 4)
+    )
+
+    def model(nodes, names):
+        formulas = {name: field.diff(*name[2:]) if name[2:] else field for name in names}
+        exact = {name: sympy.lambdify((x, t), each)(*nodes.T) for name, each in formulas.items()}
+        ripple = np.sin(7 * nodes[:, 0] * nodes[:, 1])  # in place of a surrogate's error
+        return exact | {name: exact[name] + 1e-3 * ripple for name in exact if name == "u_t"}
+
+    points = scattered(2000)
+    data = {"x": points[0], "t": points[1], "u": model(points.T, ["u"])["u"]}
+    options = {"recipe": "robust", "rounds": 2}
+    return find(data, method="paper", options=options, surrogate=lambda *_: model)
+
+
+def test_the_robust_recipe_identifies_a_law_that_leaves_only_the_surrogates_error():
+    result = robustly()
+    assert result.verdict == "identified" and result.coefficients == approx(DRIFT, rel=1e-3)
+
+
+def test_a_term_too_small_for_the_reward_still_counts_against_the_verdict():
+    result = robustly(decay=0.004)
+    assert set(result.coefficients) == set(DRIFT) and result.verdict == "ambiguous"
+    assert "0.004" in result.reason or "0.0039" in result.reason
+
+
+def test_the_derivative_of_a_law_with_a_source_is_not_identified():
+    result = robustly(source=1)
+    assert result.misfit < 0.01 and "u_xt" in result.coefficients and result.verdict == "ambiguous"
 
 
 def test_the_default_method_takes_no_reward():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from support import DRIFT, drift, find, mesh, scattered
 
-from eqgpt_core.language import monomials
+from eqgpt.language.calculus import monomials
 from eqgpt_core.language.notation import term_text
 
 GRID = mesh(np.linspace(0, 6, 90), np.linspace(0, 2, 60))

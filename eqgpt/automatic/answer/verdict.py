@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.terms import structure
 
+from ...language.calculus import highest_order
 from ..prior import ONE_TERM, UNLIKELY
 from ..scales import CLOSE, INSIGNIFICANT, MODEL_ERROR_READINGS, OUT_OF_REACH, SMALL_MODEL_ERROR
 from ..selection import Doubt, Fit, Kind, Ranked, Selection

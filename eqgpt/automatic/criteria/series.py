@@ -10,7 +10,7 @@ import scipy.ndimage
 from scipy.interpolate import Akima1DInterpolator, make_interp_spline
 
 from eqgpt_core.common.frame import FIELD_ROLES, split_jet
-from eqgpt_core.common.observations import MIN_POINTS
+from eqgpt_core.common.samples import MIN_POINTS
 
 from ...numerics.least_squares import shortest_sum
 from ...prediction.dynamics import Dynamics

@@ -20,10 +20,10 @@ import sympy
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.language.expressions import jet
-from eqgpt_core.language.functions import parameter
 from eqgpt_core.language.terms import Term
 
 from ...language.calculus import written_out
+from ...language.unknowns import parameter
 from ...numerics.least_squares import covariance
 from ...prediction.dynamics import Dynamics
 from ...prediction.shooting import LOOSEST, Scatter, Shooter, Solution, Trajectory

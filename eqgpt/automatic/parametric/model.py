@@ -11,11 +11,12 @@ from scipy.interpolate import BSpline
 
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.expressions import MAX_POWER, evaluate
-from eqgpt_core.language.functions import PARAMETER, free_parts, parameter, unknowns_in
+from eqgpt_core.language.functions import PARAMETER, free_parts
 from eqgpt_core.language.notation import term_expression
 from eqgpt_core.language.terms import Bound, Term, as_term, multiplied_out
 
 from ...language.calculus import written_out
+from ...language.unknowns import parameter, unknowns_in
 from ...prediction.system import parts_of
 
 # The numbers of weights that a free function may have, and what each must gain, in nats.

@@ -9,7 +9,6 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.expressions import evaluate, jet
 from eqgpt_core.language.lexicon import Lexicon
@@ -17,6 +16,7 @@ from eqgpt_core.language.terms import renamed
 
 from ...language.statement import Statement
 from ...numerics.least_squares import covariance
+from ...observations import Observations
 from ...prediction.dynamics import Dynamics
 from ...prediction.shooting import LOOSEST, Scatter, Shooter, Solution, Trajectory
 from ...prediction.system import term_function

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.generator import load_generator
@@ -19,6 +18,7 @@ from eqgpt_core.language.notation import term_text
 from ...language.statement import Statement
 from ...language.typed import Names
 from ...numerics.least_squares import inseparable
+from ...observations import Observations
 from ...records.intervals import QUANTILE
 from ...records.record import FittedTerm, Record
 from ..answer import wording

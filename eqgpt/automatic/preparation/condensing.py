@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eqgpt_core.common.observations import Observations
+from ...observations import Observations
 
 MOST_INSTANTS = 50_000
 _HARMLESS = 1e-4  # the share of a field's deviation by which averaging may blur it

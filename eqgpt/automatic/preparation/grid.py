@@ -9,8 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.interpolate import Akima1DInterpolator, BSpline, CubicSpline
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from .faults import set_aside
 
 FEWEST_FRAMES = 9  # from which a derivative in time can be taken

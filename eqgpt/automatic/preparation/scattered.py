@@ -4,11 +4,11 @@ import numpy as np
 import scipy.ndimage
 
 from eqgpt_core.common.frame import FIELD_ROLES
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.numerics.region import nodes_of, region
 from eqgpt_core.numerics.spectrum import wavenumbers
 from eqgpt_core.surrogate import Surrogate
 
+from ...observations import Observations
 from .grid import Grid
 
 _NODES = {1: 1000, 2: 14_000, 3: 60_000, 4: 150_000}  # of the grid, by the number of axes

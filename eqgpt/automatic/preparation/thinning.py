@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from eqgpt_core.common.observations import MIN_POINTS, Observations
+from eqgpt_core.common.samples import MIN_POINTS
 
+from ...observations import Observations
 from ..scales import LEAST_MODEL_ERROR
 from .grid import Grid
 from .noise import NOISE_MARGIN

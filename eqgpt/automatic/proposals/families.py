@@ -9,9 +9,9 @@ from itertools import zip_longest
 import numpy as np
 
 from eqgpt_core.common.frame import split_jet
-from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.terms import Term, derivative_axes
 
+from ...language.calculus import highest_order
 from ..scales import MODEL_ERROR_READINGS
 from .front import Candidate
 from .generation import PROPOSAL_READINGS, Proposals, rough_front

@@ -9,13 +9,13 @@ import numpy as np
 import torch
 
 from eqgpt_core.common.progress import progress_bar
-from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.generator import Generator
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import Term, can_lead, invert, mirror_images, multiply, parse_term
 from eqgpt_core.reward import reward
 
+from ...language.calculus import highest_order
 from ...settings import DefaultSettings
 from ..prior import Prior
 from ..scales import LEAST_MODEL_ERROR

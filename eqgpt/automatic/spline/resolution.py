@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.numerics.region import nodes_of
 
+from ...observations import Observations
 from ..preparation.grid import Grid
 from .bases import Spline, adapted_axis, cells_needed, spacing
 from .evidence import FieldFit, SplineModel

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.ndimage
 
 from eqgpt_core.common.frame import FIELD_ROLES, split_jet
-from eqgpt_core.language.columns import Columns, highest_order, jet_symbols
+from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.expressions import evaluate
 from eqgpt_core.language.terms import Bound, Term, values_of
 
-from ...language.calculus import conservation_form, flux_curvatures, partials
+from ...language.calculus import conservation_form, flux_curvatures, highest_order, partials
 from ...numerics.tensor import outer
 from ..preparation.noise import Noise
 from .basis import Basis, Orders

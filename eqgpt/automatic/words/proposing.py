@@ -10,11 +10,11 @@ import sympy
 
 from eqgpt_core.language.columns import Columns, jet_symbols
 from eqgpt_core.language.expressions import D
-from eqgpt_core.language.functions import parameter, unknowns_in
 from eqgpt_core.language.notation import term_expression
 from eqgpt_core.language.terms import Term
 from eqgpt_core.reward import least_squares
 
+from ...language.unknowns import parameter, unknowns_in
 from ..criteria.weak_form import LEAST_SETTLED_ERROR, WeakForm
 from ..local_search import LocalSearch
 from ..parametric.model import Model, WeightedSum

@@ -11,11 +11,11 @@ from scipy.integrate import odeint
 from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import approx_fprime, least_squares
 
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.expressions import evaluate, unfold
 from eqgpt_core.language.notation import term_expression, term_text
 from eqgpt_core.language.terms import Term, parse_terms
 
+from ...observations import Observations
 from .case import as_grid
 
 _NODES, _TIMES, _MODES = 81, 60, 12

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
+
+from ...observations import Observations
 
 FRAME = Frame(axes=("x", "t"), fields=("u",), time="t")
 PLANE = Frame(axes=("x", "y"), fields=("u",))

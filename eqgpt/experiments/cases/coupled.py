@@ -6,8 +6,8 @@ from functools import cache, partial
 from pathlib import Path
 
 from eqgpt_core.common.frame import FIELD_ROLES
-from eqgpt_core.common.observations import Observations
 
+from ...observations import Observations
 from . import tank, two_phase
 from .case import Case
 from .published import schrodinger

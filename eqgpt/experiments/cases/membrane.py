@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 
-from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.storage import cached
-
+from ...observations import Observations
+from ...storage import cached
 from .case import PLANE_AND_TIME
 
 VERSION = 1  # raise it when the code changes the field, so that cached copies are not used

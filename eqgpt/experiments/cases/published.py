@@ -4,8 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from ...readers import read
 from .case import FRAME, Case, PaperFigures, as_grid, on_grid
 from .sources import MissingDataError, paper_file, supplied_file

@@ -4,8 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from ...readers import read
 from .case import PLANE, PLANE_AND_TIME, Case
 from .membrane import membrane

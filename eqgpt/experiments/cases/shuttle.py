@@ -8,9 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.storage import cached
-
+from ...observations import Observations
+from ...storage import cached
 from .case import SPACE
 from .elements import fitted_mesh, sample, solve_laplace
 from .sources import MissingDataError

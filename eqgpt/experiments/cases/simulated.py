@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from .case import Case, on_grid
 from .solver import bump, simulated_case
 

@@ -11,9 +11,9 @@ from scipy.signal import resample
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES, SPACE_ROLES, split_jet
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.expressions import evaluate, jet, parse, unfold
 
+from ...observations import Observations
 from .case import Case, on_grid
 
 Profile = Callable[[np.ndarray], np.ndarray]

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import airy
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from .case import Case, on_grid
 from .published import PUBLISHED
 from .solver import bump, simulated_case

@@ -10,9 +10,9 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import parse_term, parse_terms
 
+from ...observations import Observations
 from ...readers import read
 from .case import on_grid
 from .pickles import load_arrays

@@ -6,9 +6,9 @@ The paper gives no rock, fluids or rates, so those are ours.
 import numpy as np
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
-from eqgpt_core.common.storage import cached
 
+from ...observations import Observations
+from ...storage import cached
 from .reservoir import CONVERSION, GRAVITY, OIL, POROSITY, WATER, Reservoir
 
 VERSION = 1  # raise it when the code changes the fields, so that cached copies are not used

@@ -11,8 +11,8 @@ from scipy.interpolate import griddata
 from scipy.spatial import KDTree, QhullError
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ...observations import Observations
 from ...plots.candidates import draw_candidates, draw_rewards
 from ...plots.canvas import PAGE, as_name, label, new_figure, styled
 from ...plots.result import headline

@@ -17,8 +17,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, NullLocator
 from matplotlib.transforms import offset_copy
 
-from eqgpt_core.common.observations import Observations
-
+from ...observations import Observations
 from ...plots.canvas import (
     BLUE,
     COLUMN,

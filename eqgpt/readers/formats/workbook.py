@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
-from eqgpt_core.common.observations import MIN_POINTS
+from eqgpt_core.common.samples import MIN_POINTS
 
 from ..cells import MOMENT, NUMBER, kind_of
 from ..heading import CELLS, COMMENT, ROWS, Heading, heading_of

@@ -7,12 +7,12 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eqgpt.language.calculus import monomials
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame, split_jet
 from eqgpt_core.language import (
     derivative_axes,
     invert,
-    monomials,
     multiply,
     parse_term,
     parse_terms,

@@ -19,8 +19,8 @@ from eqgpt.experiments.cases.solver import solve
 from eqgpt.experiments.cases.sources import MissingDataError
 from eqgpt.experiments.cases.unseen import UNSEEN
 from eqgpt.experiments.scoring import leading
+from eqgpt.observations import Observations
 from eqgpt_core.common.frame import split_jet
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language import parse_terms, structure
 from eqgpt_core.language.expressions import evaluate, unfold
 from eqgpt_core.language.notation import Term, term_expression
