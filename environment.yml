@@ -5,6 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - annotated-types>=0.6
   - boltons>=24.0
   - filelock>=3.13
   - h5netcdf>=1.3

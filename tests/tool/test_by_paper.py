@@ -70,7 +70,7 @@ def exact_drift(points, values, axes):
 def test_a_surrogate_of_ones_own_replaces_the_network_and_the_pinn():
     result = by_paper(surrogate=exact_drift, left="u_t", require="u_x, u_xx")
     assert result.coefficients == approx(DRIFT, rel=1e-6) and result.noise < 1e-9
-    assert "PINN was skipped" in result.notes[-1] and result.plot().axes
+    assert "PINN was skipped" in result.notes[0] and result.plot().axes
 
 
 def test_a_negative_reward_of_ones_own_chooses_the_equation():
@@ -116,7 +116,7 @@ def robustly(decay=0.0, source=0.0):
 
 def test_the_robust_recipe_identifies_a_law_that_leaves_only_the_surrogates_error():
     result = robustly()
-    assert result.verdict == "identified" and result.coefficients == approx(DRIFT, rel=1e-3)
+    assert result.verdict == "identified" and result.coefficients == approx(DRIFT, rel=1e-3), result.reason
 
 
 def test_a_term_too_small_for_the_reward_still_counts_against_the_verdict():

@@ -72,7 +72,7 @@ def test_both_methods_and_the_command_search_with_the_given_weights(weights, tmp
     np.savez(tmp_path / "data.npz", **DATA)
     assert not main(["discover", str(tmp_path / "data.npz"), "--generator", str(weights), "--json"])
     result = json.loads(capsys.readouterr().out)
-    assert {term["text"] for term in result["terms"]} == {"u_t", "u_x", "u_xx"}
+    assert result["equation"] == "u_t + u_x - 0.1 u_xx = 0"
     assert result["settings"]["generator"] == by_paper.settings["generator"]
 
 
