@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -37,6 +38,7 @@ DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d*,\d+([ed][-+]?\
 THOUSANDS = re.compile(r"[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)")
 
 
+@lru_cache(maxsize=2**12)
 def kind_of(cell: str) -> str:
     """Return what a cell is meant as. A reading such as `<0.01` is meant as a number."""
     if cell.lower() in MISSING:

@@ -17,8 +17,10 @@ from .variables import Stored, Variables, is_monotonic, stored
 
 def as_labels(cells: list[str]) -> list[str]:
     """Return the labels of a row like `t, x=0.1, x=0.2, ...`, which heads a matrix."""
-    parts = [[part.strip() for part in cell.partition("=")] for cell in trimmed(cells)[1:]]
-    if len(parts) > 2 and all(n == parts[0][0] and v and kind_of(v) != WORD for n, _, v in parts):
+    parts = [[part.strip() for part in cell.partition("=")] for cell in cells[1:] if "=" in cell]
+    if 2 < len(parts) == len(trimmed(cells)) - 1 and all(
+        n == parts[0][0] and v and kind_of(v) != WORD for n, _, v in parts
+    ):
         return [f"{cells[0]}\\{parts[0][0]}", *(value for _, _, value in parts)]
     return cells
 

@@ -18,7 +18,7 @@ from .names import Request, is_time, unit_of
 from .settings import has_step, settings_of, with_settings
 from .variables import Variables, numbers_if_any
 
-# Given a first line and a width, it returns the cells by their lines, and one column beyond.
+# Given a first line and a width, it returns the cells by their lines, and perhaps a column beyond.
 Parse = Callable[[int, int], pd.DataFrame]
 
 MAX_COLUMNS = 16_384  # of a table, as of a spreadsheet; a matrix may have more
@@ -30,17 +30,17 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
     may_be_matrix = not (names or request.by_number)
     if may_be_matrix and request.grid:
         _check_names(heading, request, is_strict=False)
-        return bare_matrix(_within(parse(start, heading.filled)), heading, request)
+        return bare_matrix(_within(parse(start, heading.filled), heading.filled), heading, request)
     if may_be_matrix and (labels := labels_of(heading)):
         body = _samples(parse(labels[0] + 1, len(labels[1])), heading, request)
-        return labelled_matrix(labels, _within(body), heading.comma, request)
+        return labelled_matrix(labels, _within(body, len(labels[1])), heading.comma, request)
     if max(len(names), heading.filled) > MAX_COLUMNS:
         raise InputError(
             f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
         )
     _report_above(heading, request)
     names = _distinct(names, request) or _unnamed(heading, request)
-    body = _within(_samples(parse(start, len(names)), heading, request))
+    body = _within(_samples(parse(start, len(names)), heading, request), len(names))
     table = _by_numbers(_columns(names, body, heading, request), names, request)
     whole = with_settings(table, settings_of(heading), request)
     if whole.keys() - table.keys() or (request.grid and not request.gathers):
@@ -87,15 +87,14 @@ def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataF
     return body
 
 
-def _within(body: pd.DataFrame) -> pd.DataFrame:
+def _within(body: pd.DataFrame, width: int) -> pd.DataFrame:
     """Return the cells without the column beyond them, in which a row that is too long shows."""
-    width = body.columns[-1]
-    if (line := body[width].first_valid_index()) is not None:
+    if width in body and (line := body[width].first_valid_index()) is not None:
         raise InputError(
             f"line {line} has {width + 1} cells or more where {width} are expected; "
             "mend or delete it, or put # before it"
         )
-    return body.iloc[:, :-1]
+    return body.iloc[:, :width]
 
 
 def _check_names(heading: Heading, request: Request, is_strict: bool) -> None:

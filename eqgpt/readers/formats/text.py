@@ -116,35 +116,38 @@ def _parse(
     width: int,
 ) -> pd.DataFrame:
     has_stamps = separator == " " and any(map(_STAMP.fullmatch, heading.samples[0][1]))
-    columns = range(width + 1)
-    # In the first column of readings NaN stays a word, so that only an empty row is all missing.
-    absent = dict.fromkeys(columns, MISSING) | dict.fromkeys(range(heading.columns[0] + 1), {""})
     runs = [index for index, name in enumerate(heading.header[1]) if request.is_runs(name)]
+    # In the first column of readings NaN stays a word, so that only an empty row is all missing.
+    plain = {*range(heading.columns[0] + 1), *runs, width}
 
-    def parsed(as_text: list[int]) -> pd.DataFrame:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            return pd.read_csv(
-                _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
-                sep=r"\s+" if separator == " " else separator,
-                decimal="," if heading.comma and separator != "," else ".",
-                header=0,
-                names=columns,
-                usecols=columns,
-                dtype=dict.fromkeys(as_text, "str"),
-                na_values=absent | dict.fromkeys([*runs, width], {""}),
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=is_padded,
-            )
+    def parsed(as_text: list[int], is_ragged: bool) -> pd.DataFrame:
+        """Only if rows may be too long are they cut, a column beyond the width, which is slower."""
+        columns = range(width + is_ragged)
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                return pd.read_csv(
+                    _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
+                    sep=r"\s+" if separator == " " else separator,
+                    decimal="," if heading.comma and separator != "," else ".",
+                    header=0,
+                    names=columns,
+                    usecols=columns if is_ragged else None,
+                    dtype=dict.fromkeys(as_text, "str"),
+                    na_values={index: {""} if index in plain else MISSING for index in columns},
+                    keep_default_na=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=is_padded,
+                )
+        except pd.errors.ParserError as error:
+            if unclosed := re.search(r"EOF inside string starting at row (\d+)", str(error)):
+                _check_row(start + int(unclosed[1]) - 1, width, _LONGEST_CELL + 1)
+            if is_ragged:
+                raise
+        return parsed(as_text, True)
 
-    try:
-        body = parsed(runs)
-    except pd.errors.ParserError as error:
-        if unclosed := re.search(r"EOF inside string starting at row (\d+)", str(error)):
-            _check_row(start + int(unclosed[1]) - 1, width, _LONGEST_CELL + 1)
-        raise
+    body = parsed(runs, any(len(cells) > width for _, cells in heading.samples))
     if doubtful := [n for n, cells in body.items() if _needs_its_text(n, cells, heading)]:
-        body = parsed(runs + doubtful)
+        body = parsed(runs + doubtful, width in body)
     # A row's line is later than its number says if a cell in quotes takes a few.
     texts = body.select_dtypes("str").items()
     breaks = sum(
