@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from functools import cache, partial, reduce
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -38,28 +39,45 @@ def column_of(name: str, cells: Any, request: Request, comma: bool = False) -> S
 
 
 def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> Stored:
-    cells = cells.astype(object).map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
     named = [mark for marks in request.missing.values() for mark in marks if isinstance(mark, str)]
     absent = [""] if request.is_runs(name) else [*text.MISSING, *named]  # a run may be called NA
-    cells = cells.astype(object).where(cells.notna() & ~cells.isin(absent), None)
-    known = cells.dropna()
-    kinds, first = [text.kind_of(str(cell)) for cell in known.iloc[:1000]], next(iter(known), "")
-    is_wordy = set(kinds) == {text.WORD} and all(str(c)[0].isalpha() for c in known.iloc[:1000])
-    is_asked = request.is_field(name) or request.is_coord(name)
-    if request.is_runs(name) or (is_wordy and not is_asked):
-        words = cells.astype("str").str.normalize("NFKC").str.split().str.join(" ")
-        return replace(stored(words.to_numpy(object, na_value=None)), label=True)
+    tidy = cache(partial(_tidy, cells, absent))
+    top = _tidy(cells.iloc[:1000], absent).dropna()
+    top = top if len(top) else tidy().dropna().iloc[:1000]
+    kinds, first = [text.kind_of(str(cell)) for cell in top], next(iter(top), "")
+    is_wordy = set(kinds) == {text.WORD} and all(str(cell)[0].isalpha() for cell in top)
+    if request.is_runs(name) or (
+        is_wordy and not (request.is_field(name) or request.is_coord(name))
+    ):
+        return Stored(cells.shape, cache(lambda: _words(tidy())), label=True)
     if isinstance(first, datetime.timedelta):
-        return stored(pd.to_timedelta(cells).to_numpy())
+        return stored(pd.to_timedelta(tidy()).to_numpy())
     if hasattr(first, "calendar"):  # the dates of climate models
-        steps = stored(pd.to_timedelta(cells - known.min()).to_numpy())
-        return replace(steps, clock=f"seconds since {known.min()}")
+        steps = stored(pd.to_timedelta(tidy() - (origin := tidy().dropna().min())).to_numpy())
+        return replace(steps, clock=f"seconds since {origin}")
     if kinds[:1] != [text.MOMENT]:
-        return Stored(cells.shape, cache(partial(_numbers, name, cells, comma)))
+        return Stored(cells.shape, cache(lambda: _numbers(name, tidy().astype(object), comma)))
     try:
-        return _times(cells.astype("str"))
+        return _times(tidy().astype("str"))
     except InputError as error:  # it matters only if the column is used
         return replace(unreadable(str(error), cells.shape), clock="seconds")
+
+
+def _tidy(cells: pd.Series, absent: list[str]) -> pd.Series:
+    """Return the cells without spaces around them, and with NaN for those that are missing."""
+    if cells.dtype == "str":
+        cells = cells.str.strip()
+    else:
+        cells = cells.astype(object).map(
+            lambda cell: cell.strip() if isinstance(cell, str) else cell
+        )
+    return cells.where(cells.notna() & ~cells.isin(absent), np.nan)
+
+
+def _words(cells: pd.Series) -> np.ndarray:
+    codes, found = cells.factorize()
+    words = [" ".join(normalize("NFKC", str(each)).split()) for each in found]
+    return np.array([*words, None], object)[codes]
 
 
 def _numbers(name: str, cells: pd.Series, comma: bool) -> np.ndarray:
@@ -82,6 +100,8 @@ def _times(cells: pd.Series) -> Stored:
     known = cells.dropna()
     first = known.iloc[0]
     pattern = text.CLOCK if re.fullmatch(text.CLOCK, first) else text.STAMP
+    if pattern == text.STAMP:  # one of each length shows how they are written; all are parsed below
+        known = known[~known.str.len().duplicated()]
     if len(odd := known[~known.str.fullmatch(f"(?:{pattern})")]):
         raise InputError(
             f"line {odd.index[0]} has {odd.iloc[0][:40]!r} among times like {first!r}; "
@@ -102,8 +122,10 @@ def _times(cells: pd.Series) -> Stored:
 
 def _dates(cells: pd.Series, first: str) -> pd.Series:
     """Try every order of day, month and year, and accept only if those that fit agree."""
-    dashed = cells.str.replace(r"^(\w+)[/. ](\w+)[/. ](\d+),?", r"\1-\2-\3", regex=True)
-    dashed = dashed.str.removesuffix("UTC").str.strip().str.replace(",", ".")
+    dashed = cells
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d[-+:.\d TZ]*", first):
+        dashed = cells.str.replace(r"^(\w+)[/. ](\w+)[/. ](\d+),?", r"\1-\2-\3", regex=True)
+        dashed = dashed.str.removesuffix("UTC").str.strip().str.replace(",", ".")
 
     def parsed(some: pd.Series, forms: list[str]) -> pd.Series:
         tried = (pd.to_datetime(some, format=form, utc=True, errors="coerce") for form in forms)
@@ -117,7 +139,7 @@ def _dates(cells: pd.Series, first: str) -> pd.Series:
         styles = [["ISO8601"]]
     readings = [parsed(dashed, forms) for forms in styles if parsed(sample, forms).count()]
     readings = [dates for dates in readings if dates.count() == cells.count()]
-    if not readings or any((dates - readings[0]).nunique() > 1 for dates in readings):
+    if not readings or any((dates - readings[0]).nunique() > 1 for dates in readings[1:]):
         cause = "could have the day or the month first" if readings else "are not all real dates"
         raise InputError(f"dates like {first!r} {cause}; write them like 2024-03-01 12:30:00")
     return readings[0]

@@ -149,9 +149,10 @@ def _parse(
     if doubtful := [n for n, cells in body.items() if _needs_its_text(n, cells, heading)]:
         body = parsed(runs + doubtful, width in body)
     # A row's line is later than its number says if a cell in quotes takes a few.
-    texts = body.select_dtypes("str").items()
+    texts = (cells for _, cells in body.select_dtypes("str").items())
+    broken = [cells for cells in texts if cells.str.contains("\n", regex=False).any()]
     breaks = sum(
-        (cells.str.count("\n").fillna(0).to_numpy(int) for _, cells in texts), np.zeros(1, int)
+        (each.str.count("\n").fillna(0).to_numpy(int) for each in broken), np.zeros(1, int)
     )
     body.index += start + breaks.cumsum() - breaks if breaks.any() else start
     _check_row(body.index[breaks.argmax()], width, breaks.max())
