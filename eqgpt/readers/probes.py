@@ -11,7 +11,7 @@ from ..units.conversion import converted
 from .flags import is_flag
 from .layout import Axes
 from .marks import cleared
-from .names import Request, is_time, unit_of, without_unit
+from .names import Request, is_time, named, unit_of, without_unit
 from .variables import Stored, Variables, check_size, listing, loaded, numbers, shape_of, stored
 
 
@@ -36,6 +36,7 @@ def gathered(variables: Variables, grid: Axes, request: Request) -> tuple[Variab
         )
     check_size("the table", count * rows)
     used = {name for names in matched.values() for name in names}
+    spelled = {n for asked in request.coords + request.fields for n in named(asked, variables)}
     long = {
         name: replace(
             value.holding(np.tile(loaded(name, value), count).view), shape=(count * rows,), dims=()
@@ -44,6 +45,7 @@ def gathered(variables: Variables, grid: Axes, request: Request) -> tuple[Variab
         if shape_of(value) == (rows,) and name not in used
         if request.is_axis(name)
         or request.mentions(name)
+        or name in spelled
         or (value.clock and not request.coords)
         or value.role == "time"
         or (value.label and is_flag(name))

@@ -23,6 +23,9 @@ def test_where_and_patterns_under_a_header_in_capitals():
     table |= {f"PROBE{n}": n + 100 * table["TIME"] + np.repeat([0, 7], 40) for n in range(3)}
     where = {"kind": "Be\N{COMBINING ACUTE ACCENT}"}
     check(read_runs([table], fields="u=probe?", grid={"x": (0, 2)}, where=where)[0], 120)
+    table["DEPTH"] = table.pop("TIME")
+    (run,) = read_runs([table], "depth", "u=probe?", where=where)
+    assert (run.frame.axes, len(run)) == (("DEPTH",), 120)
 
 
 def test_runs_under_a_header_in_capitals(tmp_path):
