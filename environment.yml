@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - annotated-types>=0.6
   - boltons>=24.0
+  - charset-normalizer>=3.3
   - filelock>=3.13
   - h5netcdf>=1.3
   - h5py>=3.11
@@ -14,7 +15,7 @@ dependencies:
   - matplotlib>=3.10
   - numba>=0.60
   - numpy>=2.0.1
-  - pandas>=2.2.2
+  - pandas>=3.1
   - pint>=0.24.4
   - platformdirs>=4.0
   - pooch>=1.8

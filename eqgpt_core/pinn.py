@@ -35,6 +35,7 @@ from .settings import FULL, Settings
 from .surrogate import Surrogate
 
 _EQUATION_WEIGHT = 0.01  # against 1 for the samples
+HELD = 0.0
 _RECENT = 10  # epochs whose nodes the logarithmic loss pools, since a few may all miss a front
 
 
@@ -88,11 +89,15 @@ def refine(
         ones = torch.ones_like(values["u"])
         return torch.stack([ones * evaluate(each, values, torch) for each in expressions])
 
+    def fitted(columns: Tensor) -> np.ndarray:
+        return solve(np.array([*map(average, columns.cpu().numpy())]))
+
     epochs, batch = settings.pinn_epochs if epochs is None else epochs, settings.pinn_nodes
     solve = total_least_squares if settings.total_least_squares else least_squares
     inputs, targets = model.inputs(data.points), model.targets(data.values)
     if not (before := columns_at(points)).isfinite().all():
         raise InputError("a term is singular or undefined on this surrogate; leave it out")
+    first = fitted(before)
     size = 1 if settings.pinn_loss == "absolute" else before[0].square().mean()  # of the left side
     logarithmic, recent = settings.pinn_loss == "logarithmic", deque[Tensor](maxlen=_RECENT)
     views, start = model.views(), [p.clone() for p in model.parameters]
@@ -108,7 +113,8 @@ def refine(
                     break
                 recent.append(columns.detach())
                 seen = torch.cat([*recent], 1) if logarithmic else recent[-1]
-                coefficients.append(solve(seen.cpu().numpy()))
+                held = logarithmic and epoch < epochs * HELD
+                coefficients.append(first if held else solve(seen.cpu().numpy()))
                 weights = columns.new_tensor(coefficients[-1])
                 objective = equation_loss = (weights @ columns).square().mean() / size
                 if logarithmic:  # the slope of log(residual / left side), times the data's loss
@@ -129,6 +135,7 @@ def refine(
         for parameter, value in zip(model.parameters, start, strict=True):
             parameter.copy_(value)
         after = before
-    first, last = (solve(np.array([*map(average, c.cpu().numpy())])) for c in (before, after))
     data_losses, equation_losses = np.reshape(losses, (-1, 2)).T
-    return History(data_losses, equation_losses, np.array([first, *coefficients[1:], last]))
+    return History(
+        data_losses, equation_losses, np.array([first, *coefficients[1:], fitted(after)])
+    )

@@ -16,7 +16,7 @@ import scipy.ndimage
 
 from .common.errors import InputError
 from .common.samples import Samples
-from .language.columns import Columns, generic_columns, symbols_of
+from .language.columns import Columns, symbols_of
 from .language.knowledge import MAX_TERMS
 from .language.lexicon import Lexicon
 from .language.terms import Equation, Term, can_lead, multiply, respelled
@@ -30,14 +30,14 @@ Scores = dict[Equation, float | None]  # None is a veto
 # a bump and the edge of the region.
 _GRIDS = {
     1: [(400, 12, 4)],
-    2: [(84, 8, 2), (168, 6, 2), (336, 3, 2)],
+    2: [(84, 12, 2), (168, 6, 2), (336, 3, 2)],
     3: [(40, 4, 1), (72, 3, 1)],
     4: [(18, 3, 0)],
 }
 _WORST = 3.0  # the surrogate's mean squared error under a bump, as a multiple of the usual one
 _FLOOR = 1e-4  # the least 1 - R^2 that counts: a surrogate's derivatives are no better than that
-_ORDER_COST = 0.6  # of each derivative in the left side, so that a law beats its own derivative
-_IDENTITY = 1e-6  # an equation that leaves less than this of random numbers holds for any field
+_LEFT_ORDER = 0.6  # the charge for each derivative in the left side: a law beats its own derivative
+_TOP_ORDER = 0.15  # and for each in the highest term, which could follow the surrogate's error
 _LEADERS = 12  # equations whose neighbours are tried at a time
 _RARE = 14.0  # nats of surprise, from which a term is not offered to other equations
 
@@ -47,7 +47,7 @@ def bumps(
 ) -> tuple[np.ndarray, Average]:
     """Return nodes among the samples, and what averages a term at those nodes against bumps.
 
-    The bumps lie inside the region. They are a fifth of each axis wide, or smaller if too little
+    The bumps lie inside the region. They are over a quarter of each axis wide, or smaller if too little
     of the region has room for them. None lies where the surrogate is at its worst, as at a corner.
     """
     axes, points = run.frame.roles, run.points
@@ -81,12 +81,13 @@ def bumps(
 
 
 class LogReward:
-    """Scores equations by -log(1 - R^2), less a charge for each term and for the left side's order.
+    """Scores equations by -log(1 - R^2), less a charge for each term and for high derivatives.
 
     The left side is a bare derivative of the highest order in time, or for a steady field along
     the last axis. Other terms of that order belong to it: u_t cos(u) all but cancels u_t on any
     small field, so only the part of such a term that differs from the left side may explain it.
-    R^2 is taken about zero, and the logarithm is averaged over the runs.
+    R^2 is taken about zero, and the logarithm is averaged over the runs. What an equation gains
+    on shuffled meta-data too, as an identity does, is taken off.
     """
 
     def __init__(
@@ -95,11 +96,12 @@ class LogReward:
         lexicon: Lexicon,
         surprise: float = 0.0,
         penalty: float = 0.0,
+        per_order: float = _TOP_ORDER,
         floor: float = _FLOOR,
     ) -> None:
-        self.lexicon, self.surprise, self.penalty, self.floor = lexicon, surprise, penalty, floor
-        # The last run is of random numbers, among which only identities hold.
-        self._runs = [*runs, generic_columns(runs[0].values, lexicon.roles)]
+        self.lexicon, self.floor = lexicon, floor
+        self.surprise, self.penalty, self.per_order = surprise, penalty, per_order
+        self._runs = [*runs, runs[0].shuffled]
         self._units: list[list[np.ndarray]] = [[] for _ in self._runs]  # columns of length 1
         self._grams = np.zeros((len(self._runs), 0, 0))
         self._numbers: dict[Term, int] = {}  # -1 for a term that is singular on this data
@@ -123,19 +125,20 @@ class LogReward:
 
     def _rewards(self, rows: np.ndarray) -> np.ndarray:
         """Return the rewards (equations, terms) with each term in turn as the left side."""
-        charges, as_left, order, *along = np.array(self._traits).T[:, rows]
+        charges, as_left, highest, order, *along = np.array(self._traits).T[:, rows]
         same = np.eye(rows.shape[1])
         alike = np.logical_or(same, (order[:, :, None] == order[:, None]) & (order[:, None] > 0))
         grams = self._grams[:, rows[:, :, None], rows[:, None]]  # (runs, equations, terms, terms)
         # Least squares, given that the terms of the left side have a shadow of 1 on the first.
         shadows = grams * alike
         unexplained = 1 / abs((shadows * np.linalg.solve(grams + 1e-11 * same, shadows)).sum(2))
-        rewards = -np.log(unexplained[:-1] + self.floor).mean(0)
-        rewards -= as_left + charges.sum(1, keepdims=True)
+        gains = -np.log(unexplained + self.floor)
+        rewards = gains[:-1].mean(0) - gains[-1] - as_left
+        rewards -= (charges.sum(1) + self.per_order * highest.max(1))[:, None]
         # As in the paper, an equation needs a derivative along every axis.
-        allowed = (unexplained[-1] > _IDENTITY) & np.any(along, 2).all(0)[:, None]
+        allowed = np.any(along, 2).all(0)[:, None]
         if not self.lexicon.known.left:
-            allowed &= order == order.max(1, keepdims=True)
+            allowed = allowed & (order == order.max(1, keepdims=True))
         return np.where(allowed, rewards, -np.inf)
 
     def _learn(self, terms: Sequence[Term]) -> None:
@@ -163,8 +166,9 @@ class LogReward:
         # A Laplacian outranks u_yy, or any multiple of it could soak up what u_xx + u_yy leaves.
         order = along["t"] if "t" in roles else along[max(roles)] + ("Laplace" in str(term)) / 2
         leads = term == lexicon.fixed[0] if lexicon.known.left else can_lead(term, roles)
-        as_left = _ORDER_COST * max(map(len, taken)) if leads else np.inf
-        return self.surprise * nats + self.penalty, as_left, order, *along.values()
+        highest = max(map(len, taken))
+        as_left = _LEFT_ORDER * highest if leads else np.inf
+        return self.surprise * nats + self.penalty, as_left, highest, order, *along.values()
 
 
 class Neighbours:

@@ -99,7 +99,11 @@ class _TypedParser(Parser):
                 self.names.notes[name] = "'e' was read as a constant; for Euler's, write exp(...)"
             if not (other := self._lookalike(name)):
                 continue
-            if other.is_likely and not _is_coefficient(symbol, expression):
+            # A whole term that ends in a field's name, as in y_t = -ky, has lost its `*`.
+            is_term = symbol in (each.as_coeff_Mul()[1] for each in sympy.Add.make_args(expression))
+            is_product = any(other.meant.endswith(f"*{field}") for field in self.fields)
+            is_likely = other.is_likely or (is_term and is_product)
+            if is_likely and not _is_coefficient(symbol, expression):
                 raise self._doubt(name, other.meant)
             self.names.notes[name] = f"{name!r} was read as one constant, and not as {other.meant}"
 

@@ -64,7 +64,7 @@ def result_of(
     elif needless := _needless(solution, winner):
         text = term_text(needless[0], frame)
         reason = f"It has the highest reward, but fits not much worse without {text}."
-    elif logarithmic and any(len({*name[2:]}) > 1 for name in jet_symbols(winner, frame.roles)):
+    elif logarithmic and _has_mixed_derivative(winner, frame.roles):
         reason = (
             "It has the highest reward, but it has a mixed derivative, so it may be only the "
             "derivative of a shorter law with a source."
@@ -107,7 +107,7 @@ def _fit_as_well(solution: Solution, winner: Equation) -> list[Equation]:
     """
     tried = {e: r for e, r in solution.tried.items() if r is not None and e[0] == winner[0]}
     near = (each for each in tried if len(each) <= len(winner) + 1)
-    fits = LogReward(solution.columns, solution.lexicon, floor=1e-12)(near)
+    fits = LogReward(solution.columns, solution.lexicon, per_order=0, floor=1e-12)(near)
     roles, own = solution.lexicon.roles, fits.get(winner) or 0.0
     gains = {e: fit - own for e, fit in fits.items() if fit is not None and e in tried}
 
@@ -115,9 +115,15 @@ def _fit_as_well(solution: Solution, winner: Equation) -> list[Equation]:
         if gains[each] > 2 * np.log(_BETTER):
             return True
         close = gains[each] > -2 * np.log(_WORSE) and not {*winner} <= {*each}
-        return close and not structure(winner, roles) <= structure(each, roles)
+        # A longer one with a mixed derivative may be the winner under some derivative.
+        derived = len(each) > len(winner) and _has_mixed_derivative(each, roles)
+        return close and not derived and not structure(winner, roles) <= structure(each, roles)
 
     return list(islice(filter(is_rival, sorted(gains, key=tried.__getitem__, reverse=True)), 3))
+
+
+def _has_mixed_derivative(equation: Equation, roles: str) -> bool:
+    return any(len({*name[2:]}) > 1 for name in jet_symbols(equation, roles))
 
 
 def _noise(model: Field, run: Observations) -> float:

@@ -116,7 +116,9 @@ def robustly(decay=0.0, source=0.0):
 
 def test_the_robust_recipe_identifies_a_law_that_leaves_only_the_surrogates_error():
     result = robustly()
-    assert result.verdict == "identified" and result.coefficients == approx(DRIFT, rel=1e-3), result.reason
+    assert result.verdict == "identified" and result.coefficients == approx(DRIFT, rel=1e-3), (
+        result.reason
+    )
 
 
 def test_a_term_too_small_for_the_reward_still_counts_against_the_verdict():

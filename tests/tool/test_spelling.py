@@ -72,11 +72,11 @@ def test_what_was_surely_not_meant_as_a_constant_is_refused(typed, cause, frame)
 @pytest.mark.parametrize(
     ("typed", "name", "other", "frame"),
     [
-        ("y_t = -ky", "ky", "k*y", ODE),
+        ("y_t = -ky*y", "ky", "k*y", ODE),
         ("y_t = sin(wt)", "wt", "w*t", ODE),
         ("y_t = a*y + b + ab", "ab", "a*b", ODE),
         ("y_t = siny", "siny", "sin(y)", ODE),
-        ("y_t = -Δy", "Δy", "Δ*y", ODE),
+        ("y_t = -Δy*y", "Δy", "Δ*y", ODE),
         ("y_t = e^2*y", "e", "exp(...)", ODE),
         ("u_t + U_x*u_x = 0", "U_x", "u_x", PDE),
         ("u_t + U*u_x = 0", "U", "u", PDE),
@@ -154,3 +154,9 @@ def test_the_limit_on_work_holds_for_a_search_and_spares_long_laws(drifting):
     phases = "u_t = M*Laplace(u^3 - u - g*Laplace(u))"
     phases += " - div(u*(1 - u)*grad(v)) - div(u^3*grad(Laplace(u)))"
     assert meaning(phases, SPACE)[1] == ["M", "g"]
+
+
+@pytest.mark.parametrize("typed", ["y_t = -ky", "y_tt + 2*ky = sin(t)"])
+def test_a_whole_term_that_has_lost_its_star_is_refused(typed):
+    with pytest.raises(InputError, match=r"did you mean k\*y"):
+        meaning(typed, ODE)
