@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import Term
 
+from ..observations import Observations
 from ..result import FittedTerm, Result
 
 

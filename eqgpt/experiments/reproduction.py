@@ -8,7 +8,6 @@ import numpy as np
 
 from eqgpt_core import paper, surrogate
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.corpus import Entry, hold_out, load_corpus
 from eqgpt_core.language.generator import Generator, Recipe, pretrained
 from eqgpt_core.language.lexicon import Lexicon
@@ -18,6 +17,7 @@ from eqgpt_core.reward import least_squares
 from eqgpt_core.settings import FAST, ROBUST, Settings
 
 from ..language.told import knowledge_of
+from ..observations import Observations
 from ..plots.canvas import method_of
 from ..records.record import Record, weights
 from . import authors, misses

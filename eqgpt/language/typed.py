@@ -11,10 +11,11 @@ from sympy.printing.latex import greek_letters_set
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame, split_jet
 from eqgpt_core.language.expressions import FUNCTIONS, Parser, identifiers, tokens_of, unfold
-from eqgpt_core.language.functions import PARAMETER, free, parameter
+from eqgpt_core.language.functions import PARAMETER, free
 
 from .lookalikes import Lookalike, lookalike
 from .spelling import spelled_out
+from .unknowns import parameter
 from .work import check_work
 
 _MOST_CONSTANTS, _MOST_FUNCTIONS = 30, 4
@@ -98,7 +99,11 @@ class _TypedParser(Parser):
                 self.names.notes[name] = "'e' was read as a constant; for Euler's, write exp(...)"
             if not (other := self._lookalike(name)):
                 continue
-            if other.is_likely and not _is_coefficient(symbol, expression):
+            # A whole term that ends in a field's name, as in y_t = -ky, has lost its `*`.
+            is_term = symbol in (each.as_coeff_Mul()[1] for each in sympy.Add.make_args(expression))
+            is_product = any(other.meant.endswith(f"*{field}") for field in self.fields)
+            is_likely = other.is_likely or (is_term and is_product)
+            if is_likely and not _is_coefficient(symbol, expression):
                 raise self._doubt(name, other.meant)
             self.names.notes[name] = f"{name!r} was read as one constant, and not as {other.meant}"
 

@@ -27,17 +27,23 @@ def guess_field(variables: Variables, request: Request) -> tuple[str, ...]:
     """Return the one variable that is no axis, or all those that the source calls fields."""
     axes = _axes(variables, request)
     ranks = {name: len(shape_of(value)) for name, value in variables.items()}
-    fields = [
-        name
-        for name, value in variables.items()
-        if ranks[name] > (max(ranks.values()) > 1) and name not in axes and not value.label
-    ]
+    arrays = [n for n in variables if ranks[n] > (max(ranks.values()) > 1) and n != request.runs]
+    fields = [name for name in arrays if name not in axes and not variables[name].label]
+    are_axes = set(arrays) <= set(axes)
+    if are_axes and len(arrays) == 2 and max(ranks.values()) == 1:  # t and y, or x and y
+        free = [name for name in arrays if not (request.is_coord(name) or variables[name].role)]
+        fields = sorted(filter(is_space, free))[-1:]
     if 1 < len(fields) <= len(FIELD_ROLES) and all(variables[n].role == "field" for n in fields):
         request.notes.append(f"the fields are {', '.join(fields)}; the first is the unknown")
     elif len(fields) != 1:
+        cause = (
+            "all that fit are named like axes"
+            if are_axes
+            else "all but the axes are empty or labels"
+        )
         raise InputError(
             f"cannot tell which is the field among {listing(variables)}"
-            + ", as all but the axes are empty or labels" * (not fields)
+            + f", as {cause}" * (not fields)
             + "; name it with --fields, and the axes with --coords"
         )
     return tuple(fields)
@@ -53,6 +59,9 @@ def choose(variables: Variables, request: Request) -> Frame:
     coords: Sequence[str] = request.coords
     if not coords and unknown.dims:
         coords = _named_axes(others, axes, unknown, request)
+        if set(coords) - {*others, *request.grid}:  # the names do not fit, so lengths may tell
+            plain = {name: value for name, value in others.items() if not value.dims}
+            coords = _grid_axes(plain, axes, shape_of(unknown), request) or coords
     elif not coords and len(shape_of(unknown)) > 1:
         coords = _grid_axes(others, axes, shape_of(unknown), request)
     elif not coords and request.grid:

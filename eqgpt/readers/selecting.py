@@ -1,23 +1,25 @@
 """Keeping only some rows. Values are compared, and never evaluated."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ..observations import Observations
 from .names import Request, own_name, refers
-from .variables import Variables, loaded, shape_of
+from .variables import Stored, Variables, dims_of, loaded, shape_of
 
 Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
 
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf"
 
 
 def conditions(where: Any) -> dict[str, list[Any]]:
@@ -69,33 +71,51 @@ def named_marks(missing: Missing) -> dict[str, list[float | str]]:
     }
 
 
-def columns_where(
-    variables: Variables, request: Request
-) -> tuple[Variables, Request, dict[str, Any]]:
-    """Return a table's chosen rows, and the conditions that name none of its columns."""
-    shapes, later = {shape_of(each) for each in variables.values()} - {()}, {}
-    is_table = len(shapes) == 1 and len(min(shapes)) == 1 and not request.grid
-    kept = np.ones(min(shapes) if is_table else (), bool)
+def variables_where(variables: Variables, request: Request) -> tuple[Variables, dict[str, Any]]:
+    """Apply the conditions on columns and on axis vectors, before anything else is loaded.
+
+    Return the chosen part, and the conditions that have to wait until the points are laid out.
+    """
+    later, before = {}, _largest(variables)
     for asked, wanted in request.where.items():
-        if is_table and (name := next((n for n in variables if refers(asked, n)), None)):
-            kept &= _matches(asked, np.ravel(loaded(name, variables[name])), wanted)
-        else:
-            later[asked] = wanted
-    if not kept.any():
-        raise InputError("no row meets all the conditions of where; loosen one of them")
-    if not kept.all():
-        request.notes.append(f"kept {kept.sum()} of {len(kept)} rows")
-        variables = {
-            name: replace(
-                each,
-                shape=(int(kept.sum()),),
-                load=lambda each=each: np.ravel(each.load())[kept],
-                dims=each.dims[-1:],
-            )
-            for name, each in variables.items()
-            if shape_of(each)
-        }
-    return variables, replace(request, where={}), later
+        names = [n for n, v in variables.items() if refers(asked, n) and len(shape_of(v)) == 1]
+        later[asked] = wanted
+        for name in names[:1]:
+            vector, cells = variables[name], loaded(name, variables[name])
+            kept = np.flatnonzero(_matches(asked, cells, wanted))
+            if _can_cut(vector, len(kept), variables, request):
+                variables = {n: _cut(value, vector, kept) for n, value in variables.items()}
+                if (cells[kept] == cells[kept[0]]).all():  # it only named the part
+                    variables[name] = replace(variables[name], label=True)
+                del later[asked]
+    if _largest(variables) < before:
+        request.notes.append(f"kept {_largest(variables)} of {before} rows")
+    return {name: value for name, value in variables.items() if value.role != "index"}, later
+
+
+def _largest(variables: Variables) -> int:
+    return max((math.prod(value.shape) for value in variables.values()), default=0)
+
+
+def _can_cut(vector: Stored, count: int, variables: Variables, request: Request) -> bool:
+    """Return whether a vector's dimension is beyond doubt, both before and after the cut."""
+    if vector.dims:
+        return not set(vector.dims) & set(request.grid)
+    lengths = {*shape_of(vector), count}
+    shapes = [shape_of(value) for value in variables.values()]
+    is_clear = all(sum(size in lengths for size in shape) < 2 for shape in shapes)
+    return is_clear and not (request.grid or any(value.dims for value in variables.values()))
+
+
+def _cut(value: Stored, vector: Stored, kept: Any) -> Stored:
+    """Return a variable at some indices of a vector, if it runs along that."""
+    sides: tuple[Any, ...] = value.dims if vector.dims else value.shape
+    (own,) = dims_of(vector) or shape_of(vector)
+    if own not in sides:
+        return value
+    axis = sides.index(own)
+    shape, key = (*value.shape[:axis], len(kept), *value.shape[axis + 1 :]), (slice(None),) * axis
+    return replace(value, shape=shape, load=lambda: value.load()[(*key, kept)])
 
 
 def rows_where(data: Observations, where: Mapping[str, Any]) -> Observations:
@@ -115,7 +135,12 @@ def _matches(name: str, column: np.ndarray, wanted: Any) -> np.ndarray:
 
     numbers = to_numeric(Series(column), errors="coerce").to_numpy(float)
     values = Series([each for each in wanted if not _is_range(each)], dtype=object)
-    found = np.isin(np.char.strip(column.astype(str)), values.astype(str).tolist())
+    words = [normalize("NFKC", str(each)) for each in values]
+    found = (
+        np.isin(column.astype(str), words)
+        if column.dtype.kind in "OU"
+        else np.zeros(len(column), bool)
+    )
     found |= np.isin(numbers, to_numeric(values, errors="coerce").dropna())
     for low, high in map(_ends, filter(_is_range, wanted)):
         found |= (low <= numbers) & (numbers <= high)

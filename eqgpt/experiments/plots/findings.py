@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eqgpt_core.common.observations import Observations
 from eqgpt_core.language.terms import parse_terms
 
+from ...observations import Observations
 from ...plots.canvas import METHOD_COLOURS, PUBLISHED, SMALL, listed, new_figure, styled, typeset
 from ..reproduction import Finding, plainly
 from .regions import draw_field

@@ -11,8 +11,8 @@ from scipy.interpolate import griddata
 from scipy.spatial import KDTree, QhullError
 
 from eqgpt_core.common.errors import InputError
-from eqgpt_core.common.observations import Observations
 
+from ...observations import Observations
 from ...plots.canvas import GREEN, ORANGE, PAGE, as_name, label, new_figure, styled
 from ...plots.fields import draw_samples
 
