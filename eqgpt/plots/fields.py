@@ -20,6 +20,7 @@ def plot_fields(fields: Mapping[str, Observations], columns: int = 5) -> Figure:
         ax, frame = figure.add_subplot(rows, columns, i), data.frame
         name = with_unit(frame.fields[0], frame)
         draw_samples(ax, data.points, data.values[:, 0], name if columns < 3 else "")
+        ax.locator_params(nbins=5)
         label(ax, title, *(with_unit(each, frame) for each in frame.axes))
     return figure
 

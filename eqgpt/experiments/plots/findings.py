@@ -10,6 +10,7 @@ from eqgpt_core.language.terms import parse_terms
 
 from ...observations import Observations
 from ...plots.canvas import METHOD_COLOURS, PUBLISHED, SMALL, listed, new_figure, styled, typeset
+from ..misses import NEVER_DRAWN
 from ..reproduction import Finding, plainly
 from .regions import draw_field
 
@@ -49,7 +50,8 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     ax.barh(np.arange(len(names)), rewards, 0.85, color=colour, alpha=0.3)
     if not finding.right and finding.truth["reward"] is not None:
         ax.barh(len(names), finding.truth["reward"], 0.85, fill=False, ec=colour, lw=0.7)
-        names.append(f"{finding.whose} terms" + ", never sampled" * (not finding.truth["drawn"]))
+        unseen = finding.truth["cause"] == NEVER_DRAWN
+        names.append(f"{finding.whose} terms" + ", which would have won" * unseen)
         rewards.append(finding.truth["reward"])
     across = {"transform": ax.get_yaxis_transform(), "va": "center"}
     for place, (name, reward) in enumerate(zip(names, rewards, strict=True)):
@@ -58,6 +60,6 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     found = typeset(plainly(finding.terms), finding.frame, width) if finding.terms else "nothing"
     outcome = f"{'' if finding.right else 'not '}{finding.whose} terms"
     ax.set_title(f"{finding.method.capitalize()}: {outcome}\n{found}", loc="left", color=colour)
-    ax.set(xlim=(0, 1.15 if published else 9), ylim=(3.5, -0.5), yticks=[])
+    ax.set(xlim=(0, 1.15 if published else max([5, *rewards]) * 1.2), ylim=(3.5, -0.5), yticks=[])
     ax.set_xlabel("reward (Eq. 1)" if published else "logarithmic reward", labelpad=1)
     ax.set_gid("by chance" if published else "")

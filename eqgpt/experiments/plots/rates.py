@@ -78,10 +78,10 @@ def plot_conditions(panels: Mapping[str, pd.DataFrame], tally: pd.DataFrame) -> 
     """
     figure = new_figure(9.6, 5.9)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[9, 8]).flat
-    *grids, counts = above.subplots(), *below.subplots(1, 3, width_ratios=[5, 1, 4.2])
+    *grids, counts = above.subplots(), *below.subplots(1, 3, width_ratios=[5.2, 1, 4.2])
     for ax, (title, table) in zip(grids, panels.items(), strict=True):
         _marks(ax, table)
-        ax.set_title(title, loc="right" if ax is grids[-1] else "left", weight="bold")
+        ax.set_title(title, loc="left", weight="bold")
     _counts(counts, tally)
     handles = [_key(name, color=_COLOURS[column]) for column, name in _NAMES.items()]
     handles += [_key(f"right in {s} of the runs", fillstyle=fill) for s, fill in _FILLS.items()]
@@ -93,12 +93,14 @@ def plot_conditions(panels: Mapping[str, pd.DataFrame], tally: pd.DataFrame) -> 
 def _marks(ax: Axes, table: pd.DataFrame) -> None:
     rows, columns = (list(table[name].unique()) for name in ("title", "label"))
     for cell in table.itertuples():
-        x = columns.index(cell.label) + 0.25 * (claims.COLUMNS.index(cell.column) - 1)
+        x = columns.index(cell.label) + 0.26 * (claims.COLUMNS.index(cell.column) - 1)
         style: dict[str, Any] = {"marker": "x", "color": GREY, "ms": 3.5}
         if cell.status != claims.NOT_RUN:
             style = {"marker": "o" if _earlier(cell.savings) else "s", "ms": 8}
             style |= {"color": _COLOURS[cell.column], "fillstyle": _FILLS[cell.status]}
         ax.plot(x, rows.index(cell.title), mew=0.8, **style)
+    for name, label in table[["title", "label"]].drop_duplicates().itertuples(index=False):
+        ax.barh(rows.index(name), 0.84, 0.86, columns.index(label) - 0.42, color="0.95")
     ax.set_xticks(range(len(columns)), columns)
     ax.set_yticks(range(len(rows)), [name.removesuffix(" (simulated)") for name in rows])
     ax.set(xlim=(-0.5, len(columns) - 0.5), ylim=(max(len(rows), 9) - 0.5, -0.6))

@@ -47,11 +47,11 @@ def plot_nodes(
     points: np.ndarray, left_over: np.ndarray, nodes: Mapping[str, np.ndarray]
 ) -> Figure:
     """Draw what the true equation leaves at the samples, and then each titled set of nodes."""
-    figure, dots = new_figure(PAGE, 2.9), {"s": 1.2, "linewidths": 0, "rasterized": True}
+    figure, dots = new_figure(PAGE, 2.4), {"s": 1.2, "linewidths": 0, "rasterized": True}
     first, *others = figure.subplots(1, 1 + len(nodes), sharex=True, sharey=True)
     scale = LogNorm(0.01, 10, clip=True)
     drawn = first.scatter(*points.T[:2], c=left_over, norm=scale, cmap="magma_r", **dots)
-    figure.colorbar(drawn, ax=first, location="bottom", label="residual, over the typical $u_{xx}$")
+    figure.colorbar(drawn, ax=first, location="left", label="over the typical $|u_{xx}|$", shrink=0.7)
     first.set(title="What the true equation leaves", xlabel="$x$", ylabel="$y$", aspect=1)
     for ax, (title, at), colour in zip(others, nodes.items(), (ORANGE, GREEN), strict=False):
         ax.scatter(*points.T[:2], color="0.85", **dots)
