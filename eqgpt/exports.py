@@ -1,5 +1,6 @@
 """A result's equations for other code: in sympy, and as a right side for scipy's `solve_ivp`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from eqgpt_core.common.frame import FIELD_ROLES, split_jet
 from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.expressions import identifiers
 from eqgpt_core.language.notation import symbol_name
-from eqgpt_core.language.terms import Bound, Term, renamed_sum
+from eqgpt_core.language.terms import Bound, Term, renamed, renamed_factor
 
 from .language.printing import equation_sympy
 from .prediction.odes import RightSide, right_side
@@ -39,7 +40,7 @@ def equations_of(
             for name, entry in each.parameters.items()
             if "at" in entry
         }
-        terms = renamed_sum(weights(each.runs[run or 0] if own else each.terms), roles)
+        terms = _renamed_sum(weights(each.runs[run or 0] if own else each.terms), roles)
         equations.append(
             {Bound.of(t, curves) if "Free" in str(t) else t: c for t, c in terms.items()}
         )
@@ -86,3 +87,12 @@ def _curve(entry: Mapping[str, Sequence[float]]) -> Callable[[Any, int], Any]:
     """Return a free function and its derivatives. Beyond its nodes it keeps its last value."""
     spline, low, high = CubicSpline(entry["at"], entry["value"]), entry["at"][0], entry["at"][-1]
     return lambda at, order: spline(np.clip(at, low, high), order)
+
+
+def _renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[Term, float]:
+    """Rename the terms of an equation. A sign may change, since sin(v - u) is -sin(u - v)."""
+    pairs = tuple(sorted(roles.items()))
+    return {
+        renamed(term, roles): c * math.prod(renamed_factor(old, pairs)[1] ** n for old, n in term)
+        for term, c in terms.items()
+    }

@@ -35,7 +35,9 @@ from .settings import FULL, Settings
 from .surrogate import Surrogate
 
 _EQUATION_WEIGHT = 0.01  # against 1 for the samples
-HELD = 0.0
+# The logarithmic loss keeps the first coefficients for this share of the epochs. Until the field
+# is smooth, least squares would shrink them, and the field would bend to the shrunken ones.
+_HELD = 0.4
 _RECENT = 10  # epochs whose nodes the logarithmic loss pools, since a few may all miss a front
 
 
@@ -78,10 +80,8 @@ def refine(
     parsed = [parse_term(term) if isinstance(term, str) else term for term in terms]
     symbols = jet_symbols(parsed, model.roles)
     expressions = [unfold(term_expression(term), model.roles) for term in parsed]
-    if stray := {s.name for each in expressions for s in each.free_symbols} - {
-        *symbols,
-        *model.roles,
-    }:
+    named = {symbol.name for each in expressions for symbol in each.free_symbols}
+    if stray := named - {*symbols, *model.roles}:
         raise InputError(f"the surrogate has no axis {min(stray)}; leave that term out")
 
     def columns_at(nodes: np.ndarray) -> Tensor:  # (terms, nodes)
@@ -113,7 +113,7 @@ def refine(
                     break
                 recent.append(columns.detach())
                 seen = torch.cat([*recent], 1) if logarithmic else recent[-1]
-                held = logarithmic and epoch < epochs * HELD
+                held = logarithmic and epoch < epochs * _HELD
                 coefficients.append(first if held else solve(seen.cpu().numpy()))
                 weights = columns.new_tensor(coefficients[-1])
                 objective = equation_loss = (weights @ columns).square().mean() / size

@@ -30,7 +30,7 @@ Scores = dict[Equation, float | None]  # None is a veto
 # a bump and the edge of the region.
 _GRIDS = {
     1: [(400, 12, 4)],
-    2: [(84, 12, 2), (168, 6, 2), (336, 3, 2)],
+    2: [(84, 10, 2), (168, 6, 2), (336, 3, 2)],
     3: [(40, 4, 1), (72, 3, 1)],
     4: [(18, 3, 0)],
 }
@@ -47,7 +47,7 @@ def bumps(
 ) -> tuple[np.ndarray, Average]:
     """Return nodes among the samples, and what averages a term at those nodes against bumps.
 
-    The bumps lie inside the region. They are over a quarter of each axis wide, or smaller if too little
+    The bumps lie inside the region. They span a quarter of each axis, or less if too little
     of the region has room for them. None lies where the surrogate is at its worst, as at a corner.
     """
     axes, points = run.frame.roles, run.points
@@ -131,8 +131,8 @@ class LogReward:
         grams = self._grams[:, rows[:, :, None], rows[:, None]]  # (runs, equations, terms, terms)
         # Least squares, given that the terms of the left side have a shadow of 1 on the first.
         shadows = grams * alike
-        unexplained = 1 / abs((shadows * np.linalg.solve(grams + 1e-11 * same, shadows)).sum(2))
-        gains = -np.log(unexplained + self.floor)
+        inverse = abs((shadows * np.linalg.solve(grams + 1e-11 * same, shadows)).sum(2))
+        gains = -np.log(1 / np.maximum(inverse, 1) + self.floor)  # the inverse is of 1 - R^2
         rewards = gains[:-1].mean(0) - gains[-1] - as_left
         rewards -= (charges.sum(1) + self.per_order * highest.max(1))[:, None]
         # As in the paper, an equation needs a derivative along every axis.
@@ -149,8 +149,9 @@ class LogReward:
             self._numbers[term] = len(self._terms) if len(columns) == len(self._runs) else -1
             if self._numbers[term] >= 0:
                 self._terms.append(term)
+                columns[-1] = columns[-1] - columns[-1].mean()  # a mean survives any shuffling
                 for units, column in zip(self._units, columns, strict=True):
-                    units.append(column / np.linalg.norm(column))
+                    units.append(column / (np.linalg.norm(column) + 1e-300))
         if new := self._terms[known:]:
             self._traits += map(self._traits_of, new, self.lexicon.costs(new))
             self._grams = np.pad(self._grams, [(0, 0), (0, len(new)), (0, len(new))])

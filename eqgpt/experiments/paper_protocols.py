@@ -28,7 +28,7 @@ _OMISSIONS = {
 }
 _NO_PINN = "pinn_epochs=0"  # where only the structure is asked for
 _NO_TUNING = "tune_epochs=0"
-ROBUST_SEEDS = range(21, 26)  # none of them was used while the recipe was developed
+ROBUST_SEEDS = range(31, 36)  # none of them was used while the recipe was developed
 HIGHEST_2D, WHOLE_CORPUS = 0.15, 220  # the most noise at which Table S2 is right; of Fig. S3
 _QUICK_PINN = "pinn_nodes=500"  # a tenth of the time, where the paper's text gives no error
 

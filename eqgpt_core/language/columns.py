@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..common.frame import AXIS_ROLES, split_jet
+from ..common.frame import split_jet
 from .expressions import evaluate, integer_power
 from .terms import Term, factor_expression, values_of
 
@@ -85,10 +85,3 @@ class Columns:
         if len(self._powers) * len(self.values["u"]) < _REMEMBERED:
             self._powers[factor, power] = part
         return part
-
-
-def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
-    """Return columns on random numbers in place of a field, among which only identities hold."""
-    rng = np.random.default_rng(0)
-    names = sorted({"u", *symbols, *AXIS_ROLES})
-    return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)

@@ -5,7 +5,6 @@ a derivative (`u_xx`), an axis (`x`), a function (`sin(u)`) or a compound (`(u*u
 Terms are plain tuples because the search builds and hashes many thousands of them.
 """
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -129,16 +128,7 @@ def can_lead(term: Term, roles: str) -> bool:
 def renamed(term: Term, roles: Mapping[str, str]) -> Term:
     """Exchange axes or fields: `u*u_x` under {"x": "y", "u": "v"} is `v*v_y`."""
     pairs = tuple(sorted(roles.items()))
-    return multiply(tuple((f, p * n) for old, n in term for f, p in _renamed(old, pairs)[0]))
-
-
-def renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[Term, float]:
-    """Rename the terms of an equation. A sign may change, since sin(v - u) is -sin(u - v)."""
-    pairs = tuple(sorted(roles.items()))
-    return {
-        renamed(term, roles): c * math.prod(_renamed(old, pairs)[1] ** n for old, n in term)
-        for term, c in terms.items()
-    }
+    return multiply(tuple((f, p * n) for old, n in term for f, p in renamed_factor(old, pairs)[0]))
 
 
 @cache
@@ -161,7 +151,8 @@ def summed(terms: Iterable[Term]) -> Term:
 
 
 @cache
-def _renamed(factor: str, pairs: tuple[tuple[str, str], ...]) -> tuple[Term, float]:
+def renamed_factor(factor: str, pairs: tuple[tuple[str, str], ...]) -> tuple[Term, float]:
+    """Return a factor under these exchanges of names, and the sign that it takes."""
     if all(old == new for old, new in pairs):
         return ((factor, 1),), 1.0
     table = str.maketrans(dict(pairs))

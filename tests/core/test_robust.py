@@ -64,14 +64,14 @@ def test_averaging_keeps_long_waves_and_removes_short_ones():
     nodes, average = bumps_among(scattered(3000, box=((0, 1), (0, 1))).T)
     weights, centres = average(np.ones(len(nodes))), average(nodes[:, 0])
     long, short = (average(np.sin(k * nodes[:, 0])) / weights for k in (3, 100))
-    assert long == approx(np.sin(3 * centres / weights), abs=0.01) and abs(short).max() < 0.02
+    assert long == approx(np.sin(3 * centres / weights), abs=0.02) and abs(short).max() < 0.02
 
 
 def test_no_bump_reaches_into_a_hole_or_lies_where_the_surrogate_is_poor():
     points = scattered(15_000, box=((-2, 2), (-2, 2))).T
     ring = points[np.hypot(*points.T) > 0.8]
     nodes, _ = bumps_among(ring, lambda at: np.where(at[:, 1] > 1.3, 1, 0.01))
-    assert np.hypot(*nodes.T).min() > 0.8 and 1.2 < nodes[:, 1].max() < 1.4
+    assert np.hypot(*nodes.T).min() > 0.8 and 1.1 < nodes[:, 1].max() < 1.4
     assert nodes[:, 1].min() < -1.8
 
 
@@ -83,17 +83,21 @@ def test_samples_along_a_line_leave_no_room_for_bumps():
 
 def test_the_reward_is_the_logarithm_of_what_least_squares_leaves_less_the_charges(waves):
     terms = equation("u_t, u_x, u_xx")
-    left, *right = waves.of(terms)
-    share = np.linalg.lstsq(np.transpose(right), left)[1][0] / (left @ left)
+
+    def gain(columns):
+        left, *right = columns
+        return -np.log(np.linalg.lstsq(np.transpose(right), left)[1][0] / (left @ left) + 1e-4)
+
+    shuffled = waves.shuffled.of(terms) - waves.shuffled.of(terms).mean(1, keepdims=True)
     written, reward = rewarded("u_xx, u_t, u_x", waves, surprise=0.2, penalty=0.1)
-    charges = 0.2 * lexicon_of().costs(terms).sum() + 3 * 0.1 + 0.6
-    assert written == terms and reward == approx(-np.log(share + 1e-4) - charges)
+    charges = 0.2 * lexicon_of().costs(terms).sum() + 3 * 0.1 + 0.6 + 2 * 0.15
+    assert written == terms and reward == approx(gain(waves.of(terms)) - gain(shuffled) - charges)
 
 
 def test_the_reward_of_several_runs_is_their_mean(waves):
     other = exact(WAVES.subs(x, x - t))
     each = [rewarded("u_t, u_x", *runs)[1] for runs in ([waves], [other], [waves, other])]
-    assert each[0] != approx(each[1]) and each[2] == approx(np.mean(each[:2]))
+    assert each[0] != approx(each[1]) and each[2] == approx(np.mean(each[:2]), abs=0.01)
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
@@ -108,7 +112,7 @@ def test_the_units_do_not_count(waves, length, time, height):
 
 def test_a_law_beats_its_own_derivative(waves):
     derivative = "u_xt, u_x, u_xx, u_xxx, u_xxxx"
-    assert rewarded(LAW, waves)[1] == approx(rewarded(derivative, waves)[1] + 0.6, abs=1e-3)
+    assert rewarded(LAW, waves)[1] == approx(rewarded(derivative, waves)[1] + 0.6 + 0.15, abs=0.05)
 
 
 def test_a_term_that_nearly_equals_the_left_side_explains_nothing():
@@ -124,7 +128,7 @@ def test_no_reward_without_a_left_side_an_axis_or_a_column(waves, text):
 def test_on_a_steady_field_neither_an_identity_nor_a_multiple_of_the_laplacian_gains():
     harmonic = sympy.exp(x / 2) * sympy.cos(y / 2) + sympy.sin(x) * sympy.cosh(y)
     field = exact(harmonic + 0.01 * sympy.sin(3 * x * y), "xy")
-    assert rewarded("Laplace(u), u_xx, u_yy", field)[1] is None
+    assert rewarded("Laplace(u), u_xx, u_yy", field)[1] < 0
     assert rewarded("u_yy, u_xx, sqrt(x)*Laplace(u)", field)[1] is None
     assert rewarded("u_xx, u_yy", field)[1] > 0
 

@@ -8,7 +8,8 @@ from itertools import pairwise, product, starmap
 import numpy as np
 import sympy
 
-from eqgpt_core.language.columns import Columns, generic_columns, symbols_of
+from eqgpt_core.common.frame import AXIS_ROLES
+from eqgpt_core.language.columns import Columns, symbols_of
 from eqgpt_core.language.expressions import evaluate
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.lexicon import Lexicon
@@ -150,6 +151,13 @@ class Pool:
     def by_run(self, numbers: Sequence[int]) -> list[np.ndarray]:
         """Return `matrix` for each run."""
         return [self.matrix(numbers, run) for run in range(len(self.runs))]
+
+
+def generic_columns(symbols: Iterable[str], roles: str) -> Columns:
+    """Return columns on random numbers in place of a field, among which only identities hold."""
+    rng = np.random.default_rng(0)
+    names = sorted({"u", *symbols, *AXIS_ROLES})
+    return Columns({name: rng.uniform(0.2, 1.5, 32) for name in names}, roles)
 
 
 def _gap(runs: Sequence[np.ndarray]) -> float:
