@@ -8,6 +8,7 @@ import numpy as np
 
 from eqgpt_core import paper, surrogate
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
+from eqgpt_core.language.columns import highest_order
 from eqgpt_core.language.corpus import Entry, hold_out, load_corpus
 from eqgpt_core.language.generator import Generator, Recipe, pretrained
 from eqgpt_core.language.lexicon import Lexicon
@@ -16,6 +17,7 @@ from eqgpt_core.language.terms import Term, invert, multiply, parse_term, parse_
 from eqgpt_core.reward import least_squares
 from eqgpt_core.settings import FAST, ROBUST, Settings
 
+from ..language.printing import percent
 from ..language.told import knowledge_of
 from ..observations import Observations
 from ..plots.canvas import method_of
@@ -110,7 +112,8 @@ class Finding:
 
     def _why(self) -> str:
         if self.right or not self.truth:
-            return f"The coefficients are {self.error:.1%} off, on average." * (self.error >= 0)
+            known = self.case.equation and self.right
+            return f"The coefficients are {percent(self.error)} off, on average." if known else ""
         subject, reward = f"{self.whose.capitalize()} equation", self.truth["reward"]
         if reward is None:
             return f"{subject} can earn no reward on this surrogate."
@@ -134,7 +137,9 @@ def plainly(terms: Mapping[Term, float]) -> dict[Term, float]:
     )
     cancelled = {multiply(term, invert(common)): value for term, value in terms.items()}
     first = leading(sorted(cancelled, key=lambda term: not term))
-    order = sorted(cancelled, key=lambda term: (term != first, not term, len(term_text(term))))
+    order = sorted(
+        cancelled, key=lambda term: (term != first, not term, highest_order([term], "xyzt"))
+    )
     return {term: float(cancelled[term] / cancelled[first]) for term in order}
 
 

@@ -49,7 +49,7 @@ def draw_rewards(ax: Axes, rewards: np.ndarray, colour: str) -> None:
         ax.plot(range(1, len(row) + 1), row, ".-", color=colour, alpha=shade, label=str(number))
     ax.set(xlabel="rank", ylabel="reward", xticks=range(1, rewards.shape[-1] + 1))
     if rewards.size:
-        ax.legend(title="round", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
+        ax.legend(title="round", loc="best", ncols=5, handlelength=1, columnspacing=0.8)
 
 
 def _measure(result: Record) -> str:

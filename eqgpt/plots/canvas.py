@@ -23,7 +23,7 @@ SMALL = 7  # points: no text is smaller
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 INK, GREY, PALE = "#333333", "#999999", "#ececec"
-# A method has one colour in every figure. Other groups' methods are grey.
+# A method has one colour in every figure. Other groups' methods are black.
 PUBLISHED, REPAIRED, DEFAULT = "the paper's method", "the robust recipe", "our default"
 METHOD_COLOURS = {PUBLISHED: ORANGE, REPAIRED: GREEN, DEFAULT: BLUE}
 

@@ -72,7 +72,7 @@ def plot_profiles(
 ) -> Figure:
     """Draw each titled panel's named curves. The first is black, and `y` labels each panel."""
     figure = new_figure(PAGE, 1.25 * len(panels) + 0.7)
-    stack = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    stack = figure.subplots(len(panels), sharex=True, sharey=len(set(y)) == 1, squeeze=False)[:, 0]
     for ax, name, (title, curves) in zip(stack, y, panels.items(), strict=True):
         for (text, curve), colour in zip(curves.items(), (INK, *colours), strict=False):
             ax.plot(*curve, color=colour, label=text, lw=1.6 if colour == INK else 1.1)

@@ -14,6 +14,7 @@ from benchmarks import figures, pages
 from benchmarks.figure_changes import differences
 from benchmarks.figures import regenerate
 from eqgpt.experiments.drawn import numbers_of
+from eqgpt.experiments.notebook import save_figure
 from eqgpt.experiments.table_format import add_rows, read_table
 
 PARAMETERS = 'profile = "quick"\nseed = 4  # of nothing\nworkers = 2\noutput_dir = None'
@@ -105,6 +106,31 @@ def test_the_marks_of_a_live_search_may_change_places_but_not_their_spread():
     assert not list(differences(drawing([0, 1, 2], 0.5), drawing([2, 1, 0], 0.5)))
     assert list(differences(drawing([0, 1, 2], 0.5), drawing([4, 1, 0], 0.5)))
     assert list(differences(drawing([0, 1, 2], 0.03), drawing([2, 1, 0], 0.03)))
+
+
+def test_a_panel_that_turns_on_chance_does_not_loosen_the_others(tmp_path):
+    def drawing(*heights):
+        figure = Figure()
+        for panel, height in zip(figure.subplots(1, 2), heights, strict=True):
+            panel.bar([0], [height])
+            panel.set_ylim(0, 1)
+        figure.axes[0].set_gid("by chance")
+        save_figure(figure, "a", tmp_path, tolerance=0.1)
+        return json.loads((tmp_path / "a.json").read_text())
+
+    assert not list(differences(drawing(0.5, 0.5), drawing(0.8, 0.55)))
+    (change,) = differences(drawing(0.5, 0.5), drawing(0.8, 0.8))
+    assert "panel 2" in change and "10% is allowed" in change
+
+
+def test_a_notebook_keeps_its_outputs_but_not_papermills_cell(tmp_path):
+    assert not run(tmp_path, "print('found')\n6 * 7", store=True)
+    (path,) = tmp_path.glob("*.ipynb")
+    cells = nbformat.read(path, 4).cells
+    assert [cell.execution_count for cell in cells] == [1, 2]
+    printed, value = cells[1].outputs
+    assert (printed.text, value.data["text/plain"], value.execution_count) == ("found\n", "42", 2)
+    assert str(tmp_path) not in path.read_text() and "duration" not in path.read_text()
 
 
 def test_a_dead_kernel_does_not_stop_the_other_notebooks(tmp_path, monkeypatch, capsys):

@@ -5,14 +5,15 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from support import WRONG, make_up
 
 from benchmarks import searchers
 from eqgpt import InputError
-from eqgpt.experiments import CASES, ablations, peers, sindy, studies
+from eqgpt.experiments import CASES, ablations, claims, peers, sindy, studies
 from eqgpt.experiments.cases.case import as_grid
-from eqgpt.experiments.plots.studies import plot_tallies
+from eqgpt.experiments.plots.studies import plot_comparison, plot_tallies
 from eqgpt_core.language import parse_term
 
 
@@ -85,8 +86,13 @@ def test_the_comparison_shows_a_peer_that_is_ahead(tmp_path):
     tables = [make_up(tmp_path, [name], flawed) for name in names]
     methods = studies.by_method(*tables)
     assert studies.totals(methods).loc[0.25, "right"].tolist() == [11, 12, 12, 12, 12, 12]
-    axes = plot_tallies({"noisy": methods.loc[0.25]}, "", details=True).axes[0]
-    assert [text.get_text() for text in axes.texts[:2]] == ["0 of 3\n1 s", "3 of 3\n0.1%\n1 s"]
+    axes = plot_tallies({"noisy": methods.loc[0.25]}, "").axes[0]
+    assert [text.get_text() for text in axes.texts[:2]] == ["0 of 3", "3 of 3"]
+    rates = claims.rates(pd.concat(tables).query("noise > 0"), "method", "case")
+    axes = plot_comparison({"noisy": rates.drop(("sga", "wave"))}).axes[0]
+    counts = [text.get_text() for text in axes.texts]
+    assert counts == ["11 of 12", *["12 of 12"] * 4, "11 of 11"]
+    assert list(axes.collections[1].get_sizes()[:2]) == [0, 120]
     plt.close("all")
 
 

@@ -1,16 +1,12 @@
-"""Summaries and figures of made-up sweeps, in which a wrong or missing run must always count."""
+"""Summaries of made-up sweeps, in which a wrong or missing run must always count."""
 
-from collections import defaultdict
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import WRONG, make_up, mesh, observed
+from support import WRONG, make_up
 
 from eqgpt import InputError
 from eqgpt.experiments import protocols, running, summary
 from eqgpt.experiments.__main__ import main
-from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map
 from eqgpt.experiments.protocols import results
 
 FAILED = {"status": "failed", "failure": "ValueError: made up", "verdict": None} | WRONG
@@ -20,22 +16,14 @@ def flawed(cell):
     """KdV fails at 50% noise and at 1,000 points only; Burgers is wrong in one seed of three."""
     if cell["case"] == "kdv" and (cell["noise"] == 0.5 or cell["points"] == 1000):
         return [{}, WRONG, FAILED][cell["seed"]]
-    if cell["case"] == "allen_cahn" and cell["points"] == 500 and cell["noise"]:
-        return WRONG if cell["noise"] == 0.25 else None
     return WRONG if (cell["case"], cell["seed"]) == ("burgers", 0) else {}
 
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
-    folder, names = tmp_path_factory.mktemp("flawed"), ["clean", "noise", "points", "allen_cahn"]
+    folder, names = tmp_path_factory.mktemp("flawed"), ["clean", "noise", "points"]
     make_up(folder, names, flawed)
     return {name: results(name, folder) for name in names}
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def test_a_wrong_run_counts_as_an_infinite_error(tables):
@@ -57,12 +45,6 @@ def test_a_run_in_two_tables_counts_once(tables):
     once = summary.verdict_summary(tables["clean"])
     assert once[["count", "of"]].values.tolist() == [[1, 39], [38, 38], [76, 76]]
     assert summary.verdict_summary(tables["clean"], tables["clean"]).equals(once)
-
-
-def test_single_runs_stand_beside_the_truth_and_the_paper(tmp_path):
-    runs = summary.runs_summary(make_up(tmp_path, ["comparison"])).drop_duplicates("case")
-    runs = runs.set_index("case")
-    assert runs.loc["wave", ["truth", "paper_clean_error"]].tolist() == ["u_tt - u_xx", 0.004]
 
 
 def test_an_unfinished_sweep_is_not_right(tmp_path):
@@ -93,46 +75,6 @@ def test_a_damaged_table_does_not_pass_for_an_unfinished_one(tmp_path):
     (tmp_path / "default.csv").write_text("<<<<<<< HEAD\n")
     with pytest.raises(InputError, match="damaged"):
         results("clean", tmp_path)
-
-
-def drawn(tables, case):
-    """The marks of one row of Fig. 2: against noise, and against points."""
-    paper = summary.paper_figures().loc[[case]]
-    x, t = mesh(np.arange(6.0), np.arange(6.0))
-    fields = {case: (observed(x, t, x + t), "")}
-    figure = plot_canonical(fields, tables["noise"], tables["points"], paper)
-    marks = [defaultdict(lambda: np.zeros((0, 2))) for _ in range(2)]
-    for found, axes in zip(marks, figure.axes[1:3], strict=True):
-        for line in axes.lines:
-            found[line.get_label()] = np.vstack([found[line.get_label()], line.get_xydata()])
-    return marks
-
-
-def test_the_noise_figure_shows_every_run_beside_the_paper(tables):
-    kdv = drawn(tables, "kdv")[0]
-    assert len(kdv["runs"]) == 16
-    assert kdv["wrong"][:, 0].tolist() == [50, 50]
-    np.testing.assert_allclose(kdv["median"][:, 1], [0.1, 0.1, np.nan, 0.1, 0.1, 0.1])
-    np.testing.assert_allclose(kdv["paper"], [[0, 0.7], [75, 3.6]])
-
-
-def test_the_points_figure_shows_every_run_beside_the_paper(tables):
-    burgers = drawn(tables, "burgers")[1]
-    assert sorted(burgers["wrong"][:, 0]) == [100, 500, 1000, 2500, 5000, 10_000]
-    np.testing.assert_allclose(burgers["median"][:, 1], 0.15)
-    np.testing.assert_allclose(burgers["paper"], [[10_000, 1.4]])
-
-
-def test_the_map_tells_wrong_from_not_yet_run(tables):
-    axes = plot_map(tables["allen_cahn"], "Allen-Cahn").axes[0]
-    labels = {text.get_position(): text.get_text() for text in axes.texts}
-    assert labels[0, 0] == "0.1%\n3 of 3 right" and labels[1, 2] == "0 of 3 right"
-    assert len(labels) == 9 and labels[2, 2] == "not run"
-
-
-def test_a_sweep_that_has_not_begun_draws_no_run(tmp_path):
-    kdv = drawn({name: results(name, tmp_path) for name in ("noise", "points")}, "kdv")[0]
-    assert len(kdv["runs"]) == len(kdv["wrong"]) == 0
 
 
 def test_the_command_resumes_and_reports(tmp_path, capsys):

@@ -23,7 +23,7 @@ def plot_findings(
     rows: Sequence[Sequence[Finding]], fields: Sequence[Observations] | None = None
 ) -> Figure:
     """Draw a row for each case: its field if given, and then what each method found in it."""
-    figure = new_figure(_WIDTH, (1.75 if fields else 2.1) * len(rows) + 0.2)
+    figure = new_figure(_WIDTH, 2.05 * len(rows) + 0.2)
     for number, row in enumerate(figure.subfigures(len(rows), 1, squeeze=False).flat):
         first = rows[number][0]
         true = typeset(plainly(parse_terms(first.case.equation or "")), first.frame, 150)
@@ -34,7 +34,7 @@ def plot_findings(
             draw_field(left, fields[number])
         panels = row.subplots(1, len(rows[number]), squeeze=False)[0]
         for ax, finding in zip(panels, rows[number], strict=True):
-            _best_three(ax, finding, 46 if fields else 80)
+            _best_three(ax, finding, 52 if fields else 85)
     return figure
 
 
@@ -56,10 +56,14 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     across = {"transform": ax.get_yaxis_transform(), "va": "center"}
     for place, (name, reward) in enumerate(zip(names, rewards, strict=True)):
         ax.text(0.01, place, name, **across)
-        ax.text(1, place, f"{reward:.{3 if published else 2}f}", ha="right", size=SMALL, **across)
+        ax.text(
+            0.98, place, f"{reward:.{3 if published else 2}f}", ha="right", size=SMALL, **across
+        )
     found = typeset(plainly(finding.terms), finding.frame, width) if finding.terms else "nothing"
+    lines = found.splitlines()
+    found = "\n".join(lines[:2]) + " ..." * (len(lines) > 2)
     outcome = f"{'' if finding.right else 'not '}{finding.whose} terms"
     ax.set_title(f"{finding.method.capitalize()}: {outcome}\n{found}", loc="left", color=colour)
-    ax.set(xlim=(0, 1.15 if published else max([5, *rewards]) * 1.2), ylim=(3.5, -0.5), yticks=[])
+    ax.set(xlim=(0, 1.2 if published else max([5, *rewards]) * 1.2), ylim=(3.5, -0.5), yticks=[])
     ax.set_xlabel("reward (Eq. 1)" if published else "logarithmic reward", labelpad=1)
     ax.set_gid("by chance" if published else "")

@@ -51,7 +51,9 @@ def plot_nodes(
     first, *others = figure.subplots(1, 1 + len(nodes), sharex=True, sharey=True)
     scale = LogNorm(0.01, 10, clip=True)
     drawn = first.scatter(*points.T[:2], c=left_over, norm=scale, cmap="magma_r", **dots)
-    figure.colorbar(drawn, ax=first, location="left", label="over the typical $|u_{xx}|$", shrink=0.7)
+    figure.colorbar(
+        drawn, ax=first, location="left", label="over the typical $|u_{xx}|$", shrink=0.7
+    )
     first.set(title="What the true equation leaves", xlabel="$x$", ylabel="$y$", aspect=1)
     for ax, (title, at), colour in zip(others, nodes.items(), (ORANGE, GREEN), strict=False):
         ax.scatter(*points.T[:2], color="0.85", **dots)

@@ -5,12 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter
 
 from eqgpt_core.language.notation import Term
 
-from ...language.printing import term_latex
-from ...plots.canvas import INK, METHOD_COLOURS, ORANGE, PAGE, SMALL, listed, new_figure, styled
+from ...language.printing import percent, term_latex
+from ...plots.canvas import (
+    INK,
+    METHOD_COLOURS,
+    ORANGE,
+    PAGE,
+    PUBLISHED,
+    SMALL,
+    listed,
+    new_figure,
+    styled,
+)
 
 _COLOURS = ORANGE, INK, "#e69f00"  # the paper's method, and two that no method has
 
@@ -110,18 +120,20 @@ def _reward(elite: Mapping[tuple[Term, ...], float], terms: tuple[Term, ...]) ->
 
 
 @styled
-def plot_refinement(ratios: Mapping[str, np.ndarray], terms: Sequence[Term]) -> Figure:
-    """Show each method's coefficients over the true ones, (epochs + 1, terms), as its PINN runs."""
+def plot_refinement(errors: Mapping[str, np.ndarray]) -> Figure:
+    """Show each method's mean error of the coefficients, (epochs + 1,), as its PINN runs."""
     figure = new_figure(PAGE, 2.6)
-    panels = figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]
-    for number, (ax, term) in enumerate(zip(panels, terms, strict=True)):
-        for method, ratio in ratios.items():
-            error, colour = 100 * (ratio[:, number] - 1), METHOD_COLOURS[method]
-            course = uniform_filter1d(error, 25)  # each epoch takes other nodes
-            ax.plot(course, color=colour, alpha=0.6, label=f"the PINN of {method}")
-            ax.plot([0, len(error) - 1], error[[0, -1]], "o", color=colour, ms=6, mec="k")
-        ax.axhline(0, color="black", lw=0.8)
-        ax.set(title=f"The coefficient of {listed([term])}", xlabel="epoch")
-    panels[0].set_ylabel("error (%); dots: on all the meta-data")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    panels = figure.subplots(1, len(errors), sharey=True)
+    for ax, (method, error) in zip(panels, errors.items(), strict=True):
+        colour, course = METHOD_COLOURS[method], median_filter(100 * error, 41, mode="reflect")
+        ax.semilogy(course, color=colour, alpha=0.5, label="in training, on a few nodes")
+        ends = [0, len(error) - 1], 100 * error[[0, -1]]
+        ax.plot(*ends, "o", color=colour, ms=7, label="before and after, on all")
+        title = f"{method.capitalize()}: from {percent(error[0])} to {percent(error[-1])}"
+        ax.set(
+            title=title, xlabel="epoch", ylim=(0.01, 200), gid="by chance" * (method == PUBLISHED)
+        )
+        ax.legend(loc="lower left")
+    panels[0].set_ylabel("mean error of the coefficients (%)")
+    panels[0].yaxis.set_major_formatter("{x:g}")
     return figure

@@ -15,7 +15,7 @@ _SHARE = LinearSegmentedColormap.from_list("share", ["#f2f2f2", "#8fc4e8"])
 
 @styled
 def plot_tallies(panels: Mapping[str, pd.DataFrame], title: str) -> Figure:
-    """Draw how many runs of our default are right, for each summary indexed by (row, column)."""
+    """Draw how many runs are right, for each summary indexed by (row, column)."""
     shares = {name: _grid(each["right_runs"] / each["runs"]) for name, each in panels.items()}
     rows = next(iter(shares.values())).shape[0]
     figure = new_figure(PAGE, len(panels) * (0.21 * rows + 0.3) + 1)
@@ -47,11 +47,11 @@ def plot_comparison(panels: Mapping[str, pd.DataFrame]) -> Figure:
             colour = METHOD_COLOURS.get(method.lower(), INK)
             axes.scatter(x, y, 120 * own.notna(), "w", edgecolors=GREY, linewidths=0.5)
             axes.scatter(x, y, 120 * own.fillna(0), colour, linewidths=0)
-            count = f"{(own > 0.5).sum()} of {own.notna().sum()}"
+            count = f"{(own > 0.5).sum()} of {own.count()}" if own.count() else "not run"
             axes.text(len(own), row + 0.5, count, va="center", color=colour, weight="bold")
         _label(axes, share, name)
         axes.set_xlim(0, len(equations) + 1)
-    figure.suptitle("The filled area is the share of right runs; where nothing is drawn, none ran")
+    figure.suptitle("Fig. 3: the filled area is the share of right runs (no circle: not run)")
     return figure
 
 
