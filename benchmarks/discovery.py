@@ -3,8 +3,9 @@
     python -m benchmarks.discovery [GROUP...]
 
 Each stage shows its time, and the peak memory by its end. The group `line` also gives the ratios
-to the paper's method and to PySINDy. The groups `grids` and `series` run the scripts so named.
-The targets are for two idle cores. Exits 1 if a run fails or misses one. Linux and macOS.
+to the paper's method and to PySINDy. The groups `grids`, `series`, `recipes` and `reading` run the
+scripts so named. The targets are for two idle cores. Exits 1 if a run fails or misses one.
+Linux and macOS.
 """
 
 import argparse
@@ -184,7 +185,7 @@ def without_torch() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    known = [*GROUPS, "grids", "series"]
+    known = [*GROUPS, "grids", "series", "recipes", "reading"]
     parser.add_argument("groups", nargs="*", default=known, help=", ".join(known))
     names = parser.parse_args().groups
     if unknown := [name for name in names if name not in known]:

@@ -13,7 +13,7 @@ from eqgpt.experiments.protocols import RESULTS, results
 from eqgpt.experiments.summary import percent
 from eqgpt.storage import write_text
 
-from . import bank
+from . import bank, robust
 
 PAGES = ("README.md", "docs/results.md", "data/claims.md")
 _BLOCK = re.compile(r"(<!-- (\w+) -->\n\n).*?(\n<!-- end -->)", re.DOTALL)
@@ -23,10 +23,37 @@ _stored = cache(results)
 
 
 def _claims() -> pd.DataFrame:
-    made = claims.table().query("published != ''")
-    counts = made.groupby("figure", sort=False)["status"].value_counts().unstack(fill_value=0)
-    statuses = [claims.REPRODUCED, claims.LESS_EXACT, claims.MISSED, claims.PENDING]
-    return counts[[status for status in statuses if status in counts]]
+    counts = claims.tally().rename_axis(["data", "run"]).rename_axis(None, axis=1)
+    return counts.rename(columns=lambda s: s if s == claims.NOT_RUN else f"right in {s}")
+
+
+def _robust(bank: pd.DataFrame, *others: pd.DataFrame) -> pd.DataFrame:
+    conditions = claims.conditions().query("claimed and column == @claims.ROBUST")
+    mostly, published = conditions["status"].eq(claims.MOST), conditions["published_error"]
+    noisy = mostly[conditions["figure"] == "Fig. 2, noise"]
+    within = (mostly & (conditions["error"] <= published))[published.notna()]
+    identified = pd.concat([bank, *others]).query("verdict == 'identified'")
+    runs = others[0].query("noise > 0 and right")
+    checks = {
+        "the paper's conditions that are right in most runs": mostly,
+        "among them, the noisy ones of Fig. 2": noisy,
+        "published errors that ours does not exceed": within,
+        "right noisy runs in which the PINN lowers the error": runs["error"]
+        < runs["error_before_pinn"],
+        "other equations at 25% noise that are right in most runs": (
+            claims.rates(bank, "case")["status"] == claims.MOST
+        ),
+        "`identified` answers that are wrong": ~identified["right"],
+    }
+    counts = {name: f"{each.sum()} of {len(each)}" for name, each in checks.items()}
+    return pd.Series(counts).rename_axis("check").to_frame("count")
+
+
+def _robust_parts(table: pd.DataFrame) -> pd.DataFrame:
+    searches = table[table["without"] != robust.PINN]
+    rates = claims.rates(searches.replace({"without": {"": "nothing"}}), "without", "group")
+    right = _of(rates["right"], rates["runs"]).unstack(sort=False)
+    return right.rename(columns={"noise": "noisy", "bank": "other equations at 25% noise"})
 
 
 def _one_dimension(clean: pd.DataFrame, noise: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
@@ -127,6 +154,9 @@ def _grid_parts(table: pd.DataFrame) -> pd.DataFrame:
 TABLES = {
     "claims": (_claims, ()),
     "every_claim": (claims.table, ()),
+    "every_cause": (claims.causes, ()),
+    "robust": (_robust, ("robust_bank", "robust")),
+    "robust_parts": (_robust_parts, ("robust_parts",)),
     "one_dimension": (_one_dimension, _SWEEPS[:3]),
     "regions": (_regions, ("regions", "coupled", "runs")),
     "verdicts": (_verdicts, _SWEEPS),
@@ -165,13 +195,35 @@ def export(folder: Path, formats: Collection[str]) -> None:
 
 def _block(name: str) -> str:
     if name == "tally":
-        counts = _claims().drop(claims.FAST_SURROGATE).sum()
-        tally = "; ".join(f"{n} {status}" for status, n in counts.items() if n)
-        return f"By the authors' recipe, its {counts.sum()} claims stand so: {tally}.\n"
+        return _tally()
     frame = table(name)
     lines = [[n[0].upper() + n[1:] for n in frame], ["---"] * frame.shape[1], *frame.values]
     text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     return text + _EARLIER * any(_stored(each).attrs["earlier"] for each in TABLES[name][1])
+
+
+def _tally() -> str:
+    """Return the README's sentence on the paper's conditions."""
+    counts = claims.tally().loc[claims.PUBLISHED]
+
+    def told(column: str) -> str:
+        most, some, none, missing = counts.loc[column]
+        rest = f", with {missing} not run" if missing else ""
+        return f"{most} are right in most runs, {some} in some and {none} in none{rest}"
+
+    conditions = claims.conditions().query("claimed and column == @claims.TEXT")
+    conditions = conditions[conditions["data"] == claims.PUBLISHED]
+    capped = sum(claims.EARLIER in savings for savings in conditions["savings"])
+    steps = f", and in {capped} of them a surrogate of {claims.EARLIER} in place of 50,000" * bool(
+        capped
+    )
+    return (
+        f"- **As the paper's text says,** of its {len(conditions)} conditions on published data "
+        f"{told(claims.TEXT)}; that is with a far smaller generator than the authors', batches "
+        f"on the large data sets{steps}.\n"
+        f"- **As its scripts do,** with the answer left in the corpus, {told(claims.SCRIPTS)}.\n"
+        f"- **By our robust recipe,** {told(claims.ROBUST)}.\n"
+    )
 
 
 def _of(counts: pd.Series, totals: pd.Series) -> pd.Series:

@@ -20,7 +20,7 @@ from eqgpt_core.language.terms import Term
 
 from .bank import PROBLEMS
 
-COUNTS = "the transformer"
+COUNTS, PINN = "the transformer", "the logarithmic PINN"
 _NO_PINN = "pinn_epochs=0"
 # Each change, and the options that take it out.
 CHANGES = {
@@ -106,7 +106,7 @@ def ablation_cells() -> list[Cell]:
         for cell in planned
         for change, options in CHANGES.items()
     ] + [
-        cell | usual | {"without": "the logarithmic PINN", "options": _PUBLISHED_PINN}
+        cell | usual | {"without": PINN, "options": _PUBLISHED_PINN}
         for cell in planned
         if cell["group"] == "noise"
     ]
