@@ -10,6 +10,7 @@ import numpy as np
 from eqgpt_core.language.terms import parse_terms
 
 from ..language.calculus import monomials
+from ..records.record import weights
 from ..result import Result
 from .cases import CASES, two_phase
 from .cases.coupled import SCHRODINGER, wave_groups
@@ -24,17 +25,6 @@ EQUATIONS = {"water": two_phase.EQUATIONS["Kw"], "oil": two_phase.EQUATIONS["Ko"
 EQUATIONS |= {f"schrodinger_{name}": equation for name, equation in SCHRODINGER.items()}
 
 _default = partial(run, method="default", progress=False)
-
-
-def joint(count: int, seed: int = 0) -> tuple[Result, np.ndarray, np.ndarray]:
-    """Find the equation of simulated wave groups at 10% noise.
-
-    Return the result, and each run's found and true C1, C2 and C3.
-    """
-    result = _default(wave_groups(count), noise=0.1, points=10_000, seed=seed)
-    found = [{each.term: each.coefficient for each in one} for one in result.runs or [result.terms]]
-    table = [[each.get(term, np.nan) for term in TERMS[1:]] for each in found]
-    return result, np.array(table), np.array(list(map(simulated_coefficients, range(count))))
 
 
 def largest_error(result: Result, equation: str) -> float:
@@ -54,9 +44,12 @@ def run_coupled(cell: Cell) -> Row:
 
 
 def run_joint(cell: Cell) -> Row:
-    """Find one equation for twelve wave groups."""
-    result, found, true = joint(12, cell["seed"])
-    return _row(result, abs(found / true - 1).max() if len(result.terms) == len(TERMS) else np.nan)
+    """Find one equation for twelve simulated wave groups, at 10% noise."""
+    result = _default(wave_groups(12), noise=0.1, points=10_000, seed=cell["seed"])
+    runs = [weights(each) for each in result.runs or [result.terms]]
+    found = np.array([[each.get(term, np.nan) for term in TERMS[1:]] for each in runs])
+    errors = abs(found / list(map(simulated_coefficients, range(12))) - 1)
+    return _row(result, errors.max() if len(result.terms) == len(TERMS) else np.nan)
 
 
 def run_forward(cell: Cell) -> Row:

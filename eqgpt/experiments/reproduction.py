@@ -8,7 +8,7 @@ import numpy as np
 
 from eqgpt_core import paper, surrogate
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
-from eqgpt_core.language.columns import highest_order
+from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.corpus import Entry, hold_out, load_corpus
 from eqgpt_core.language.generator import Generator, Recipe, pretrained
 from eqgpt_core.language.lexicon import Lexicon
@@ -137,9 +137,8 @@ def plainly(terms: Mapping[Term, float]) -> dict[Term, float]:
     )
     cancelled = {multiply(term, invert(common)): value for term, value in terms.items()}
     first = leading(sorted(cancelled, key=lambda term: not term))
-    order = sorted(
-        cancelled, key=lambda term: (term != first, not term, highest_order([term], "xyzt"))
-    )
+    orders = {t: max(map(len, jet_symbols([t], "xyzt")), default=np.inf) for t in cancelled}
+    order = sorted(cancelled, key=lambda term: (term != first, orders[term]))
     return {term: float(cancelled[term] / cancelled[first]) for term in order}
 
 

@@ -88,7 +88,7 @@ def test_a_lessons_corpus_has_none_of_its_targets():
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    """KdV is right in two searches of five; the robust recipe always is; the scripts have not run."""
+    """KdV is right in two searches of five; the robust recipe always; the scripts have not run."""
     folder = tmp_path_factory.mktemp("stored")
     make_up(
         folder, ["paper_clean"], lambda c: WRONG if c["case"] == "kdv" and c["search"] > 1 else {}

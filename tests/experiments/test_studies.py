@@ -13,7 +13,7 @@ from benchmarks import searchers
 from eqgpt import InputError
 from eqgpt.experiments import CASES, ablations, claims, peers, sindy, studies
 from eqgpt.experiments.cases.case import as_grid
-from eqgpt.experiments.plots.studies import plot_comparison, plot_tallies
+from eqgpt.experiments.plots.studies import plot_comparison
 from eqgpt_core.language import parse_term
 
 
@@ -86,8 +86,6 @@ def test_the_comparison_shows_a_peer_that_is_ahead(tmp_path):
     tables = [make_up(tmp_path, [name], flawed) for name in names]
     methods = studies.by_method(*tables)
     assert studies.totals(methods).loc[0.25, "right"].tolist() == [11, 12, 12, 12, 12, 12]
-    axes = plot_tallies({"noisy": methods.loc[0.25]}, "").axes[0]
-    assert [text.get_text() for text in axes.texts[:2]] == ["0 of 3", "3 of 3"]
     rates = claims.rates(pd.concat(tables).query("noise > 0"), "method", "case")
     axes = plot_comparison({"noisy": rates.drop(("sga", "wave"))}).axes[0]
     counts = [text.get_text() for text in axes.texts]

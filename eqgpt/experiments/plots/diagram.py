@@ -46,8 +46,8 @@ def plot_method() -> Figure:
         arrow |= {"connectionstyle": f"arc3,rad={0.4 * (turns and end != 'PINN')}"}
         ax.annotate("", last.get_position(), first.get_position(), arrowprops=arrow)
     ax.text(2.85, 1.85, "fine-tuning", style="italic")
-    for y, text in (2.48, "What science knows"), (0.48, "What the data says"):
-        ax.text(-0.4, y, text, size=9, color="0.35")
+    for height, text in (2.48, "What science knows"), (0.48, "What the data says"):
+        ax.text(-0.4, height, text, size=9, color="0.35")
     ax.set(xlim=(-0.45, 4.45), ylim=(-0.4, 2.6))
     ax.set_axis_off()
     return figure

@@ -1,6 +1,7 @@
 """What searches found: the true equation, the found one, and the best three structures."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,7 +54,7 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
         unseen = finding.truth["cause"] == NEVER_DRAWN
         names.append(f"{finding.whose} terms" + ", which would have won" * unseen)
         rewards.append(finding.truth["reward"])
-    across = {"transform": ax.get_yaxis_transform(), "va": "center"}
+    across: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "center"}
     for place, (name, reward) in enumerate(zip(names, rewards, strict=True)):
         ax.text(0.01, place, name, **across)
         ax.text(

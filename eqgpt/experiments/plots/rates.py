@@ -78,8 +78,8 @@ def plot_conditions(panels: Mapping[str, pd.DataFrame], tally: pd.DataFrame) -> 
     """
     figure = new_figure(9.6, 5.9)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[9, 8]).flat
-    *grids, counts = above.subplots(), *below.subplots(1, 3, width_ratios=[5.2, 1, 4.2])
-    for ax, (title, table) in zip(grids, panels.items(), strict=True):
+    plane, apart, counts = below.subplots(1, 3, width_ratios=[5.2, 1, 4.2])
+    for ax, (title, table) in zip((above.subplots(), plane, apart), panels.items(), strict=True):
         _marks(ax, table)
         ax.set_title(title, loc="left", weight="bold")
     _counts(counts, tally)
