@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,15 @@ from eqgpt_core.language.corpus import Entry, hold_out, load_corpus
 from eqgpt_core.language.generator import Generator, Recipe, pretrained
 from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.notation import equation_text, term_text
-from eqgpt_core.language.terms import Term, invert, multiply, parse_term, parse_terms, renamed
+from eqgpt_core.language.terms import (
+    Term,
+    expansion,
+    invert,
+    multiply,
+    parse_term,
+    parse_terms,
+    renamed,
+)
 from eqgpt_core.reward import least_squares
 from eqgpt_core.settings import FAST, ROBUST, Settings
 
@@ -29,6 +38,7 @@ from .scoring import error_of, leading
 # The fast recipe of `run` keeps the authors' generator and the length of their PINN. A lesson
 # shortens those too.
 _BRIEF = {name: value for name, value in vars(FAST).items() if name.startswith("generator_")}
+_LAPLACIAN = parse_term("Laplace(u)")
 
 
 def settings_of(
@@ -96,19 +106,24 @@ class Finding:
 
     @property
     def headline(self) -> str:
-        """Return the terms alone, which do not turn on a processor's rounding as the numbers do."""
-        terms = ", ".join(sorted(term_text(term, self.frame) for term in self.terms)) or "nothing"
+        """Return the terms alone, which do not turn on a processor's rounding as the numbers do.
+
+        A Laplacian is written out, since its two spellings earn nearly the same.
+        """
+        parts = (expansion(t, self.frame.roles) if t == _LAPLACIAN else [t] for t in self.terms)
+        terms = ", ".join(sorted(term_text(t, self.frame) for t in chain(*parts))) or "nothing"
         outcome = f"{'' if self.right else 'NOT '}{self.whose} terms"
         return f"{self.case.title}, by {self.method}: {terms} ({outcome})"
 
     def __str__(self) -> str:
+        """Return both equations, and the error or the cause of the miss."""
         true = plainly(parse_terms(self.case.equation)) if self.case.equation else {}
         rows = {f"{self.whose} equation": true, "found": plainly(self.terms)}
         lines = [
             f"{name + ':':22}{equation_text(terms, self.frame) if terms else 'none'}"
             for name, terms in rows.items()
         ]
-        return "\n  ".join([self.headline, *lines, self._why()]).rstrip()
+        return "\n".join([*lines, self._why()]).rstrip()
 
     def _why(self) -> str:
         if self.right or not self.truth:
@@ -121,7 +136,7 @@ class Finding:
             how = "not sampled with its best left side" if self.truth["drawn"] else "never sampled"
             return f"{subject} would have won ({reward:.3f}), but was {how}."
         twin = " A nearly equal term took the place of one of its own."
-        ranking = f"{subject} earns {reward:.3f}, which is place {self.truth['rank']}."
+        ranking = f"{subject} earns {reward:.3f}, and comes in place {self.truth['rank']}."
         return ranking + twin * (self.truth["cause"] == misses.NEAR_TWIN)
 
 
@@ -138,7 +153,7 @@ def plainly(terms: Mapping[Term, float]) -> dict[Term, float]:
     cancelled = {multiply(term, invert(common)): value for term, value in terms.items()}
     first = leading(sorted(cancelled, key=lambda term: not term))
     orders = {t: max(map(len, jet_symbols([t], "xyzt")), default=np.inf) for t in cancelled}
-    order = sorted(cancelled, key=lambda term: (term != first, orders[term]))
+    order = sorted(cancelled, key=lambda term: (term != first, orders[term], term))
     return {term: float(cancelled[term] / cancelled[first]) for term in order}
 
 

@@ -44,8 +44,8 @@ def test_an_equation_is_shown_with_its_time_derivative_first_and_no_common_facto
 
 
 def test_a_right_equation_is_told_with_its_error():
-    text = str(finding("2*u_t + 1.76*u*u_x - 0.12*u_xx"))
-    assert "u*u_x, u_t, u_xx (the true terms)" in text and "are 5% off" in text
+    found = finding("2*u_t + 1.76*u*u_x - 0.12*u_xx")
+    assert "u*u_x, u_t, u_xx (the true terms)" in found.headline and "are 5% off" in str(found)
 
 
 @pytest.mark.parametrize(
@@ -53,15 +53,15 @@ def test_a_right_equation_is_told_with_its_error():
     [
         ({"cause": misses.NEVER_DRAWN}, "would have won (0.932), but was never sampled."),
         ({"cause": misses.NEVER_DRAWN, "drawn": True}, "not sampled with its best left side."),
-        ({"cause": misses.OUTSCORED, "rank": 4}, "earns 0.932, which is place 4."),
+        ({"cause": misses.OUTSCORED, "rank": 4}, "earns 0.932, and comes in place 4."),
         ({"cause": misses.NEAR_TWIN, "rank": 2}, "took the place of one of its own."),
         ({"cause": misses.OUTSCORED, "reward": None}, "can earn no reward on this surrogate."),
     ],
 )
 def test_a_miss_is_told_with_the_truth_and_its_cause(truth, why):
-    text = str(finding("u_t + u_x", **truth))
-    assert "(NOT the true terms)" in text and "u_t + 0.8 u u_x - 0.06 u_xx = 0" in text
-    assert text.endswith(why)
+    found = finding("u_t + u_x", **truth)
+    assert "(NOT the true terms)" in found.headline and str(found).endswith(why)
+    assert "u_t + 0.8 u u_x - 0.06 u_xx = 0" in str(found)
 
 
 def test_the_tanks_equation_is_never_called_true():
@@ -114,4 +114,4 @@ def test_the_overview_has_a_mark_for_every_cell_and_the_tally(stored):
     marks = [(line.get_marker(), line.get_fillstyle()) for line in figure.axes[0].lines]
     assert marks == [("s", "bottom"), ("x", "full"), ("s", "full")]
     counts = [text.get_text() for text in figure.axes[-1].texts[:3]]
-    assert counts == ["9 of 10; 80 not run", "0 of 0; 90 not run", "90 of 90"]
+    assert counts == ["9 of 10; 80 not run", "90 not run", "90 of 90"]

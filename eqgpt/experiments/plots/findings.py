@@ -51,8 +51,8 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     ax.barh(np.arange(len(names)), rewards, 0.85, color=colour, alpha=0.3)
     if not finding.right and finding.truth["reward"] is not None:
         ax.barh(len(names), finding.truth["reward"], 0.85, fill=False, ec=colour, lw=0.7)
-        unseen = finding.truth["cause"] == NEVER_DRAWN
-        names.append(f"{finding.whose} terms" + ", which would have won" * unseen)
+        how = " (best left side)" if finding.truth["drawn"] else " (never sampled)"
+        names.append(f"{finding.whose} terms" + how * (finding.truth["cause"] == NEVER_DRAWN))
         rewards.append(finding.truth["reward"])
     across: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "center"}
     for place, (name, reward) in enumerate(zip(names, rewards, strict=True)):
@@ -61,10 +61,11 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
             0.98, place, f"{reward:.{3 if published else 2}f}", ha="right", size=SMALL, **across
         )
     found = typeset(plainly(finding.terms), finding.frame, width) if finding.terms else "nothing"
-    lines = found.splitlines()
+    lines, outcome = found.splitlines(), f"{'' if finding.right else 'not '}{finding.whose} terms"
     found = "\n".join(lines[:2]) + " ..." * (len(lines) > 2)
-    outcome = f"{'' if finding.right else 'not '}{finding.whose} terms"
-    ax.set_title(f"{finding.method.capitalize()}: {outcome}\n{found}", loc="left", color=colour)
-    ax.set(xlim=(0, 1.2 if published else max([5, *rewards]) * 1.2), ylim=(3.5, -0.5), yticks=[])
+    ax.annotate(found, (0, 1), (0, 3), "axes fraction", "offset points", va="bottom", color=colour)
+    title = f"{finding.method.capitalize()}: {outcome}"
+    ax.set_title(title, loc="left", color=colour, pad=7 + 12 * len(lines[:2]))
+    ax.set(xlim=(0, 1.18 if published else max([5, *rewards]) * 1.2), ylim=(3.5, -0.5), yticks=[])
     ax.set_xlabel("reward (Eq. 1)" if published else "logarithmic reward", labelpad=1)
     ax.set_gid("by chance" if published else "")

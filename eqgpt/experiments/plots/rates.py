@@ -78,10 +78,12 @@ def plot_conditions(panels: Mapping[str, pd.DataFrame], tally: pd.DataFrame) -> 
     """
     figure = new_figure(9.6, 5.9)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[9, 8]).flat
-    plane, apart, counts = below.subplots(1, 3, width_ratios=[5.2, 1, 4.2])
+    plane, apart, counts = below.subplots(
+        1, 3, width_ratios=[5.2, 1, 4.2], gridspec_kw={"wspace": 0.08}
+    )
     for ax, (title, table) in zip((above.subplots(), plane, apart), panels.items(), strict=True):
         _marks(ax, table)
-        ax.set_title(title, loc="left", weight="bold")
+        ax.set_title(title, loc="right" if ax is apart else "left", weight="bold")
     _counts(counts, tally)
     handles = [_key(name, color=_COLOURS[column]) for column, name in _NAMES.items()]
     handles += [_key(f"right in {s} of the runs", fillstyle=fill) for s, fill in _FILLS.items()]
@@ -113,8 +115,11 @@ def _counts(ax: Axes, tally: pd.DataFrame) -> None:
     for place, ((_, column), row) in enumerate(tally.iterrows()):
         y, ran = place + place // len(claims.COLUMNS), row.sum() - row[claims.NOT_RUN]
         ax.barh(y, [ran, row[claims.MOST]], color=[PALE, _COLOURS[column]])
-        rest = f"; {row[claims.NOT_RUN]} not run" * bool(row[claims.NOT_RUN])
-        ax.text(ran + 1, y, f"{row[claims.MOST]} of {ran}{rest}", va="center")
+        parts = {
+            f"{row[claims.MOST]} of {ran}": ran,
+            f"{row[claims.NOT_RUN]} not run": row[claims.NOT_RUN],
+        }
+        ax.text(ran + 1, y, "; ".join(filter(parts.get, parts)), va="center")
     for number, data in enumerate(tally.index.unique(0)):
         ax.text(0, 4 * number - 0.9, f"on {data}", va="center")
     ax.set(xlim=(0, 1.45 * tally.sum(axis=1).max()), ylim=(6.8, -1.5))
