@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.samples import MIN_POINTS
@@ -17,11 +18,11 @@ from .common_units import in_common_units
 from .formats import read_file
 from .layout import Axes
 from .names import Request, split_names
-from .objects import to_variables
+from .objects import as_variable, to_variables
 from .runs import MAX_RUNS
 from .selecting import Missing, conditions, named_marks, rows_where
 from .steps import arrange
-from .variables import Stored, Variables, listing, numbers, shape_of, stored
+from .variables import Variables, listing, numbers, role_of, variable
 
 Names = str | Sequence[str] | None
 Grid = Mapping[str, Any] | None
@@ -97,7 +98,9 @@ def array_names(
     request = _request(coords, None, time, grid, runs)[0]
     with _opened(source, request) as variables:
         known = {*request.coords, *request.grid, time, runs}
-        return [n for n, v in variables.items() if shape_of(v) and not v.label and n not in known]
+        return [
+            n for n, v in variables.items() if v.ndim and role_of(v) != "label" and n not in known
+        ]
 
 
 def describe(
@@ -156,17 +159,17 @@ def names_in(names: Names, option: str) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
-def _axis(name: str, source: Any) -> Stored | slice:
+def _axis(name: str, source: Any) -> Variable | slice:
     """Return a vector, or a slice that holds the two ends of an evenly spaced axis."""
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
         with _opened(source, Request(grid=(name,))) as variables:
-            source = numbers(name, stored(variables.get("u"))).copy()
-    vector = numbers(name, stored(source))
+            source = numbers(name, variables["u"] if "u" in variables else variable(np.nan)).copy()
+    vector = numbers(name, as_variable(name, source, Request())).squeeze()
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
-    return slice(*vector) if len(vector) == 2 else stored(vector)
+    return slice(*vector) if len(vector) == 2 else variable(vector)
 
 
 def input_files(data: Any, grid: Grid, *others: object) -> tuple[Path, ...]:

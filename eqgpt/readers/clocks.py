@@ -1,15 +1,15 @@
 """Times that are not what they seem: a clock's digits, a change of the clocks, serial dates."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_time_unit
 from .names import Request, is_time, unit_of
-from .variables import Stored, Variables, numbers_if_any, shape_of, stored, unreadable
+from .variables import Variables, described, elapsed, numbers_if_any, unreadable
 
 _DATE = re.compile(r"date([-_ /]?time)?", re.I)
 _DAY_ZERO, _LIKELY_DAYS = np.datetime64("1899-12-30"), (25_569, 73_051)  # from 1970 to 2100
@@ -22,11 +22,12 @@ def with_serial_dates(variables: Variables, request: Request) -> Variables:
 
     Under another name for time the same numbers could be seconds, so they only get a note.
     """
-    times = [n for n, v in variables.items() if (is_time(n) or _DATE.fullmatch(n)) and not v.clock]
+    clocks = [name for name, value in variables.items() if value.attrs.get("clock")]
+    times = [n for n in variables if (is_time(n) or _DATE.fullmatch(n)) and n not in clocks]
     if len(times) != 1 or request.is_runs(times[0]) or (request.grid and not request.gathers):
         return variables
     name, value = times[0], variables[times[0]]
-    is_plain = len(shape_of(value)) == 1 and not is_time_unit(unit_of(name, value))
+    is_plain = value.ndim == 1 and not is_time_unit(unit_of(name, value))
     days = numbers_if_any(name, value) if is_plain else np.empty(0)
     if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
         return variables
@@ -35,20 +36,20 @@ def with_serial_dates(variables: Variables, request: Request) -> Variables:
             f"{name!r} may count a spreadsheet's days, or seconds; save it as dates, like "
             f"2024-03-01 12:30:00, or give it a unit, as in '{name} (s)'"
         )
-        return variables | {name: replace(value, load=unreadable(cause, value.shape).load)}
-    if not _DATE.fullmatch(name) or any(other.clock for other in variables.values()):
+        return variables | {name: described(unreadable(cause, value.shape), value.dims)}
+    if not _DATE.fullmatch(name) or clocks:
         request.notes.append(
             f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
             "if so, save them as dates, like 2024-03-01 12:30:00"
         )
         return variables
-    dates = stored(_DAY_ZERO + np.round(days * 86_400_000).astype("m8[ms]").reshape(value.shape))
-    return variables | {name: replace(dates, dims=value.dims)}
+    dates = elapsed(_DAY_ZERO + np.round(days * 86_400_000).astype("m8[ms]"))
+    return variables | {name: described(dates, value.dims)}
 
 
-def check_time(name: str, value: Stored, times: np.ndarray) -> None:
+def check_time(name: str, value: Variable, times: np.ndarray) -> None:
     """Refuse an axis of time whose numbers do not advance as time did."""
-    if value.origin is not None and (when := _changed(times, value.origin)):
+    if (origin := value.attrs.get("origin")) is not None and (when := _changed(times, origin)):
         raise InputError(
             f"{name!r} skips or repeats an hour after {when}, as if the clocks were changed; give "
             "each time its offset, such as +01:00, or +00:00 if they were not"

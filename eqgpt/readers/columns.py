@@ -2,19 +2,19 @@
 
 import datetime
 import re
-from dataclasses import replace
 from functools import cache, partial, reduce
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 
 from . import cells as text
 from .names import Request
-from .variables import Stored, elapsed, stored, unreadable
+from .variables import deferred, described, elapsed, unreadable, variable
 
 _ORDERS = ["%Y-%m-%d", "%d-%b-%Y", "%d-%b-%y", "%d-%m-%Y", "%d-%m-%y"]
 _UNDOTTED_ORDERS = ["%m-%d-%Y", "%m-%d-%y", "%y-%m-%d"]  # with dots, the month is never first
@@ -22,7 +22,7 @@ _TIMES = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p"
 _ZONED = r":.*(?:Z|UTC|[-+]\d\d(?::?\d\d)?)$"
 
 
-def column_of(name: str, cells: Any, request: Request, comma: bool = False) -> Stored:
+def column_of(name: str, cells: Any, request: Request, comma: bool = False) -> Variable:
     """Read a vector, or a Series whose index is the lines of a file."""
     cells = pd.Series(cells, getattr(cells, "index", range(1, len(cells) + 1)))
     if isinstance(cells.dtype, pd.ArrowDtype):
@@ -32,13 +32,13 @@ def column_of(name: str, cells: Any, request: Request, comma: bool = False) -> S
     if cells.dtype.kind == "M":
         return elapsed(cells.to_numpy(f"M8[{cells.dt.unit}]"), is_local=cells.dt.tz is None)
     if cells.dtype.kind in "biuf":  # pandas' own missing value is no float
-        return stored(cells.to_numpy(float, na_value=np.nan))
+        return variable(cells.to_numpy(float, na_value=np.nan))
     if cells.dtype.kind in "mc":
-        return stored(cells.to_numpy())
+        return (elapsed if cells.dtype.kind == "m" else variable)(cells.to_numpy())
     return _of_objects(name, cells, request, comma)
 
 
-def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> Stored:
+def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> Variable:
     named = [mark for marks in request.missing.values() for mark in marks if isinstance(mark, str)]
     absent = [""] if request.is_runs(name) else [*text.MISSING, *named]  # a run may be called NA
     tidy = cache(partial(_tidy, cells, absent))
@@ -49,18 +49,18 @@ def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> S
     if request.is_runs(name) or (
         is_wordy and not (request.is_field(name) or request.is_coord(name))
     ):
-        return Stored(cells.shape, cache(lambda: _words(tidy())), label=True)
+        return deferred(cells.shape, lambda: _words(tidy()), role="label")
     if isinstance(first, datetime.timedelta):
-        return stored(pd.to_timedelta(tidy()).to_numpy())
+        return elapsed(pd.to_timedelta(tidy()).to_numpy())
     if hasattr(first, "calendar"):  # the dates of climate models
-        steps = stored(pd.to_timedelta(tidy() - (origin := tidy().dropna().min())).to_numpy())
-        return replace(steps, clock=f"seconds since {origin}")
+        steps = elapsed(pd.to_timedelta(tidy() - (origin := tidy().dropna().min())).to_numpy())
+        return described(steps, clock=f"seconds since {origin}")
     if kinds[:1] != [text.MOMENT]:
-        return Stored(cells.shape, cache(lambda: _numbers(name, tidy().astype(object), comma)))
+        return deferred(cells.shape, lambda: _numbers(name, tidy().astype(object), comma))
     try:
         return _times(tidy().astype("str"))
     except InputError as error:  # it matters only if the column is used
-        return replace(unreadable(str(error), cells.shape), clock="seconds")
+        return unreadable(str(error), cells.shape, role="time", clock="seconds")
 
 
 def _tidy(cells: pd.Series, absent: list[str]) -> pd.Series:
@@ -95,7 +95,7 @@ def _numbers(name: str, cells: pd.Series, comma: bool) -> np.ndarray:
         raise InputError(f"{name!r} is not an array of numbers: {error}{hint}") from None
 
 
-def _times(cells: pd.Series) -> Stored:
+def _times(cells: pd.Series) -> Variable:
     """Read dates as seconds since the earliest, and clock times as seconds since 00:00:00."""
     known = cells.dropna()
     first = known.iloc[0]
@@ -111,7 +111,7 @@ def _times(cells: pd.Series) -> Stored:
         times = pd.to_timedelta(cells.str.replace(",", "."))
         if times.max().days < 1 and times.sort_values().diff().max() > pd.Timedelta(hours=12):
             raise InputError("its clock times seem to pass midnight; write the date with each")
-        return stored(times.to_numpy())
+        return elapsed(times.to_numpy())
     if known.str.contains(_ZONED).nunique() > 1:
         raise InputError("only some of its times have a time zone; give it for all or for none")
     if zone := re.search(r":.*\d ?(?!UTC|[AP]M)([A-Z]{3,5})$", first):

@@ -1,14 +1,15 @@
 """Columns that say which rows are valid, as those of PIV systems and eye trackers do."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 
 from .names import Request, without_unit
-from .variables import Stored, Variables, loaded, numbers_if_any, shape_of
+from .variables import Variables, described, loaded, numbers_if_any, role_of, variable
 
 # These names can only mean validity. The others may as well be conditions of the experiment.
 _VALID, _INVALID = {"valid", "ok", "usable", "chc"}, {"invalid", "outlier", "spurious"}
@@ -20,46 +21,41 @@ _TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n":
 _MOST_CODES = 16
 
 
-def is_flag(name: str) -> bool:
-    return bool(_words(name) & _FLAGS)
-
-
-def flags_in(variables: Variables, request: Request) -> Variables:
-    """Return the variables that are named like flags, hold a few codes, and are not asked for."""
-    return {
-        name: replace(value, label=True)
+def with_flags(variables: Variables, request: Request) -> Variables:
+    """Mark the variables that are named like flags, hold a few codes, and are not asked for."""
+    return variables | {
+        name: described(value, role="label", is_flag=True)
         for name, value in variables.items()
-        if is_flag(name) and shape_of(value) and not value.clock
+        if _words(name) & _FLAGS and value.ndim and role_of(value) != "time"
         if not (request.is_axis(name) or request.is_field(name))
         if len(codes := np.unique(numbers_if_any(name, value))) <= _MOST_CODES
         if not (codes % 1 > 0).any()
     }
 
 
-def invalid_points(
-    flags: Variables, field: Stored, names: list[str], request: Request
-) -> np.ndarray:
-    """Return where the flags of the whole row, or of the fields with these `names`, say invalid."""
-    invalid = np.zeros(shape_of(field), bool)
-    known = _FLAGS.union(_FILLERS, *map(_words, names))
-    for name in (name for name in flags if _words(name) <= known and name not in request.where):
-        fits = (shape_of(flags[name]), flags[name].dims) == (invalid.shape, field.dims)
+def invalid_points(variables: Variables, fields: Variables, request: Request) -> Variable:
+    """Return where the flags of the whole row, or those of these `fields`, say invalid."""
+    invalid, field = variable(False), next(iter(fields.values()))
+    own = [*fields, *request.renamed.values(), *(v.attrs["whole"] for v in fields.values())]
+    known = _FLAGS.union(_FILLERS, *map(_words, own))
+    for name, flag in variables.items():
+        if not (flag.attrs.get("is_flag") and _words(name) <= known) or name in request.where:
+            continue
         # Makers differ on whether a validity of 0 is good or bad, but not on the word "invalid".
-        is_worded = "validity" in _words(name) and not numbers_if_any(name, flags[name]).size
-        if not (fits and (is_worded or _words(name) & (_VALID | _INVALID))):
-            _check_unfilled(name, flags[name], field)
+        is_worded = "validity" in _words(name) and not numbers_if_any(name, flag).size
+        if not (is_worded or _words(name) & (_VALID | _INVALID)):
+            _check_unfilled(name, numbers_if_any(name, flag), field.values.ravel())
             request.notes.append(f"{name!r} may flag rows, but all were used; --where can choose")
-        elif (own := _says_invalid(name, flags[name])).all():
+        elif (says := _says_invalid(name, flag)).all():
             raise InputError(f"{name!r} calls every point invalid; rename it, if it is no flag")
-        elif own.any():
-            request.notes.append(f"{own.sum()} points are missing, as {name!r} says")
-            invalid |= own.reshape(invalid.shape)
+        elif count := int(says.sum()) * field.size // says.size:
+            request.notes.append(f"{count} points are missing, as {name!r} says")
+            invalid = invalid | says
     return invalid
 
 
-def _check_unfilled(name: str, flag: Stored, field: Stored) -> None:
+def _check_unfilled(name: str, codes: np.ndarray, values: np.ndarray) -> None:
     """Refuse a field that is zero wherever a flag has one of its codes, as masked vectors are."""
-    codes, values = numbers_if_any(name, flag), numbers_if_any(name, field)
     for code in np.unique(codes) if len(codes) == len(values) and values.any() else ():
         if (codes == code).sum() > 2 and not values[codes == code].any():
             raise InputError(
@@ -69,14 +65,12 @@ def _check_unfilled(name: str, flag: Stored, field: Stored) -> None:
             )
 
 
-def _says_invalid(name: str, flag: Stored) -> np.ndarray:
-    from pandas import Series, to_numeric
-
-    words, cells = _words(name), Series(np.ravel(loaded(name, flag))).astype(str).str.lower()
-    truth = to_numeric(cells.map(lambda cell: _TRUTH.get(cell, cell)), errors="coerce")
+def _says_invalid(name: str, flag: Variable) -> Variable:
+    words, cells = _words(name), pd.Series(loaded(name, flag).ravel()).astype(str).str.lower()
+    truth = pd.to_numeric(cells.map(lambda cell: _TRUTH.get(cell, cell)), errors="coerce")
     is_negative = bool(words & _INVALID) != ("not" in words)
     by_code = truth.abs() > 0 if is_negative else truth <= 0
-    return (by_code | cells.isin(_INVALID)).to_numpy()
+    return variable((by_code | cells.isin(_INVALID)).to_numpy().reshape(flag.shape), flag.dims)
 
 
 def _words(name: str) -> set[str]:

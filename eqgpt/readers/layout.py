@@ -1,116 +1,145 @@
-"""Long columns, meshgrids, and grids with axis vectors -> arrays that broadcast together."""
+"""Arrays whose dimensions have no names -> arrays on the dimensions of the field."""
 
 from itertools import permutations
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 
 from .names import Request
-from .variables import Stored, Variables, dims_of, numbers, shape_of
+from .variables import (
+    AXES,
+    Variables,
+    described,
+    is_monotonic,
+    is_named,
+    listing,
+    loaded,
+    numbers_if_any,
+    role_of,
+    variable,
+)
 
-Axes = dict[str, Stored | slice]  # a slice holds the two ends of an even axis of any length
-Place = tuple[int, ...]  # the dimensions of the field along which an array runs
+Axes = dict[str, Variable | slice]  # a slice holds the two ends of an even axis of any length
+
+_STACK = "; if its first dimension counts runs, add --runs run"
 
 
-def laid_out(axes: Axes, fields: Variables, request: Request) -> dict[str, np.ndarray]:
-    """Return the axes and the fields, each with the dimensions of the first field."""
-    first, field = next(iter(fields.items()))
-    shape, arrays = shape_of(field), axes | fields
-    places = {n: place for n, v in arrays.items() if (place := _place(n, v, field)) is not None}
-    vectors = {name: axis for name, axis in axes.items() if name not in places}
-    if vectors and not any(field.dims and getattr(v, "dims", ()) for v in vectors.values()):
-        taken = {_varying(name, axes[name], places[name]) for name in axes.keys() & places}
-        places |= _by_length(vectors, list(axes), first, shape, taken, request)
-    found = {}
-    for name, value in arrays.items():
-        place = places.get(name, ())
-        if isinstance(value, slice):
-            array = np.linspace(value.start, value.stop, shape[place[0]])
-        elif shape_of(value) == tuple(shape[dim] for dim in place):
-            array = numbers(name, value).transpose(np.argsort(place))
-        else:
-            raise InputError(
-                f"{name!r} is not on the grid of {first!r}, of shape {shape} "
-                f"{', '.join(dims_of(field))}; give all the axes and fields at the same points"
-            )
-        found[name] = array.reshape([size if i in place else 1 for i, size in enumerate(shape)])
-    covered = {dim for name in axes for dim in places[name]}
-    if loose := [dim for i, dim in enumerate(dims_of(field)) if i not in covered]:
+def laid_out(variables: Variables, grid: Axes, request: Request) -> Variables:
+    """Return what lies on the grid of the first field, with the names of its dimensions.
+
+    An array is placed by the names of its dimensions, by its own name, by its whole shape, or else
+    by its length. What cannot be placed is left out, unless it is asked for.
+    """
+    first, placed, loose = request.fields[0], {}, {}
+    field = variables[first]
+    if not request.where:  # so that a field that cannot be loaded is refused for that
+        variables = variables | {first: field.copy(data=loaded(first, field))}
+    for name, value in (variables | grid).items():
+        if name in field.dims and _fits(value, field.sizes[name]):
+            placed[name] = _along(name, value, field)
+        elif isinstance(value, slice):
+            loose[name] = value
+        elif is_named(value) and is_named(field):
+            placed |= {name: value} if value.sizes.items() <= field.sizes.items() else {}
+        elif value.shape in ((), field.shape):
+            placed[name] = described(value, field.dims[: value.ndim])
+        elif value.ndim == 1:
+            loose[name] = value
+    axes = _axes(placed, loose, field, request)
+    asked = dict.fromkeys(filter(None, [request.runs, *axes, *request.where]))
+    vectors = {name: loose[name] for name in asked if name in loose}
+    for name, dim in _by_length(vectors, [*asked], placed, request).items():
+        role = "axis" * (name in axes and not (name in variables and role_of(variables[name])))
+        placed[name] = described(_along(dim, loose[name], field), **{"role": role} if role else {})
+    for name in (n for n in (*asked, *request.fields) if n in variables and n not in placed):
         raise InputError(
-            f"{first!r} also varies along {loose[0]!r}; add it to the coords, or choose one value "
-            "of it with --where"
+            f"{name!r} is not on the grid of {first!r}, of shape {field.shape}; "
+            "give all the axes and fields at the same points"
         )
-    return found
+    return placed
 
 
-def _place(name: str, value: Stored | slice, field: Stored) -> Place | None:
-    """Return where an array lies, if the names of its dimensions or its whole shape tell that."""
-    dims, own = dims_of(field), (name,) if isinstance(value, slice) else dims_of(value) or (name,)
-    if set(own) <= set(dims):
-        return tuple(map(dims.index, own))
-    if isinstance(value, slice) or (dims and dims_of(value)):
-        return None
-    return tuple(range(len(shape_of(value)))) if shape_of(value) in ((), shape_of(field)) else None
+def _fits(vector: Variable | slice, size: int) -> bool:
+    return isinstance(vector, slice) or vector.shape == (size,)
 
 
-def _varying(name: str, axis: Stored | slice, place: Place) -> Place:
-    if isinstance(axis, slice) or len(place) < 2:
-        return place
-    mesh = numbers(name, axis)
-    return tuple(dim for own, dim in enumerate(place) if np.diff(mesh, axis=own).any())
+def _along(dim: str, vector: Variable | slice, field: Variable) -> Variable:
+    if isinstance(vector, slice):
+        return variable(np.linspace(vector.start, vector.stop, field.sizes[dim]), [dim])
+    return described(vector, [dim])
+
+
+def _axes(placed: Variables, loose: Axes, field: Variable, request: Request) -> list[str]:
+    """Return the arrays that are axes, if their names or their lengths have to tell."""
+    if request.coords:
+        return [*request.coords, *request.grid]
+    arrays = {n: v for n, v in (placed | loose).items() if isinstance(v, Variable) and v.ndim}
+    arrays = {n: v for n, v in arrays.items() if n not in (*request.grid, *request.fields)}
+    fitting = [n for n, v in arrays.items() if n in placed or v.size in field.shape]
+    named = [n for n in arrays if request.is_axis(n) or role_of(arrays[n]) in AXES]
+    if field.ndim < 2 or is_named(field):
+        return [*request.grid, *(name for name in named if field.ndim < 2 or name in fitting)]
+    # A name such as x counts for more than a matching length: an initial condition has one too.
+    named = [name for name in fitting if name in named or name == request.runs]
+    ordered = [n for n in fitting if n in loose and is_monotonic(numbers_if_any(n, arrays[n]))]
+    for own in (named, [*dict.fromkeys(named + ordered)]):
+        if len(request.grid) + len(own) == field.ndim:
+            return [*request.grid, *own]
+    raise InputError(
+        f"cannot tell the axes of {request.fields[0]!r} among {listing(placed | arrays)}; name them with "
+        "--coords, and give any that are not in the data with --grid" + _STACK * (field.ndim > 2)
+    )
 
 
 def _by_length(
-    vectors: Axes,
-    coords: list[str],
-    field: str,
-    shape: tuple[int, ...],
-    taken: set[Place],
-    request: Request,
-) -> dict[str, Place]:
-    """Return the dimension along which each vector runs, of those that no other axis has taken."""
+    vectors: Axes, order: list[str], placed: Variables, request: Request
+) -> dict[str, str]:
+    """Return the dimension of each vector, of those that no other axis has taken.
+
+    If their lengths do not tell, the user's `order` does.
+    """
+    name, field = request.fields[0], placed[request.fields[0]]
+    taken = {placed[n].dims for n in order if n in placed and field.ndim > 1}
+    sizes = {str(dim): size for dim, size in field.sizes.items()}
     fitting = [
         dims
-        for dims in permutations(range(len(shape)), len(vectors))
-        if all(
-            (isinstance(axis, slice) or shape_of(axis) == (shape[dim],)) and (dim,) not in taken
-            for axis, dim in zip(vectors.values(), dims, strict=True)
-        )
+        for dims in permutations([dim for dim in sizes if (dim,) not in taken], len(vectors))
+        if all(_fits(axis, sizes[dim]) for axis, dim in zip(vectors.values(), dims, strict=True))
     ]
-    if fitting and len(shape) == 2 > len(coords):
-        count = shape[1 - fitting[0][0]]
+    if fitting and len(vectors) == len(order) == field.ndim - 1 == 1 and not is_named(field):
+        count = field.size // sizes[fitting[0][0]]
         raise InputError(
-            f"{field!r}, of shape {shape}, does not fit as one field along {coords[0]!r}; if an "
-            f"axis is missing, add it to the coords; if it holds {count} fields, name up to "
-            f"{len(FIELD_ROLES)}, as in --fields {field}1,{field}2: choose among {field}1 to "
-            f"{field}{count}"
+            f"{name!r}, of shape {field.shape}, does not fit as one field along {order[0]!r}; if "
+            f"an axis is missing, add it to the coords; if it holds {count} fields, name up to "
+            f"{len(FIELD_ROLES)}, as in --fields {name}1,{name}2: choose among {name}1 to "
+            f"{name}{count}"
         )
-    if not fitting or len(coords) < len(shape):
-        sizes = ", ".join(
-            repr(name) if isinstance(axis, slice) else f"{name!r} of shape {shape_of(axis)}"
-            for name, axis in vectors.items()
-        )
+    if not fitting or (len(order) < field.ndim and vectors and not is_named(field)):
+        shown = (f"{n!r} {getattr(axis, 'shape', '')}".strip() for n, axis in vectors.items())
         raise InputError(
-            f"{field!r} has shape {shape}, which does not fit {sizes}; "
-            "give one vector for each of its dimensions, or coordinates of its own shape"
-            + "; if its first dimension counts runs, add --runs run"
-            * (len(shape) > max(len(coords), 2))
+            f"{name!r} has shape {field.shape}, which does not fit {', '.join(shown)}; give one "
+            "vector for each of its dimensions, or coordinates of its own shape"
+            + _STACK
+            * (field.ndim > max(len(order), 2))
         )
-    given = tuple(map(coords.index, vectors)) if fitting[1:] else fitting[0]
+    given = tuple(dim for dim, n in zip(sizes, order, strict=False) if n in vectors)
     if fitting[1:] and not (request.coords and given in fitting):
         raise InputError(
-            f"lengths do not tell which axis of {field!r}, of shape {shape}, is which of "
-            f"{', '.join(coords)}; give --coords in the order of the array's axes, rows first"
+            f"lengths do not tell which axis of {name!r}, of shape {field.shape}, is which of "
+            f"{', '.join(order)}; give --coords in the order of the array's axes, rows first"
         )
     # The row and the column of a sparse meshgrid have an order of their own.
-    shapes = [axis.shape for axis in vectors.values() if isinstance(axis, Stored)]
-    if given != tuple(np.argmax(each) for each in shapes if len(each) == len(shape)) in fitting:
+    if (
+        fitting[1:]
+        and given != tuple(getattr(v, "dims", "-")[0] for v in vectors.values()) in fitting
+    ):
         raise InputError(
             f"the shapes of {', '.join(vectors)} contradict the order of the coords; "
             "give plain vectors, and coords in the order of the array's axes"
         )
     if fitting[1:]:
-        request.notes.append(f"the axes of {field!r} were taken in the order {', '.join(coords)}")
-    return {name: (dim,) for name, dim in zip(vectors, given, strict=True)}
+        request.notes.append(f"the axes of {name!r} were taken in the order {', '.join(order)}")
+    return dict(zip(vectors, given if fitting[1:] else fitting[0], strict=True))

@@ -12,7 +12,7 @@ from .cells import MOMENT, WORD, kind_of
 from .columns import column_of
 from .heading import Heading, Row, is_numbers, trimmed
 from .names import Request, is_time, refers
-from .variables import Stored, Variables, is_monotonic, stored
+from .variables import Variables, described, is_monotonic, variable
 
 
 def as_labels(cells: list[str]) -> list[str]:
@@ -51,19 +51,19 @@ def labelled_matrix(labels: Row, body: pd.DataFrame, comma: bool, request: Reque
         )
     down, along = (name or spare.pop(0) for name in names)
     top = column_of(along, pd.Series(others, [line] * len(others)), request, comma)
-    if not corner and not is_monotonic(top.load()):  # perhaps a table with a missing first value
+    if not corner and not is_monotonic(top.values):  # perhaps a table with a missing first value
         raise InputError(f"line {line} is neither a header nor an axis in order; add a header")
     request.notes.append(f"the first column was taken as {down!r} and the first row as {along!r}")
     axes = {down: column_of(down, body[0], request, comma), along: top}
     return matrix_variables(axes, _values(body.iloc[:, 1:], comma, request), request)
 
 
-def matrix_variables(axes: dict[str, Stored], matrix: np.ndarray, request: Request) -> Variables:
+def matrix_variables(axes: Variables, matrix: np.ndarray, request: Request) -> Variables:
     """Return the variables of a matrix, whose `axes` are those of its rows and of its columns."""
     if len({request.unknown, *axes}) < 3:
         raise InputError("the matrix's axes and its field need three names; give --fields")
-    placed = {name: replace(axis, dims=(name,)) for name, axis in axes.items()}
-    return placed | {request.unknown: replace(stored(matrix), dims=tuple(axes))}
+    placed = {name: described(axis, [name]) for name, axis in axes.items()}
+    return placed | {request.unknown: variable(matrix, [*axes])}
 
 
 def bare_matrix(body: pd.DataFrame, heading: Heading, request: Request) -> np.ndarray:
@@ -95,7 +95,7 @@ def counts_up(vector: np.ndarray) -> bool:
 def _values(body: pd.DataFrame, comma: bool, request: Request) -> np.ndarray:
     asked = replace(request, fields=("u",))  # so that a column of words is refused by its line
     return np.column_stack(
-        [column_of("u", cells, asked, comma).load() for _, cells in body.items()]
+        [column_of("u", cells, asked, comma).values for _, cells in body.items()]
     )
 
 

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
+from xarray import Variable
+
 from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_unit
-from .variables import Stored, Variables, listing
+from .variables import Variables, described, listing
 
+REPLICATES = "replicates"  # given for `runs`, it says that rows which repeat a point are those
 _DEGREES = r"(?:[°º] ?[CFK]|℃|℉|(?i:deg(?:rees?)?[ _.]*[CFK]))(?![^\W\d])"
 _AFTER_NAME = re.compile(
     rf"(?<=.)(?:\s*[(（\[/]|,\s|[\s_]*(?:\bin )?(?<![^\W\d_](?=[Dd])){_DEGREES})"
@@ -35,7 +38,7 @@ class Request:
     runs: str | None = None  # the column or dimension that names the run
     where: Mapping[str, Any] = field(default_factory=dict)  # the rows to keep
     missing: Mapping[str, list[Any]] = field(default_factory=dict)  # marks; "" is every field
-    replicates: int = 1  # how many times each point is known to have been read
+    replicated: str = ""  # the dimension of replicates, if points are known to be read repeatedly
     renamed: Mapping[str, str] = field(default_factory=dict)  # from the user's name to the data's
     notes: list[str] = field(default_factory=list)
 
@@ -73,6 +76,11 @@ class Request:
     def mentions(self, name: str) -> bool:
         names = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
         return any(refers(asked, name) for asked in names)
+
+    def pins(self, name: str) -> bool:
+        """Return whether `where` allows just one value of this variable."""
+        wanted = self.where.get(name, [])
+        return len(wanted) == 1 and not isinstance(wanted[0], tuple | list)
 
     def is_coord(self, name: str) -> bool:
         return any(refers(asked, name) for asked in self.coords)
@@ -170,9 +178,11 @@ def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]
         raise InputError(f"{twice[0]!r} is named twice; give each axis and field once")
     kept = {name: value for name, value in variables.items() if name not in renamed.values()}
     for new, old in renamed.items():
-        kept[new] = replace(variables[old], unit=unit_of(old, variables[old]) or None)
+        kept[new] = described(variables[old], units=unit_of(old, variables[old]) or None)
+    news = {old: new for new, old in renamed.items()}
+    where = {news.get(name, name): wanted for name, wanted in request.where.items()}
     return kept, replace(
-        request, coords=coords, fields=fields, time=time, runs=runs, renamed=renamed
+        request, coords=coords, fields=fields, time=time, runs=runs, renamed=renamed, where=where
     )
 
 
@@ -181,12 +191,13 @@ def without_unit(name: str) -> str:
     return _AFTER_NAME.split(name, maxsplit=1)[0].strip()
 
 
-def unit_of(name: str, value: Stored | None = None) -> str:
+def unit_of(name: str, value: Variable | None = None) -> str:
     """Return the unit that a variable declares, or else its name: `x (mm)`, `x [mm]` or `x/mm`."""
-    if value and value.clock:
-        return value.clock.split()[0]
-    if value and value.unit is not None and value.unit.lower() not in _NO_UNIT:
-        return value.unit
+    attrs = {} if value is None else value.attrs
+    if attrs.get("clock"):
+        return attrs["clock"].split()[0]
+    if attrs.get("units") is not None and attrs["units"].lower() not in _NO_UNIT:
+        return attrs["units"]
     if found := re.fullmatch(r"[^(（\[]+[(（\[](.+)[)）\]]", name):
         unit = found[1].strip().removeprefix("in ")
         doubtful = bool(re.search(r"\S[(\[]1.$", name))  # an index, unlike the 1 in `u (1)`

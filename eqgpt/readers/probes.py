@@ -1,22 +1,25 @@
-"""Tables with one column to a probe or to a replicate, as loggers write them -> long tables."""
+"""Tables with one column to a probe or to a replicate, as loggers write them -> matrices."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 
 from ..units.conversion import converted
-from .flags import is_flag
 from .layout import Axes
+from .limits import check_size
 from .marks import cleared
-from .names import Request, is_time, named, unit_of, without_unit
-from .variables import Stored, Variables, check_size, listing, loaded, numbers, shape_of, stored
+from .names import Request, is_time, unit_of, without_unit
+from .variables import Variables, described, listing, numbers, role_of, variable
+
+_DIMS = _COLUMN, _ROW = "column", "row"
 
 
 def gathered(variables: Variables, grid: Axes, request: Request) -> tuple[Variables, Axes, Request]:
-    """Stack the columns that a field such as `T=probe_*` matches, and repeat the other columns.
+    """Make a matrix of the columns that a field such as `T=probe_*` matches.
 
     The `grid` gives the columns' positions. If it gives none, they are replicates.
     """
@@ -28,59 +31,34 @@ def gathered(variables: Variables, grid: Axes, request: Request) -> tuple[Variab
     if not matched:
         return variables, grid, request
     first = next(iter(matched.values()))
-    count, rows = len(first), shape_of(variables[first[0]])[0]
-    if odd := [asked for asked, names in matched.items() if len(names) != count]:
-        raise InputError(
-            f"{odd[0]!r} matches {len(matched[odd[0]])} columns where {count} are expected; "
-            "give each field the same probes"
-        )
-    check_size("the table", count * rows)
-    used = {name for names in matched.values() for name in names}
-    spelled = {n for asked in request.coords + request.fields for n in named(asked, variables)}
-    long = {
-        name: replace(
-            value.holding(np.tile(loaded(name, value), count).view), shape=(count * rows,), dims=()
-        )
+    sizes = {_COLUMN: len(first), _ROW: variables[first[0]].size}
+    check_size("the table", sizes[_COLUMN] * sizes[_ROW])
+    table = {
+        name: described(value, [_ROW], role=role_of(value) or "label")
         for name, value in variables.items()
-        if shape_of(value) == (rows,) and name not in used
-        if request.is_axis(name)
-        or request.mentions(name)
-        or name in spelled
-        or (value.clock and not request.coords)
-        or value.role == "time"
-        or (value.label and is_flag(name))
+        if value.shape == (sizes[_ROW],) and not any(name in each for each in matched.values())
     }
-    axes, placed = _axes(grid, long, rows, count, request)
-    long |= axes
+    # Time runs down the rows if no column holds it, and the matched columns are something else.
+    is_timed = any(is_time(name) or role_of(value) == "time" for name, value in table.items())
+    is_placed = grid.keys() - {request.time} - {*filter(is_time, grid)}
+    is_down = not is_timed and (is_placed or not any(map(request.is_axis, table)))
+    for name, axis in grid.items():
+        dim = _ROW if is_down and name not in is_placed else _COLUMN
+        table[name] = _nodes(name, axis, dim, sizes[dim])
+    are_probes = any(_COLUMN in value.dims for value in table.values())
     for asked, names in matched.items():
-        long[_name(asked)] = _stacked(
-            _name(asked), {name: variables[name] for name in names}, request
-        )
-        taken = "probes, in that order" if placed else "replicates"
-        request.notes.append(f"{count} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
+        if len(names) != len(first):
+            raise InputError(
+                f"{asked!r} matches {len(names)} columns where {len(first)} are expected; "
+                "give each field the same probes"
+            )
+        table[_name(asked)] = _stacked(_name(asked), {n: variables[n] for n in names}, request)
+        taken = "probes, in that order" if are_probes else "replicates"
+        request.notes.append(f"{len(names)} columns, {names[0]!r} to {names[-1]!r}, are {taken}")
     fields = tuple(_name(asked) if asked in matched else asked for asked in request.fields)
     coords = request.coords and (*request.coords, *(n for n in grid if not request.is_coord(n)))
-    replicates = 1 if placed else count
-    return long, {}, replace(request, coords=coords, fields=fields, grid=(), replicates=replicates)
-
-
-def _axes(
-    grid: Axes, others: Variables, rows: int, count: int, request: Request
-) -> tuple[Variables, bool]:
-    """Return the grid's axes as long columns, and whether one places the `count` matched columns.
-
-    Time runs down the rows if none of the `others` holds it and the columns are something else.
-    """
-    timed = any(is_time(name) or value.clock for name, value in others.items())
-    axes, placed = {}, False
-    for name, axis in grid.items():
-        is_clock = name == request.time or is_time(name)
-        if is_clock and not timed and (len(grid) > 1 or all(map(is_flag, others))):
-            column = np.tile(_nodes(name, axis, rows, "rows"), count)
-        else:
-            column, placed = np.repeat(_nodes(name, axis, count, "matched columns"), rows), True
-        axes[name] = stored(column)
-    return axes, placed
+    replicated = request.replicated if are_probes else _COLUMN
+    return table, {}, replace(request, coords=coords, fields=fields, grid=(), replicated=replicated)
 
 
 def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
@@ -92,16 +70,15 @@ def _matches(asked: str, variables: Variables, request: Request) -> list[str]:
         name
         for name, value in variables.items()
         if any(re.fullmatch(pattern, each, case) for each in (name, without_unit(name)))
-        if not (request.mentions(name) or is_time(name) or value.clock or value.role == "time")
+        if not (request.mentions(name) or is_time(name) or role_of(value) == "time")
     ]
-    shapes = {shape_of(variables[name]) for name in names}
-    if len(shapes) != 1 or len(shapes.pop()) != 1:
+    if len({variables[name].shape for name in names}) != 1 or variables[names[0]].ndim != 1:
         cause = "variables that are not columns of one table" if names else "no column"
         raise InputError(f"{asked!r} matches {cause}: the data has {listing(variables)}; mend it")
     return names
 
 
-def _stacked(field: str, columns: Variables, request: Request) -> Stored:
+def _stacked(field: str, columns: Variables, request: Request) -> Variable:
     """Return the columns one after another, in the first unit that any of them declares."""
     units = {name: unit_of(name, value) for name, value in columns.items()}
     wanted = next(filter(None, units.values()), "")
@@ -116,7 +93,7 @@ def _stacked(field: str, columns: Variables, request: Request) -> Stored:
         if own is not values:
             values[:] = own
             request.notes.append(f"{name!r} was converted from {units[name]} to {wanted}")
-    return replace(stored(parts.ravel()), unit=wanted or None)
+    return variable(parts, _DIMS, units=wanted or None)
 
 
 def _name(asked: str) -> str:
@@ -125,11 +102,10 @@ def _name(asked: str) -> str:
     return new.strip() if pattern else re.sub(r"[*?]", "", asked).strip("_-. ") or "u"
 
 
-def _nodes(name: str, axis: Stored | slice, count: int, what: str) -> np.ndarray:
-    if isinstance(axis, slice):
-        return np.linspace(axis.start, axis.stop, count)
-    if axis.shape != (count,):
+def _nodes(name: str, axis: Variable | slice, dim: str, count: int) -> Variable:
+    nodes = np.linspace(axis.start, axis.stop, count) if isinstance(axis, slice) else axis.values
+    if len(nodes) != count:
         raise InputError(
-            f"--grid gives {axis.shape[0]} values of {name!r} for {count} {what}; give one for each"
+            f"--grid gives {len(nodes)} values of {name!r} for {count} {dim}s; give one for each"
         )
-    return axis.load()
+    return variable(nodes, [dim], role="axis")

@@ -2,18 +2,19 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import FIELD_ROLES
 
 from .names import Request, own_name, refers, unit_of
 from .roles import guess_field
-from .runs import axis_lengths
-from .variables import Stored, Variables, dims_of, listing, numbers, shape_of, stored
+from .runs import RUNS
+from .variables import Variables, described, is_named, lazy, listing, numbers, role_of, variable
 
 COMPONENT = "component"  # what the formats call a dimension of components
 _PART = r"(?:\((?P<row>\d{1,9}), ?:\)|\(:, ?(?P<column>\d{1,9})\)|(?P<number>\d{1,9}))?"
@@ -28,10 +29,10 @@ def with_numbered_columns(variables: Variables, request: Request) -> Variables:
     """
     asked = [own_name(each) for each in request.coords + request.fields]
     asked = [own for own in asked if own.isdecimal() and own not in variables]
-    axes = {n: v for n, v in variables.items() if len(shape_of(v)) == 1 and request.is_axis(n)}
-    rows = max((max(shape_of(v), default=0) for v in (axes or variables).values()), default=0)
-    long = {n: v for n, v in variables.items() if rows in shape_of(v) and n not in axes}
-    names = {n.rpartition("/")[2] for n, v in long.items() if shape_of(v)[1:]}
+    axes = {n: v for n, v in variables.items() if v.ndim == 1 and request.is_axis(n)}
+    rows = max((max(v.shape, default=0) for v in (axes or variables).values()), default=0)
+    long = {n: v for n, v in variables.items() if rows in v.shape and n not in axes}
+    names = {n.rpartition("/")[2] for n, v in long.items() if v.ndim > 1}
     if not (asked and names):
         return variables
     if len(names) > 1 or (axes and any(map(request.is_coord, asked))):
@@ -44,7 +45,7 @@ def with_numbered_columns(variables: Variables, request: Request) -> Variables:
     if stray := [own for own in asked if not 1 <= int(own) <= len(columns)]:
         raise InputError(f"there is no column {stray[0]}; give a number from 1 to {len(columns)}")
     request.notes.append(f"the numbers count the {len(columns)} columns of {min(names)!r}")
-    return axes | {own: stored(columns[int(own) - 1]) for own in asked}
+    return axes | {own: variable(columns[int(own) - 1]) for own in asked}
 
 
 def with_parts(variables: Variables, request: Request) -> Variables:
@@ -60,90 +61,93 @@ def with_parts(variables: Variables, request: Request) -> Variables:
     return {name: value for name, value in variables.items() if name not in wholes} | parts
 
 
-def _part(name: str, found: re.Match[str], variables: Variables, request: Request) -> Stored:
-    value = replace(variables[name], unit=unit_of(name, variables[name]), label=False)
-    shape, lengths = shape_of(value), axis_lengths(variables, request).values()
+def _part(name: str, found: re.Match[str], variables: Variables, request: Request) -> Variable:
+    value = described(variables[name], units=unit_of(name, variables[name]), role="")
     if number := found["row"] or found["column"] or found["number"]:
-        along = (
-            [0] if found["row"] else [1] if found["column"] else _along(name, variables, request)
-        )
-        if not along and len(set(shape)) == len(shape) == 2:
-            # With no comma to show it, lines run along the axis, or else along the longer side.
-            along = [min(0, 1, key=lambda dim: (shape[dim] in lengths, shape[dim]))]
-        lines = _lines(name, value, along) if along and shape[1:] else []
+        along = [0] if found["row"] else [1] if found["column"] else []
+        along = along or _along(name, variables, request, math.inf)
+        if (
+            not along and len(set(value.shape)) == value.ndim == 2
+        ):  # lines run along the longer side
+            along = [int(np.argmin(value.shape))]
+        lines = _lines(value, along) if along and value.ndim > 1 else []
         if not 1 <= int(number) <= len(lines):
             raise InputError(
-                f"{name!r} has shape {shape}; name a row as {name}(1,:), or a column as {name}(:,1)"
+                f"{name!r} has shape {value.shape}; name a row as {name}(1,:), or a column as "
+                f"{name}(:,1)"
             )
         value = lines[int(number) - 1]
-    return _half(name, value, found["half"]) if found["half"] else value
+    if not (half := _HALVES.get(found["half"])):
+        return value
+    return lazy(
+        value.shape, lambda key: half(numbers(name, value[key], True)), value.dims, **value.attrs
+    )
 
 
-def in_real_fields(variables: Variables, request: Request) -> tuple[Variables, Request]:
-    """Settle the fields. A vector or a complex one becomes several that are real."""
-    fields: list[str] = []
-    for name in request.fields or guess_field(variables, request):
-        parts = _real_parts(name, variables, request)
-        if name not in parts:
-            if taken := [part for part in parts if part in request.fields]:
-                raise InputError(f"{taken[0]!r} is also a part of {name!r}; name only one of them")
-            request.notes.append(f"{name!r} was read as {', '.join(parts)}, its parts that vary")
-            variables = {other: value for other, value in variables.items() if other != name}
-        variables, fields = variables | parts, [*fields, *parts]
-    return variables, replace(request, fields=tuple(fields))
+def with_components(variables: Variables, request: Request) -> tuple[Variables, Request]:
+    """Settle the fields. The components of a vector stand for it, and are not yet loaded."""
+    fields: Variables = {}
+    wholes = request.fields or guess_field(variables, request)
+    for name in wholes:
+        along = _along(name, variables, request, len(FIELD_ROLES) * request.is_field(name))
+        value = described(variables[name], units=unit_of(name, variables[name]), whole=name)
+        stem, unit = _stem_and_unit(name)
+        for number, line in enumerate(_lines(value, along), start=1):
+            fields[f"{stem}{number if along else ''}{unit}"] = line
+    others = {name: value for name, value in variables.items() if name not in wholes}
+    return others | fields, replace(request, fields=tuple(fields))
 
 
-def _real_parts(name: str, variables: Variables, request: Request) -> Variables:
-    """Return a field's real parts by name: `u` itself, `u1` and `u2`, or `u_re` and `u_im`."""
-    (stem, unit), along = _stem_and_unit(name), _along(name, variables, request)
-    value = replace(variables[name], unit=unit_of(name, variables[name]))
-    lines, arrays = _lines(name, value, along), {}
-    for number, line in enumerate(lines, start=1):
-        array = numbers(name, line, allow_complex=True)
+def real_fields(variables: Variables, request: Request) -> Variables:
+    """Load the fields. A complex one becomes two, and parts that are constant are left out."""
+    wholes: dict[str, Variables] = defaultdict(dict)
+    for name in request.fields:
+        value, (stem, unit) = variables[name], _stem_and_unit(name)
+        array = numbers(name, value, allow_complex=True)
         for half, part in (_HALVES if array.dtype.kind == "c" else {"": np.asarray}).items():
-            arrays[f"{stem}{number if along else ''}{half}{unit}"] = part(array)
-    if len(arrays) > 1:  # a flow in a plane is written with a third component of 0
-        arrays = {n: a for n, a in arrays.items() if len(np.unique(a[~np.isnan(a)])) > 1} or arrays
-    return {own: lines[0].holding(array.view) for own, array in arrays.items()}
+            wholes[value.attrs["whole"]][stem + half + unit] = value.copy(data=part(array))
+    for name, parts in wholes.items():
+        if name not in parts:  # a flow in a plane is written with a third component of 0
+            wholes[name] = {n: v for n, v in parts.items() if v.min() < v.max()} or parts
+            request.notes.append(
+                f"{name!r} was read as {', '.join(wholes[name])}, its parts that vary"
+            )
+    return {name: part for parts in wholes.values() for name, part in parts.items()}
 
 
-def _along(name: str, variables: Variables, request: Request) -> list[int]:
+def _along(name: str, variables: Variables, request: Request, most: float) -> list[int]:
     """Return the dimensions of a vector's components: by name, or a spare last one of two or three.
 
-    Over a single axis, they are the few rows or columns of a matrix that is asked for.
+    Over a single axis, they are the rows or columns of a matrix, if there are at `most` so many.
     """
-    value, axes = variables[name], axis_lengths(variables, request)
-    shape, lengths = shape_of(value), sorted(axes.values())
-    others = [shape_of(each) for n, each in variables.items() if n not in axes]
-    if value.dims or request.grid:
-        named = [dim for dim in dims_of(value) if dim.startswith(COMPONENT)]
-        along = [dims_of(value).index(dim) for dim in named if not request.is_coord(dim)]
-    elif len(lengths) > 1:
+    shape, dims = variables[name].shape, [*map(str, variables[name].dims)]
+    axes = {
+        n: v.size
+        for n, v in variables.items()
+        if v.ndim == 1 and not (request.is_runs(n) or RUNS.fullmatch(n))
+        if (request.is_coord(n) if request.coords else request.is_axis(n) or role_of(v) == "time")
+    }
+    lengths, others = (
+        sorted(axes.values()),
+        [v.shape for n, v in variables.items() if n not in axes],
+    )
+    if is_named(variables[name]) or request.grid:
+        along = [i for i, d in enumerate(dims) if COMPONENT in d and not request.is_coord(d)]
+        return along if math.prod(shape[dim] for dim in along) <= _MAX_COMPONENTS else []
+    if lengths[1:]:
         fits = [sorted(each) == lengths for each in (shape[1:], shape[:-1], shape[1:-1])]
         is_spare = shape[-1:] in ((2,), (3,)) and shape[-1:] not in others
-        along = [len(shape) - 1] if is_spare and any(fits) and not fits[0] else []
-    else:
-        is_asked = request.is_field(name) and not request.runs and len(shape) == 2
-        spare = [i for i, size in enumerate(shape) if size not in lengths and (size,) not in others]
-        along = [i for i in spare if is_asked and len(spare) == 1 and shape[i] <= len(FIELD_ROLES)]
-    return along if math.prod(shape[dim] for dim in along) <= _MAX_COMPONENTS else []
+        return [len(shape) - 1] if is_spare and any(fits) and not fits[0] else []
+    spare = [i for i, size in enumerate(shape) if size not in lengths and (size,) not in others]
+    is_matrix = len(shape) == 2 and len(spare) == 1 and not request.runs
+    return spare if is_matrix and shape[spare[0]] <= most else []
 
 
-def _lines(name: str, value: Stored, along: list[int]) -> list[Stored]:
-    """Return a variable for each index of the dimensions `along`. They are loaded together."""
-    shape, whole = shape_of(value), cache(partial(numbers, name, value, allow_complex=True))
-
-    def line(index: tuple[int, ...]) -> np.ndarray:
-        return np.moveaxis(whole(), along, range(len(along)))[index]
-
-    sizes = tuple(size for i, size in enumerate(shape) if i not in along)
-    dims = tuple(dim for i, dim in enumerate(dims_of(value)) if i not in along)
-    one = replace(value, shape=sizes, dims=dims)
-    return [one.holding(partial(line, index)) for index in np.ndindex(*(shape[i] for i in along))]
-
-
-def _half(name: str, value: Stored, half: str) -> Stored:
-    return value.holding(lambda: _HALVES[half](numbers(name, value, allow_complex=True)))
+def _lines(value: Variable, along: list[int]) -> list[Variable]:
+    """Return a variable for each index of the dimensions `along`."""
+    dims = [value.dims[dim] for dim in along]
+    indices = np.ndindex(*(value.shape[dim] for dim in along))
+    return [value.isel(dict(zip(dims, index, strict=True))) for index in indices]
 
 
 def _stem_and_unit(name: str) -> list[str]:

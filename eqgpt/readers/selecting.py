@@ -1,21 +1,20 @@
 """Keeping only some rows. Values are compared, and never evaluated."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
+from pandas import Series, to_numeric
 
 from eqgpt_core.common.errors import InputError
 
 from ..observations import Observations
 from .names import Request, own_name, refers
-from .variables import Stored, Variables, dims_of, loaded, shape_of
+from .variables import Variables, loaded
 
 Missing = float | str | Sequence[float | str] | Mapping[str, Any] | None
 
@@ -74,48 +73,21 @@ def named_marks(missing: Missing) -> dict[str, list[float | str]]:
 def variables_where(variables: Variables, request: Request) -> tuple[Variables, dict[str, Any]]:
     """Apply the conditions on columns and on axis vectors, before anything else is loaded.
 
-    Return the chosen part, and the conditions that have to wait until the points are laid out.
+    Return the chosen part, and the conditions that have to wait until there are points.
     """
-    later, before = {}, _largest(variables)
+    later, before = {}, variables[request.fields[0]].size
     for asked, wanted in request.where.items():
-        names = [n for n, v in variables.items() if refers(asked, n) and len(shape_of(v)) == 1]
-        later[asked] = wanted
-        for name in names[:1]:
-            vector, cells = variables[name], loaded(name, variables[name])
-            kept = np.flatnonzero(_matches(asked, cells, wanted))
-            if _can_cut(vector, len(kept), variables, request):
-                variables = {n: _cut(value, vector, kept) for n, value in variables.items()}
-                if (cells[kept] == cells[kept[0]]).all():  # it only named the part
-                    variables[name] = replace(variables[name], label=True)
-                del later[asked]
-    if _largest(variables) < before:
-        request.notes.append(f"kept {_largest(variables)} of {before} rows")
-    return {name: value for name, value in variables.items() if value.role != "index"}, later
-
-
-def _largest(variables: Variables) -> int:
-    return max((math.prod(value.shape) for value in variables.values()), default=0)
-
-
-def _can_cut(vector: Stored, count: int, variables: Variables, request: Request) -> bool:
-    """Return whether a vector's dimension is beyond doubt, both before and after the cut."""
-    if vector.dims:
-        return not set(vector.dims) & set(request.grid)
-    lengths = {*shape_of(vector), count}
-    shapes = [shape_of(value) for value in variables.values()]
-    is_clear = all(sum(size in lengths for size in shape) < 2 for shape in shapes)
-    return is_clear and not (request.grid or any(value.dims for value in variables.values()))
-
-
-def _cut(value: Stored, vector: Stored, kept: Any) -> Stored:
-    """Return a variable at some indices of a vector, if it runs along that."""
-    sides: tuple[Any, ...] = value.dims if vector.dims else value.shape
-    (own,) = dims_of(vector) or shape_of(vector)
-    if own not in sides:
-        return value
-    axis = sides.index(own)
-    shape, key = (*value.shape[:axis], len(kept), *value.shape[axis + 1 :]), (slice(None),) * axis
-    return replace(value, shape=shape, load=lambda: value.load()[(*key, kept)])
+        name = next((n for n, v in variables.items() if refers(asked, n) and v.ndim == 1), None)
+        if name is None:
+            later[asked] = wanted
+            continue
+        kept = np.flatnonzero(_matches(asked, loaded(name, variables[name]), wanted))
+        is_slice = len(kept) == 1 and variables[request.fields[0]].ndim > 1
+        part = {variables[name].dims[0]: kept[0] if is_slice else kept}
+        variables = {n: v.isel(part, missing_dims="ignore") for n, v in variables.items()}
+    if (after := variables[request.fields[0]].size) < before:
+        request.notes.append(f"kept {after} of {before} rows")
+    return variables, later
 
 
 def rows_where(data: Observations, where: Mapping[str, Any]) -> Observations:
@@ -131,8 +103,6 @@ def rows_where(data: Observations, where: Mapping[str, Any]) -> Observations:
 
 
 def _matches(name: str, column: np.ndarray, wanted: Any) -> np.ndarray:
-    from pandas import Series, to_numeric
-
     numbers = to_numeric(Series(column), errors="coerce").to_numpy(float)
     values = Series([each for each in wanted if not _is_range(each)], dtype=object)
     words = [normalize("NFKC", str(each)) for each in values]

@@ -1,7 +1,6 @@
 """What the settings above or beside a table say of it: the start and step of time, and units."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..units.symbols import is_unit
 from .cells import DECIMAL_COMMA, to_numbers
 from .heading import Heading
 from .names import Request, is_space, own_name, unit_of
-from .variables import Variables, is_even, numbers_if_any, stored
+from .variables import Variables, described, is_even, numbers_if_any, role_of, variable
 
 # In these patterns a space stands for any gap between words, or none.
 _SAMPLING = "(?:sampl(?:e|ing)|scan|frame|log(?:ging)?|acquisition|data)"
@@ -26,6 +25,7 @@ _TIME_UNIT = "(?:[xh]|horizontal|time) (?:units?(?: label)?|dimension)"
 _FIELD_UNITS = "(?:[yv]|vertical) units?(?: label)?"
 _UNIT = r"(?-i:[pnuµμm]?s|[kMG]?(?:Hz|Sa?/s|SPS))|sec(?:ond)?s?|min(?:ute)?s?|h(?:ours?)?|fps"
 _NUMBER = r"[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?"
+_ASIDE = ("label", "time")  # the roles of what is no field
 _COUNTER = re.compile(r"sequence|index|samples?|points?", re.I)  # in the place of a unit
 
 
@@ -48,13 +48,12 @@ def settings_of(heading: Heading) -> str:
 def with_settings(table: Variables, text: str, request: Request) -> Variables:
     """Add what the `text` of the settings declares. It has a line to a row, and tabs part cells."""
     table = _with_time(table, text, request)
-    fields = [n for n, v in table.items() if not (request.is_axis(n) or v.label or v.clock)]
-    fields = [name for name in fields if table[name].role != "time"]
+    fields = [n for n, v in table.items() if not (request.is_axis(n) or role_of(v) in _ASIDE)]
     units = [unit for row in re.findall(_key(_FIELD_UNITS) + "(.*)", text) for unit in row.split()]
     units *= len(fields) if len(units) == 1 else 1
     pairs = zip(fields, units, strict=True) if len(units) == len(fields) else ()
     return table | {
-        name: replace(table[name], unit=unit)
+        name: described(table[name], units=unit)
         for name, unit in pairs
         if is_unit(unit) and not unit_of(name, table[name])
     }
@@ -66,9 +65,13 @@ def has_step(text: str) -> bool:
 
 def _with_time(table: Variables, text: str, request: Request) -> Variables:
     """If a table names no axis, find the column that advances by the declared step, or make one."""
-    columns = {name: value for name, value in table.items() if not value.label}
-    counters = [name for name in columns if _COUNTER.fullmatch(columns[name].unit or "")]
-    axes = [n for n, v in columns.items() if (request.is_axis(n) or v.clock) and n not in counters]
+    columns = {name: value for name, value in table.items() if role_of(value) != "label"}
+    counters = [
+        name for name in columns if _COUNTER.fullmatch(columns[name].attrs.get("units") or "")
+    ]
+    axes = [
+        n for n, v in columns.items() if (request.is_axis(n) or role_of(v)) and n not in counters
+    ]
     is_placed = request.grid or request.runs or request.coords[1:]
     if is_placed or not all(map(str.isdecimal, axes)) or not has_step(text):
         return table
@@ -83,20 +86,24 @@ def _with_time(table: Variables, text: str, request: Request) -> Variables:
     timers = [name for name in timers if request.is_axis(name) or not request.mentions(name)]
     if timers and set(axes) <= set(timers):
         name = (axes or timers)[0]
-        time = replace(table[name], unit=unit_of(name, table[name]) or unit or None)
+        time = described(table[name], units=unit_of(name, table[name]) or unit or None)
     elif axes or not columns or steps.keys() - counts or not step > 0 or np.isnan(start):
         return table  # the step is in doubt, or is that of something else
     else:
         name = own_name((request.coords or (request.time or "t",))[0])
         start = converted(np.array(start), own or unit, unit or own).item()
         rows = values[counters[0]] if counters else np.arange(len(max(values.values(), key=len)))
-        time = replace(stored(start + step * rows), unit=unit or None)
+        time = variable(start + step * rows, units=unit or None)
         steps_text = f"{step:g} {unit}".strip()
         request.notes.append(f"the settings time the rows, from {start:g} in steps of {steps_text}")
     # A column that is asked for by number, under a name of the user's, is what that name says.
     is_time = not (axes and "=" in "".join(request.coords) or any(map(is_space, request.coords)))
-    rest = {n: replace(v, role="field", label=n in timers + counts) for n, v in columns.items()}
-    return table | rest | {name: replace(time, role="time" * is_time)}
+    rest = {
+        n: described(v, role="label" if n in timers + counts else "field")
+        for n, v in columns.items()
+    }
+    kept = {n: value for n, value in (table | rest).items() if n not in counters}
+    return kept | {name: described(time, role="time" * is_time)}
 
 
 def _key(names: str) -> str:

@@ -1,6 +1,9 @@
 """The steps from a source's variables to the observations of each run."""
 
+from dataclasses import replace
+
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
@@ -8,18 +11,18 @@ from eqgpt_core.common.frame import Frame
 from ..observations import Observations
 from .checks import checked
 from .clocks import check_time, with_serial_dates
-from .extent import spanned
-from .flags import flags_in, invalid_points
+from .extent import check_no_track, check_not_slanted, varying
+from .flags import invalid_points, with_flags
 from .ground import on_the_ground
 from .layout import Axes, laid_out
 from .marks import cleared
-from .names import Request, refers, rejoined, resolve
+from .names import REPLICATES, Request, is_space, refers, rejoined, resolve, unit_of
 from .probes import gathered
-from .real_fields import in_real_fields, with_numbered_columns, with_parts
-from .roles import choose
+from .real_fields import real_fields, with_components, with_numbered_columns, with_parts
+from .roles import choose_axes, with_capital_time
 from .runs import numbered, split, with_counters, with_runs
 from .selecting import rows_where, variables_where
-from .variables import Variables, listing
+from .variables import Variables, listing, numbers, numbers_if_any, role_of, variable
 
 
 def arrange(
@@ -28,62 +31,78 @@ def arrange(
     """Return the observations of each run. `source` names the data, if it is one of several."""
     if both := [name for name in grid if name in variables or name in request.fields]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
-    request, asked = rejoined(variables, request), request.fields
-    variables = with_serial_dates(variables, request)
-    flags = flags_in(variables, request)
-    variables, grid, request = gathered(variables | flags, grid, request)
-    variables, later = variables_where(with_counters(variables, request), request)
-    variables = with_parts(with_numbered_columns(variables, request), request)
-    variables, request = with_runs(*in_real_fields(*resolve(variables, request)))
-    variables, frame = spanned(variables, choose(variables, request), request)
-    _check_names(frame, grid, variables, request)
-    axes = {name: (variables | grid)[name] for name in frame.axes}
-    if request.runs:  # it is laid out as one more axis
-        codes, names = numbered(request.runs, variables[request.runs])
-        axes = {request.runs: codes} | axes
-    arrays = laid_out(axes, {name: variables[name] for name in frame.fields}, request)
-    flags = {name: variables[name] for name in flags if name in variables}
-    invalid = invalid_points(flags, variables[frame.fields[0]], [*frame.fields, *asked], request)
-    points, values = _samples(arrays, invalid, frame, variables, request)
-    found = [
-        Observations(frame, points, values, notes=tuple(dict.fromkeys(request.notes)), name=source)
-    ]
-    if request.runs:
-        run_of_each = np.broadcast_to(arrays[request.runs], invalid.shape).ravel()
-        found = split(found[0], points, values, run_of_each, names)
-    return [checked(on_the_ground(rows_where(run, later), request), request) for run in found]
+    if request.runs == REPLICATES and REPLICATES not in variables:
+        request = replace(request, runs=None, replicated=REPLICATES)
+    request = rejoined(variables, request)
+    variables = with_flags(with_serial_dates(variables, request), request)
+    variables, grid, request = gathered(variables, grid, request)
+    variables = with_numbered_columns(with_counters(variables, request), request)
+    variables, request = resolve(with_parts(variables, request), request)
+    variables = with_capital_time(variables, request)
+    variables, request = with_runs(*with_components(variables, request))
+    variables, later = variables_where(laid_out(variables, grid, request), request)
+    runs = _observed(variables, request, source)
+    return [checked(on_the_ground(rows_where(run, later), request), request) for run in runs]
 
 
-def _check_names(frame: Frame, grid: Axes, variables: Variables, request: Request) -> None:
-    if unused := [name for name in grid if name not in frame.axes]:
+def _observed(variables: Variables, request: Request, source: str) -> list[Observations]:
+    """Load variables that are laid out, with a row to each sample and NaN for what is missing."""
+    coords, time = choose_axes(variables, request)
+    _check_axes(coords, variables, request)
+    sizes = variables[request.fields[0]].sizes
+    codes, names = numbered(request.runs or "", variables.get(request.runs or "", variable(0)))
+    fields = real_fields(variables, request)
+
+    def spread(value: Variable, array: np.ndarray) -> np.ndarray:
+        return variable(array.reshape(value.shape), value.dims).set_dims(sizes).values.ravel()
+
+    runs = spread(codes, codes.values)
+    axes = {name: spread(variables[name], numbers(name, variables[name])) for name in coords}
+    axes = varying({name: cleared(name, axis, request) for name, axis in axes.items()}, request)
+    places = {
+        name: spread(value, array)
+        for name, value in variables.items()
+        if name not in (*fields, *request.coords, time, request.runs)
+        if any(value.dims == variables[axis].dims for axis in axes)
+        if (role_of(value) or "space" * is_space(name)) == "space"
+        if (array := numbers_if_any(name, value)).size
+    }
+    check_not_slanted(axes, places, request)
+    stray = [n for n in places if n not in axes and role_of(variables[n]) and np.ptp(places[n])]
+    request.notes.extend(f"{name!r} varies, but is not among the coords" for name in stray)
+    if time in axes and not request.coords and len(sizes) == 1 < len(axes):
+        check_no_track(axes, time, request.fields[0], runs)
+    if time in axes:
+        check_time(time, variables[time], axes[time])
+    invalid = invalid_points(variables, fields, request)
+    values = [spread(v, v.values) for v in fields.values()]
+    values = [np.where(spread(invalid, invalid.values), np.nan, each) for each in values]
+    values = [cleared(n, v, request, [*axes.values()]) for n, v in zip(fields, values, strict=True)]
+    used = {name: variables[name] for name in axes} | fields
+    clocks = {name: value.attrs.get("clock") for name, value in used.items()}
+    request.notes.extend(f"{name!r} is in {clock}" for name, clock in clocks.items() if clock)
+    units = {name: unit for name, value in used.items() if (unit := unit_of(name, value))}
+    frame = Frame(tuple(axes), tuple(fields), time if time in axes else None, units)
+    table = np.column_stack([*axes.values()]), np.column_stack(values)
+    whole = Observations(frame, *table, notes=tuple(dict.fromkeys(request.notes)), name=source)
+    return split(whole, *table, runs, names) if request.runs else [whole]
+
+
+def _check_axes(coords: list[str], variables: Variables, request: Request) -> None:
+    """Refuse axes that have no values or leave a dimension out, and options that name nothing."""
+    if unused := [name for name in request.grid if name not in coords]:
         raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
-    if absent := [name for name in frame.axes if name not in variables | grid]:
+    if absent := [n for n in coords if n not in variables or role_of(variables[n]) == "index"]:
         raise InputError(
             f"there are no values for {absent[0]!r} in the data: it has {listing(variables)}; "
-            f"name the axes with --coords, or give --grid {absent[0]}=0:1"
+            f"name the axes with --coords, or give --grid {absent[0]}=0:1 or --runs {absent[0]}"
         )
-    known = [*frame.axes, *frame.fields, *variables, *request.renamed.values()]
+    covered = {dim for n, v in variables.items() if n in (*coords, request.runs) for dim in v.dims}
+    for dim in set(variables[request.fields[0]].dims) - covered - {request.replicated}:
+        raise InputError(
+            f"{request.fields[0]!r} also varies along {dim!r}; add that axis to the coords, "
+            "choose one value of it with --where, or if it counts runs, give it to --runs"
+        )
+    known = [*request.renamed.values(), *(n + h for n in variables for h in ("", "_re", "_im"))]
     if stray := [a for a in request.missing if a and not any(refers(a, name) for name in known)]:
         raise InputError(f"missing names {stray[0]!r}; give one of {listing(variables)}")
-
-
-def _samples(
-    arrays: dict[str, np.ndarray],
-    invalid: np.ndarray,
-    frame: Frame,
-    variables: Variables,
-    request: Request,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points and the values, a row to each sample, with NaN for what is missing."""
-    axes = {name: cleared(name, arrays[name], request) for name in frame.axes}
-    fields = [np.broadcast_to(arrays[name], invalid.shape) for name in frame.fields]
-    fields = [np.where(invalid, np.nan, field) for field in fields] if invalid.any() else fields
-    values = [
-        cleared(n, f, request, [*axes.values()]) for n, f in zip(frame.fields, fields, strict=True)
-    ]
-    if frame.time in variables:
-        check_time(frame.time, variables[frame.time], axes[frame.time].ravel())
-    clocks = {name: variables[name].clock for name in arrays if name in variables}
-    request.notes.extend(f"{name!r} is in {clock}" for name, clock in clocks.items() if clock)
-    points = np.stack([np.broadcast_to(axis, invalid.shape) for axis in axes.values()], axis=-1)
-    return points.reshape(-1, len(axes)), np.stack(values, axis=-1).reshape(-1, len(values))

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from .heading import Heading, score, trimmed
 from .matrices import bare_matrix, counts_up, labelled_matrix, labels_of
 from .names import Request, is_time, unit_of
 from .settings import has_step, settings_of, with_settings
-from .variables import Variables, numbers_if_any
+from .variables import Variables, described, numbers_if_any, role_of
 
 # Given a first line and a width, it returns the cells by their lines, and perhaps a column beyond.
 Parse = Callable[[int, int], pd.DataFrame]
@@ -156,14 +155,16 @@ def _columns(names: list[str], body: pd.DataFrame, heading: Heading, request: Re
         column = column_of(
             number if request.mentions(number) else name, cells, request, heading.comma
         )
-        is_spare = name == f"column {number}" and not (request.mentions(number) or column.clock)
+        is_spare = name == f"column {number}" and not (
+            request.mentions(number) or role_of(column) == "time"
+        )
         is_blank = kinds.get(index, BLANK) == BLANK
         values = numbers_if_any(name, column) if is_spare or is_blank else np.empty(0)
         if not (is_spare and len(values) and (np.isnan(values).all() or counts_up(values))):
             # A column that is empty but for its top holds settings beside the samples.
             is_aside = is_blank and bool(np.isnan(values[len(values) // 4 :]).all())
             unit = None if unit_of(name) else units.get(index) or None
-            table[name] = replace(column, label=column.label or is_aside, unit=unit)
+            table[name] = described(column, role=role_of(column) or "label" * is_aside, units=unit)
     return table
 
 
@@ -180,8 +181,8 @@ def _by_numbers(table: Variables, names: list[str], request: Request) -> Variabl
         f"column {n} is {name!r}" for name, n in moved.items() if name != f"column {n}"
     )
     return {
-        moved.get(name, name): replace(
-            value, unit=unit_of(name, value) or None, role=value.role or "time" * is_time(name)
+        moved.get(name, name): described(
+            value, units=unit_of(name, value) or None, role=role_of(value) or "time" * is_time(name)
         )
         if name in moved
         else value

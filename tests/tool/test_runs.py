@@ -50,7 +50,7 @@ def test_columns_with_no_axis_are_replicates_even_where_they_agree():
     assert len(data) == 60 and data.values.mean() == pytest.approx(2 * TIMES.mean())
 
 
-def test_repeated_rows_are_replicates_if_they_differ_by_noise_and_not_if_an_axis_is_missing():
+def test_repeated_rows_are_replicates_only_if_the_user_says_so():
     x, t = (each.ravel() for each in mesh(np.linspace(0, 6, 30), np.linspace(0, 2, 12)))
     rng = np.random.default_rng(0)
 
@@ -58,10 +58,12 @@ def test_repeated_rows_are_replicates_if_they_differ_by_noise_and_not_if_an_axis
         table = pd.concat(pd.DataFrame({"x": x, "t": t, "u": change(n)}) for n in range(3))
         return table.sample(frac=1, random_state=0)
 
-    data = read(stacked(lambda n: drift(x, t) + rng.normal(0, 0.05, x.size)))
-    assert len(data) == 1080 and "replicates" in data.notes[0]
-    with pytest.raises(InputError, match="missing axis .* --runs"):
-        read(stacked(lambda n: drift(x + n / 3, t)))
+    noisy = stacked(lambda n: drift(x, t) + rng.normal(0, 0.05, x.size))
+    for table in (noisy, stacked(lambda n: drift(x + n / 3, t))):
+        with pytest.raises(InputError, match="missing axis .* --runs replicates$"):
+            read(table)
+    (data,) = read_runs([noisy], runs="replicates")
+    assert np.array_equal(np.c_[data.points, data.values], noisy)
 
 
 @pytest.mark.parametrize("order", [["subject", "t", "w"], ["t", "w", "subject"]])

@@ -12,13 +12,13 @@ from charset_normalizer import from_bytes
 
 from eqgpt_core.common.errors import InputError
 
-from .. import variables
+from .. import limits
+from ..limits import LONGEST_LINE, MAX_LINE, check_bytes, check_line, reading
 from ..names import Request, own_name
-from ..variables import LONGEST_LINE, MAX_LINE, check_bytes, check_line, reading
 from . import comsol, octave, openfoam, tecplot
 from .compressed import OPENERS, copied, count_lines
 from .hdf5 import read_hdf5
-from .matlab import is_mat5, is_mat73, read_mat, read_mat73
+from .matlab import read_mat, read_mat73
 from .netcdf import read_netcdf3
 from .numpy_files import read_npy, read_npz
 from .parquet import read_parquet
@@ -64,12 +64,12 @@ def _read(
     if remedies := [remedy for magic, remedy in _TO_CONVERT.items() if start.startswith(magic)]:
         raise InputError(remedies[0])
     if h5py.is_hdf5(path):
-        if is_mat73(file, start):
+        if suffix == ".mat" and not start.startswith(b"\x89HDF"):
             return read_mat73(file, part, request)
         return read_hdf5(path, part, request, stack)
     check_bytes("it", path.stat().st_size)
-    if is_mat5(start) or (suffix == ".mat" and b"\0" in start[:4]):  # version 4 has no header
-        return read_mat(file, start, part, request)
+    if suffix == ".mat" and b"\0" in start:  # or else it is Octave's text
+        return read_mat(file, part, request)
     archive = zipfile.ZipFile(file) if start.startswith(b"PK\x03\x04") else None
     is_npz = archive and any(name.endswith(".npy") for name in archive.namelist())
     if (archive and not is_npz) or start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -77,7 +77,8 @@ def _read(
 
         return read_workbook(file, archive, part, request)
     if archive:
-        contents: Any = read_npz(archive)
+        file.seek(0)
+        contents: Any = read_npz(file)
     elif start.startswith(b"\x93NUMPY"):
         contents = read_npy(path, file)
     elif start.startswith((b"CDF\x01", b"CDF\x02")):
@@ -86,7 +87,7 @@ def _read(
         contents = read_parquet(file)
     else:
         # A sample takes two bytes at least, so a smaller file cannot have too many.
-        count = count_lines(file) if path.stat().st_size > 2 * variables.MAX_POINTS else 0
+        count = count_lines(file) if path.stat().st_size > 2 * limits.MAX_POINTS else 0
         text = stack.enter_context(io.TextIOWrapper(file, _encoding(file, request), "replace"))
         if octave.is_octave(head := _head(text)) and not octave.is_bare_matrix(text):
             return octave.read_octave(text.read(), part, request)

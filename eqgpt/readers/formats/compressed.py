@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
-from ..variables import CHUNK, LONGEST_LINE, check_bytes, check_line, check_size, check_unpacked
+from ..limits import CHUNK, LONGEST_LINE, check_bytes, check_line, check_size, check_unpacked
 
 OPENERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 OPENERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}

@@ -1,7 +1,6 @@
 """COMSOL's "Spreadsheet" export, with a row for each node and columns such as `u (K) @ t=0.1`."""
 
 import re
-from dataclasses import replace
 from itertools import dropwhile
 
 import numpy as np
@@ -12,8 +11,8 @@ from ...units.symbols import is_time_unit
 from ..cells import NUMBER, kind_of, to_numbers
 from ..names import is_time
 from ..runs import RUN
-from ..variables import Variables, stored
-from .samples import Lines, as_matrix, axis, cells_of
+from ..variables import Variables, described, variable
+from .samples import Lines, as_matrix, cells_of
 
 _HEADINGS = re.compile(r"^% *[A-Za-z]\w*[\s,;\"][^@]*@[^=@]+= ?[-+.\d]")
 _GAP = r'[\s,;"]+'
@@ -36,8 +35,10 @@ def with_declared_axes(table: Variables, head: list[str]) -> Variables:
     """Make the first columns of a steady export, a plain table, the axes that its header says."""
     header = _header(head[:100])
     axes, unit = list(table)[: _dimension(header)], _facts(header).get("Length unit")
-    fields = {n: replace(v, role="field") for n, v in table.items() if axes and not is_time(n)}
-    return table | fields | {name: replace(table[name], unit=unit, role="space") for name in axes}
+    fields = {n: described(v, role="field") for n, v in table.items() if axes and not is_time(n)}
+    return (
+        table | fields | {name: described(table[name], units=unit, role="space") for name in axes}
+    )
 
 
 def read_series(lines: Lines) -> Variables:
@@ -55,17 +56,17 @@ def read_series(lines: Lines) -> Variables:
     solutions = list(dict.fromkeys(tuple(settings.items()) for _, settings in columns))
     unit = _facts(header).get("Length unit")
     variables = {
-        name: axis(np.repeat(table[:, index].real, len(solutions)), "space", unit)
+        name: variable(np.repeat(table[:, index].real, len(solutions)), role="space", units=unit)
         for index, name in enumerate(axes)
     }
     for name, (values, role, unit) in _parameters([dict(each) for each in solutions]).items():
-        variables[name] = axis(np.tile(values, len(table)), role, unit or None)
+        variables[name] = variable(np.tile(values, len(table)), role=role, units=unit or None)
     for name in dict.fromkeys(name for name, _ in columns):
         own = {tuple(s.items()): i for i, (n, s) in enumerate(columns, len(axes)) if n == name}
         if len(own) != len(solutions) or name in variables:
             raise InputError(f"{name!r} is an axis, or lacks some instants; export it again")
         values = table[:, [own[each] for each in solutions]].ravel()
-        variables[name] = replace(stored(values), role="field")
+        variables[name] = variable(values, role="field")
     return variables
 
 

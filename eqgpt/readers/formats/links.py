@@ -76,14 +76,14 @@ class Links:
         return node
 
 
-def with_holes(node: Any) -> Any:
-    """Return a data set. If it is virtual, what it has no source for is masked."""
+def with_holes(node: Any, key: tuple[Any, ...]) -> Any:
+    """Return a part of a data set. If it is virtual, what it has no source for is NaN."""
     spaces = [source.vspace for source in node.virtual_sources()] if node.is_virtual else []
     if not node.is_virtual or sum(space.get_select_npoints() for space in spaces) == node.size:
-        return node
+        return node[key]
     with h5py.File(io.BytesIO(), "w") as scratch:
         covered = scratch.create_dataset("covered", node.shape, "u1")
         for space in spaces:
             ones = np.ones(space.get_select_npoints(), "u1")
             covered.id.write(h5py.h5s.create_simple(ones.shape), space, ones)
-        return np.ma.masked_array(node[()], covered[()] == 0)
+        return np.where(covered[key], node[key], np.nan)

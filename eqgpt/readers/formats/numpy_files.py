@@ -3,15 +3,15 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import IO, BinaryIO
-from zipfile import ZipFile
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from eqgpt_core.common.errors import InputError
 
-from ..variables import MAX_POINTS, Stored, Variables, check_bytes, stored, unreadable
+from ..limits import MAX_POINTS, check_bytes
+from ..variables import deferred, unreadable
 
 _PICKLED = "holds pickled objects, which are never loaded; save plain numeric arrays"
 
@@ -22,23 +22,22 @@ def read_npy(path: Path, file: BinaryIO) -> np.ndarray:
     return np.load(path, mmap_mode="r", allow_pickle=False)
 
 
-def read_npz(archive: ZipFile) -> Variables:
-    def load(member: str) -> np.ndarray:
-        check_bytes(f"decompressed, {member!r}", archive.getinfo(member).file_size)
-        with archive.open(member) as file:
-            return npy.read_array(file, allow_pickle=False)
-
-    variables = {}
-    for member in (member for member in archive.namelist() if member.endswith(".npy")):
-        name = member.removesuffix(".npy")
-        with archive.open(member) as file:
-            shape, dtype = _header(file)
-        variables[name] = Stored(shape, partial(load, member))
+def read_npz(file: BinaryIO) -> dict[str, Any]:
+    archive, arrays = np.load(file, allow_pickle=False), {}
+    for member in (each for each in archive.zip.infolist() if each.filename.endswith(".npy")):
+        name = member.filename.removesuffix(".npy")
+        shape, dtype = _header(archive.zip.open(member))
+        arrays[name] = deferred(shape, partial(_load, archive, name, member.file_size))
         if dtype.hasobject:  # often a dict of parameters, which nobody asks for
-            variables[name] = unreadable(f"{name!r} {_PICKLED}", ())
+            arrays[name] = unreadable(f"{name!r} {_PICKLED}", ())
         elif dtype.kind in "mMU" and math.prod(shape) <= MAX_POINTS:
-            variables[name] = stored(load(member))
-    return variables
+            arrays[name] = _load(archive, name, member.file_size)
+    return arrays
+
+
+def _load(archive: Any, name: str, size: int) -> Any:
+    check_bytes(f"decompressed, {name!r}", size)
+    return archive[name]
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

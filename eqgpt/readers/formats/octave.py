@@ -9,8 +9,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ..limits import reading
 from ..names import Request
-from ..variables import Stored, Variables, reading
+from ..variables import Variables, deferred
 from .structs import from_tree
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)$", re.M)
@@ -63,11 +64,11 @@ def _node(record: Record, records: Iterator[Record], depth: int) -> Any:
     if "range" in kind:
         first, last, step = _numbers(body).tolist()[:3]
         count = max(math.floor((last - first) / step * (1 + 1e-14)) + 1, 0)
-        return Stored((count,), lambda: first + step * np.arange(count))
+        return deferred((count,), lambda: first + step * np.arange(count))
     if not re.search(r"(scalar|matrix|bool)$", kind) or "permutation" in kind or 0 in shape:
         return None
     load = partial(_array, kind, body, shape, "F" if "ndims" in facts else "C")
-    return Stored(shape, load, label="sparse" in kind or "diagonal" in kind)
+    return deferred(shape, load, role="label" * ("sparse" in kind or "diagonal" in kind))
 
 
 def _container(kind: str, children: list[tuple[str, Any]]) -> Any:

@@ -1,7 +1,6 @@
 """The file that OpenFOAM's `probes` writes: positions in comments, and a row for each instant."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from eqgpt_core.common.errors import InputError
 
 from ..names import Request
 from ..real_fields import COMPONENT
-from ..variables import Variables, stored
-from .samples import Lines, as_matrix, axis, numbers_on
+from ..variables import Variables, described, variable
+from .samples import Lines, as_matrix, numbers_on
 
 _PROBE = re.compile(r"#\s*Probe\s+(\d{1,9})\s*\(([^()]*)\)")
 _COLUMNS = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d{1,9})+)\s*$")
@@ -59,10 +58,12 @@ def read_probes(lines: Lines, file_name: str, request: Request) -> Variables:
         request.notes.append(f"left out {(~found_at).sum()} probes that were outside the mesh")
     readings = readings.reshape(len(table), -1, width)[:, found_at].reshape(-1, width)
     columns = zip("xyz", positions[found_at].T, strict=True)
-    variables = {name: axis(np.tile(values, len(table)), "space") for name, values in columns}
-    variables["t"] = axis(np.repeat(table[:, 0], found_at.sum()), "time")
-    field = replace(stored(readings), dims=("sample", COMPONENT))
-    variables = {name: replace(value, dims=("sample",)) for name, value in variables.items()}
+    variables = {
+        name: variable(np.tile(values, len(table)), role="space") for name, values in columns
+    }
+    variables["t"] = variable(np.repeat(table[:, 0], found_at.sum()), role="time")
+    field = variable(readings, ["sample", COMPONENT])
+    variables = {name: described(value, ["sample"]) for name, value in variables.items()}
     return variables | {_field_name(file_name, bool(vector), request): field}
 
 

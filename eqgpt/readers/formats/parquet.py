@@ -2,7 +2,7 @@
 
 from typing import Any, BinaryIO
 
-from ..variables import check_bytes, check_size
+from ..limits import check_bytes, check_size
 
 
 def read_parquet(file: BinaryIO) -> Any:

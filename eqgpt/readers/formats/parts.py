@@ -3,13 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from eqgpt_core.common.errors import InputError
 
 from ..names import Request
-from ..variables import Variables
+from ..variables import Variables, described
 
 
 def pick(parts: Mapping[str, Any], part: str, kind: str) -> Any:
@@ -40,5 +39,7 @@ def by_last_names(variables: Variables, request: Request) -> Variables:
         if counts[last[name]] == 1 and name not in asked:
             short[last[name]] = value
         else:  # what follows its slash is no unit
-            short[name] = replace(value, unit=value.unit or "") if "/" in name else value
+            short[name] = (
+                described(value, units=value.attrs.get("units") or "") if "/" in name else value
+            )
     return short

@@ -1,14 +1,13 @@
 """What the readers of solvers' text files share: lines of numbers, and the long table they fill."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
 from ..cells import to_numbers
-from ..variables import Stored, check_size, stored
+from ..limits import check_size
 
 Lines = Iterator[tuple[int, str]]  # each with its number
 
@@ -39,7 +38,3 @@ def as_matrix(rows: Iterator[tuple[int, np.ndarray]], width: int | None = None) 
     if not kept:
         raise InputError("it has a header but no rows of numbers; write it again")
     return np.array(kept)
-
-
-def axis(values: np.ndarray, role: str, unit: str | None = None) -> Stored:
-    return replace(stored(values), role=role, unit=unit)

@@ -4,10 +4,10 @@ Dedalus attaches scales. PDEBench and The Well do not, but each documents the or
 """
 
 import re
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 
@@ -15,9 +15,9 @@ from ..conventions import text
 from ..names import Request, is_space, is_time
 from ..real_fields import COMPONENT
 from ..runs import RUN
-from ..variables import Stored, loaded, stored, unreadable
+from ..variables import described, lazy, role_of, unreadable
 
-Arrays = dict[str, tuple[Any, Stored]]  # name -> the data set, and the variable made of it
+Arrays = dict[str, tuple[Any, Variable]]  # name -> the data set, and the variable made of it
 Dims = dict[str, tuple[str, ...]]
 
 
@@ -34,7 +34,7 @@ def with_dimensions(arrays: Arrays, root: Any, request: Request) -> Arrays:
 
 
 def _named(arrays: Arrays, dims: Dims) -> Arrays:
-    return arrays | {n: (arrays[n][0], replace(arrays[n][1], dims=own)) for n, own in dims.items()}
+    return arrays | {n: (arrays[n][0], described(arrays[n][1], own)) for n, own in dims.items()}
 
 
 def _by_scales(arrays: Arrays, request: Request) -> Arrays:
@@ -59,11 +59,11 @@ def _by_scales(arrays: Arrays, request: Request) -> Arrays:
             cause = f"{name!r} holds spectral coefficients; have Dedalus write it with layout='g'"
             found[name] = node, unreadable(cause, value.shape)
         elif len(dims) == node.ndim:
-            found[name] = node, replace(value, dims=tuple(dims))
+            found[name] = node, described(value, dims)
     for scale, dim in axes.items():
         node, value = found.pop(scale)
         renamed = f"{scale.rpartition('/')[0]}/{dim}".lstrip("/")
-        found[scale if renamed in found else renamed] = node, replace(value, dims=(dim,))
+        found[scale if renamed in found else renamed] = node, described(value, [dim])
     return found
 
 
@@ -86,21 +86,15 @@ def _pdebench(arrays: Arrays, request: Request) -> Arrays:
             request.notes.append(
                 f"{name!r} has one value more than the frames; its last is left out"
             )
-        found[dim] = node, replace(stored(loaded(name, value)[:length]), dims=(dim,))
+        found[dim] = node, described(value[:length], [dim])
     return found
 
 
-@dataclass(frozen=True)
-class _Stack:
-    """Data sets of one shape along a new first dimension, of which only those chosen are loaded."""
-
-    nodes: list[Any]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.stack(self.nodes)
-
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        return np.stack([self.nodes[n][key[1:]] for n in np.arange(len(self.nodes))[key[0]]])
+def _stacked(nodes: list[Any], key: tuple[Any, ...]) -> np.ndarray:
+    """Return a part of data sets that stand along a new first dimension, without the others."""
+    chosen = np.arange(len(nodes))[key[0]]
+    stack = np.stack([nodes[number][key[1:]] for number in chosen.flat])
+    return stack if chosen.ndim else stack[0]
 
 
 def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Arrays:
@@ -113,7 +107,7 @@ def _pdebench_seeds(arrays: Arrays, seeds: list[str], request: Request) -> Array
     for axis, (node, _) in axes.items():
         if not all(np.array_equal(node, arrays[f"{seed}/grid/{axis}"][0]) for seed in seeds):
             raise InputError(f"its groups differ in {axis}; add one, as #{seeds[0]}, to its name")
-    data = Stored((len(seeds), *shape), lambda: _Stack(nodes))
+    data = lazy((len(seeds), *shape), lambda key: _stacked(nodes, key))
     dims = {axis: (axis,) for axis in axes} | {"data": (RUN, *axes, COMPONENT)[: len(shape) + 1]}
     return _named(axes | {"data": (nodes[0], data)}, dims)
 
@@ -137,5 +131,8 @@ def _the_well(arrays: Arrays, root: Any) -> Arrays:
             last = [f"{COMPONENT}{n}" for n in range(int(rank[1]))]
             choices = [(*first, *on, *end) for on in (space, some) for end in (last, last[:1])]
             dims[name] = next((own for own in choices if len(own) == node.ndim), ())
-    labelled = {n: (node, replace(v, label=n not in dims)) for n, (node, v) in arrays.items()}
+    labelled = {
+        n: (node, described(v, role=role_of(v) if n in dims else "label"))
+        for n, (node, v) in arrays.items()
+    }
     return _named(labelled, dims)

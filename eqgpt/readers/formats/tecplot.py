@@ -2,16 +2,17 @@
 
 import math
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
 from ...units.symbols import is_unit
+from ..limits import check_size
 from ..names import Request, is_space, is_time
-from ..variables import Variables, check_size, stored
-from .samples import Lines, axis, numbers_on
+from ..variables import Variables, described, role_of, variable
+from .samples import Lines, numbers_on
 
 _KINDS = "TITLE|FILETYPE|VARIABLES|ZONE|TEXT|GEOMETRY|CUSTOMLABELS|DATASETAUXDATA|VARAUXDATA"
 _RECORD = re.compile(rf"\s*({_KINDS})\b(?!\s*=\s*(?:ORDERED|FE))", re.I)
@@ -52,20 +53,26 @@ def read_tecplot(lines: Lines, request: Request) -> Variables:
         tables.append(_table(zone, len(names), tables))
     table = np.vstack(tables)
     variables = {
-        name: replace(stored(column), role="space" * is_space(name))
+        name: variable(column, role="space" * is_space(name))
         for name, column in zip(names, table.T, strict=True)
     }
     times = [_time(zone) for zone in zones]
     if any(time is not None for time in times) and not any(map(is_time, names)):
         if None in times:  # a zone with no time is a fixed part of the picture, such as a wall
             request.notes.append(f"{times.count(None)} zones have no time, so count as missing")
-        variables["t"] = axis(np.repeat(np.array(times, float), list(map(len, tables))), "time")
+        variables["t"] = variable(
+            np.repeat(np.array(times, float), [*map(len, tables)]), role="time"
+        )
     # If the positions fill the dimensions of an ordered zone, no other variable is an axis.
     sizes = [size for key, size in _settings(zones[0]).items() if key in ("I", "J", "K")]
-    places = sum(value.role == "space" and np.ptp(value.load()) > 0 for value in variables.values())
+    places = sum(
+        role_of(value) == "space" and np.ptp(value.values) > 0 for value in variables.values()
+    )
     if 1 < len(sizes) - sizes.count("1") <= places and (any(times) or not zones[1:]):
-        others = [name for name, value in variables.items() if not (value.role or is_time(name))]
-        variables |= {name: replace(variables[name], role="field") for name in others}
+        others = [
+            name for name, value in variables.items() if not (role_of(value) or is_time(name))
+        ]
+        variables |= {name: described(variables[name], role="field") for name in others}
     return variables
 
 

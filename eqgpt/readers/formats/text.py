@@ -16,10 +16,11 @@ from eqgpt_core.common.errors import InputError
 
 from ..cells import DATE, MISSING, THOUSANDS, WORD, kind_of
 from ..heading import COMMENT, ROWS, Heading, Row, heading_of
+from ..limits import check_line, check_size
 from ..matrices import as_labels
 from ..names import Request
 from ..table import read_table
-from ..variables import Variables, check_line, check_size
+from ..variables import Variables
 
 MAX_CELLS = 200_000  # of one line
 _LONGEST_CELL = 5  # lines; a cell with more has swallowed rows

@@ -10,7 +10,7 @@ from python_calamine import CalamineWorkbook
 
 from eqgpt_core.common.errors import InputError
 
-from ..variables import CHUNK, check_size, check_unpacked
+from ..limits import CHUNK, check_size, check_unpacked
 
 _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')  # one that is not empty
 _STYLES, _DAY = "xl/styles.xml", 86_400

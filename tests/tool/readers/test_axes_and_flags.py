@@ -65,11 +65,12 @@ def test_a_flag_holds_for_every_probe_of_its_row():
 
 
 @given(st.integers(0, 999), st.floats(0.2, 4), st.sampled_from([0, 0.05, 100]))
-def test_a_tracks_position_is_no_axis_but_scattered_positions_are(seed, rate, jitter):
+def test_a_track_is_left_to_the_user_but_scattered_positions_are_axes(seed, rate, jitter):
     rng = np.random.default_rng(seed)
     track = {"t": TIME, "x": np.sin(rate * TIME) + rng.normal(0, jitter, 60), "y": TIME**2}
-    data = read(track, fields="y")
-    assert data.frame.axes == ("t",) and "as on a track" in data.notes[0]
+    with pytest.raises(InputError, match="as on a track; give --coords t for a time series"):
+        read(track, fields="y")
+    assert read(track, "t", "y").frame.axes == ("t",)
     assert read(track, "x,t", "y").frame.axes == ("x", "t")
     place, time = rng.random((2, 60))
     check(read({"x": place, "t": time, "u": place + 100 * time}), 60)
@@ -81,16 +82,18 @@ def test_sensors_that_are_read_in_turn_and_tracks_in_several_runs():
     tracks = pd.concat(
         pd.DataFrame({"id": n, "t": TIME, "x": np.sin(TIME + n), "y": n + TIME}) for n in range(3)
     )
-    assert [run.frame.axes for run in read_runs([tracks], fields="y", runs="id")] == [("t",)] * 3
+    with pytest.raises(InputError, match="as on a track"):
+        read_runs([tracks], fields="y", runs="id")
+    assert [run.frame.axes for run in read_runs([tracks], "t", "y", runs="id")] == [("t",)] * 3
 
 
 @given(st.floats(-3, 3).filter(lambda slope: abs(slope) > 0.01), st.sampled_from([None, "x,t"]))
-def test_probes_on_a_slanted_line_are_spaced_along_it(slope, coords):
+def test_probes_on_a_slanted_line_are_left_to_the_user(slope, coords):
     table = LONG | {"x (cm)": X.ravel(), "z (mm)": 7 + 10 * slope * X.ravel()}
     del table["x"]
-    data = read(table, coords, "u")
-    assert data.frame.axes == ("x (cm)", "t") and "along their line" in data.notes[0]
-    np.testing.assert_allclose(np.diff(np.unique(data.points[:, 0])), np.hypot(1, slope) / 4)
+    with pytest.raises(InputError, match="'x .cm.' and 'z .mm.' change in step.* s=x .cm. in"):
+        read(table, coords, "u")
+    check(read(table, "s=x (cm),t", "u"))
 
 
 def test_a_solvers_probes_off_a_line_keep_their_places_with_a_note(tmp_path):

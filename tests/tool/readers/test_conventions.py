@@ -81,34 +81,15 @@ def test_the_marks_of_a_time_axis(name, attrs):
     check(data)
 
 
-@pytest.mark.parametrize(
-    ("attrs", "written"),
-    [
-        ({}, [20240228.5, 20240229, 20240229.5, 20240301, 20240301.5, 20240302]),
-        ({}, [20231231, 20231231.5, 20240101, 20240101.5, 20240102, 20240102.5]),
-        (
-            {"calendar": "noleap"},
-            [20240228, 20240228.5, 20240301, 20240301.5, 20240302, 20240302.5],
-        ),
-        ({"calendar": "360_day"}, [10230, 10230.5, 10301, 10301.5, 10302, 10302.5]),
-        ({"units": "month as %Y%m.%f"}, [202312, 202312.5, 202401, 202401.5, 202402, 202402.5]),
-    ],
-)
-def test_dates_written_as_numbers(attrs, written):
-    day = ("day", written, {"units": "day as %Y%m%d.%f"} | attrs)
-    u = np.add.outer(x, 50 * np.arange(6))
-    check(read(xr.Dataset({"u": (("x", "day"), u)}, {"x": x, "day": day})))
-
-
 def test_attributes_that_are_only_words_change_nothing():
     attrs = {"units": "m from the bed", "valid_range": "any", "missing_value": "none"}
     check(data := read(xr.Dataset({"u": (("x", "t"), U, attrs)}, {"x": x, "t": t})))
     assert data.notes == ("the valid_range of 'u' is not numbers, and was ignored",)
 
 
-def test_numbers_that_are_no_such_dates_are_refused():
-    day = ("day", t, {"units": "day as %Y%m%d.%f"})
-    with pytest.raises(InputError, match="not all of 'day' are dates"):
+def test_dates_written_as_digits_are_refused():
+    day = ("day", 20240228 + t, {"units": "day as %Y%m%d.%f"})
+    with pytest.raises(InputError, match="'day' holds the digits of dates; give it days since"):
         read(xr.Dataset({"u": (("x", "day"), U)}, {"x": x, "day": day}))
 
 

@@ -183,10 +183,10 @@ def test_a_file_cut_short_is_refused(tmp_path, name, write):
 
 def test_the_limits_on_bytes_and_rows(monkeypatch):
     pd.concat([TABLE] * 12).to_csv("a.csv")
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 100)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 100)
     with pytest.raises(InputError, match="it has over 100 points"):
         read("a.csv")
-    monkeypatch.setattr(readers.variables, "MAX_BYTES", 100)
+    monkeypatch.setattr(readers.limits, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="it is over .* GiB"):
         read("a.csv")
 
@@ -281,7 +281,7 @@ BIG = {"x": np.arange(2000.0), "t": np.arange(1000.0), "u": ZEROS}
 def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, write):
     """Each would take 16 MB or more."""
     write(name)
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 10**6)
     monkeypatch.setattr(readers.formats.compressed, "CHUNK", 2**16)
     tracemalloc.start()
     try:
@@ -295,9 +295,9 @@ def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, w
 def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
     savemat("a.mat", BIG, do_compression=True)
     savemat("b.mat", {"run": BIG}, do_compression=True)
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
-    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**6)
-    monkeypatch.setattr("scipy.io.matlab.loadmat", None)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 10**6)
+    monkeypatch.setattr("scipy.io.loadmat", None)
     for name, cause in (("a.mat", "'u' has over 1,000,000 points"), ("b.mat", "'run' is over")):
         with pytest.raises(InputError, match=cause):
             read(name)
@@ -305,7 +305,7 @@ def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
 
 def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
     Path("a.gz").write_bytes(gzip.compress(bytes(10**5)))
-    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**4)
+    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 10**4)
     with pytest.raises(InputError, match="decompressed, it is over"):
         read("a.gz")
 

@@ -10,7 +10,7 @@ import xarray as xr
 from support import SQUARE, TS, U, check, check_runs, t, x
 
 from eqgpt import InputError
-from eqgpt.readers import read, read_runs, runs, variables
+from eqgpt.readers import limits, read, read_runs, runs
 
 
 @pytest.fixture(autouse=True)
@@ -106,7 +106,7 @@ def test_pdebench(monkeypatch):
     monkeypatch.setattr(runs, "MAX_RUNS", 8)
     with pytest.raises(InputError, match="9 runs apart.* --where run=0..7$"):
         read_runs(["a.hdf5"])
-    monkeypatch.setattr(variables, "MAX_POINTS", 200)
+    monkeypatch.setattr(limits, "MAX_POINTS", 200)
     with pytest.raises(InputError, match="over 200 points; choose a part with --where run="):
         read_runs(["a.hdf5"])
     check_runs(read_runs(["a.hdf5"], where={"run": (0, 1)}), 2)
@@ -203,17 +203,16 @@ def netcdf(groups):
     "groups",
     [
         {"/": AXES.assign(crs=0), "run/fields": FIELD},
-        {"grid": AXES, "fields": FIELD},
-        {"/": AXES.drop_vars("x"), "grid": AXES.drop_vars("t"), "fields": FIELD},
         {"/": AXES.isel(x=slice(4)), "fine": FIELD.assign_coords(x=x)},
-        {"mesh": xr.Dataset({"x": ("i", x), "t": ("j", TS)}), "out": FIELD.rename(t="j", x="i")},
     ],
-    ids=["parent", "sibling", "both", "own first", "variables"],
+    ids=["parent", "own first"],
 )
-def test_a_netcdf_group_uses_the_coordinates_of_another(groups):
+def test_a_netcdf_group_uses_the_coordinates_of_those_above_it(groups):
     check(read(netcdf(groups)), 81)
 
 
-def test_siblings_with_different_coordinates_are_not_chosen_between():
-    with pytest.raises(InputError, match="#a and #b have different ones"):
-        read(netcdf({"a": AXES, "b": AXES.assign_coords(x=2 * x), "fields": FIELD}))
+def test_the_coordinates_of_a_group_beside_it_are_asked_for():
+    path = netcdf({"grid": AXES, "fields": FIELD})
+    with pytest.raises(InputError, match="no values for 'x'.* --grid x=0:1"):
+        read(path)
+    check(read(path, grid={"x": x, "t": TS}), 81)

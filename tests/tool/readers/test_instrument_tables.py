@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from eqgpt import InputError
 from eqgpt.readers import read, read_runs
 from eqgpt.readers.formats.text import MAX_CELLS
+from eqgpt.readers.limits import MAX_LINE
 from eqgpt.readers.names import unit_of
 from eqgpt.readers.table import MAX_COLUMNS
-from eqgpt.readers.variables import MAX_LINE
 from eqgpt.units.conversion import converted
 
 TIME = -1 + 0.25 * np.arange(40)

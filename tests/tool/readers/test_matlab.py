@@ -75,12 +75,12 @@ def test_a_table_is_refused_with_the_way_to_export_it():
     texts = b"".join(element(1, text) for text in (b"results", b"MCOS", b"table"))
     table = element(14, element(6, struct.pack("<II", 17, 0)) + texts + array)
     Path("a.mat").write_bytes(header + table)
-    with pytest.raises(InputError, match=r"MATLAB table.* writetable\(results, 'data.csv'\)"):
+    with pytest.raises(InputError, match="only MATLAB can unpack.* export it with writetable"):
         read("a.mat")
     savemat("b.mat", {"x": x, "t": t, "u": U})
     Path("b.mat").write_bytes(Path("b.mat").read_bytes() + table)
     check(data := read("b.mat"))
-    assert data.notes == ("left out 'results', a MATLAB table",)
+    assert len(data.notes) == 1 and data.notes[0].endswith("a MATLAB object")
 
 
 @pytest.mark.parametrize("header", [b"Written by a solver".ljust(124) + b"\0\2IM", b""])
@@ -99,9 +99,9 @@ def test_version_73_with_any_header_its_struct_arrays_and_sparse_arrays(header):
         file["log"].attrs.update(MATLAB_class=np.bytes_("timetable"), MATLAB_object_decode=3)
     with open("a.mat", "r+b") as file:
         file.write(header)
-    for field in "us":
-        check(read("a.mat", "x,t", field), 81)
-    with pytest.raises(InputError, match="writetimetable"):
+    check(read("a.mat", "x,t", "u"), 81)
+    check(read("a.mat", "t,x", "s"), 81)
+    with pytest.raises(InputError, match="'log' is an object that only MATLAB can unpack"):
         read("a.mat", "x,t", "log")
 
 

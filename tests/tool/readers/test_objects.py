@@ -96,26 +96,24 @@ def test_a_complex_field_is_two_fields():
     check(read(U + 1j * X, fields="u_re,u_im", grid={"x": x, "t": t}))
 
 
-def test_a_first_dimension_beyond_the_axes_counts_runs():
+def test_a_first_dimension_that_is_named_so_counts_runs():
     stack = np.add.outer(np.arange(3), U)
     named = xr.DataArray(stack, {"member": [4, 5, 6], "x": x, "t": t}, ("member", "x", "t"))
-    for data in (
-        {"x": x, "t": t, "u": stack},
-        {"x": x, "t": t, "u": stack, "seed": [7, 8, 9]},
-        named,
-    ):
+    for data in ({"x": x, "t": t, "u": stack, "seed": [7, 8, 9]}, named):
         for coords in (None, "x,t"):
             check_runs(runs := read_runs([data], coords), 3)
             assert "several runs" in runs[0].notes[0]
     check_runs(read_runs([stack], grid={"x": x, "t": t}, runs="sample"), 3)
 
 
-def test_a_missing_axis_is_not_taken_for_runs():
-    data = {"x": x, "t": t, "u": np.add.outer(np.arange(12), U)}
+@pytest.mark.parametrize("coords", [None, "x,t"])
+@pytest.mark.parametrize("count", [3, 12])
+def test_a_missing_axis_is_not_taken_for_runs(coords, count):
+    data = {"x": x, "t": t, "u": np.add.outer(np.arange(count), U)}
     with pytest.raises(InputError, match="--runs run"):
-        read_runs([data])
-    check_runs(read_runs([data], runs="run"), 12)
-    assert read(data | {"y": np.arange(12)}).frame.axes == ("x", "y", "t")
+        read_runs([data], coords)
+    check_runs(read_runs([data], coords, runs="run"), count)
+    assert read(data | {"y": np.arange(count)}).frame.axes == ("x", "y", "t")
 
 
 def test_drifters_are_one_run():
@@ -129,4 +127,5 @@ def test_a_last_dimension_of_two_or_three_holds_components():
     assert read(data).frame.fields == ("v1", "v2")
     assert np.array_equal(read(data).values, np.c_[U.ravel(), X.ravel()])
     assert np.array_equal(read(data, "x,t", "v2").values, np.c_[X.ravel()])
-    check_runs(read_runs([data | {"v": np.add.outer(np.arange(4), data["v"][..., :2])}]), 4)
+    stack = np.add.outer(np.arange(4), data["v"][..., :2])
+    check_runs(read_runs([data | {"v": stack}], runs="run"), 4)

@@ -134,14 +134,16 @@ def test_names_may_be_changed_or_given_without_their_unit():
     assert frame == Frame(("pos (m)", "Zeit [s]"), ("a=b",), "Zeit [s]")
 
 
-def test_a_capital_t_is_time_unless_it_follows_from_the_position():
+def test_a_capital_t_is_time_only_if_it_cannot_be_a_temperature():
     data = {"X": X.ravel(), "T": T.ravel(), "U": U.ravel()}
     a, b = np.random.default_rng(0).random((2, 200))
     for source in (data, {"X": x, "T": t, "U": U}, {"X": X, "T": T, "U": U}):
         check(read(source))
     check(read(data, "X,T"))
     check(read(data, fields="U"))
-    check(read({"X": a, "T": b, "U": a + 100 * b}), 200)
+    with pytest.raises(InputError, match="and the axes with --coords"):
+        read(scattered := {"X": a, "T": b, "U": a + 100 * b})
+    check(read(scattered, "X,T"), 200)
     assert read({"T": np.arange(54.0), "N": U.ravel()}).frame == Frame(("T",), ("N",), "T")
     assert read({"x": a, "y": b, "T": a * b}).frame == Frame(("x", "y"), ("T",))
     for steady in ({"x": a, "y": b, "T": a * b, "U": a + b}, {"x": a, "T (K)": b, "U": a + b}):

@@ -31,7 +31,9 @@ def test_a_campbell_logger_in_celsius_and_in_fahrenheit(files):
 
 
 def test_a_track_from_a_video(files):
-    data = read(files / "tracker1.txt", fields="y")
+    with pytest.raises(InputError, match="as on a track; give --coords t for"):
+        read(files / "tracker1.txt", fields="y")
+    data = read(files / "tracker1.txt", "t", "y")
     assert (data.frame.axes, len(data)) == (("t",), 99)
     expected = np.loadtxt(files / "tracker1.txt", skiprows=2, usecols=(0, 2))
     np.testing.assert_array_equal(table_of(data), expected)
@@ -56,9 +58,11 @@ def test_insights_header_on_one_line_and_its_invalid_vectors(files, names):
 
 @pytest.mark.parametrize("coords", ["x,t", None])
 def test_openfoams_probes_on_a_slanted_line(files, coords):
-    data = read(files / "T", coords)
-    assert data.frame.axes == ("x", "t") and "x, z change in step" in data.notes[-1]
-    np.testing.assert_allclose(np.diff(np.unique(data.points[:, 0])), 0.015372, atol=5e-7)
+    with pytest.raises(InputError, match="'x' and 'z' change in step.* s=x in --coords"):
+        read(files / "T", coords)
+    data = read(files / "T", "s=x,t")
+    assert data.notes == ("'z' varies, but is not among the coords",)
+    np.testing.assert_allclose(np.diff(np.unique(data.points[:, 0])), 0.015)
 
 
 def test_comsol_with_no_length_unit_and_with_two_expressions(files):
