@@ -32,6 +32,9 @@ def tables() -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     yield "semicolons and decimal commas", grid, {"sep": ";", "decimal": ","}
     yield "scattered points", grid.assign(x=rng.random(ROWS), t=rng.random(ROWS)), {}
     yield "a time series", grid.assign(t=np.arange(ROWS) / 1000).drop(columns="x"), {}
+    yield "a grid with 1% blanks", grid.assign(u=grid.u.mask(rng.random(ROWS) < 0.01)), {}
+    stamps = pd.date_range("2024-06-01", periods=ROWS, freq="s")
+    yield "a series with timestamps", pd.DataFrame({"t": stamps, "u": grid.u}), {}
 
 
 def seconds(call: Callable[[], object]) -> float:

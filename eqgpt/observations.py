@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -31,11 +32,11 @@ class Observations(Samples):
         for name, column in zip(
             self.frame.axes + self.frame.fields, [*points.T, *values.T], strict=True
         ):
-            if len(column) and np.isnan(column).all():
+            if len(column) and np.isnan(column[0]) and np.isnan(column).all():
                 raise InputError(f"{name!r} is missing at every point; fill it in, or leave it out")
         kept, apart = usable_rows(points, values)
-        if dropped := int((~kept).sum()):
-            points, values = points[kept], values[kept]
+        if dropped := int(np.count_nonzero(~kept)):
+            points, values = points.compress(kept, axis=0), values.compress(kept, axis=0)
         if apart and np.isfinite(points).all():
             object.__setattr__(self, "read", ~np.isnan(values))
             values = _from_nearest(points, values)
@@ -100,9 +101,11 @@ class Observations(Samples):
 
 def usable_rows(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, bool]:
     """Return which rows are kept, and whether the fields were read at different points."""
-    placed, read = ~np.isnan(points).any(axis=1), ~np.isnan(values)
-    complete, partial = placed & read.all(axis=1), placed & read.any(axis=1)
-    apart = 2 * complete.sum() < partial.sum() and read[placed].sum(0).min() >= MIN_POINTS
+    # numpy is slow to reduce along rows of two or three numbers, so the columns are combined.
+    placed, read = ~reduce(np.logical_or, np.isnan(points).T), ~np.isnan(values)
+    complete, partial = (placed & reduce(each, read.T) for each in (np.logical_and, np.logical_or))
+    is_sparse = 2 * np.count_nonzero(complete) < np.count_nonzero(partial)
+    apart = is_sparse and read[placed].sum(0).min() >= MIN_POINTS
     return partial if apart else complete, bool(apart)
 
 

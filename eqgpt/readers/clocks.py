@@ -85,6 +85,9 @@ def _are_digits(times: np.ndarray) -> bool:
 
 def _changed(seconds: np.ndarray, origin: np.datetime64) -> str:
     """Return when an even series of local times skips or repeats an hour, if only at night."""
+    steps = np.diff(seconds)
+    if len(steps) < 4 or (steps.min() > 0 and np.ptp(steps) < _HOUR / 2):  # as most show at once
+        return ""
     instants, counts = np.unique(seconds[np.isfinite(seconds)], return_counts=True)
     if len(instants) < 5:
         return ""

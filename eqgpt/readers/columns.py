@@ -2,12 +2,14 @@
 
 import datetime
 import re
+from contextlib import suppress
 from functools import cache, partial, reduce
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
@@ -57,6 +59,10 @@ def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> V
         return described(steps, clock=f"seconds since {origin}")
     if kinds[:1] != [text.MOMENT]:
         return deferred(cells.shape, lambda: _numbers(name, tidy().astype(object), comma))
+    with suppress(pyarrow.ArrowException):  # Arrow reads clean ISO dates ten times as fast
+        zone = "UTC" if re.search(_ZONED, str(first)) else None
+        dates = pyarrow.array(cells.astype("str")).cast(pyarrow.timestamp("ns", zone))
+        return elapsed(dates.to_numpy(zero_copy_only=False), is_local=not zone)
     try:
         return _times(tidy().astype("str"))
     except InputError as error:  # it matters only if the column is used

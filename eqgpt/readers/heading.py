@@ -1,7 +1,7 @@
 """Where a table starts, and what the rows above it say: names, units and settings.
 
-The samples start at the first row of numbers that is like the usual ones. The header is the row
-of words above them that fits their columns best.
+The data starts at the first run of rows that hold numbers where the usual rows do. The header is
+the row above them that fits their columns best.
 """
 
 import re
@@ -18,9 +18,9 @@ from .names import Request
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
-ROWS, CELLS = 500, 100_000  # the most that are looked at; but at least five rows
+ROWS = 500  # the most that are looked at
 COMMENT = r"[ \t]*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t] ?[-\d])|%|//)"  # not #N/A or ####
-_LOOKED_AT = 256  # cells of a row
+_RUN, _LOOKED_AT = 3, 256  # rows that make a run; cells of a row
 _ANY_WORD, _NO_WORD = r"\W*[^\W\d_]", "(?!)"
 _SUMMARY = r"(?i)(total|sum|mean|average|avg|median|min|max|std|count)(imum|ev|s)?\b"
 _REMARKS = re.compile(r"comment|note|remark|event|marker", re.I)  # a last column that rows may lack
@@ -36,7 +36,6 @@ class Heading:
     width: int  # the same, with the empty ones
     label: str  # the pattern of a first cell that makes its row a setting or a footer
     above: list[Row] = field(default_factory=list)  # the rows before the samples, and comments
-    comments: frozenset[int] = frozenset()  # the lines of those
     samples: list[Row] = field(default_factory=list)  # the first of them
     header: Row = field(default_factory=lambda: (0, []))
     units: Row = field(default_factory=lambda: (0, []))
@@ -66,32 +65,50 @@ def heading_of(rows: list[Row], comments: list[Row], request: Request) -> Headin
         )
     # A row that names two columns is the header, whatever numbers a preamble has above it.
     named = (
-        n
-        for n, cells in sorted(rows + comments)
-        if not is_numbers(cells) and score(cells, request) > 1
+        n for n, row in sorted(rows + comments) if not is_numbers(row) and score(row, request) > 1
     )
     top = next(named, 0)
     numeric = [index for index in numeric if rows[index][0] > top] or numeric
-    form = _form([rows[index][1] for index in numeric[len(numeric) // 2 :][:50]])
-    whole = (i for i in numeric if len(rows[i][1]) > form.columns[-1] and form.holds(rows[i][1]))
-    start = next((i for i in whole if _is_sample(rows[i][1], form, request)), numeric[0])
+    form = usual = _form([rows[index][1] for index in numeric[len(numeric) // 2 :][:50]])
+
+    def is_whole(row: Row) -> bool:
+        has_all = len(row[1]) > form.columns[-1] and bool(form.holds(row[1]))
+        return has_all and _is_sample(row[1], form, request)
+
+    start = next((i for i in numeric if all(map(is_whole, rows[i : i + _RUN]))), numeric[0])
     comments = [row for row in comments if row[0] < rows[start][0]][-ROWS:]
-    header = _header(rows, start, comments, form, request)
-    form = _under(header[1], form, request) if header[1] else form
-    while (
-        start and rows[start - 1][0] > header[0] and _is_sample(rows[start - 1][1], form, request)
-    ):
+    line, names = _header(rows, start, comments, form, request)
+    if names:  # under it, a first word is a label only in the place of an axis, or if it sums up
+        is_axis = request.is_axis(names[0]) or not names[0]
+        label = form.label if is_axis or form.label == _NO_WORD else _SUMMARY
+        form = replace(form, label=_NO_WORD if request.is_runs(names[0]) else label)
+    while start and rows[start - 1][0] > line and _is_sample(rows[start - 1][1], form, request):
         start -= 1  # the first samples may be spoilt
     first = trimmed(rows[start][1])
     # A number that is asked for, and cannot count a column, is a column's name.
-    asked = [cell for cell in first if kind_of(cell) == NUMBER and request.mentions(cell)]
-    if not header[1] and rows[start + 1 :] and set(asked) - {str(n + 1) for n in range(len(first))}:
-        header, start = (rows[start][0], first), start + 1
+    asked = {cell for cell in first if kind_of(cell) == NUMBER and request.mentions(cell)}
+    if not names and rows[start + 1 :] and asked - {str(n + 1) for n in range(len(first))}:
+        line, names, start = rows[start][0], first, start + 1
     above, samples = sorted(rows[:start] + comments), rows[start:]
-    units = _units([row for row in above if row[0] > header[0]], header[1], form)
+    units = _units([row for row in above if row[0] > line], names, form)
     comma = any(DECIMAL_COMMA.fullmatch(c) for _, cells in samples for c in cells if "," in c)
-    form = replace(form, comments=frozenset(line for line, _ in comments))
-    return replace(form, above=above, samples=samples, header=header, units=units, comma=comma)
+    _report([row for row in rows[:start] if row[0] not in (line, units[0])], line, usual, request)
+    return replace(
+        form, above=above, samples=samples, header=(line, names), units=units, comma=comma
+    )
+
+
+def _report(rows: list[Row], header: int, form: Heading, request: Request) -> None:
+    """Note the rows above the samples that may be meant as data, unless they are another table."""
+    numeric = {n: cells for n, cells in rows if form.holds(cells) and not form.holds(cells, WORD)}
+    full = [cells for cells in numeric.values() if len(form.holds(cells)) == len(form.columns)]
+    if sum(not form.is_remark(cells) for cells in full) >= _RUN:
+        raise InputError(
+            f"it has rows of numbers from line {min(numeric)}, and again under line {header}; "
+            "keep one table to a file, or put # before the other"
+        )
+    if lost := sorted({*numeric, *(line for line, _ in rows if line > header > 0)}):
+        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -118,16 +135,6 @@ def _form(usual: list[list[str]]) -> Heading:
     label = "." if kinds[0] == BLANK else _ANY_WORD  # an empty margin is there for labels
     has_labels = kinds[0] != WORD and set(kinds[:2]) != {BLANK}
     return Heading(kinds, columns, filled, width, label if has_labels else _NO_WORD)
-
-
-def _under(names: list[str], form: Heading, request: Request) -> Heading:
-    """Return the form as its header shows it, in which a first word may be no label."""
-    is_field = (
-        request.is_field(names[0]) or [n for n in names if not request.is_axis(n)] == names[:1]
-    )
-    has_axis = any(request.is_axis(names[i]) for i in form.columns if i < len(names))
-    label = _SUMMARY if is_field or (form.columns[0] == 1 and has_axis) else form.label
-    return replace(form, label=_NO_WORD if request.is_runs(names[0]) else label)
 
 
 def _is_sample(cells: list[str], form: Heading, request: Request) -> bool:

@@ -89,8 +89,10 @@ def _axes(placed: Variables, loose: Axes, field: Variable, request: Request) -> 
         if len(request.grid) + len(own) == field.ndim:
             return [*request.grid, *own]
     raise InputError(
-        f"cannot tell the axes of {request.fields[0]!r} among {listing(placed | arrays)}; name them with "
-        "--coords, and give any that are not in the data with --grid" + _STACK * (field.ndim > 2)
+        f"cannot tell the axes of {request.fields[0]!r} among {listing(placed | arrays)}; name "
+        "them with --coords, and give any that are not in the data with --grid"
+        + _STACK
+        * (field.ndim > 2)
     )
 
 

@@ -76,7 +76,8 @@ def _observed(variables: Variables, request: Request, source: str) -> list[Obser
         check_time(time, variables[time], axes[time])
     invalid = invalid_points(variables, fields, request)
     values = [spread(v, v.values) for v in fields.values()]
-    values = [np.where(spread(invalid, invalid.values), np.nan, each) for each in values]
+    if invalid.values.any():
+        values = [np.where(spread(invalid, invalid.values), np.nan, each) for each in values]
     values = [cleared(n, v, request, [*axes.values()]) for n, v in zip(fields, values, strict=True)]
     used = {name: variables[name] for name in axes} | fields
     clocks = {name: value.attrs.get("clock") for name, value in used.items()}

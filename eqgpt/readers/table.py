@@ -37,7 +37,6 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
         raise InputError(
             f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
         )
-    _report_above(heading, request)
     names = _distinct(names, request) or _unnamed(heading, request)
     body = _within(_samples(parse(start, len(names)), heading, request), len(names))
     table = _by_numbers(_columns(names, body, heading, request), names, request)
@@ -46,23 +45,6 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
         for line in body.index[:-1][np.diff(body.index) > 1][:1] + 1:
             request.notes.append(f"line {line} and any others that are empty count as no rows")
     return whole
-
-
-def _report_above(heading: Heading, request: Request) -> None:
-    """Note the lines above the samples that may be meant as data, unless they are another table."""
-    (header, _), (units, _) = heading.header, heading.units
-    rows = {n: cells for n, cells in heading.above if n not in (header, units, *heading.comments)}
-    numeric = [
-        n for n, cells in rows.items() if heading.holds(cells) and not heading.holds(cells, WORD)
-    ]
-    full = [n for n in numeric if len(heading.holds(rows[n])) == len(heading.columns)]
-    if sum(not heading.is_remark(rows[n]) for n in full) > 2:
-        raise InputError(
-            f"it has rows of numbers from line {numeric[0]}, and again under line {header}; "
-            "keep one table to a file, or put # before the other"
-        )
-    if lost := sorted({*numeric, *(line for line in rows if line > header > 0)}):
-        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
 
 
 def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataFrame:
@@ -74,7 +56,7 @@ def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataF
     if body[heading.columns[0]].hasnans:
         body = body.dropna(how="all")
     top = [row for line, row in heading.above if line >= heading.header[0] > 0]
-    for key in [key for key in body.select_dtypes(["str", object]) if key in heading.columns]:
+    for key in [key for key in body.select_dtypes("str") if key in heading.columns and top]:
         names = [row[key] for row in top if row[key:] and kind_of(row[key]) == WORD]
         some = body.index[body[key].isin([*names, *(name.split()[0] for name in names)])]
         body = body.drop([line for line in some if not heading.holds(cells(line))])

@@ -4,9 +4,10 @@ import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any, TextIO
 
 import numpy as np
@@ -20,7 +21,6 @@ from ..limits import check_line, check_size
 from ..matrices import as_labels
 from ..names import Request
 from ..table import read_table
-from ..variables import Variables
 
 MAX_CELLS = 200_000  # of one line
 _LONGEST_CELL = 5  # lines; a cell with more has swallowed rows
@@ -33,23 +33,21 @@ _WORD = re.compile(rf'"[^"]*"|{_STAMP.pattern}|\S+(?: [(\[][^)\]]{{0,99}}[)\]])?
 
 
 def read_text(
-    text: TextIO, head: list[str], count: int, request: Request
-) -> Variables | np.ndarray:
+    text: TextIO, head: list[str], count: int, request: Request, marks: str = _SEPARATORS
+) -> Any:
     """Read a table or a matrix. `head` is its first lines, and it has up to `count` of them."""
     lines = list(islice(filter(str.strip, map(_uncommented, head)), ROWS // 2))
     starts = [
         line[:1000].replace('"', "") if line[1000:] else line for line in lines[len(lines) // 2 :]
     ]
-    found = [mark for mark in _SEPARATORS if mark == "\t" or mark in "".join(starts)]
+    found = [mark for mark in marks if mark == "\t" or mark in "".join(starts)]
     separator = max(found, key=partial(_numeric_share, starts))
     rows = list(islice(_rows(map(_uncommented, head), separator), ROWS))
     for line, cells in rows:
         _check_row(line, len(cells), "".join(cells).count("\n"))
     comments = [  # numpy.savetxt and many solvers write the header as a comment
         (number, cells)
-        for number, line in takewhile(
-            lambda pair: rows and pair[0] < rows[-1][0], enumerate(head, 1)
-        )
+        for number, line in enumerate(head[: rows[-1][0] if rows else 0], 1)
         if re.match(COMMENT, line) and line.count('"') % 2 == 0
         for _, cells in _rows([line.lstrip("#%/ ")], separator)
     ]
@@ -57,9 +55,8 @@ def read_text(
     if not heading.header[1] and (heading.width > _WIDEST or request.grid):
         check_size("it", (count - heading.samples[0][0]) * (heading.width - 1))
     is_padded = any(f"{separator} " in line or line[0] == " " for line in lines)
-    return read_table(
-        heading, partial(_parse, text, separator, is_padded, heading, request), request
-    )
+    parse = partial(_parse, text, separator, is_padded, heading, request)
+    return read_table(heading, parse, request)
 
 
 def _uncommented(text: str) -> str:
@@ -92,19 +89,28 @@ def _check_row(line: int, cells: int, breaks: int) -> None:
         raise InputError(f"line {line} is not CSV; look for an unclosed quote")
 
 
-class _Body(io.TextIOBase):
-    """A text from one line on, under a header that sets its width, with comments left blank."""
+class _Body(io.RawIOBase):
+    """A text from one line on, under a header that sets its width, with comments left blank.
 
-    def __init__(self, text: TextIO, start: int, header: str, has_stamps: bool) -> None:
+    It counts its lines and separators as they pass, which shows whether any row is irregular.
+    """
+
+    def __init__(
+        self, text: TextIO, start: int, header: str, separator: str, has_stamps: bool
+    ) -> None:
         text.seek(0)
         list(islice(text, start - 1))
         self.text, self.header, self.has_stamps = text, header, has_stamps
+        self.counts = Counter({"\n": -1, separator: -header.count(separator)})
 
-    def read(self, size: int | None = -1) -> str:
-        chunk, self.header = self.header or self.text.read(size or -1) + self.text.readline(), ""
+    def read(self, size: int = -1) -> bytes:
+        chunk, self.header = self.header or self.text.read(size) + self.text.readline(), ""
         check_line(len(chunk) - chunk.rfind("\n", 0, -1) - 2)
-        chunk = _uncommented(chunk)
-        return _STAMP.sub(r'"\g<0>"', chunk) if self.has_stamps else chunk
+        chunk = _uncommented(chunk + "\n" * (chunk[-1:] not in "\n"))
+        data = (_STAMP.sub(r'"\g<0>"', chunk) if self.has_stamps else chunk).encode()
+        codes = np.frombuffer(data, "u1")
+        self.counts.update({mark: np.count_nonzero(codes == ord(mark)) for mark in self.counts})
+        return data
 
 
 def _parse(
@@ -116,18 +122,20 @@ def _parse(
     start: int,
     width: int,
 ) -> pd.DataFrame:
+    """Return the cells from one line on, by their lines. A row that is too long fills one more."""
     has_stamps = separator == " " and any(map(_STAMP.fullmatch, heading.samples[0][1]))
     runs = [index for index, name in enumerate(heading.header[1]) if request.is_runs(name)]
     # In the first column of readings NaN stays a word, so that only an empty row is all missing.
     plain = {*range(heading.columns[0] + 1), *runs, width}
 
-    def parsed(as_text: list[int], is_ragged: bool) -> pd.DataFrame:
+    def parsed(as_text: list[int], is_ragged: bool) -> tuple[pd.DataFrame, Counter[str]]:
         """Only if rows may be too long are they cut, a column beyond the width, which is slower."""
         columns = range(width + is_ragged)
+        source = _Body(text, start, separator.join(map(str, columns)) + "\n", separator, has_stamps)
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
-                    _Body(text, start, separator.join(map(str, columns)) + "\n", has_stamps),
+                    source,
                     sep=r"\s+" if separator == " " else separator,
                     decimal="," if heading.comma and separator != "," else ".",
                     header=0,
@@ -138,7 +146,7 @@ def _parse(
                     keep_default_na=False,
                     skip_blank_lines=False,
                     skipinitialspace=is_padded,
-                )
+                ), source.counts
         except pd.errors.ParserError as error:
             if unclosed := re.search(r"EOF inside string starting at row (\d+)", str(error)):
                 _check_row(start + int(unclosed[1]) - 1, width, _LONGEST_CELL + 1)
@@ -146,23 +154,22 @@ def _parse(
                 raise
         return parsed(as_text, True)
 
-    body = parsed(runs, any(len(cells) > width for _, cells in heading.samples))
+    body, counts = parsed(runs, any(len(cells) > width for _, cells in heading.samples))
     if doubtful := [n for n, cells in body.items() if _needs_its_text(n, cells, heading)]:
-        body = parsed(runs + doubtful, width in body)
-    # A row's line is later than its number says if a cell in quotes takes a few.
-    texts = (cells for _, cells in body.select_dtypes("str").items())
-    broken = [cells for cells in texts if cells.str.contains("\n", regex=False).any()]
-    breaks = sum(
-        (each.str.count("\n").fillna(0).to_numpy(int) for each in broken), np.zeros(1, int)
-    )
-    body.index += start + breaks.cumsum() - breaks if breaks.any() else start
-    _check_row(body.index[breaks.argmax()], width, breaks.max())
+        body, counts = parsed(runs + doubtful, width in body)
+    body.index += start
+    if counts["\n"] > len(body):  # cells in quotes take several lines
+        texts = (cells.str.count("\n").fillna(0) for _, cells in body.select_dtypes("str").items())
+        breaks = sum((each.to_numpy(int) for each in texts), np.zeros(len(body), int))
+        body.index += breaks.cumsum() - breaks
+        _check_row(body.index[breaks.argmax()], width, breaks.max())
     # pandas fills a short row up with empty cells, though its readings may be shifted or cut.
     needed = max(min(heading.width, heading.filled, width), 1)
-    if not body[needed - 1].hasnans:
+    is_regular = separator != " " and 0 < counts[separator] == counts["\n"] * (heading.width - 1)
+    if is_regular or not body[needed - 1].hasnans:
         return body
     text.seek(0)
-    lines, gaps = ["", *text], body.index[body[needed - 1].isna() & (breaks == 0)]
+    lines, gaps = ["", *text], body.index[body[needed - 1].isna()]
     odd = [n for n in gaps if separator == " " or lines[n].count(separator) < max(needed - 1, 1)]
     return body.drop([n for n in odd if _is_blank(n, lines[n], separator, needed, heading)])
 
@@ -181,7 +188,12 @@ def _needs_its_text(index: Any, cells: pd.Series, heading: Heading) -> bool:
 def _is_blank(number: int, line: str, separator: str, width: int, heading: Heading) -> bool:
     """Return whether a line is blank or a comment. One with too few readings is refused."""
     rows = list(_rows([_uncommented(line)], separator))
-    if rows and len(rows[0][1]) < width and not heading.is_remark(rows[0][1]):
+    if (
+        rows
+        and len(rows[0][1]) < width
+        and line.count('"') % 2 == 0
+        and not heading.is_remark(rows[0][1])
+    ):
         raise InputError(
             f"line {number} has {len(rows[0][1])} cells where {width} are expected; "
             "complete or delete it, or put # before it"

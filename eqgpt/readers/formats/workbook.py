@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 from eqgpt_core.common.samples import MIN_POINTS
 
 from ..cells import MOMENT, NUMBER, kind_of
-from ..heading import CELLS, COMMENT, ROWS, Heading, heading_of
+from ..heading import COMMENT, ROWS, Heading, heading_of
 from ..matrices import as_labels
 from ..names import Request, without_unit
 from ..table import read_table
@@ -64,7 +64,7 @@ def _read_cells(cells: pd.DataFrame, merged: list[Any], request: Request) -> Var
             grid[top + 1 : bottom + 1, left : left + 1] = grid[top, left : left + 1]
             copies[top + 1 : bottom + 1, left : left + 1] = True
     grid, copies = grid[:, margin:], copies[:, margin:]
-    head = grid[: max(5, min(ROWS, CELLS // max(grid.shape[1], 1)))]
+    head = grid[: max(5, min(ROWS, 100_000 // max(grid.shape[1], 1)))]
     rows = [(line, as_labels([*map(_text, row)])) for line, row in enumerate(head, start=1)]
     heading = heading_of(rows, [], request)
     copies &= [_is_field(index, heading, request) for index in range(grid.shape[1])]
