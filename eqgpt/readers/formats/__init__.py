@@ -3,7 +3,6 @@
 import io
 import zipfile
 from contextlib import ExitStack
-from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,7 +12,7 @@ from charset_normalizer import from_bytes
 from eqgpt_core.common.errors import InputError
 
 from .. import limits
-from ..limits import LONGEST_LINE, MAX_LINE, check_bytes, check_line, reading
+from ..limits import check_bytes, check_line, reading
 from ..names import Request, own_name
 from . import comsol, octave, openfoam, tecplot
 from .compressed import OPENERS, copied, count_lines
@@ -22,6 +21,7 @@ from .matlab import read_mat, read_mat73
 from .netcdf import read_netcdf3
 from .numpy_files import read_npy, read_npz
 from .parquet import read_parquet
+from .text import first_lines, read_text
 
 _UNICODE = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _CODE_PAGES = [
@@ -75,7 +75,7 @@ def _read(
     if (archive and not is_npz) or start.startswith(b"\xd0\xcf\x11\xe0"):
         from .workbook import read_workbook  # pandas is imported only for tables
 
-        return read_workbook(file, archive, part, request)
+        return read_workbook(file, part, request)
     if archive:
         file.seek(0)
         contents: Any = read_npz(file)
@@ -89,7 +89,7 @@ def _read(
         # A sample takes two bytes at least, so a smaller file cannot have too many.
         count = count_lines(file) if path.stat().st_size > 2 * limits.MAX_POINTS else 0
         text = stack.enter_context(io.TextIOWrapper(file, _encoding(file, request), "replace"))
-        if octave.is_octave(head := _head(text)) and not octave.is_bare_matrix(text):
+        if octave.is_octave(head := first_lines(text)) and not octave.is_bare_matrix(text):
             return octave.read_octave(text.read(), part, request)
         contents = _read_text(text, head, count, path.name, request)
     if part:
@@ -119,14 +119,6 @@ def _encoding(file: BinaryIO, request: Request) -> str:
     return "utf_8_sig" if name == "utf_8" else name
 
 
-def _head(text: io.TextIOWrapper) -> list[str]:
-    """Return the first lines: five at least, and more of them if they are short."""
-    head = [*text.readlines(2**19), *islice(text, 5)]
-    check_line(max(map(len, head), default=0), LONGEST_LINE if octave.is_octave(head) else MAX_LINE)
-    text.seek(0)
-    return head
-
-
 def _read_text(
     text: io.TextIOWrapper, head: list[str], count: int, name: str, request: Request
 ) -> Any:
@@ -138,7 +130,6 @@ def _read_text(
             return openfoam.read_probes(lines, name, request)
         if tecplot.is_tecplot(head):
             return tecplot.read_tecplot(lines, request)
-    from .text import read_text
-
+    check_line(max(map(len, head), default=0))
     table = read_text(text, head, count, request)
     return comsol.with_declared_axes(table, head) if isinstance(table, dict) else table

@@ -32,6 +32,14 @@ _STAMP = re.compile(rf"(?<!\S)(?:{DATE}) \d\d?:\d\d\S*")
 _WORD = re.compile(rf'"[^"]*"|{_STAMP.pattern}|\S+(?: [(\[][^)\]]{{0,99}}[)\]])?')
 
 
+def first_lines(text: TextIO) -> list[str]:
+    """Return five lines at least, and more of them if they are short."""
+    text.seek(0)
+    head = [*text.readlines(2**19), *islice(text, 5)]
+    text.seek(0)
+    return head
+
+
 def read_text(
     text: TextIO, head: list[str], count: int, request: Request, marks: str = _SEPARATORS
 ) -> Any:

@@ -1,32 +1,27 @@
-"""Spreadsheets, through calamine: the sheet that holds data -> a table or a matrix."""
+"""Spreadsheets, through calamine: the sheet that holds data, as text for the reader of tables."""
 
+import csv
 import datetime
+import io
 import re
 from typing import Any, BinaryIO
-from zipfile import ZipFile
+from zipfile import ZipFile, is_zipfile
 
-import numpy as np
-import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from eqgpt_core.common.samples import MIN_POINTS
 
-from ..cells import MOMENT, NUMBER, kind_of
-from ..heading import COMMENT, ROWS, Heading, heading_of
-from ..matrices import as_labels
+from ..cells import DECIMAL_COMMA, MOMENT, NUMBER, THOUSANDS, kind_of
+from ..heading import COMMENT
 from ..names import Request, without_unit
-from ..table import read_table
-from ..variables import Variables
 from .parts import pick
-from .xlsx import check_archive, with_exact_times
+from .text import first_lines, read_text
+from .xlsx import check_archive
 
 
-def read_workbook(
-    file: BinaryIO, archive: ZipFile | None, part: str, request: Request
-) -> Variables | np.ndarray:
-    """Read a workbook. `archive` is the same file as a zip archive, which all but .xls are."""
-    if archive:
-        check_archive(archive)
+def read_workbook(file: BinaryIO, part: str, request: Request) -> Any:
+    if is_zipfile(file):  # as all but .xls are
+        check_archive(ZipFile(file))
     file.seek(0)
     book = CalamineWorkbook.from_filelike(file)
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
@@ -36,55 +31,52 @@ def read_workbook(
     name = pick(full, part, "sheet")
     if len(sheets) > 1:
         request.notes.append(f"read sheet {name!r}")
-    rows = [
-        [""] * len(row) if re.match(COMMENT, str(row[0])) and not any(row[1:]) else row
-        for row in with_exact_times(values[name], archive, name)
-    ]
-    cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object)
-    return _read_cells(cells, sheets[name].merged_cell_ranges or [], request)
+    typed = (cell for row in values[name][:1000] for cell in row if isinstance(cell, str))
+    mark = "," if any(map(DECIMAL_COMMA.fullmatch, typed)) else "."
+    rows = [[_text(cell, mark) for cell in row] for row in values[name]]
+    rows = [[] if re.match(COMMENT, row[0]) and not any(row[1:]) else row for row in rows]
+    filled = ([index for index, cell in enumerate(row) if cell] for row in rows[:1000])
+    margin = min((own[0] for own in filled if own[1:]), default=0)
+    _unmerge(rows, sheets[name].merged_cell_ranges or [], margin, request)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerows(row[margin:] for row in rows)
+    return read_text(text, first_lines(text), 0, request, "\t")
 
 
 def _holds_data(rows: list[list[Any]]) -> bool:
-    kinds = (kind_of(_text(cell)) for row in rows[:1000] for cell in row[:100])
+    kinds = (kind_of(_text(cell, ".")) for row in rows[:1000] for cell in row[:100])
     return sum(kind in (NUMBER, MOMENT) for kind in kinds) >= MIN_POINTS
 
 
-def _text(cell: Any) -> str:
-    cell = cell.total_seconds() if isinstance(cell, datetime.timedelta) else cell
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+def _text(cell: Any, mark: str) -> str:
+    """Return a cell as text. A number has the decimal `mark` of those that were typed as text."""
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if not isinstance(cell, float):
+        return " ".join(str(cell).split())
+    text = str(cell).removesuffix(".0")  # with one more digit, 1.045 cannot be taken for 1045
+    return (text + "0" * bool("." in text and THOUSANDS.fullmatch(text))).replace(".", mark)
 
 
-def _read_cells(cells: pd.DataFrame, merged: list[Any], request: Request) -> Variables | np.ndarray:
-    """Read a sheet. A merged label holds for each of its rows, and a reading for the first."""
-    filled = (cells.iloc[:1000] != "").to_numpy()
-    margin = min((row.argmax() for row in filled if row.sum() > 1), default=0)
-    grid, copies = cells.to_numpy(copy=True), np.zeros(cells.shape, bool)
+def _unmerge(rows: list[list[str]], merged: list[Any], margin: int, request: Request) -> None:
+    """Repeat a merged label in each of its rows. A merged reading holds only for the first."""
+    covered = 0
     for (top, left), (bottom, _) in merged:
-        if top < len(grid) and {NUMBER, MOMENT} & {kind_of(_text(cell)) for cell in grid[top]}:
-            grid[top + 1 : bottom + 1, left : left + 1] = grid[top, left : left + 1]
-            copies[top + 1 : bottom + 1, left : left + 1] = True
-    grid, copies = grid[:, margin:], copies[:, margin:]
-    head = grid[: max(5, min(ROWS, 100_000 // max(grid.shape[1], 1)))]
-    rows = [(line, as_labels([*map(_text, row)])) for line, row in enumerate(head, start=1)]
-    heading = heading_of(rows, [], request)
-    copies &= [_is_field(index, heading, request) for index in range(grid.shape[1])]
-    if copies.any():
-        request.notes.append(
-            f"{copies.sum()} cells that a merged reading covers were taken as missing"
-        )
-    body = pd.DataFrame(np.where(copies | (grid == ""), np.nan, grid), cells.index, dtype=object)
-
-    def parse(start: int, width: int) -> pd.DataFrame:
-        return body.loc[start:].reindex(columns=range(width + 1)).infer_objects()
-
-    return read_table(heading, parse, request)
-
-
-def _is_field(index: int, heading: Heading, request: Request) -> bool:
-    names = heading.header[1][index : index + 1]
-    if request.fields and not request.gathers and (names or request.by_number):
-        return any(map(request.is_field, [*names, str(index + 1)]))
-    # A capital T is a temperature if no column follows it.
-    is_time = [*map(without_unit, names)] == ["T"] and index < heading.columns[-1]
-    is_label = index == 0 or is_time or any(map(request.is_axis, names))
-    return heading.kinds[index : index + 1] in ([NUMBER], []) and not is_label
+        if top >= len(rows) or not {NUMBER, MOMENT} & {*map(kind_of, rows[top])}:
+            continue  # it is a title or a name
+        cell = "".join(rows[top][left : left + 1])
+        names = [row[left] for row in rows[: min(top, 100)] if row[left:]]
+        if request.fields and not request.gathers:
+            is_label = not any(map(request.is_field, [*names, str(left - margin + 1)]))
+        else:  # a capital T is a temperature if no column follows it
+            is_time = "T" in map(without_unit, names) and any(rows[top][left + 1 :])
+            is_label = left == margin or is_time or any(map(request.is_axis, names))
+        if kind_of(cell) == NUMBER and not is_label:
+            covered += bottom - top
+            continue
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = [cell]
+    if covered:
+        request.notes.append(f"{covered} cells that a merged reading covers were taken as missing")

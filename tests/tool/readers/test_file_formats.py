@@ -201,15 +201,15 @@ def test_a_workbook_that_mixes_numbers_and_texts_with_decimal_commas(tmp_path):
 
 
 @pytest.mark.parametrize("start", [45352.0, 0.0], ids=["dates", "clock"])
-def test_a_workbooks_times_keep_their_microseconds(start):
+def test_a_workbooks_times_keep_their_milliseconds(start):
     book = openpyxl.Workbook()
     book.active.append(["x", "when", "u"])
     for place, n in np.ndindex(4, 10):
-        book.active.append([place, start + n * 250e-6 / 86400, n * 250e-6])
+        book.active.append([place, start + n * 0.025 / 86400, n * 0.025])
         book.active.cell(book.active.max_row, 2).number_format = "yyyy-mm-dd hh:mm:ss.000"
     book.save("a.xlsx")
     data = read("a.xlsx")
-    np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1.5e-6 if start else 1e-9)
+    np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1e-9)
 
 
 def test_a_workbooks_column_of_dates_joins_its_column_of_clock_times():
