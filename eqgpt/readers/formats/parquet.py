@@ -2,12 +2,12 @@
 
 from typing import Any, BinaryIO
 
+from pyarrow.parquet import ParquetFile
+
 from ..limits import check_bytes, check_size
 
 
 def read_parquet(file: BinaryIO) -> Any:
-    from pyarrow.parquet import ParquetFile
-
     parquet = ParquetFile(file)
     groups = [parquet.metadata.row_group(i) for i in range(parquet.num_row_groups)]
     columns = [group.column(i) for group in groups for i in range(group.num_columns)]

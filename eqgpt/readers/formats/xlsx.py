@@ -3,8 +3,6 @@
 import re
 from zipfile import ZipFile
 
-from eqgpt_core.common.errors import InputError
-
 from ..limits import CHUNK, check_size, check_unpacked
 
 _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')  # one that is not empty
@@ -12,8 +10,6 @@ _CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')  # one that is n
 
 def check_archive(archive: ZipFile) -> None:
     """Refuse a workbook that is too large. A sheet is loaded as far as its last cell."""
-    if not any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist()):
-        raise InputError("it is a zip archive, but no workbook or .npz file; unpack it")
     check_unpacked("it", sum(member.file_size for member in archive.infolist()), "save it as .csv")
     for name in (
         name for name in archive.namelist() if re.match(r"xl/worksheets/[^/]*\.xml", name)

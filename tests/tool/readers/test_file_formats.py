@@ -317,7 +317,7 @@ def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
         (b"#!TDV112\1\0\0\0", "write it as ASCII"),
         (b"\x0e\x03\x13\x01\0", "h4toh5"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(99)), "no format that we read"),
-        (None, "zip archive"),
+        (None, "no format that we read by this name; give it the suffix"),
     ],
 )
 def test_a_sound_file_in_another_format_is_refused_as_such(content, cause):
