@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,8 +62,7 @@ def read_runs(
         raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
     found: list[Observations] = []
     for number, source in enumerate(sources):
-        request, axes = _request(coords, fields, time, grid, runs)
-        request = replace(request, where=conditions(where), missing=named_marks(missing))
+        request, axes = _request(coords, fields, time, grid, runs, where, missing)
         # A run with a name may be short, and may have a field that is constant.
         found += _read(
             source, request, axes, str(number) if sources[1:] or fewest < MIN_POINTS else ""
@@ -114,8 +112,7 @@ def describe(
     missing: Missing = None,
 ) -> Iterator[str]:
     """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
-    request, axes = _request(coords, fields, time, grid, runs)
-    request = replace(request, where=conditions(where), missing=named_marks(missing))
+    request, axes = _request(coords, fields, time, grid, runs, where, missing)
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
         found = arrange(variables, axes, request)
@@ -136,7 +133,13 @@ def describe(
 
 
 def _request(
-    coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None
+    coords: Names,
+    fields: Names,
+    time: str | None,
+    grid: Grid,
+    runs: str | None,
+    where: Mapping[str, Any] | None = None,
+    missing: Missing = None,
 ) -> tuple[Request, Axes]:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
@@ -146,7 +149,7 @@ def _request(
         raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
     names = names_in(coords, "coords"), names_in(fields, "fields")
-    return Request(*names, time, tuple(axes), runs), axes
+    return Request(*names, time, tuple(axes), runs, conditions(where), named_marks(missing)), axes
 
 
 def names_in(names: Names, option: str) -> tuple[str, ...]:

@@ -44,8 +44,6 @@ def _without_repeats(data: Observations) -> Observations:
     if (sums[1:] > sums[:-1]).all():
         return data
     repeated = DataFrame(data.points).duplicated().to_numpy()
-    if not repeated.any():
-        return data
     # A copy would count twice, and could sit in both the training and the validation set.
     keep = ~DataFrame(np.hstack([data.points, data.values])).duplicated().to_numpy()
     copies, conflicts = int((~keep).sum()), int((repeated & keep).sum())

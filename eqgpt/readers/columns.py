@@ -46,8 +46,10 @@ def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> V
     tidy = cache(partial(_tidy, cells, absent))
     top = _tidy(cells.iloc[:1000], absent).dropna()
     top = top if len(top) else tidy().dropna().iloc[:1000]
-    kinds, first = [text.kind_of(str(cell)) for cell in top], next(iter(top), "")
-    is_wordy = set(kinds) == {text.WORD} and all(str(cell)[0].isalpha() for cell in top)
+    first = next(iter(top), "")
+    is_wordy = len(top) and all(
+        c[0].isalpha() and text.kind_of(c) == text.WORD for c in map(str, top)
+    )
     if request.is_runs(name) or (
         is_wordy and not (request.is_field(name) or request.is_coord(name))
     ):
@@ -57,7 +59,7 @@ def _of_objects(name: str, cells: pd.Series, request: Request, comma: bool) -> V
     if hasattr(first, "calendar"):  # the dates of climate models
         steps = elapsed(pd.to_timedelta(tidy() - (origin := tidy().dropna().min())).to_numpy())
         return described(steps, clock=f"seconds since {origin}")
-    if kinds[:1] != [text.MOMENT]:
+    if text.kind_of(str(first)) != text.MOMENT:
         return deferred(cells.shape, lambda: _numbers(name, tidy().astype(object), comma))
     with suppress(pyarrow.ArrowException):  # Arrow reads clean ISO dates ten times as fast
         zone = "UTC" if re.search(_ZONED, str(first)) else None

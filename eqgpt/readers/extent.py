@@ -4,6 +4,7 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
+from ..observations import Observations
 from .names import Request, is_space
 from .variables import is_even
 
@@ -35,23 +36,28 @@ def check_not_slanted(axes: Columns, others: Columns, request: Request) -> None:
                 )
 
 
-def check_no_track(axes: Columns, time: str, field: str, runs: np.ndarray) -> None:
-    """Refuse axes that were only guessed, if there is one position at each instant."""
-    space, step = [name for name in axes if name != time], len(runs) // _LOOKED_AT + 1
-    early = axes[time] <= np.nanquantile(axes[time][::step], 1 / step)
-    table = np.column_stack([each[early] for each in (runs, *map(axes.get, [time, *space]))])
-    whole = np.column_stack([axes[name][::step] for name in space])
-    table = table[np.isfinite(table).all(axis=1)]
-    table = table[np.lexsort(table.T[1::-1])]
-    moves = np.abs(np.diff(table, axis=0))[np.diff(table[:, 0]) == 0, 1:]  # within a run
-    if len(moves) < 2 or np.mean(moves[:, 0] > 0) < 0.9:
+def check_no_track(runs: list[Observations]) -> None:
+    """Refuse axes that were only guessed, if there is one position at each instant.
+
+    Time is the last of them.
+    """
+    frame, moves = runs[0].frame, []
+    whole = np.vstack([run.points[:: len(run) // _LOOKED_AT + 1] for run in runs])
+    for run in runs:
+        last = np.quantile(run.points[:: len(run) // 100 + 1, -1], min(1, _LOOKED_AT / len(run)))
+        early = run.points[run.points[:, -1] <= last]
+        moves.append(np.abs(np.diff(early[np.argsort(early[:, -1])], axis=0)))
+    *steps, pauses = np.vstack(moves).T
+    if len(pauses) < 2 or np.mean(pauses > 0) < 0.9:
         return
     # In scatter, the mean square move is twice the variance, and there are many leaps.
-    leaps = (moves[:, 1:] > (np.nanmax(whole, 0) - np.nanmin(whole, 0)) / 2).sum(0)
-    is_smooth = (np.mean(moves[:, 1:] ** 2, 0) <= np.nanvar(whole, 0)) & (leaps <= 2)
+    is_smooth = all(
+        np.mean(step**2) <= place.var() and (step > np.ptp(place) / 2).sum() <= 2
+        for step, place in zip(steps, whole.T, strict=False)
+    )
     # If the field is itself a coordinate of a body in a film, the others may only jitter.
-    if is_smooth.all() or (is_space(field) and is_even(table[:, 1])):
+    if is_smooth or (is_space(frame.fields[0]) and is_even(np.cumsum(pauses))):
         raise InputError(
-            f"there is one {', '.join(space)} at each instant, as on a track; give --coords {time} "
-            f"for a time series, or --coords {','.join(axes)} for a field"
+            f"there is one {', '.join(frame.axes[:-1])} at each instant, as on a track; give "
+            f"--coords {frame.time} for a time series, or else --coords {','.join(frame.axes)}"
         )

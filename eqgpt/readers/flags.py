@@ -35,7 +35,7 @@ def with_flags(variables: Variables, request: Request) -> Variables:
 
 def invalid_points(variables: Variables, fields: Variables, request: Request) -> Variable:
     """Return where the flags of the whole row, or those of these `fields`, say invalid."""
-    invalid, field = variable(False), next(iter(fields.values()))
+    invalid, field = variable(np.array(False)), next(iter(fields.values()))
     own = [*fields, *request.renamed.values(), *(v.attrs["whole"] for v in fields.values())]
     known = _FLAGS.union(_FILLERS, *map(_words, own))
     for name, flag in variables.items():

@@ -33,10 +33,11 @@ def laid_out(variables: Variables, grid: Axes, request: Request) -> Variables:
     An array is placed by the names of its dimensions, by its own name, by its whole shape, or else
     by its length. What cannot be placed is left out, unless it is asked for.
     """
-    first, placed, loose = request.fields[0], {}, {}
-    field = variables[first]
+    first, field = request.fields[0], variables[request.fields[0]]
+    placed: Variables = {}
+    loose: Axes = {}
     if not request.where:  # so that a field that cannot be loaded is refused for that
-        variables = variables | {first: field.copy(data=loaded(first, field))}
+        variables = variables | {first: variable(loaded(first, field), field.dims, **field.attrs)}
     for name, value in (variables | grid).items():
         if name in field.dims and _fits(value, field.sizes[name]):
             placed[name] = _along(name, value, field)

@@ -14,7 +14,7 @@ from .columns import column_of
 from .conventions import by_conventions
 from .matrices import matrix_variables
 from .names import Request
-from .variables import Variables, deferred, described, elapsed, role_of, variable
+from .variables import Variables, deferred, described, elapsed, role_of, unreadable, variable
 
 
 def to_variables(data: Any, request: Request) -> Variables:
@@ -33,7 +33,10 @@ def to_variables(data: Any, request: Request) -> Variables:
     if not isinstance(data, Mapping):
         kind = type(data).__name__
         raise InputError(f"cannot read a {kind}; give a path, a dict of arrays or a DataFrame")
-    return {name: value.squeeze() for name, value in _from_mapping(data, request).items()}
+    return {
+        name: value.squeeze() if 1 in value.shape else value
+        for name, value in _from_mapping(data, request).items()
+    }
 
 
 def as_variable(name: str, value: Any, request: Request) -> xr.Variable:
@@ -47,7 +50,7 @@ def as_variable(name: str, value: Any, request: Request) -> xr.Variable:
     try:
         array = _as_array(value)
     except ValueError:
-        raise InputError(f"{name!r} has rows of different lengths; give an array") from None
+        return unreadable(f"{name!r} has rows of different lengths; give an array", (len(value),))
     if array.dtype.kind not in "OU" or not array.ndim:
         return elapsed(array) if array.dtype.kind in "mM" else variable(array)
     column = column_of(name, array.ravel(), request)

@@ -105,7 +105,9 @@ def real_fields(variables: Variables, request: Request) -> Variables:
         value, (stem, unit) = variables[name], _stem_and_unit(name)
         array = numbers(name, value, allow_complex=True)
         for half, part in (_HALVES if array.dtype.kind == "c" else {"": np.asarray}).items():
-            wholes[value.attrs["whole"]][stem + half + unit] = value.copy(data=part(array))
+            wholes[value.attrs["whole"]][stem + half + unit] = variable(
+                part(array), value.dims, **value.attrs
+            )
     for name, parts in wholes.items():
         if name not in parts:  # a flow in a plane is written with a third component of 0
             wholes[name] = {n: v for n, v in parts.items() if v.min() < v.max()} or parts

@@ -28,7 +28,7 @@ def with_counters(variables: Variables, request: Request) -> Variables:
         n for n in (request.runs, *request.where) if n and n not in {*variables, *request.grid}
     ]
     counters = {n: variable(np.arange(sizes[n]), [n], role="index") for n in asked if n in sizes}
-    stack = max(variables.values(), key=np.ndim, default=variable(0))
+    stack = max(variables.values(), key=np.ndim, default=variable(np.array(0)))
     if stack.ndim > 1 and not counters and not any(map(request.is_runs, variables)):
         for name in {request.runs or RUN} & {*asked}:
             counters[name] = variable(np.arange(len(stack)), stack.dims[:1], role="run")

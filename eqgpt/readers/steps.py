@@ -50,13 +50,14 @@ def _observed(variables: Variables, request: Request, source: str) -> list[Obser
     coords, time = choose_axes(variables, request)
     _check_axes(coords, variables, request)
     sizes = variables[request.fields[0]].sizes
-    codes, names = numbered(request.runs or "", variables.get(request.runs or "", variable(0)))
+    codes, names = numbered(
+        request.runs or "", variables.get(request.runs or "", variable(np.array(0)))
+    )
     fields = real_fields(variables, request)
 
     def spread(value: Variable, array: np.ndarray) -> np.ndarray:
         return variable(array.reshape(value.shape), value.dims).set_dims(sizes).values.ravel()
 
-    runs = spread(codes, codes.values)
     axes = {name: spread(variables[name], numbers(name, variables[name])) for name in coords}
     axes = varying({name: cleared(name, axis, request) for name, axis in axes.items()}, request)
     places = {
@@ -70,8 +71,6 @@ def _observed(variables: Variables, request: Request, source: str) -> list[Obser
     check_not_slanted(axes, places, request)
     stray = [n for n in places if n not in axes and role_of(variables[n]) and np.ptp(places[n])]
     request.notes.extend(f"{name!r} varies, but is not among the coords" for name in stray)
-    if time in axes and not request.coords and len(sizes) == 1 < len(axes):
-        check_no_track(axes, time, request.fields[0], runs)
     if time in axes:
         check_time(time, variables[time], axes[time])
     invalid = invalid_points(variables, fields, request)
@@ -86,7 +85,10 @@ def _observed(variables: Variables, request: Request, source: str) -> list[Obser
     frame = Frame(tuple(axes), tuple(fields), time if time in axes else None, units)
     table = np.column_stack([*axes.values()]), np.column_stack(values)
     whole = Observations(frame, *table, notes=tuple(dict.fromkeys(request.notes)), name=source)
-    return split(whole, *table, runs, names) if request.runs else [whole]
+    runs = split(whole, *table, spread(codes, codes.values), names) if request.runs else [whole]
+    if frame.time and not request.coords and len(sizes) == 1 < len(axes):
+        check_no_track(runs)
+    return runs
 
 
 def _check_axes(coords: list[str], variables: Variables, request: Request) -> None:

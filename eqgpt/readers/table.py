@@ -56,7 +56,9 @@ def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataF
     if body[heading.columns[0]].hasnans:
         body = body.dropna(how="all")
     top = [row for line, row in heading.above if line >= heading.header[0] > 0]
-    for key in [key for key in body.select_dtypes("str") if key in heading.columns and top]:
+    header = heading.header[1]
+    named = [key for key in heading.columns if header[key:] and kind_of(header[key]) == WORD]
+    for key in (key for key in named[-1:] if body[key].dtype == "str"):  # as a repeat makes it
         names = [row[key] for row in top if row[key:] and kind_of(row[key]) == WORD]
         some = body.index[body[key].isin([*names, *(name.split()[0] for name in names)])]
         body = body.drop([line for line in some if not heading.holds(cells(line))])

@@ -40,7 +40,9 @@ class _Unloaded(BackendArray):
 
 
 def variable(array: Any, dims: Sequence[Any] = (), **attrs: Any) -> Variable:
-    return Variable(dims or [f"dim_{n}" for n in range(np.ndim(array))], array, attrs)
+    is_plain = type(array) is np.ndarray  # or else xarray asks every library whose array it is
+    dims = dims or [f"dim_{n}" for n in range(np.ndim(array))]
+    return Variable(dims, array, attrs, fastpath=is_plain)
 
 
 def lazy(shape: tuple[int, ...], part: Part, dims: Sequence[Any] = (), **attrs: Any) -> Variable:

@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import numpy as np
-from fsspec.compression import compr
-from fsspec.utils import infer_compression
+from fsspec.compression import compr  # type: ignore[import-untyped]
+from fsspec.utils import infer_compression  # type: ignore[import-untyped]
 
 from ..limits import CHUNK, LONGEST_LINE, check_bytes, check_line, check_size, check_unpacked
 
@@ -39,7 +39,7 @@ def count_lines(stream: BinaryIO, is_packed: bool = False) -> int:
     is_text = b"\0" not in stream.read(1000)
     while chunk := stream.read(CHUNK):
         codes = np.frombuffer(chunk, "u1")
-        breaks = is_text and (np.count_nonzero(codes == ord("\n")) or chunk.count(b"\r"))
+        breaks = is_text and (int(np.count_nonzero(codes == ord("\n"))) or chunk.count(b"\r"))
         count, unbroken = count + breaks, 0 if breaks or not is_text else unbroken + len(chunk)
         check_size("it", count - _PREAMBLE)
         check_line(unbroken, LONGEST_LINE)

@@ -80,7 +80,7 @@ def _joined(elements: list[dict[str, Any]], request: Request) -> dict[str, Any] 
     own times. If the elements differ in size, but hold an axis, they become a long table's rows.
     The result is None if neither can be done.
     """
-    joined = {key: value for key, value in elements[0].items() if value is OBJECT}
+    joined: dict[str, Any] = {key: value for key, value in elements[0].items() if value is OBJECT}
     fields = {key: [element[key] for element in elements] for key in elements[0]}
     fields = {k: each for k, each in fields.items() if all(isinstance(v, Variable) for v in each)}
     check_size("a struct array", sum(value.size for each in fields.values() for value in each))

@@ -1,5 +1,6 @@
 """Binary files that we write: u = x + 100 t, on a square grid where a transpose could hide."""
 
+import datetime
 import gzip
 import tracemalloc
 from pathlib import Path
@@ -210,6 +211,22 @@ def test_a_workbooks_times_keep_their_milliseconds(start):
     book.save("a.xlsx")
     data = read("a.xlsx")
     np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1e-9)
+
+
+def test_a_workbooks_durations_and_numbers_that_text_would_leave_in_doubt():
+    book, hours = openpyxl.Workbook(), np.arange(60)
+    readings = np.where(hours % 2, 1.045, 900 + hours)
+    book.active.append(["t", "u"])
+    for hour, reading in zip(hours.tolist(), readings.tolist(), strict=True):
+        book.active.append([datetime.timedelta(hours=hour), reading])
+    book.save("a.xlsx")
+    data = read("a.xlsx")
+    assert np.array_equal(np.c_[data.points, data.values], np.c_[3600 * hours, readings])
+
+
+def test_a_name_that_looks_like_a_pattern_is_one_file():
+    TABLE.to_csv("a[1].csv.gz")
+    check(read(next(Path().iterdir())))
 
 
 def test_a_workbooks_column_of_dates_joins_its_column_of_clock_times():

@@ -116,6 +116,23 @@ def test_a_missing_axis_is_not_taken_for_runs(coords, count):
     assert read(data | {"y": np.arange(count)}).frame.axes == ("x", "y", "t")
 
 
+@pytest.mark.parametrize("coords", [None, "x,t"])
+def test_one_value_of_an_axis_chooses_a_slice(coords):
+    y, u = np.arange(4), U[:, None] + np.arange(-2, 2)[:, None]
+    named = xr.DataArray(u, {"x": x, "y": y, "t": t}, ("x", "y", "t"))
+    for data in ({"x": x, "y": y, "t": t, "u": u}, named, named.drop_vars("y")):
+        check(read_runs([data], coords, where={"y": 2})[0])
+    with pytest.raises(InputError, match="no values for 'y'"):
+        read_runs([named.drop_vars("y")], where={"y": (0, 2)})
+
+
+def test_what_is_no_array_matters_only_if_it_is_asked_for():
+    data = {"x": x, "t": t, "u": U, "options": {"nu": 1}, "lists": [[1], [1, 2]], "by": None}
+    check(read(data))
+    with pytest.raises(InputError, match="'lists' has rows of different lengths"):
+        read(data, "x,t", "lists")
+
+
 def test_drifters_are_one_run():
     dims = ("trajectory", "t")
     (run,) = read_runs([xr.Dataset({"x": (dims, X + T), "u": (dims, U + T)}, {"t": t})])

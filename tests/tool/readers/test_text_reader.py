@@ -111,6 +111,12 @@ def test_names_are_spelled_as_they_were_written(load, encoding, name):
     assert load(content.encode(encoding)).frame.fields == (name,)
 
 
+def test_a_short_utf8_file_with_a_header_of_symbols_is_not_taken_for_a_code_page(tmp_path):
+    (path := tmp_path / "a.csv").write_text("α,η,T_∞,€\n1,2,3,4\n2,3,5,7\n4,1,1,2\n", "utf-8")
+    with pytest.raises(InputError, match="among 'α', 'η', 'T_∞', '€'"):
+        read(path)
+
+
 def test_a_table_with_no_header_is_named_by_the_user(load):
     for options in ({"coords": "x,t", "fields": "u"}, {"coords": "x=1,t=2", "fields": "u=3"}):
         data = load(BODY, **options)
