@@ -16,6 +16,7 @@ from .variables import (
     is_monotonic,
     listing,
     loaded,
+    numbers,
     numbers_if_any,
     role_of,
 )
@@ -145,7 +146,7 @@ def _of_columns(others: Variables, dims: list[str], request: Request) -> list[st
         spare = [name for name in spare if name not in times]
     if not spare or len(times) != 1:
         return [] if spare else axes
-    instants = numbers_if_any(times[0], others[times[0]])
+    instants = numbers(times[0], others[times[0]])
     is_distinct = len(np.unique(instants)) > 0.9 * np.isfinite(instants).sum()
     request.notes.append(
         f"each row has its own {times[0]!r}, so {spare[0]!r} was taken for no axis"

@@ -68,6 +68,8 @@ def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
     log = pd.DataFrame({"stamp": pd.to_datetime(N, unit="s"), "time": 45361 + N, "u": np.sin(N)})
     assert "may be a spreadsheet's dates" in read(log, "time", "u").notes[0]
     with pytest.raises(InputError, match="may count a spreadsheet's days, or seconds"):
+        read({"Timestamp": 45361 + N, "u": np.sin(N), "v": np.cos(N)}, fields="u")
+    with pytest.raises(InputError, match="may count a spreadsheet's days, or seconds"):
         read({"Timestamp": 45361 + N, "u": np.sin(N)})
     assert not read({"time (s)": 45361 + N, "u": np.sin(N)}).notes
     assert read({"date": 1990 + N, "u": np.sin(N)}, "date").points[0, 0] == 1990
