@@ -9,8 +9,10 @@ dependencies:
   - boltons>=24.0
   - charset-normalizer>=3.3
   - filelock>=3.13
+  - fsspec>=2024.2
   - h5netcdf>=1.3
   - h5py>=3.11
+  - python-isal>=1.6
   - joblib>=1.4
   - matplotlib>=3.10
   - numba>=0.60

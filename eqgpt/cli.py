@@ -276,7 +276,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="x=0:1",
             help="an axis that the file lacks: its two ends, x=3,8,13 or x=x.npy; repeatable",
         )
-        add("--runs", metavar="NAME", help="the column or dimension that names the run")
+        add(
+            "--runs",
+            metavar="NAME",
+            help="the column or dimension that names the run; or replicates, if rows repeat a point",
+        )
         add(
             "--where",
             action="append",

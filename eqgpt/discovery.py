@@ -71,7 +71,8 @@ def discover(
             A pattern such as "T=probe_*" gathers columns: probes, or else replicates.
         time: which axis is time, if its name does not say.
         grid: axes that the data lacks: name -> (first, last), a vector, or a .npy file.
-        runs: the column that names the run, if the data holds several.
+        runs: the column or dimension that names the run, if the data holds several; or
+            "replicates", if rows that repeat a point are repeated readings of it.
         pooled: whether all runs share one set of coefficients; by default the data decides.
         where: use only some rows: name -> a value, a range (low, high), or a list of those.
         missing: what marks a missing reading in the fields, besides blanks and usual marks such

@@ -20,7 +20,8 @@ WANTED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values()
 
 def test_conda_environment_asks_for_what_the_project_asks_for():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    conda = {entry.replace("pytorch-cpu", "torch") for entry in listed if isinstance(entry, str)}
+    names = (entry for entry in listed if isinstance(entry, str))
+    conda = {each.replace("pytorch-cpu", "torch").replace("python-isal", "isal") for each in names}
     assert conda == {*WANTED, "pip", "python" + PROJECT["requires-python"]}
 
 

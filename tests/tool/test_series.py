@@ -127,7 +127,7 @@ def test_a_stiff_system_is_fitted_from_uneven_and_repeated_times():
     t = np.geomspace(1e-4, 10, 40)
     a, b = np.exp(-1000 * t), 1000 / 999.5 * (np.exp(-0.5 * t) - np.exp(-1000 * t))
     data = {"t": t.repeat(2), "A": noisy(a.repeat(2), 1e-3), "B": noisy(b.repeat(2), 1e-3, 1)}
-    found = values("A_t = -k1*A; B_t = k1*A - k2*B", data)
+    found = values("A_t = -k1*A; B_t = k1*A - k2*B", data, runs="replicates")
     assert found == pytest.approx({"k1": 1000, "k2": 0.5}, rel=0.01)
 
 
