@@ -279,7 +279,7 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "--runs",
             metavar="NAME",
-            help="the column or dimension that names the run; or replicates, if rows repeat a point",
+            help="the column or dimension that names the run; or replicates, for repeated points",
         )
         add(
             "--where",
