@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from xarray import Variable
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.samples import MIN_POINTS
@@ -17,11 +17,11 @@ from .common_units import in_common_units
 from .formats import read_file
 from .layout import Axes
 from .names import Request, split_names
-from .objects import to_variables
+from .objects import as_variable, to_variables
 from .runs import MAX_RUNS
 from .selecting import Missing, conditions, named_marks, rows_where
 from .steps import arrange
-from .variables import Stored, Variables, listing, numbers, shape_of, stored
+from .variables import Variables, listing, numbers, role_of, variable
 
 Names = str | Sequence[str] | None
 Grid = Mapping[str, Any] | None
@@ -62,8 +62,7 @@ def read_runs(
         raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
     found: list[Observations] = []
     for number, source in enumerate(sources):
-        request, axes = _request(coords, fields, time, grid, runs)
-        request = replace(request, where=conditions(where), missing=named_marks(missing))
+        request, axes = _request(coords, fields, time, grid, runs, where, missing)
         # A run with a name may be short, and may have a field that is constant.
         found += _read(
             source, request, axes, str(number) if sources[1:] or fewest < MIN_POINTS else ""
@@ -97,7 +96,9 @@ def array_names(
     request = _request(coords, None, time, grid, runs)[0]
     with _opened(source, request) as variables:
         known = {*request.coords, *request.grid, time, runs}
-        return [n for n, v in variables.items() if shape_of(v) and not v.label and n not in known]
+        return [
+            n for n, v in variables.items() if v.ndim and role_of(v) != "label" and n not in known
+        ]
 
 
 def describe(
@@ -111,8 +112,7 @@ def describe(
     missing: Missing = None,
 ) -> Iterator[str]:
     """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
-    request, axes = _request(coords, fields, time, grid, runs)
-    request = replace(request, where=conditions(where), missing=named_marks(missing))
+    request, axes = _request(coords, fields, time, grid, runs, where, missing)
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
         found = arrange(variables, axes, request)
@@ -133,7 +133,13 @@ def describe(
 
 
 def _request(
-    coords: Names, fields: Names, time: str | None, grid: Grid, runs: str | None
+    coords: Names,
+    fields: Names,
+    time: str | None,
+    grid: Grid,
+    runs: str | None,
+    where: Mapping[str, Any] | None = None,
+    missing: Missing = None,
 ) -> tuple[Request, Axes]:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
@@ -143,7 +149,7 @@ def _request(
         raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
     names = names_in(coords, "coords"), names_in(fields, "fields")
-    return Request(*names, time, tuple(axes), runs), axes
+    return Request(*names, time, tuple(axes), runs, conditions(where), named_marks(missing)), axes
 
 
 def names_in(names: Names, option: str) -> tuple[str, ...]:
@@ -156,17 +162,17 @@ def names_in(names: Names, option: str) -> tuple[str, ...]:
     return tuple(map(str, listed))
 
 
-def _axis(name: str, source: Any) -> Stored | slice:
+def _axis(name: str, source: Any) -> Variable | slice:
     """Return a vector, or a slice that holds the two ends of an evenly spaced axis."""
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
         with _opened(source, Request(grid=(name,))) as variables:
-            source = numbers(name, stored(variables.get("u"))).copy()
-    vector = numbers(name, stored(source))
+            source = numbers(name, variables["u"] if "u" in variables else variable(np.nan)).copy()
+    vector = numbers(name, as_variable(name, source, Request())).squeeze()
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError(f"grid axis {name!r} is not a finite vector; give one, or its two ends")
-    return slice(*vector) if len(vector) == 2 else stored(vector)
+    return slice(*vector) if len(vector) == 2 else variable(vector)
 
 
 def input_files(data: Any, grid: Grid, *others: object) -> tuple[Path, ...]:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from .heading import Heading, score, trimmed
 from .matrices import bare_matrix, counts_up, labelled_matrix, labels_of
 from .names import Request, is_time, unit_of
 from .settings import has_step, settings_of, with_settings
-from .variables import Variables, numbers_if_any
+from .variables import Variables, described, numbers_if_any, role_of
 
 # Given a first line and a width, it returns the cells by their lines, and perhaps a column beyond.
 Parse = Callable[[int, int], pd.DataFrame]
@@ -38,7 +37,6 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
         raise InputError(
             f"its table has over {MAX_COLUMNS:,} columns; give a part, or a row to each sample"
         )
-    _report_above(heading, request)
     names = _distinct(names, request) or _unnamed(heading, request)
     body = _within(_samples(parse(start, len(names)), heading, request), len(names))
     table = _by_numbers(_columns(names, body, heading, request), names, request)
@@ -47,23 +45,6 @@ def read_table(heading: Heading, parse: Parse, request: Request) -> Variables | 
         for line in body.index[:-1][np.diff(body.index) > 1][:1] + 1:
             request.notes.append(f"line {line} and any others that are empty count as no rows")
     return whole
-
-
-def _report_above(heading: Heading, request: Request) -> None:
-    """Note the lines above the samples that may be meant as data, unless they are another table."""
-    (header, _), (units, _) = heading.header, heading.units
-    rows = {n: cells for n, cells in heading.above if n not in (header, units, *heading.comments)}
-    numeric = [
-        n for n, cells in rows.items() if heading.holds(cells) and not heading.holds(cells, WORD)
-    ]
-    full = [n for n in numeric if len(heading.holds(rows[n])) == len(heading.columns)]
-    if sum(not heading.is_remark(rows[n]) for n in full) > 2:
-        raise InputError(
-            f"it has rows of numbers from line {numeric[0]}, and again under line {header}; "
-            "keep one table to a file, or put # before the other"
-        )
-    if lost := sorted({*numeric, *(line for line in rows if line > header > 0)}):
-        request.notes.append(f"left out {len(lost)} lines above the data, from line {lost[0]}")
 
 
 def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataFrame:
@@ -75,7 +56,9 @@ def _samples(body: pd.DataFrame, heading: Heading, request: Request) -> pd.DataF
     if body[heading.columns[0]].hasnans:
         body = body.dropna(how="all")
     top = [row for line, row in heading.above if line >= heading.header[0] > 0]
-    for key in [key for key in body.select_dtypes(["str", object]) if key in heading.columns]:
+    header = heading.header[1]
+    named = [key for key in heading.columns if header[key:] and kind_of(header[key]) == WORD]
+    for key in (key for key in named[-1:] if body[key].dtype == "str"):  # as a repeat makes it
         names = [row[key] for row in top if row[key:] and kind_of(row[key]) == WORD]
         some = body.index[body[key].isin([*names, *(name.split()[0] for name in names)])]
         body = body.drop([line for line in some if not heading.holds(cells(line))])
@@ -156,14 +139,16 @@ def _columns(names: list[str], body: pd.DataFrame, heading: Heading, request: Re
         column = column_of(
             number if request.mentions(number) else name, cells, request, heading.comma
         )
-        is_spare = name == f"column {number}" and not (request.mentions(number) or column.clock)
+        is_spare = name == f"column {number}" and not (
+            request.mentions(number) or role_of(column) == "time"
+        )
         is_blank = kinds.get(index, BLANK) == BLANK
         values = numbers_if_any(name, column) if is_spare or is_blank else np.empty(0)
         if not (is_spare and len(values) and (np.isnan(values).all() or counts_up(values))):
             # A column that is empty but for its top holds settings beside the samples.
             is_aside = is_blank and bool(np.isnan(values[len(values) // 4 :]).all())
             unit = None if unit_of(name) else units.get(index) or None
-            table[name] = replace(column, label=column.label or is_aside, unit=unit)
+            table[name] = described(column, role=role_of(column) or "label" * is_aside, units=unit)
     return table
 
 
@@ -180,8 +165,8 @@ def _by_numbers(table: Variables, names: list[str], request: Request) -> Variabl
         f"column {n} is {name!r}" for name, n in moved.items() if name != f"column {n}"
     )
     return {
-        moved.get(name, name): replace(
-            value, unit=unit_of(name, value) or None, role=value.role or "time" * is_time(name)
+        moved.get(name, name): described(
+            value, units=unit_of(name, value) or None, role=role_of(value) or "time" * is_time(name)
         )
         if name in moved
         else value

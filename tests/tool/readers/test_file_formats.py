@@ -1,5 +1,6 @@
 """Binary files that we write: u = x + 100 t, on a square grid where a transpose could hide."""
 
+import datetime
 import gzip
 import tracemalloc
 from pathlib import Path
@@ -183,10 +184,10 @@ def test_a_file_cut_short_is_refused(tmp_path, name, write):
 
 def test_the_limits_on_bytes_and_rows(monkeypatch):
     pd.concat([TABLE] * 12).to_csv("a.csv")
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 100)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 100)
     with pytest.raises(InputError, match="it has over 100 points"):
         read("a.csv")
-    monkeypatch.setattr(readers.variables, "MAX_BYTES", 100)
+    monkeypatch.setattr(readers.limits, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="it is over .* GiB"):
         read("a.csv")
 
@@ -201,15 +202,31 @@ def test_a_workbook_that_mixes_numbers_and_texts_with_decimal_commas(tmp_path):
 
 
 @pytest.mark.parametrize("start", [45352.0, 0.0], ids=["dates", "clock"])
-def test_a_workbooks_times_keep_their_microseconds(start):
+def test_a_workbooks_times_keep_their_milliseconds(start):
     book = openpyxl.Workbook()
     book.active.append(["x", "when", "u"])
     for place, n in np.ndindex(4, 10):
-        book.active.append([place, start + n * 250e-6 / 86400, n * 250e-6])
+        book.active.append([place, start + n * 0.025 / 86400, n * 0.025])
         book.active.cell(book.active.max_row, 2).number_format = "yyyy-mm-dd hh:mm:ss.000"
     book.save("a.xlsx")
     data = read("a.xlsx")
-    np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1.5e-6 if start else 1e-9)
+    np.testing.assert_allclose(data.points[:, 1], data.values[:, 0], atol=1e-9)
+
+
+def test_a_workbooks_durations_and_numbers_that_text_would_leave_in_doubt():
+    book, hours = openpyxl.Workbook(), np.arange(60)
+    readings = np.where(hours % 2, 1.045, 900 + hours)
+    book.active.append(["t", "u"])
+    for hour, reading in zip(hours.tolist(), readings.tolist(), strict=True):
+        book.active.append([datetime.timedelta(hours=hour), reading])
+    book.save("a.xlsx")
+    data = read("a.xlsx")
+    assert np.array_equal(np.c_[data.points, data.values], np.c_[3600 * hours, readings])
+
+
+def test_a_name_that_looks_like_a_pattern_is_one_file():
+    TABLE.to_csv("a[1].csv.gz")
+    check(read(next(Path().iterdir())))
 
 
 def test_a_workbooks_column_of_dates_joins_its_column_of_clock_times():
@@ -281,7 +298,7 @@ BIG = {"x": np.arange(2000.0), "t": np.arange(1000.0), "u": ZEROS}
 def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, write):
     """Each would take 16 MB or more."""
     write(name)
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 10**6)
     monkeypatch.setattr(readers.formats.compressed, "CHUNK", 2**16)
     tracemalloc.start()
     try:
@@ -295,9 +312,9 @@ def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, w
 def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
     savemat("a.mat", BIG, do_compression=True)
     savemat("b.mat", {"run": BIG}, do_compression=True)
-    monkeypatch.setattr(readers.variables, "MAX_POINTS", 10**6)
-    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**6)
-    monkeypatch.setattr("scipy.io.matlab.loadmat", None)
+    monkeypatch.setattr(readers.limits, "MAX_POINTS", 10**6)
+    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 10**6)
+    monkeypatch.setattr("scipy.io.loadmat", None)
     for name, cause in (("a.mat", "'u' has over 1,000,000 points"), ("b.mat", "'run' is over")):
         with pytest.raises(InputError, match=cause):
             read(name)
@@ -305,7 +322,7 @@ def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
 
 def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
     Path("a.gz").write_bytes(gzip.compress(bytes(10**5)))
-    monkeypatch.setattr(readers.variables, "MAX_UNPACKED", 10**4)
+    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 10**4)
     with pytest.raises(InputError, match="decompressed, it is over"):
         read("a.gz")
 
@@ -317,7 +334,7 @@ def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
         (b"#!TDV112\1\0\0\0", "write it as ASCII"),
         (b"\x0e\x03\x13\x01\0", "h4toh5"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(99)), "no format that we read"),
-        (None, "zip archive"),
+        (None, "no format that we read by this name; give it the suffix"),
     ],
 )
 def test_a_sound_file_in_another_format_is_refused_as_such(content, cause):
