@@ -153,7 +153,7 @@ def plainly(terms: Mapping[Term, float]) -> dict[Term, float]:
     cancelled = {multiply(term, invert(common)): value for term, value in terms.items()}
     first = leading(sorted(cancelled, key=lambda term: not term))
     orders = {t: max(map(len, jet_symbols([t], "xyzt")), default=np.inf) for t in cancelled}
-    order = sorted(cancelled, key=lambda term: (term != first, orders[term], term))
+    order = sorted(cancelled, key=lambda term: (term != first, orders[term], len(str(term)), term))
     return {term: float(cancelled[term] / cancelled[first]) for term in order}
 
 

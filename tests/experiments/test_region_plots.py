@@ -59,5 +59,5 @@ def test_a_body_is_drawn_in_3d_from_both_sides():
 
 
 def test_what_cannot_be_drawn_is_refused():
-    with pytest.raises(InputError, match="two or three axes"):
+    with pytest.raises(InputError, match="two space axes"):
         plot_region(on_lattice(Frame(("t",), ("u",), "t"), np.linspace(0, 1, 40)))

@@ -14,7 +14,6 @@ from eqgpt_core.common.errors import InputError
 
 from ...observations import Observations
 from ...plots.canvas import GREEN, ORANGE, PAGE, as_name, label, new_figure, styled
-from ...plots.fields import draw_samples
 
 SLICES = 2  # instants of a field that changes
 PIXELS = 500  # along the longer side of a 2D picture
@@ -22,11 +21,13 @@ DOTS = 150_000  # in a 3D view
 
 
 def draw_field(panel: SubFigure, observations: Observations) -> None:
-    """Draw a field on a line, on a plane at rest or in motion, or in a body at rest."""
+    """Draw a field on a plane at rest or in motion, or in a body at rest."""
     frame = observations.frame
     roles = "".join(sorted(frame.roles, key="xyzt".index))
-    if not (draw := {"xt": _line, "xy": _plane, "xyz": _body, "xyt": _slices}.get(roles)):
-        raise InputError("this figure needs two or three axes; use result.plot() instead")
+    if not (draw := {"xy": _plane, "xyz": _body, "xyt": _slices}.get(roles)):
+        raise InputError(
+            "this figure needs two space axes, or three and no time; use result.plot() instead"
+        )
     points = observations.points[:, [frame.roles.index(role) for role in roles]]
     draw(panel, points, observations.values[:, 0], frame.names)
 
@@ -97,11 +98,6 @@ def _picture(
     drawn = ax.imshow(image, origin="lower", extent=(left, right, bottom, top), cmap="viridis")
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     bar.ax.set_title(name, **as_name(name))
-
-
-def _line(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:
-    draw_samples(ax := panel.subplots(), points, values, names["u"])
-    label(ax, "", names["x"], names["t"])
 
 
 def _plane(panel: SubFigure, points: np.ndarray, values: np.ndarray, names: dict[str, str]) -> None:
