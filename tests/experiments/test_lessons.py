@@ -34,7 +34,7 @@ def finding(text, method=PUBLISHED, **truth):
     ("found", "plain"),
     [
         ("u*u_xx + 2*u*u_t", "u_t + 0.5 u_xx = 0"),
-        ("u_xx/x - 4*u_tt/x^2", "u_tt - 0.25 x u_xx = 0"),
+        ("u_xx/x - 4*u_tt/x^2", "u_tt/x - 0.25 u_xx = 0"),
         ("2*u_x/x + u_t", "u_t + 2 u_x/x = 0"),
         ("1 + 2*Laplace(u)", "Laplace(u) + 0.5 = 0"),
     ],
@@ -113,5 +113,5 @@ def test_the_overview_has_a_mark_for_every_cell_and_the_tally(stored):
     )
     marks = [(line.get_marker(), line.get_fillstyle()) for line in figure.axes[0].lines]
     assert marks == [("s", "bottom"), ("x", "full"), ("s", "full")]
-    counts = [text.get_text() for text in figure.axes[-1].texts[:3]]
+    counts = [text.get_text() for text in figure.axes[2].texts[:3]]
     assert counts == ["9 of 10; 80 not run", "90 not run", "90 of 90"]

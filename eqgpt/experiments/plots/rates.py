@@ -119,7 +119,9 @@ def _counts(ax: Axes, tally: pd.DataFrame) -> None:
             f"{row[claims.MOST]} of {ran}": ran,
             f"{row[claims.NOT_RUN]} not run": row[claims.NOT_RUN],
         }
-        ax.text(ran + 1, y, "; ".join(filter(parts.get, parts)), va="center")
+        ax.text(
+            ran + 1, y, "; ".join(filter(parts.get, parts)), va="center", color=_COLOURS[column]
+        )
     for number, data in enumerate(tally.index.unique(0)):
         ax.text(0, 4 * number - 0.9, f"on {data}", va="center")
     ax.set(xlim=(0, 1.45 * tally.sum(axis=1).max()), ylim=(6.8, -1.5))

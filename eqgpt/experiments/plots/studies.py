@@ -41,18 +41,19 @@ def plot_comparison(panels: Mapping[str, pd.DataFrame]) -> Figure:
 def plot_bars(
     panels: Mapping[str, pd.Series], measure: str, colour: str, form: str = "{:,.0f}"
 ) -> Figure:
-    """Draw each titled series as bars, with its numbers in this `form`. All share their labels.
+    """Draw each titled series as bars, with its numbers in this `form`. All share one scale.
 
     A panel that is titled with one of our methods has that method's colour.
     """
     figure = new_figure(PAGE, 0.25 * len(next(iter(panels.values()))) + 1)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    most = max(1, *(values.fillna(0).max() for values in panels.values()))
     for axes, (title, values) in zip(row, panels.items(), strict=True):
         bars = axes.barh(
             values.index, values.fillna(0), color=METHOD_COLOURS.get(title.lower(), colour)
         )
         texts = ["not run" if np.isnan(value) else form.format(value) for value in values]
         axes.bar_label(bars, texts, padding=2)
-        axes.set(title=title, xlabel=measure, xmargin=0.2)
+        axes.set(title=title, xlabel=measure, xlim=(0, 1.15 * most), xticks=[])
     axes.invert_yaxis()
     return figure
