@@ -33,7 +33,6 @@ EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 SECOND = FIXTURES / "release_38d9be9"
 THIRD = FIXTURES / "release_120041b"
 OPTIONS = {
-    "differences": True,
     "activation": "sin",
     "layers": 4,
     "width": 40,
@@ -50,8 +49,8 @@ OPTIONS = {
     "tune_epochs": 1,
     "tune_rate": 1e-4,
     "penalty": 0.2,
-    "pinn_epochs": 3,
 }
+OWN_OPTIONS = {"default": {"differences": True}, "paper": {"pinn_epochs": 3}}
 
 
 def holds(new, old):
@@ -121,7 +120,7 @@ def test_a_users_sweep_resumes_with_every_run_that_it_finished(tmp_path, monkeyp
     corpus = Path(shutil.copy(RELEASE / "corpus.txt", tmp_path))
     old = read_table(folder / "sweep.csv")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(running, "PAPER_VERSION", 3)  # that release's
+    monkeypatch.setattr(running, "version_of", lambda _: 3)  # that release's
     options = {"surrogate_steps": 20, "generator_epochs": 0, "rounds": 1, "samples": 60}
     labels = {"points": 200, "recipe": "fast", "options": options | {"pinn_epochs": 2}}
 
@@ -198,7 +197,7 @@ def test_a_program_with_every_documented_argument(matrix, method):
         hold_out="T_s + T_x - T_xx",
         device="cpu",
         progress=False,
-        options=OPTIONS,
+        options=OPTIONS | OWN_OPTIONS[method],
     )
     assert result.coefficients == approx({"T_s": 1, "T_x": 1, "T_xx": -0.1}, rel=0.05)
     assert result.verdict in ("identified", "ambiguous") and result.reason
@@ -225,7 +224,9 @@ def test_symmetric_axes_in_both_methods(matrix):
     told = {"symmetric": "x,y", "left": "u_t", "require": "u_xx", "corpus": RELEASE / "corpus.txt"}
     for method in ("default", "paper"):
         data = {"x": x, "y": y, "t": t, "u": u}
-        result = discover(data, method=method, options=OPTIONS, progress=False, **told)
+        result = discover(
+            data, method=method, options=OPTIONS | OWN_OPTIONS[method], progress=False, **told
+        )
         assert list(result.coefficients.values()) == approx([1, -0.2], rel=0.05)
 
 

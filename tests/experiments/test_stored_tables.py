@@ -36,6 +36,9 @@ SAMPLES = [
     ("grid_parts", "case == 'viscous_burgers' and fault == 'glitches'"),
     ("grid_sindy", "case == 'viscous_burgers' and fault == 'white' and noise == 0.1"),
     ("comparison", "case == 'burgers' and noise == 0.25 and seed == 0"),
+    ("robust", "case == 'burgers' and points == 5000 and seed == 31"),
+    ("robust_bank", "case == 'viscous_burgers' and seed == 31"),
+    ("robust_parts", "case == 'burgers' and noise == 0.25 and without == 'the transformer'"),
     ("sindy", "case == 'burgers' and seed == 0 and method == 'pde_find'"),
 ]
 # The samples of these take longest, and are left to `make test-slow`.
@@ -49,6 +52,7 @@ SLOW = {
     "bank_set_aside",
     "files",
     "grid_parts",
+    "robust_parts",
 }
 # One cell of these takes minutes, or needs another environment.
 TOO_SLOW = {"runs", "searchers"}

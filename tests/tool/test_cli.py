@@ -82,6 +82,7 @@ def test_options_reach_the_call_and_the_equation_comes_first(search, capsys):
         "seed": 7,
         "max_points": 40,
         "corpus": Path("my.txt"),
+        "generator": None,
         "hold_out": "T_t-T_x",
         "device": "cpu",
         "progress": False,

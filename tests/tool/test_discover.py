@@ -96,7 +96,7 @@ def errors_on(name, noise):
     [
         ({"method": "best"}, "unknown method"),
         ({"options": {"round": 3}}, "unknown option 'round'"),
-        ({"options": {"rounds": 0}}, "positive"),
+        ({"options": {"rounds": 0}}, "greater than 0"),
         ({"method": "paper", "options": {"window": {"x": (1, 0)}}}, "rising ends"),
         ({"method": "paper", "options": {"window": {"y": (0, 1)}}}, "window names 'y'"),
         ({"options": {"window": {"x": (0, 1)}}}, "unknown option 'window'"),

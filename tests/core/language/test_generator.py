@@ -201,10 +201,11 @@ def test_threads_and_the_global_random_state_neither_count_nor_change():
     assert torch.equal(*trained)
 
 
-def test_the_papers_words_leave_out_equations_that_need_others(corpus):
-    generator = load_generator(corpus, recipe=replace(TINY, paper_words=True))
-    assert len(generator.vocabulary) == 56 + 1  # and padding
-    assert len(generator.training) == len(LINES) - 1
+def test_the_papers_words_are_widened_for_a_corpus_that_needs_others(corpus):
+    recipe = replace(TINY, paper_words=True)
+    theirs, widened = Generator(load_corpus(corpus), recipe), load_generator(corpus, recipe=recipe)
+    assert len(theirs.vocabulary) == 56 + 1 and theirs.left_out == 1  # with padding
+    assert len(widened.vocabulary) == 56 + 2 and len(widened.training) == len(LINES)
 
 
 def test_an_emptied_corpus_is_refused(tmp_path):
