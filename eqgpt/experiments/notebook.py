@@ -64,7 +64,7 @@ SWEEPS: dict[str, Any] = {"profile": ("quick", "full"), "seed": int, "workers": 
 SWEEPS |= {"scheduler": str | None, "output_dir": PATH | None}
 LESSON = SWEEPS | {"noise": float, "points": int | None, "options": dict | None, "hold_out": bool}
 LESSON |= {"recipe": Literal["fast", "authors", "robust"] | None}
-BY_CHANCE = 0.5  # the tolerance for a search by the paper's method, whose winner turns on rounding
+BY_CHANCE = 0.5  # the tolerance for what turns on rounding, such as the published search's winner
 _READERS: dict[Any, Any] = {str: _text, int: _number, float: _number, dict: _options}
 _READERS[object] = lambda value: None if value in ("", "None") else value  # its reader checks it
 

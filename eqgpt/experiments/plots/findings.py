@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eqgpt_core.language.notation import term_text
 from eqgpt_core.language.terms import parse_terms
 
 from ...observations import Observations
@@ -16,7 +17,6 @@ from ..reproduction import Finding, plainly
 from .regions import draw_field
 
 _WIDTH = 9.0  # inches
-_MOST_NAMED = 6  # terms
 
 
 @styled
@@ -42,11 +42,10 @@ def plot_findings(
 def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     """Draw their rewards, and after a miss also the one that the true equation has."""
     colour, published = METHOD_COLOURS[finding.method], finding.method == PUBLISHED
-    structures = [[*plainly(dict.fromkeys(terms, 1.0))] for terms in finding.best]
-    names = [
-        listed(terms[:_MOST_NAMED], finding.frame) + ", ..." * (len(terms) > _MOST_NAMED)
-        for terms in structures
-    ]
+    names = []
+    for terms in ([*plainly(dict.fromkeys(each, 1.0))] for each in finding.best):
+        fit = max(1, (np.cumsum([len(term_text(term)) + 2 for term in terms]) <= width).sum())
+        names.append(listed(terms[:fit], finding.frame) + ", ..." * (len(terms) > fit))
     rewards = list(finding.best.values())
     ax.barh(np.arange(len(names)), rewards, 0.85, color=colour, alpha=0.3)
     if not finding.right and finding.truth["reward"] is not None:

@@ -55,7 +55,9 @@ def plot_nodes(
     figure.colorbar(
         drawn, ax=first, location="left", label="over the typical $|u_{xx}|$", shrink=0.7
     )
-    first.set(title="What the true equation leaves", xlabel="$x$", ylabel="$y$", aspect=1)
+    first.set(
+        title="What the true equation leaves", xlabel="$x$", ylabel="$y$", aspect=1, gid="by chance"
+    )
     for ax, (title, at), colour in zip(others, nodes.items(), (ORANGE, GREEN), strict=False):
         ax.scatter(*points.T[:2], color="0.85", **dots)
         ax.scatter(*at.T[:2], color=colour, **dots)
