@@ -44,7 +44,7 @@ def _best_three(ax: Axes, finding: Finding, width: int) -> None:
     colour, published = METHOD_COLOURS[finding.method], finding.method == PUBLISHED
     names = []
     for terms in ([*plainly(dict.fromkeys(each, 1.0))] for each in finding.best):
-        fit = max(1, (np.cumsum([len(term_text(term)) + 2 for term in terms]) <= width).sum())
+        fit = max(1, int(sum(np.cumsum([len(term_text(term)) + 2 for term in terms]) <= width)))
         names.append(listed(terms[:fit], finding.frame) + ", ..." * (len(terms) > fit))
     rewards = list(finding.best.values())
     ax.barh(np.arange(len(names)), rewards, 0.85, color=colour, alpha=0.3)
