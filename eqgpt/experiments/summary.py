@@ -19,7 +19,9 @@ def paper_figures() -> pd.DataFrame:
 
 
 def over_seeds(table: pd.DataFrame, *by: str) -> pd.DataFrame:
-    groups = table.assign(error=_errors(table)).groupby(list(by), sort=False)
+    groups = table.assign(error=table["error"].where(table["right"], np.inf)).groupby(
+        list(by), sort=False
+    )
     summary = groups.agg(
         runs=("right", "size"),
         right_runs=("right", "sum"),
@@ -79,10 +81,6 @@ def verdict_summary(*tables: pd.DataFrame) -> pd.DataFrame:
     }
     summary = pd.DataFrame.from_dict(counts, orient="index", columns=["count", "of"]).astype(int)
     return summary.assign(share=summary["count"] / summary["of"])
-
-
-def _errors(table: pd.DataFrame) -> pd.Series:
-    return table["error"].where(table["right"], np.inf)
 
 
 def _reach(cells: pd.DataFrame, ascending: bool) -> pd.Series:
