@@ -12,10 +12,11 @@ from eqgpt.discovery import discover
 from eqgpt.experiments.cases.sources import supplied_file
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
+from eqgpt.exports import renamed_sum
 from eqgpt.records.record import Record
 from eqgpt_core.common.frame import FIELD_ROLES
 from eqgpt_core.language.notation import factor_text, term_expression
-from eqgpt_core.language.terms import parse_terms, renamed_sum
+from eqgpt_core.language.terms import parse_terms
 
 from .likeness import difference, skeleton
 

@@ -40,7 +40,7 @@ def equations_of(
             for name, entry in each.parameters.items()
             if "at" in entry
         }
-        terms = _renamed_sum(weights(each.runs[run or 0] if own else each.terms), roles)
+        terms = renamed_sum(weights(each.runs[run or 0] if own else each.terms), roles)
         equations.append(
             {Bound.of(t, curves) if "Free" in str(t) else t: c for t, c in terms.items()}
         )
@@ -89,7 +89,7 @@ def _curve(entry: Mapping[str, Sequence[float]]) -> Callable[[Any, int], Any]:
     return lambda at, order: spline(np.clip(at, low, high), order)
 
 
-def _renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[Term, float]:
+def renamed_sum(terms: Mapping[Term, float], roles: Mapping[str, str]) -> dict[Term, float]:
     """Rename the terms of an equation. A sign may change, since sin(v - u) is -sin(u - v)."""
     pairs = tuple(sorted(roles.items()))
     return {
