@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from eqgpt import discover
-from eqgpt.experiments import ablations, peers
+from eqgpt.experiments import peers
 from eqgpt.experiments.cases.simulated import LONG_PRODUCTS
 from eqgpt.experiments.cases.table_s1 import TABLE_S1
 from eqgpt.experiments.protocols import Protocol, cells
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
 
-from . import bank, odebench, robust, searchers, verdicts, whole_grids
+from . import ablations, bank, odebench, robust, searchers, verdicts, whole_grids
 from .bank import fitted, typed
 
 

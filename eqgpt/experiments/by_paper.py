@@ -6,7 +6,7 @@ further searches on the same samples cost seconds.
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from itertools import repeat
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -123,7 +123,7 @@ class Trial:
                 runs, nodes = self._in_units(self.setup.fitted)
                 with timed(seconds, "surrogate"):
                     models = list(map(self._model, runs))
-                each_run = zip(models, runs, nodes or repeat(None), strict=False)
+                each_run = zip_longest(models, runs, nodes or ())
                 columns = [paper.columns_of(*each, settings, lexicon) for each in each_run]
                 solution = replace(solution, models=models, columns=columns)
                 notes.append(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from pytest import approx
-from support import WRONG, drift, make_up, mesh, observed
+from support import drift, mesh, observed
 
 from eqgpt import InputError, Result
 from eqgpt.experiments import (
@@ -16,16 +16,12 @@ from eqgpt.experiments import (
     coefficient_error,
     misses,
     protocols,
-    reproduction,
     run,
-    summary,
     sweep,
 )
 from eqgpt.experiments.cases import tank
 from eqgpt.experiments.cases.coupled import wave_groups, wave_tank
-from eqgpt.experiments.plots.steps import plot_rewards
-from eqgpt.experiments.plots.studies import plot_corpora, plot_sizes
-from eqgpt.experiments.plots.sweeps import plot_canonical, plot_map, plot_reproduction
+from eqgpt.experiments.plots.sweeps import plot_sweep
 from eqgpt.experiments.table_format import read_table
 from eqgpt_core import paper, surrogate
 from eqgpt_core.language import parse_term
@@ -171,8 +167,8 @@ def test_a_sweep_has_a_row_for_each_combination_and_resumes(tmp_path):
     assert first["reward"][1] == approx(
         tiny("example", noise=0.5, recipe="fast").diagnostics.rewards[-1, 0], rel=1e-3
     )
-    ticks = plot_reproduction(reproduction.labelled(table)).axes[0].get_yticklabels()
-    assert [tick.get_text() for tick in ticks] == ["noise 0.0", "noise 0.5", "noise 1.0"]
+    ticks = plot_sweep(table).axes[0].get_yticklabels()
+    assert [tick.get_text()[-9:] for tick in ticks] == ["noise 0.0", "noise 0.5", "noise 1.0"]
 
 
 @pytest.mark.parametrize(
@@ -196,31 +192,3 @@ def test_a_miss_gets_its_cause(drawn, cause, rank):
     truth = misses.explain(terms, solution, paper.FULL)
     assert (truth["cause"], truth["rank"]) == (cause, rank)
     assert truth["reward"] == approx(1 - 0.2 * np.log10(3), abs=3e-3)  # R^2 is near 1
-
-
-def test_the_supplements_figures_count_the_right_searches(tmp_path):
-    def outcome(cell):
-        return {"round": 2} if cell["search"] < 8 and cell["corpus"] != 0 else WRONG
-
-    target = reproduction.figure_s2(make_up(tmp_path, ["paper_target"], outcome))
-    assert target["round"].tolist() == approx([(8 * 2 + 2 * 5) / 10] * 16)
-    assert "128 of 160" in plot_corpora(target, "").axes[0].get_title()
-    sizes = reproduction.figure_s3(make_up(tmp_path, ["paper_corpus_size"], outcome))
-    assert list(plot_sizes(sizes, "").axes[0].lines[0].get_ydata()) == [0] + [0.8] * 7
-
-
-def test_the_papers_figures_say_whose_method_they_show(tmp_path):
-    def outcome(cell):
-        return {"rewards": [[0.5, None], [0.9, 0.5]]} if cell["search"] == 0 else {}
-
-    names = ["paper_clean", "paper_noise", "paper_points", "paper_allen_cahn"]
-    tables = {name: make_up(tmp_path, [name], outcome) for name in names}
-    assert reproduction.finished(*tables.values())
-    kdv, fields = summary.paper_figures().iloc[:1], {"kdv": (drifting(), "")}
-    figure = plot_canonical(fields, *reproduction.figure_2(tables), kdv)
-    assert figure.legends[0].get_texts()[0].get_text().startswith("the paper's method")
-    assert [len(axes.lines[0].get_xdata()) for axes in figure.axes[1:3]] == [5 + 3 * 15, 6 * 5]
-    grid = plot_map(tables["paper_allen_cahn"].fillna({"points": 10_000}), "")
-    assert len(grid.axes[0].texts) == 9
-    panels = plot_rewards(reproduction.rewards(tables["paper_clean"]), "").axes
-    assert len(panels) == 13 and list(panels[0].lines[1].get_ydata()) == [0.9, 0.5]

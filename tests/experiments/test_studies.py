@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from support import WRONG, make_up
 
-from benchmarks import searchers
+from benchmarks import ablations, searchers
 from eqgpt import InputError
-from eqgpt.experiments import CASES, ablations, claims, peers, sindy, studies
+from eqgpt.experiments import CASES, claims, peers, sindy, studies
 from eqgpt.experiments.cases.case import as_grid
 from eqgpt.experiments.plots.studies import plot_comparison
 from eqgpt_core.language import parse_term

@@ -10,7 +10,7 @@ import numpy as np
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
-from eqgpt_core.language.terms import parse_term, parse_terms
+from eqgpt_core.language.terms import parse_term
 
 from ...observations import Observations
 from ...readers import read
@@ -23,8 +23,9 @@ FRAME = Frame(axes=("x", "t"), fields=("eta",), time="t")
 RUN = "N_G2Tp12A100_broad"  # the one of the twelve that is published on its own
 ORIGIN, GRAVITY = 8.17, 9.81  # m, m/s^2
 CAMERAS = ((8.1516, 9.36), (9.74, 10.95), (11.392, 12.574))  # m
-# The paper's Eq. 15 with Table S3's coefficients for this run, as printed; see `table_s3`. We take
-# the last to multiply the authors' word (eta eta_x)_xx, which is half of their (eta^2)_xxx.
+# The paper's Eq. 15 with Table S3's coefficients for this run, as printed. They are very
+# likely in metres and seconds, with eta in centimetres. We take the last to multiply the authors'
+# word (eta eta_x)_xx, which is half of their (eta^2)_xxx.
 PAPER_EQUATION = "eta_t + 1.36*eta_x + 1.091e-3*eta_xxx - 4.63e-5*(eta*eta_x)_xx"
 TERMS = tuple(map(parse_term, ("u_t", "u_x", "u_xxx", "(u*u_x)_xx")))
 
@@ -40,30 +41,6 @@ def measured(pickle: str | Path | None = None) -> dict[str, Observations]:
             f"{pickle} has no run named like {RUN}; give the authors' WaveBreaking.pkl"
         )
     return {name: _scaled(name, runs[name]) for name in sorted(runs)}
-
-
-def cameras(name: str = RUN) -> list[tuple[float, float]]:
-    """Return the three windows, in a run's scaled x."""
-    length = _units(name)[0]
-    return [((low - ORIGIN) / length, (high - ORIGIN) / length) for low, high in CAMERAS]
-
-
-def table_s3() -> dict[str, np.ndarray]:
-    """Return the coefficients of `TERMS` for `RUN`: as the paper prints them, and converted.
-
-    The printed ones are very likely in metres and seconds, with eta in centimetres. The converted
-    ones are in the scaled units of the paper's text, which are those of our runs.
-    """
-    length, period = _units(RUN)
-    printed = np.array([parse_terms(PAPER_EQUATION, FRAME)[term] for term in TERMS])
-    factors = np.array([1, period / length, period / length**3, period / length**2])
-    return {"as printed": printed, "converted": printed * factors}
-
-
-def speed_unit(name: str = RUN) -> float:
-    """Return a run's scaled unit of speed in m/s."""
-    length, period = _units(name)
-    return length / period
 
 
 def in_metres(name: str, run: Observations) -> Observations:

@@ -26,11 +26,12 @@ def test_a_pickle_of_the_authors_layout(tmp_path, protocol):
     assert all(np.array_equal(load_arrays(path)[name], rows) for name, rows in content.items())
     runs = tank.measured(path)
     assert list(runs) == list(content)
-    for (name, run), period in zip(runs.items(), (1.2, 1.3), strict=True):
+    for run, period in zip(runs.values(), (1.2, 1.3), strict=True):
         length = 9.81 * period**2 / (2 * np.pi)
         assert run.values.max() == approx(5 / length, rel=1e-3)
         assert not ((run.points[:, 0] * length > 1.2) & (run.points[:, 0] * length < 1.55)).any()
-        assert pattern_speed(run, tank.cameras(name)[0]) == approx(1.5 * period / length, rel=0.03)
+        window = tuple((x - tank.ORIGIN) / length for x in tank.CAMERAS[0])
+        assert pattern_speed(run, window) == approx(1.5 * period / length, rel=0.03)
 
 
 class Intruder:

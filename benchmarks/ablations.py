@@ -10,6 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from eqgpt.automatic.answer.outcome import result_of
+from eqgpt.automatic.answer.verdict import judge
+from eqgpt.automatic.preparation.grid import as_grid
+from eqgpt.automatic.preparation.noise import KINDS, WHITE
+from eqgpt.automatic.problem import Problem
+from eqgpt.automatic.run import Run, prepare
+from eqgpt.automatic.stages import STAGES, choose
+from eqgpt.experiments.cases import CASES
+from eqgpt.experiments.scoring import error_of, score
+from eqgpt.experiments.surrogates import kept
+from eqgpt.experiments.sweeps import Cell
+from eqgpt.experiments.table_format import Row
+from eqgpt.language.told import knowledge_of
+from eqgpt.observations import Observations
+from eqgpt.records.record import Record
+from eqgpt.result import Result
+from eqgpt.settings import METHOD_VERSION, DefaultSettings
 from eqgpt_core.common.frame import FIELD_ROLES, Frame
 from eqgpt_core.language.columns import Columns
 from eqgpt_core.language.generator import Recipe, load_generator
@@ -18,24 +35,6 @@ from eqgpt_core.language.lexicon import Lexicon
 from eqgpt_core.language.terms import Term, parse_terms, renamed
 from eqgpt_core.numerics.optimisers import one_thread
 from eqgpt_core.surrogate import Surrogate, fit_to
-
-from ..automatic.answer.outcome import result_of
-from ..automatic.answer.verdict import judge
-from ..automatic.preparation.grid import as_grid
-from ..automatic.preparation.noise import KINDS, WHITE
-from ..automatic.problem import Problem
-from ..automatic.run import Run, prepare
-from ..automatic.stages import STAGES, choose
-from ..language.told import knowledge_of
-from ..observations import Observations
-from ..records.record import Record
-from ..result import Result
-from ..settings import METHOD_VERSION, DefaultSettings
-from .cases import CASES
-from .scoring import error_of, score
-from .surrogates import kept
-from .sweeps import Cell
-from .table_format import Row
 
 PARTS = ("filtering", "edits", "evidence", "pretraining", "fine-tuning")
 
