@@ -35,8 +35,8 @@ from .settings import FULL, Settings
 from .surrogate import Surrogate
 
 _EQUATION_WEIGHT = 0.01  # against 1 for the samples
-# The logarithmic loss keeps the first coefficients for this share of the epochs. Until the field
-# is smooth, least squares would shrink them, and the field would bend to the shrunken ones.
+# The logarithmic loss keeps the coefficients of averaged columns for this share of the epochs.
+# Until the field is smooth, those at single nodes are too small, and the field would bend to them.
 _HELD = 0.4
 _RECENT = 10  # epochs whose nodes the logarithmic loss pools, since a few may all miss a front
 
@@ -113,7 +113,7 @@ def refine(
                     break
                 recent.append(columns.detach())
                 seen = torch.cat([*recent], 1) if logarithmic else recent[-1]
-                held = logarithmic and epoch < epochs * _HELD
+                held = logarithmic and average is not np.asarray and epoch < epochs * _HELD
                 coefficients.append(first if held else solve(seen.cpu().numpy()))
                 weights = columns.new_tensor(coefficients[-1])
                 objective = equation_loss = (weights @ columns).square().mean() / size

@@ -190,13 +190,10 @@ def _in_words(row: Mapping[str, Any]) -> str:
 
 def _causes(runs: pd.DataFrame) -> str:
     """Count the misses by cause, each with its commonest winner."""
-    wrong = runs[runs["status"].isin(["ok", "failed"]) & ~runs["right"]]
-    sentences = []
-    for cause, each in wrong.groupby(
-        wrong["cause"].where(wrong["status"] == "ok", "failed").fillna("")
-    ):
-        text = f"In {len(each)}, {_CAUSES[cause]}"
-        if cause in (misses.OUTSCORED, misses.NEAR_TWIN):
-            text += f", most often `{each['winner'].mode()[0]}`"
-        sentences.append(text + ".")
+    wrong, sentences = runs[runs["status"].isin(["ok", "failed"]) & ~runs["right"]], []
+    causes = wrong["cause"].astype(object).where(wrong["status"] == "ok", "failed").fillna("")
+    for cause, each in wrong.groupby(causes):
+        beaten = cause in (misses.OUTSCORED, misses.NEAR_TWIN)
+        winner = f", most often `{each['winner'].mode()[0]}`" if beaten else ""
+        sentences.append(f"In {len(each)}, {_CAUSES[cause]}{winner}.")
     return " ".join(sentences)
