@@ -208,19 +208,22 @@ def _tally() -> str:
 
     def told(column: str) -> str:
         most, some, none, missing = counts.loc[column]
-        rest = f", with {missing} not run" if missing else ""
-        return f"{most} are right in most runs, {some} in some and {none} in none{rest}"
+        if missing > most + some + none:
+            return f"{missing} of them have not been run"
+        found = f"{most} are right in most runs, {some} in some and {none} in none"
+        return found + f", and {missing} have not been run" * bool(missing)
 
     conditions = claims.conditions().query("claimed and column == @claims.TEXT")
     conditions = conditions[conditions["data"] == claims.PUBLISHED]
     capped = sum(claims.EARLIER in savings for savings in conditions["savings"])
-    steps = f", and in {capped} of them a surrogate of {claims.EARLIER} in place of 50,000" * bool(
-        capped
+    steps = (
+        f", and in {capped} conditions a surrogate of {claims.EARLIER} in place of 50,000"
+        * bool(capped)
     )
     return (
-        f"- **As the paper's text says,** of its {len(conditions)} conditions on published data "
-        f"{told(claims.TEXT)}; that is with a far smaller generator than the authors', batches "
-        f"on the large data sets{steps}.\n"
+        f"The paper has {len(conditions)} conditions on published data.\n\n"
+        f"- **As its text says,** {told(claims.TEXT)}; that is with a far smaller generator than "
+        f"the authors', batches on the large data sets{steps}.\n"
         f"- **As its scripts do,** with the answer left in the corpus, {told(claims.SCRIPTS)}.\n"
         f"- **By our robust recipe,** {told(claims.ROBUST)}.\n"
     )
