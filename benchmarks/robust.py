@@ -64,9 +64,8 @@ class Counts(Generator):
     def term_costs(self, terms: Sequence[Term]) -> np.ndarray:
         """Return the surprise by a term's share of the corpus, smoothed by those of its factors."""
         total = self.words_counts.total()
-        alone = [
-            np.prod([(self.words_counts[w] + 0.5) / total for w in t or [None]]) for t in terms
-        ]
+        seen = ([self.words_counts[word] for word in term] or [0] for term in terms)
+        alone = [np.prod((np.array(counts) + 0.5) / total) for counts in seen]
         shares = np.array([self.counts[term] for term in terms]) / self.counts.total()
         return -np.log(0.9 * shares + 0.1 * np.array(alone))
 
