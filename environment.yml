@@ -34,6 +34,7 @@ dependencies:
   - xarray>=2025.8
   # notebooks
   - ipykernel>=6.29
+  - ipython>=8.20
   - jupyterlab>=4.2
   - papermill>=2.6
   - scikit-fem>=10.0

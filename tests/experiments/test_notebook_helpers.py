@@ -82,7 +82,8 @@ def test_a_path_that_papermill_made_a_number_is_refused(path):
     first = next(source for source in others if "check_parameters" in source)
     steps = ast.parse(first).body
     (check,) = (step for step in steps if "check_parameters" in ast.unparse(step))
-    kinds = [step for step in steps if ast.unparse(step).startswith("kinds = ")]
+    before = steps[: steps.index(check)]
+    kinds = [step for step in before if not isinstance(step, ast.Expr)]  # imports, and names
     program = [parameters, "output_dir = 202401", *map(ast.unparse, [*kinds, check])]
     with pytest.raises(InputError, match="output_dir is 202401; .* -r in place of -p"):
         exec("\n".join(program), {"notebook": notebook})
