@@ -34,6 +34,7 @@ cpu_torch = test "$$(uname -s)" != Linux \
 	|| echo "No CPU build of torch at $(TORCH_INDEX); taking PyPI's, which is several GB larger."
 
 .PHONY: install demo test test-slow test-core figures peers benchmark golden
+.PHONY: test-lessons test-other-notebooks
 .PHONY: test-types test-tool test-default test-kernels test-tables test-notebooks
 
 ifeq ($(CONDA),)
@@ -62,7 +63,7 @@ demo: install
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(MAKE) --jobs 6 test-types test-tool test-default test-kernels test-tables test-notebooks
+	$(MAKE) --jobs 7 test-types test-tool test-default test-kernels test-tables test-notebooks
 
 test-types: install
 	$(BIN)/mypy
@@ -90,8 +91,16 @@ test-default: install
 test-tables: install
 	$(SIDE_BY_SIDE) tests/experiments/test_stored_tables.py
 
-test-notebooks: install
-	$(SIDE_BY_SIDE) --nbval --nbval-current-env notebooks
+# The notebooks take longest, so two jobs share them.
+LESSONS := $(wildcard notebooks/0[3-7]_*.ipynb)
+
+test-notebooks: test-lessons test-other-notebooks
+
+test-lessons: install
+	$(SIDE_BY_SIDE) --nbval --nbval-current-env $(LESSONS)
+
+test-other-notebooks: install
+	$(SIDE_BY_SIDE) --nbval --nbval-current-env $(filter-out $(LESSONS),$(wildcard notebooks/*.ipynb))
 
 figures: install $(if $(filter full,$(PROFILE)),peers)
 	EQGPT_FORMATS="$(FORMATS)" $(RUN) $(BIN)/python -m benchmarks.figures $(ONLY) \
