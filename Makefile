@@ -83,10 +83,10 @@ test-kernels: install
 		--ignore tests/experiments/test_stored_tables.py
 
 test-tool: install
-	$(SIDE_BY_SIDE) tests/tool --ignore tests/tool/automatic
+	$(SIDE_BY_SIDE) tests/tool --ignore tests/tool/default
 
 test-default: install
-	$(SIDE_BY_SIDE) tests/tool/automatic
+	$(SIDE_BY_SIDE) tests/tool/default
 
 test-tables: install
 	$(SIDE_BY_SIDE) tests/experiments/test_stored_tables.py

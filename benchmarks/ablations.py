@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from eqgpt.automatic.answer.outcome import result_of
-from eqgpt.automatic.answer.verdict import judge
-from eqgpt.automatic.preparation.grid import as_grid
-from eqgpt.automatic.preparation.noise import KINDS, WHITE
-from eqgpt.automatic.problem import Problem
-from eqgpt.automatic.run import Run, prepare
-from eqgpt.automatic.stages import STAGES, choose
+from eqgpt.default.fields.stages import STAGES, choose
+from eqgpt.default.prepare.grid import as_grid
+from eqgpt.default.prepare.noise import KINDS, WHITE
+from eqgpt.default.prepare.run import Run, prepare
+from eqgpt.default.problem import Problem
+from eqgpt.default.verdict.judging import judge
+from eqgpt.default.verdict.outcome import result_of
 from eqgpt.experiments.cases import CASES
 from eqgpt.experiments.scoring import error_of, score
 from eqgpt.experiments.surrogates import kept

@@ -38,7 +38,7 @@ before, start = peak(), time.perf_counter()
 result = discover(data, coords=[*data][:-1], fields="u", progress=False)
 print(time.perf_counter() - start, peak() - before, result.equation)
 """
-_OURS = "import eqgpt.automatic.answer.outcome; from eqgpt import discover" + _DISCOVER
+_OURS = "import eqgpt.default.discovering; from eqgpt import discover" + _DISCOVER
 _THEN = "import eqgpt_core.pipeline; from eqgpt_core import discover" + _DISCOVER  # at RELEASE
 _PYSINDY = """
 import pysindy

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from eqgpt import discover
-from eqgpt.automatic.proposals.generation import Proposals, propose, rough_front
-from eqgpt.automatic.proposals.pool import Pool
+from eqgpt.default.search.pool import Pool
+from eqgpt.default.search.proposals import Proposals, propose, rough_front
 from eqgpt_core import paper
 from eqgpt_core.language import parse_terms, structure
 from eqgpt_core.language.generator import Generator
@@ -52,7 +52,7 @@ def main() -> None:
         data, roles = problem.observations(problem.solution).with_noise(0.1, 0), problem.frame.roles
         truth = structure(parse_terms(problem.equations[0]), roles)
         for label, function in {"its own": propose, "robust": by_robust_search}.items():
-            with patch("eqgpt.automatic.problem.propose", function):
+            with patch("eqgpt.default.problem.propose", function):
                 start, result = time.process_time(), discover(data, progress=False)
             right = structure([each.term for each in result.terms], roles) == truth
             seconds = time.process_time() - start

@@ -23,7 +23,7 @@ from .grids import ROOT, check, timed, unpack
 
 RELEASE = "38d9be9"
 _LONG = """
-import eqgpt, eqgpt.automatic.answer.outcome, eqgpt.automatic.parametric.user_outcome
+import eqgpt, eqgpt.default.discovering, eqgpt.default.fitting
 before, start = peak(), time.perf_counter()
 result = eqgpt.{call}data, progress=False)
 print(time.perf_counter() - start, peak() - before, result.equation)

@@ -230,10 +230,9 @@ def _by_default(
 ) -> list[Record]:
     from eqgpt_core.language.lexicon import Lexicon
 
-    from .automatic.answer.outcome import result_of
-    from .automatic.problem import Problem
-    from .automatic.run import prepare
-    from .automatic.systems import choose_all
+    from .default.discovering import results_of
+    from .default.prepare.run import prepare
+    from .default.problem import Problem
     from .generators import generator_for
 
     problems, notes = [], list[str]()
@@ -248,8 +247,7 @@ def _by_default(
         problems.append(
             Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
         )
-    found = (result_of(choice, record) for choice in choose_all(problems))
-    return [replace(each, notes=(*each.notes, *notes)) for each in found]
+    return [replace(each, notes=(*each.notes, *notes)) for each in results_of(problems, record)]
 
 
 def _by_paper(

@@ -116,7 +116,7 @@ def fit(
 
     from eqgpt_core.numerics.optimisers import one_thread
 
-    from .automatic.parametric.user_outcome import results_of
+    from .default.fitting import results_of
     from .settings import check_device
 
     check_device(device)

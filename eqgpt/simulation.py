@@ -12,7 +12,7 @@ from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 from eqgpt_core.language.terms import Term
 
-from .automatic.run import Run, prepare
+from .default.prepare.run import Run, prepare
 from .numerics.differences import interpolation
 from .observations import Observations
 from .prediction.grids import Block, Fields, MarchingGrid

@@ -113,8 +113,8 @@ def test_the_two_methods_share_no_search_and_the_default_knows_nothing_of_the_ot
         reached |= {name for module in reached for name in needs[module]}
     kernels = ("paper", "transformer", "sampler", "surrogate", "reward", "pinn")
     assert {f"eqgpt_core.{name}" for name in kernels} <= reached
-    assert not [name for name in reached if name.startswith("eqgpt.automatic")]
-    default = list((ROOT / "eqgpt" / "automatic").rglob("*.py"))
+    assert not [name for name in reached if name.startswith("eqgpt.default")]
+    default = list((ROOT / "eqgpt" / "default").rglob("*.py"))
     assert default and not [path for path in default if '"paper"' in path.read_text("utf-8")]
 
 

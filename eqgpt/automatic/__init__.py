@@ -1,1 +1,0 @@
-"""The default method: columns, search, score, refinement and verdict. Start with pipeline.py."""

@@ -1,1 +1,0 @@
-"""Equations that the generator writes, ranked and edited by least squares."""

@@ -1,0 +1,1 @@
+"""Partial differential equations: their stages, the spline's evidence, and prediction."""

@@ -1,0 +1,152 @@
+"""The choice of an ordinary differential equation, by multiple shooting."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eqgpt_core.common.frame import split_jet
+
+from ..models.estimate import Estimate
+from ..prepare.noise import NOISE_MARGIN
+from ..prepare.run import prepare
+from ..problem import Problem
+from ..scales import INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
+from ..search.criterion import leading
+from ..search.local import LocalSearch
+from ..search.prior import ONE_TERM, Prior
+from ..search.solving import check_pooling_and_delay, search_with
+from ..selection import Fit, Ranked, Selection
+from ..stages import Stage
+from ..weak_form.criterion import WeakForm
+from ..words.proposing import propose_words
+from .criterion import Law, Shooting
+from .thinning import correlated_noise, thinned
+
+
+def select_by_shooting(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose an equation, and again on thinned samples if correlated noise may have misled that."""
+    best = _select(problem, before)
+    if best and best.model_error <= 2 * LEAST_MODEL_ERROR:
+        return best
+    again = _select_on_thinned(problem, before)
+    is_closer = again and (not best or NOISE_MARGIN * again.misfit < best.misfit)
+    return again if is_closer else best
+
+
+def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose on samples so far apart that their noise is white, if there are such.
+
+    Along one axis, correlated noise cannot be told from fast dynamics that the equation lacks. So
+    it is reported as model error.
+    """
+    if any(run.short or run.surrogate for run in problem.runs):
+        return None
+    fields = range(len(problem.lexicon.fields))
+    found = np.array([[correlated_noise(run.grid, n) for n in fields] for run in problem.runs])
+    doubtful, steps = float(found[:, 0, 0].mean()), found[..., 1].max(1).astype(int)
+    if max(steps) == 1:
+        return None
+    runs = [
+        prepare(thinned(run.data, run.grid, step), problem.settings, problem.seed)
+        for run, step in zip(problem.runs, steps, strict=True)
+    ]
+    if not (best := _select(replace(problem, runs=runs), before)):
+        return None
+    return replace(
+        best,
+        runs=problem.runs,
+        misfit=max(best.misfit, doubtful),
+        noise=float(np.sqrt(max(best.noise**2 - doubtful**2, 0))),
+        model_error=float(np.hypot(best.model_error, doubtful)),
+    )
+
+
+def _select(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose among the plain equations and the fitted words that the weak form proposes."""
+    weak = None if problem.needs_solver else problem.weak_search.select()
+    earlier = leading(problem.weak_search.ranked()) if weak else []
+    if before and before.partners:
+        fits = [before.fit, *(each.fit for each in before.runners_up[:2])]
+        earlier = [fit for fit in fits if not fit.state.model] + earlier
+    pooled = problem.pooled is not False or len(problem.runs) == 1
+    solver = Shooting(problem.runs, pooled, problem.partners)
+    first = search_with(solver, Prior(problem.proposals.pool), problem.proposals, earlier)
+    first.prefer_exact(solver.model_error)
+    search, disagreement = check_pooling_and_delay(problem, first, earlier)
+    ranked = first.candidates()
+    if ranked and weak and pooled and _may_need_word(solver, ranked[0].fit):
+        ranked = _with_words(solver, ranked, problem.weak_search, replace(weak, pooled=True))
+    # Runs that seemed to differ, or to need a delay, may all obey one law with a fitted word.
+    if ranked and ranked[0].fit.state.model and solver.is_nearly_exact(ranked[0].fit):
+        search, disagreement = first, None
+    if search is not first:
+        solver, ranked = search.criterion, search.candidates()
+    if not ranked or not (best := search.select(ranked)):
+        return None
+    close = [each.fit for each in ranked if each.score > ranked[0].score - ONE_TERM]
+    closest = close[np.argmax(solver.log_ratios(close, 1.0)[:, 0])]
+    partners = [solver.as_partner(fit) for fit in (close[0], closest)]
+    best = replace(best, disagreement=disagreement, partners=partners)
+    best = replace(
+        best, runners_up=[e._replace(fit=_written(e.fit, best)) for e in best.runners_up]
+    )
+    if not (model := best.fit.state.model):
+        return best
+    parameters = _estimate(best.fit).parameters(["k1", "k2"][: len(model.inner)])
+    return replace(best, fit=_written(best.fit, best), parameters=parameters, keep_left=True)
+
+
+def _may_need_word(solver: Shooting, fit: Fit) -> bool:
+    """Return whether an equation is inexact, or has a curved term that a word could replace."""
+    factors = (factor for term in fit.terms for factor in term)
+    return any(power != 1 or not split_jet(name) for name, power in factors) or not solver.explains(
+        fit
+    )
+
+
+def _with_words(
+    solver: Shooting, ranked: Sequence[Ranked], weak: LocalSearch[WeakForm], proposed: Selection
+) -> list[Ranked]:
+    """Return the ranking with the words that the weak form proposes, under the closest's errors."""
+    costs = {each.fit: each.cost for each in ranked}
+    allowed = max(solver.model_error(ranked[0].fit), SMALL_MODEL_ERROR)
+    # The weak form sees less than shooting does, so it also proposes words that seem far behind.
+    for model, values, cost, *_ in propose_words(weak, proposed, OUT_OF_REACH):
+        (equation,) = model.equations
+        law = Law(equation.expression, values[None])
+        fit = solver.fit_law(tuple(equation.terms), law, model)
+        useful = fit and solver.converges(fit) and solver.model_error(fit) <= allowed
+        if fit and useful and _estimate(fit).is_determined():
+            costs[fit] = cost
+    closest = _rank(solver, costs, solver.leniency)[0].fit
+    if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):
+        by_terms = {fit.terms: cost for fit, cost in costs.items()}
+        costs = {fit: by_terms[fit.terms] for fit in kept if fit}
+    return _rank(solver, costs, 1.0)
+
+
+def _rank(solver: Shooting, costs: dict[Fit, float], weight: float) -> list[Ranked]:
+    scores = solver.log_ratios([*costs], weight)[:, 0] - [*costs.values()]
+    # On exact data, an equation of higher order follows from one with a word that fits as well.
+    least = [*costs][np.argmax(scores)].log_likelihood - INSIGNIFICANT
+    orders = np.array([fit.state.shooter.dynamics.orders["u"] for fit in costs])
+    words = [bool(fit.state.model) and fit.log_likelihood > least for fit in costs]
+    if any(words) and solver.series.share(solver.scatter.noise[0])[0] < LEAST_MODEL_ERROR:
+        scores -= (np.ptp(scores) + OUT_OF_REACH) * (orders > orders[words].min())
+    ranked = map(Ranked, costs, costs.values(), (scores - scores.max()).tolist())
+    return sorted(ranked, key=lambda each: -each.score)
+
+
+def _estimate(fit: Fit) -> Estimate:
+    return Estimate(fit.state.model, fit.coefficients[0, 1:], fit.covariances[0], ())
+
+
+def _written(fit: Fit, like: Selection) -> Fit:
+    """Return a fit with the numbers of its word, if it has one, written out in its terms."""
+    if not fit.state.model:
+        return fit
+    return _estimate(fit).write_into(replace(like, fit=fit), 0).fit
+
+
+STAGES = (Stage("shooting", lambda *_: True, select_by_shooting, clock="shooting"),)
