@@ -34,6 +34,8 @@ from .verdict.doubts import diagnose
 from .verdict.judging import Verdict, judge
 from .verdict.outcome import fitted_terms, record_of
 
+_REFUTING = {Kind.ILL_POSED, Kind.PULSES}  # the other doubts concern the data, and not the equation
+
 
 def results_of(
     statement: Statement,
@@ -89,6 +91,7 @@ def results_of(
         doubts += [Doubt(Kind.INSEPARABLE, group) for group in groups]
         selection = replace(test.selection, doubts=tuple(doubts), disagreement=disagreement)
         verdict = judge(selection, diagnosed := diagnose(selection))
+        adequate = test.adequate and not {each.kind for each in diagnosed} & _REFUTING
         # The user's equation is shown, however badly it fits.
         shown = Verdict(
             "identified" if verdict.word == "identified" else "ambiguous", verdict.doubts
@@ -100,10 +103,10 @@ def results_of(
         records.append(
             replace(
                 record,
-                reason=wording.of_fit(verdict, selection, test.adequate),
+                reason=wording.of_fit(verdict, selection, adequate),
                 notes=(*record.notes, *pooling),
                 parameters=_parameters([fit.estimate for fit in fits], names.constants),
-                adequate=test.adequate and Doubt(Kind.ILL_POSED) not in diagnosed,
+                adequate=adequate,
                 inseparable=groups,
                 missing_term=term_text(test.missing.term, record.frame)
                 if test.missing and not test.adequate

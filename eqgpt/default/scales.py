@@ -5,6 +5,9 @@ A model error is the share of a field's deviation by which it differs from a sol
 
 # Solvers and differences leave model errors of about this size, which are no physics.
 LEAST_MODEL_ERROR = 0.002
+# Solvers, ours and those that simulate data, are seldom asked for a smaller error than this. Any
+# larger error of our own is estimated from the data at hand.
+SOLVER_TOLERANCE = 1e-4
 # A model error above this could hide a term.
 SMALL_MODEL_ERROR = 0.03
 # A model error is systematic, so however many samples show it, it counts as this many readings.

@@ -94,6 +94,8 @@ class Kind(Enum):
     RUNS_DISAGREE = auto()
     NEEDLESS_FUNCTION = auto()
     MODEL_ERROR = auto()
+    DRIFT = auto()
+    PULSES = auto()
     MISSING_TERM = auto()
     INSEPARABLE = auto()
     OTHER_VALUES = auto()
@@ -130,6 +132,7 @@ class Selection:
     # series as rows of the time and the solution.
     field: np.ndarray | None
 
+    pattern: float = 0.0  # what it leaves beyond the noise and the method's own error
     cost: float = 0.0
     runners_up: Sequence[Ranked] = ()
     unfitted: float = 0.0  # the odds against it of all those neighbours that were not fitted

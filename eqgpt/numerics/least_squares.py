@@ -45,7 +45,7 @@ def minimise(
 
 def damped_step(
     columns: np.ndarray,
-    values: np.ndarray,
+    values: np.ndarray | float,
     limits: np.ndarray | None,
     damping: float,
     clipped: bool = True,
@@ -57,8 +57,9 @@ def damped_step(
     low, high = (-np.inf, np.inf) if limits is None else limits
     gradient = columns[1:] @ columns[0]
     held = ((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0))
-    sizes = np.linalg.norm(columns[1:], axis=1) + 1e-300
-    units = columns[1:] * (~held / sizes)[:, None]
+    sizes = np.linalg.norm(columns[1:], axis=1)
+    sizes[held | (sizes < 1e-150)] = np.inf  # so does one that has no effect
+    units = columns[1:] / sizes[:, None]
     shares, directions = np.linalg.eigh(units @ units.T)
     weights = np.where(shares > 1e-11, 1 / (abs(shares) + damping + 1e-300), 0)
     step = -(directions * weights) @ (directions.T @ (units @ columns[0])) / sizes

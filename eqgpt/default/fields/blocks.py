@@ -30,12 +30,15 @@ class Blocks:
 
     `horizon` is the longest block, in units of the time in which the data changes. Samples are
     divided by their run's deviation, and stand block after block in order of time. `finer`
-    multiplies the numbers of nodes and of steps.
+    multiplies the numbers of nodes and of steps. Unless the runs are wanted `whole`, only the
+    liveliest blocks are kept.
     """
 
-    def __init__(self, runs: Sequence[Run], horizon: float, finer: int = 1) -> None:
+    def __init__(
+        self, runs: Sequence[Run], horizon: float, finer: int = 1, whole: bool = False
+    ) -> None:
         self.runs, self.horizon = runs, horizon
-        blocks, self.run_of, counts = _cut(runs, horizon)
+        blocks, self.run_of, counts = _cut(runs, horizon, math.inf if whole else _WORK)
         self.grid = MarchingGrid(blocks, [finer * (n - 1) + 1 for n in counts])
         tables, rng = list(map(_samples, runs)), np.random.default_rng(0)
         deviations = np.array([table[:, -1].std() for table in tables])
@@ -135,7 +138,9 @@ def _sensors(axes: Sequence[np.ndarray], points: np.ndarray) -> scipy.sparse.csr
     return scipy.sparse.csr_array((counts[sensor] ** -0.5, (np.arange(len(points)), sensor)))
 
 
-def _cut(runs: Sequence[Run], horizon: float) -> tuple[list[Block], np.ndarray, list[int]]:
+def _cut(
+    runs: Sequence[Run], horizon: float, work: float
+) -> tuple[list[Block], np.ndarray, list[int]]:
     """Return the blocks, the run of each, and the numbers of nodes and instants that they need."""
     blocks, owners, shares, needs = [], [], [], []
     for number, run in enumerate(runs):
@@ -156,6 +161,6 @@ def _cut(runs: Sequence[Run], horizon: float) -> tuple[list[Block], np.ndarray, 
     # Within the budget, each run keeps the blocks in which the most happens.
     run_of, share = np.array(owners), np.array(shares)
     rank = np.array([(share[run_of == r] > s).sum() for r, s in zip(run_of, share, strict=True)])
-    allowed = max(_WORK // counts.prod(), len(runs), FEWEST_FOLDS)
+    allowed = int(np.clip(work / counts.prod(), max(len(runs), FEWEST_FOLDS), 1e9))
     kept = np.sort(np.lexsort((-share, rank))[:allowed])
     return [blocks[n] for n in kept], run_of[kept], counts.tolist()

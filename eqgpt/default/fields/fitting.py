@@ -1,7 +1,6 @@
 """The user's partial differential equations, fitted to fields and tested for adequacy."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +38,10 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
     forms, weak, starts = [WeakForm(own) for own in runs], None, [(model, values)]
     tests: list[AdequacyTest] = []
     if not any(run.few_frames for run in runs[0]) and (found := estimate(forms, model, values)):
+        if any(quieter := [each.quieter_runs() for each in forms]):
+            again = [WeakForm(new or old) for new, old in zip(quieter, runs, strict=True)]
+            if better := estimate(again, found.model, found.values):
+                forms, found = again, better
         weak = _test(forms, found, lexicon)
         starts.insert(0, (found.model, found.values))
         if not any(map(_needs_prediction, tests := weak.tests)):
@@ -57,10 +60,7 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
         return weak
     # The runs are too short for the weak form, and the march has failed.
     if found := fit_values(forms, model, values, steps=0):
-        tests = _test(forms, found, lexicon).tests
-        return ModelFit(
-            found, [t._replace(selection=replace(t.selection, model_error=1.0)) for t in tests]
-        )
+        return _test(forms, found, lexicon).changed(model_error=1.0, pattern=1.0)
     raise InputError(
         "the equation cannot be fitted to this data; check it, or give starting values"
     )

@@ -31,6 +31,7 @@ LEAST_GAIN, AMPLE_GAIN = 0.1, 0.35
 # The coarse solver errs by about this share of the deviation. Smaller errors count alike, or a term
 # would earn its place by correcting the solver.
 SOLVER_ERROR = 0.015
+_NEVER_OURS = 0.1  # a larger error is not even compared with the solver's
 _STEPS, _TOLERANCE = 5, 0.02  # of Gauss-Newton for one equation, and the saving at which they end
 
 
@@ -131,7 +132,7 @@ class Forecast:
         other = Forecast(raw, self.pooled, self.lag)._linearise_sets(final.terms, values)
         if other is not None and np.isfinite(other).all():
             spread += np.outer(shift := shortest_sum(other @ other.T)[1:], shift)
-        return self._selection(replace(final, covariances=self._by_run_of(spread)))
+        return self._tested(replace(final, covariances=self._by_run_of(spread)))
 
     def delayed(self, lag: float) -> "Forecast":
         return Forecast(self.blocks, self.pooled, lag)
@@ -180,7 +181,7 @@ class Forecast:
         squares, each = self._held_out(columns), np.tile(weights, (len(self.runs), 1))
         error = float(np.sqrt(squares.sum(1).mean() / self.readings))
         state = State(columns, squares, LEAST_GAIN)
-        return self._selection(Fit(tuple(terms), each, np.zeros(0), 0.0, 0.0, error, state))
+        return self._tested(Fit(tuple(terms), each, np.zeros(0), 0.0, 0.0, error, state))
 
     def _system(self, terms: Sequence[Term], weights: np.ndarray | None = None) -> System:
         weights = np.ones(len(terms)) if weights is None else weights
@@ -247,6 +248,39 @@ class Forecast:
             error,
             State(columns, squares, least),
         )
+
+    def _tested(self, fit: Fit) -> Selection:
+        """Return the selection with its pattern: what is neither noise nor the solver's error.
+
+        Steps of half the size show that error, and raw readings that of the start and the edges.
+        """
+        selection, raw = self._selection(fit), [replace(r, smooth=r.grid.values) for r in self.runs]
+        if selection.model_error > _NEVER_OURS:
+            return replace(selection, pattern=selection.model_error)
+        ways = [
+            Blocks(*each, whole=True)
+            for each in (
+                (self.runs, self.blocks.horizon),
+                (raw, self.blocks.horizon),
+                (self.runs, self.blocks.horizon, 2),
+            )
+        ]
+        found = [
+            Forecast(e, self.pooled, self.lag)._predict(fit.terms, fit.coefficients, ())
+            for e in ways
+        ]
+        if len(sizes := [float(np.sqrt(np.mean(e[0] ** 2))) for e in found if e is not None]) < 3:
+            return replace(selection, pattern=selection.model_error)
+        left = [
+            np.sqrt(max(size**2 - way.noise(e[0], size) ** 2, 0))
+            for size, way, e in zip(sizes, ways, found)
+        ]
+        own = np.hypot(left[0] - left[2], np.std(found[0] - found[1]))
+        import os
+
+        if os.environ.get("DBG"):
+            print("   F", np.round(left, 4), own, selection.noise, selection.model_error)
+        return replace(selection, pattern=left[2] * bool(left[2] > own))
 
     def _selection(self, fit: Fit) -> Selection:
         noise = self.blocks.noise(fit.state.columns[0], fit.held_out_error)

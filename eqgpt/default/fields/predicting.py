@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..problem import Problem
-from ..scales import INSIGNIFICANT
 from ..search.prior import Prior
 from ..search.solving import check_pooling_and_delay, search_with
 from ..selection import Fit, Selection
@@ -33,10 +32,5 @@ def select_by_forecast(problem: Problem, earlier: Sequence[Fit]) -> Selection | 
         if (ranked := search.ranked()) and ranked[0].fit.held_out_error < USEFUL_ERROR:
             break
     search, disagreement = check_pooling_and_delay(problem, search, earlier)
-    # If the data cannot separate the best equation from a part of it, the plainer one leads.
-    ranked = search.candidates()
-    within = (each for each in ranked if set(each.fit.terms) <= set(ranked[0].fit.terms))
-    tied = (each for each in within if each.score > ranked[0].score - INSIGNIFICANT / 2)
-    plainest = min(tied, key=lambda each: each.cost, default=None)
-    best = search.select(sorted(ranked, key=lambda each: each is not plainest))
+    best = search.select()
     return best and replace(best, disagreement=disagreement)

@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from eqgpt_core.common.progress import progress_bar
+from eqgpt_core.common.stopwatch import timed
 from eqgpt_core.language.columns import jet_symbols
+from eqgpt_core.numerics.optimisers import without_denormals
 
 from ..problem import Problem
 from ..scales import SMALL_MODEL_ERROR
 from ..search.families import shortlist
-from ..search.integrals import undifferentiate
+from ..search.integrals import without_operator
 from ..search.pooling import pool_if_consistent
 from ..search.prior import UNLIKELY
 from ..selection import Selection
 from ..stages import Choice, Stage, run_stages
 from ..verdict.doubts import diagnose
-from ..verdict.judging import PURE_NOISE, allowed_error, judge
+from ..verdict.judging import PURE_NOISE, judge
 from .fitted_word import add_fitted_word, leaves_structure
 from .predicting import select_by_forecast
+from .sources import with_source
 from .spline.bases import DEGREE
 from .spline.criterion import SplineEvidence
 
@@ -74,9 +77,13 @@ def _is_inexact(selection: Selection) -> bool:
     More than a solver's error is let pass only in a sound equation.
     """
     error = selection.model_error
-    if selection.noise > PURE_NOISE or error <= 2 * selection.runs[0].least_error:
+    if (
+        selection.integrated
+        or selection.noise > PURE_NOISE
+        or error <= 2 * selection.runs[0].least_error
+    ):
         return False
-    return error > allowed_error(selection) or not _is_sound(selection)
+    return error > SMALL_MODEL_ERROR or not _is_sound(selection)
 
 
 def _needs_prediction(problem: Problem, selection: Selection | None) -> bool:
@@ -116,7 +123,7 @@ PREDICTION = Stage("prediction", _needs_prediction, _predict, _predicts_better, 
 INTEGRAL = Stage(
     "integral",
     applies=lambda problem, selection: bool(selection),
-    run=lambda problem, selection: undifferentiate(selection, problem.proposals.pool),
+    run=lambda problem, selection: without_operator(selection, problem.proposals.pool),
 )
 STAGES = (
     Stage(
@@ -128,6 +135,7 @@ STAGES = (
     INTEGRAL,
     Stage("pooling", _may_pool, lambda problem, found: pool_if_consistent(found, problem.pooled)),
     Stage("fitted word", leaves_structure, add_fitted_word, _is_law, "fitted words"),
+    Stage("source", lambda _, best: bool(best and _is_inexact(best)), with_source),
     PREDICTION,
     INTEGRAL._replace(applies=lambda _, selection: bool(selection and selection.held_out)),
 )
@@ -139,4 +147,6 @@ def choose(problem: Problem, stages: Sequence[Stage] = STAGES) -> Choice:
         pilot = run_stages(replace(problem, pilot=True), stages)
         if (PREDICTION.name, True) in pilot.route:
             return pilot
-    return run_stages(problem, stages)
+    with timed(problem.seconds, "selection"), without_denormals():
+        runs = None if problem.needs_solver else problem.weak_search.criterion.quieter_runs()
+    return run_stages(replace(problem, runs=runs) if runs else problem, stages)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from ..scales import SMALL_MODEL_ERROR
 from ..search.criterion import Estimator
 from ..search.prior import RAREST_WORD, TERM_COST
 from ..selection import Doubt, Kind, Selection
-from ..verdict.judging import LARGE_MODEL_ERROR
 from ..weak_form.criterion import WeakForm
 from .estimate import Estimate
 from .model import Curve
@@ -46,10 +45,9 @@ class AdequacyTest(NamedTuple):
 
     @property
     def adequate(self) -> bool:
-        """Return whether no common term would pay for itself, and the model error is tolerable."""
-        allowed = LARGE_MODEL_ERROR if self.selection.held_out else SMALL_MODEL_ERROR
+        """Return whether only noise is left, and no common term would pay for itself."""
         converged = Doubt(Kind.DIVERGED) not in self.selection.doubts
-        return converged and self.selection.model_error <= allowed and not self.lacks_term
+        return converged and not self.selection.pattern and not self.lacks_term
 
 
 class ModelFit(NamedTuple):
@@ -58,11 +56,10 @@ class ModelFit(NamedTuple):
     estimate: Estimate
     tests: list[AdequacyTest]
 
-    def with_doubt(self, doubt: Doubt) -> "ModelFit":
-        doubted = (replace(t.selection, doubts=(*t.selection.doubts, doubt)) for t in self.tests)
-        return self._replace(
-            tests=[t._replace(selection=s) for t, s in zip(self.tests, doubted, strict=True)]
-        )
+    def changed(self, **changes: Any) -> "ModelFit":
+        """Return the fit with some fields of every equation's selection replaced."""
+        tests = [t._replace(selection=replace(t.selection, **changes)) for t in self.tests]
+        return self._replace(tests=tests)
 
 
 def missing_term(
@@ -106,7 +103,11 @@ def _by_refitting(
     runs = [run.columns(jet_symbols([*own, *costs], run.grid.roles)) for run in form.runs]
     rows = {t: np.hstack([run.unchecked(t) for run in runs]) for t in (*own, *costs)}
     longer = {t: np.array([rows[each] for each in (*own, t)]) for t in costs if t not in own}
-    starts = {t: least_squares(each) for t, each in longer.items() if np.isfinite(each).all()}
+    starts = {
+        t: least_squares(each)
+        for t, each in longer.items()
+        if np.isfinite(each).all() and each.any(1).all()
+    }
     closest = sorted(starts, key=lambda term: np.linalg.norm(starts[term] @ longer[term]))
     before = sum(each.chi_square for each in form.adjust(own, weights))
     found = []

@@ -6,6 +6,7 @@ that suits it best. That is variable projection (Golub and Pereyra, 1973).
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import sympy
@@ -14,6 +15,7 @@ from eqgpt_core.language.columns import Columns, symbols_of
 from eqgpt_core.language.functions import PARAMETER
 from eqgpt_core.language.terms import Bound, Term
 
+from ...language.unknowns import parameter
 from ...numerics.least_squares import minimise
 from .magnitudes import magnitudes
 from .model import Model
@@ -38,10 +40,15 @@ class InitialGuess:
         first[list(given)] = list(given.values())
         scanned = [n for n in model.inner if n not in given]
         outer = [n for n in range(model.constants) if n not in {*model.inner, *given}]
-        for order in [scanned, scanned[::-1]][: 1 + (len(scanned) > 1)]:
+        # A place, as of a source, is first sought among the samples: from afar all look alike.
+        places = {n: at for n in scanned if n not in model.bounds and len(at := self._places(n))}
+        ways = [(scanned, places)] * bool(places) + [(scanned, {}), (scanned[::-1], {})]
+        for order, grids in ways[: len(ways) - (len(scanned) < 2)]:
             values = first.copy()
+            values[list(grids)] = list(map(np.mean, grids.values()))
             for n in order * (1 + (len(order) > 1)):
-                values[n] = min(self._grid(n), key=lambda v: self._projected(values, n, v, order))
+                grid = grids[n] if n in grids else self._grid(n)
+                values[n] = min(grid, key=lambda v: self._projected(values, n, v, order))
             # The weights may be any function of the other constants, so those start many times.
             for attempt in range(_RESTARTS if outer else 1):
                 start = values.copy()
@@ -53,7 +60,8 @@ class InitialGuess:
                 if each and each[0] < 1.05 * self._projected(values, 0, values[:1].sum(), ()):
                     break
         best = (
-            self.refine(values, range(model.size)) for _, values in sorted(found, key=_first)[:2]
+            self.refine(values, [n for n in range(model.size) if n not in given])
+            for _, values in sorted(found, key=_first)[:2]
         )
         return min(filter(None, best), key=_first, default=(0, None))[1]
 
@@ -84,7 +92,10 @@ class InitialGuess:
                 rows, weights = self._rows(number, terms), self.model.weights(number, values)
                 residual = weights @ rows[: len(weights)]
                 # The residual is a share of the left side, which may have a weight of its own.
-                slopes = matrix @ rows - np.outer(matrix[:, 0] / weights[0], residual)
+                of_left = (matrix * [term == terms[0] for term in terms]) @ rows @ rows[0]
+                slopes = matrix @ rows - np.outer(
+                    of_left / weights[0] / (rows[0] @ rows[0]), residual
+                )
                 parts.append(np.vstack([residual, slopes]) / weights[0] / np.linalg.norm(rows[0]))
             return np.hstack(parts)
 
@@ -124,6 +135,16 @@ class InitialGuess:
 
         return np.array(list(map(column, terms)))
 
+    def _places(self, n: int) -> np.ndarray:
+        """Return a constant's values that lie along an axis, if it is added to one."""
+        for equation, (run, *_) in zip(self.model.equations, self.columns, strict=True):
+            sums = equation.expression.atoms(sympy.Add)
+            for role, sign in product(equation.roles, (1, -1)):
+                place = sympy.Symbol(role) - sign * parameter(n)
+                if place in sums or -place in sums:
+                    return sign * np.linspace(run.values[role].min(), run.values[role].max(), 25)
+        return np.zeros(0)
+
     def _grid(self, n: int) -> np.ndarray:
         """Return values that a constant may have: as a power, a place, a scale or a frequency."""
         values = [np.arange(0.25, 6, 0.25), self._typical[n] * np.logspace(-2, 2, 21)]
@@ -144,7 +165,8 @@ class InitialGuess:
                     )
                     values.append(np.linspace(at.min(), at.max(), 17))
                     if any(f"{wave}(" in factor for factor, _ in term for wave in ("sin", "cos")):
-                        turns = np.arange(1, 160) / 4 / span
+                        # Any faster wave is the alias of one of these.
+                        turns = np.arange(1, min(2 * len(np.unique(at)), 160)) / 4 / span
                         # It may be an angular frequency, a frequency or a period.
                         values += [2 * np.pi * turns, turns, 1 / turns]
         grid = np.unique(np.concatenate(values))

@@ -11,13 +11,13 @@ MOST_INSTANTS = 50_000
 _HARMLESS = 1e-4  # the share of a field's deviation by which averaging may blur it
 
 
-def condense(data: Observations, most: int) -> Observations:
-    """Return at most `most` samples: means of neighbours, as far as that blurs nothing.
+def condense(data: Observations, most: int) -> list[Observations]:
+    """Return the means of neighbouring samples, as far as that blurs nothing, in pieces of `most`.
 
-    If those are still too many, the record is cut short. A note says what was done.
+    The pieces overlap, so that any change in the record lies inside one. A note says what was done.
     """
     if len(data) <= most:
-        return data
+        return [data]
     order = np.argsort(data.points[:, 0], kind="stable")
     table, size = np.column_stack([data.points, data.readings])[order], math.ceil(len(data) / most)
     noise = _bend(table)
@@ -26,13 +26,16 @@ def condense(data: Observations, most: int) -> Observations:
         size > 1 and (_bend(_means(table, size)) > 1.5 * noise / size**0.5 + 10 * _HARMLESS).any()
     ):
         size //= 2
-    means, sigma = _means(table[: size * most], size), data.sigma
+    means, sigma = _means(table, size), data.sigma
     if sigma is not None:
-        sigma = np.sqrt(_means(sigma[order[: size * most]] ** 2, size) / size)
+        sigma = np.sqrt(_means(sigma[order] ** 2, size) / size)
     notes = [f"the samples were averaged in groups of {size}"] * (size > 1)
-    notes += [f"only the first {size * most:,} samples were used"] * (size * most < len(data))
+    first = f"the numbers come from the first {size * most:,} samples, and the verdict from all"
+    notes += [first] * (len(means) > most)
     fewer = replace(data, points=means[:, :1], values=means[:, 1:], sigma=sigma, read=None)
-    return replace(fewer, notes=(*data.notes, *notes))
+    fewer, spare = replace(fewer, notes=(*data.notes, *notes)), len(means) - most
+    starts = np.linspace(0, spare, math.ceil(max(spare, 0) / (0.9 * most)) + 1).astype(int)
+    return [fewer.take(np.arange(start, min(start + most, len(means)))) for start in starts]
 
 
 def _means(table: np.ndarray, size: int) -> np.ndarray:

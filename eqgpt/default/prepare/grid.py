@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -10,7 +11,8 @@ import scipy.sparse.linalg
 from scipy.interpolate import Akima1DInterpolator, BSpline, CubicSpline
 
 from ...observations import Observations
-from .faults import set_aside
+from .faults import are_regular, set_aside
+from .growth import noise_profile
 
 FEWEST_FRAMES = 9  # from which a derivative in time can be taken
 FILLED = 9  # nodes into a gap, up to which it is filled smoothly
@@ -33,6 +35,16 @@ class Grid:
     trusted: np.ndarray | bool = True  # for each sample: False if it was set aside
     # From replicates, for each field: the variance of one reading, and that of a node's mean.
     scatter: np.ndarray | None = None
+    pulses: bool = False  # whether the glitches form a pattern, and so may be real
+
+    @cached_property
+    def profiles(self) -> dict[int, np.ndarray]:
+        """Return `noise_profile` for each field whose noise grows with its value."""
+        found = (noise_profile(np.where(self.known, each, np.nan)) for each in self.values)
+        return {number: each for number, each in enumerate(found) if np.ptp(each)}
+
+    def profile(self, field: int) -> np.ndarray:
+        return self.profiles.get(field, np.broadcast_to(1.0, self.known.shape))
 
 
 def as_grid(data: Observations, screened: bool = True) -> Grid | None:
@@ -43,7 +55,9 @@ def as_grid(data: Observations, screened: bool = True) -> Grid | None:
     if (placed := _on_nodes(data) or _frame_by_frame(data)) is None:
         return None
     axes, nodes, fields, scatter = placed
-    counts = np.sum([set_aside(f, data.frame.roles) if screened else (0, 0) for f in fields], 0)
+    faults = [set_aside(each, data.frame.roles) for each in fields if screened]
+    glitches, saturated = (sum(int(each[n].sum()) for each in faults) for n in (0, 1))
+    pulses = any(are_regular(each, data.frame.roles.find("t")) for each, _ in faults)
     if not np.nanmin(fields[0]) < np.nanmax(fields[0]):  # only glitches varied
         return None
     trusted = np.isfinite(fields[0].ravel()[nodes])
@@ -52,7 +66,7 @@ def as_grid(data: Observations, screened: bool = True) -> Grid | None:
     even = tuple(_smooth_nodes(x, share) for x in axes)
     values, known = zip(*(_regular(field, axes, even) for field in fields), strict=True)
     found = data.frame.roles, even, np.array(values), np.all(known, 0)
-    return Grid(*found, int(counts[0]), int(counts[1]), trusted, scatter)
+    return Grid(*found, glitches, saturated, trusted, scatter, pulses)
 
 
 def through_few(data: Observations) -> Grid:

@@ -16,6 +16,7 @@ import scipy.ndimage
 import scipy.optimize
 
 from ...numerics.tensor import along_each, outer
+from ...numerics.variances import fitted_sizes
 from .grid import FEWEST_FRAMES, FILLED, Grid, taper
 
 KINDS = WHITE, SENSORS, FRAMES, CORRELATED = (
@@ -85,14 +86,18 @@ def parts_for(roles: str, nodes: Sequence[int]) -> list[Part]:
         # A field may differ as much between a few frames as noise does.
         parts = parts if nodes[roles.index("t")] >= FEWEST_FRAMES else parts[:1]
     # On a short axis, correlated noise would be as smooth as any field.
-    return [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
+    parts = [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
+    # A sensor with a wrong gain or position errs as slowly as the field changes. That is no field,
+    # since it differs from each sensor to the next.
+    slow = [nodes[roles.index("t")] / n for n in (5, 12) if SENSORS in dict(parts)]
+    return parts + [(CORRELATED, lengths(0, each)) for each in slow]
 
 
 def measure_noise(grid: Grid, dense: bool = False, kinds: Sequence[str] = KINDS) -> Noise:
     """Return the most noise that fits under the spectrum of each field.
 
     A smooth field fills few modes, so this is close to the true noise, and never much below it.
-    In a `dense` grid each node is a reading, so a typical node's roughness bounds the noise too.
+    In a `dense` grid each node is a reading, so a typical node's roughness bounds even noise too.
     """
     nodes = grid.known.shape
     parts = [part for part in parts_for(grid.roles, nodes) if part[0] in kinds]
@@ -112,9 +117,11 @@ def measure_noise(grid: Grid, dense: bool = False, kinds: Sequence[str] = KINDS)
     variances, quiet = [], []
     for number, field in enumerate(grid.values):
         modes = scipy.fft.dctn((field - field.mean()) * window, norm="ortho")
-        power = along_each(bands, modes**2).ravel() / np.mean(window**2 * grid.known)
+        profile = grid.profile(number)
+        power = along_each(bands, modes**2).ravel() / np.mean(window**2 * grid.known * profile)
         power += (least := ROUNDING**2 * (field.var() + ROUNDING**2 * np.mean(field**2) or 1))
-        most = _from_roughness(np.where(grid.known, field, np.nan), parts) if dense else np.inf
+        typical = dense and number not in grid.profiles
+        most = _from_roughness(np.where(grid.known, field, np.nan), parts) if typical else np.inf
         sizes, only_noise = _envelope(shapes, power, counts, most + least)
         if grid.scatter is not None:  # replicates share their sensors, but no other noise
             own = np.array([kind != SENSORS for kind, _ in parts])
@@ -127,28 +134,6 @@ def measure_noise(grid: Grid, dense: bool = False, kinds: Sequence[str] = KINDS)
     kept = (shares.max((0, 2)) > 0.01) | [kind == WHITE for kind, _ in parts]
     quiet = [(each[kept], *rest) for each, *rest in quiet]
     return Noise(list(compress(parts, kept)), np.array(variances)[:, kept], quiet)
-
-
-def fitted_sizes(
-    shapes: np.ndarray,
-    power: np.ndarray,
-    counts: np.ndarray,
-    start: np.ndarray,
-    bounds: tuple[np.ndarray | float, np.ndarray | float] = (0.0, np.inf),
-) -> tuple[np.ndarray, float]:
-    """Return the likeliest sizes of the `shapes` (parts, bands), and the log likelihood.
-
-    The `power` of a band is the mean square of `counts` Gaussian numbers, whose variance is the
-    sum of the shapes times their sizes.
-    """
-    sizes = np.clip(start, *bounds)
-    for _ in range(150):
-        weights = counts / (variance := sizes @ shapes)
-        seen, expected = shapes @ (weights * power / variance), shapes @ weights
-        ratios = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
-        sizes = np.clip(sizes * ratios, *bounds)
-    variance = sizes @ shapes
-    return sizes, -float(counts @ (power / variance + np.log(variance))) / 2
 
 
 def _from_roughness(field: np.ndarray, parts: Sequence[Part]) -> np.ndarray:

@@ -16,7 +16,7 @@ from eqgpt_core.surrogate import Surrogate, fit_to
 from ...observations import Observations
 from ...prediction.grids import Fields
 from ...settings import DefaultSettings
-from ..scales import LEAST_MODEL_ERROR
+from ..scales import LEAST_MODEL_ERROR, SMALL_MODEL_ERROR
 from ..weak_form.basis import STENCIL
 from ..weak_form.layout import patches
 from ..weak_form.likelihood import Likelihood
@@ -41,6 +41,7 @@ class Run:
     residual: np.ndarray | None = None  # the variance that it leaves in each field
     overfit: float = 0.0  # its error between the samples, beyond that, as a share of the deviation
     short: bool = False  # too few readings to tell the noise from the field
+    later: Sequence[Observations] = ()  # the further pieces of a very long time series
     fine: str = ""  # the roles of the axes along which the test functions are finer than the fields
 
     @classmethod
@@ -73,6 +74,20 @@ class Run:
         grid = replace(self.grid, values=self.grid.values[order])
         return replace(self, data=data, grid=grid, noise=noise, smooth=self.smooth[order])
 
+    def quieter(self, variances: np.ndarray) -> "Run":
+        """Return the run smoothed anew, if an equation has shown far less noise than was measured.
+
+        The rest was the field's own detail, whose loss would bias the nonlinear terms.
+        """
+        lost = self.shares(self.noise.variances - variances).sum(1)
+        if (
+            self.surrogate
+            or not (lost > np.maximum(self.shares(variances).sum(1), SMALL_MODEL_ERROR**2)).any()
+        ):
+            return self
+        noise = replace(self.noise, variances=variances + 1e-3 * self.noise.variances, quiet=())
+        return replace(self, noise=noise, smooth=wiener_filter(self.grid.values, noise))
+
     def finer(self, axes: str) -> "Run":
         """Return the run with more test functions along some axes, as a free function needs."""
         return replace(self, fine=axes) if axes else self
@@ -100,7 +115,10 @@ class Run:
         if self.few_frames and not self.short:  # such rows serve only to propose equations
             grid = between_frames(replace(grid, values=smooth))
             smooth = grid.values
-        return Likelihood(patches(grid, smooth, self.noise, self.fine), self.noise, variances)
+        uneven = max((np.mean(each**2) for each in grid.profiles.values()), default=1.0)
+        return Likelihood(
+            patches(grid, smooth, self.noise, self.fine), self.noise, variances, uneven
+        )
 
     @cached_property
     def fields(self) -> Fields:
@@ -169,7 +187,9 @@ def prepare(
     settings, seconds = settings or DefaultSettings(), {} if seconds is None else seconds
     with timed(seconds, "columns"), one_thread():
         if len(data.frame.axes) == 1:
-            data = condense(data, MOST_INSTANTS)
+            data, *later = condense(data, MOST_INSTANTS)
+            if later:
+                return replace(prepare(data, settings, seed, device, progress), later=later)
             if len(np.unique(data.points)) < MIN_POINTS:
                 return Run.of_few(data)
         grid = as_grid(data) if settings.differences else None

@@ -42,6 +42,8 @@ class ScoreTest(NamedTuple):
 class Criterion(Protocol):
     """What the local search needs in order to choose among plain equations."""
 
+    runs: Sequence[Run]
+
     @property
     def effort(self) -> Effort: ...
 
@@ -86,7 +88,6 @@ class Criterion(Protocol):
 class Solver(Criterion, Protocol):
     """A criterion that solves the equation, and so can try a delay, or runs that differ."""
 
-    runs: Sequence[Run]
     is_exact: bool  # whether its own error is so small that a fit to the noise ends the search
 
     def apart(self) -> Self:

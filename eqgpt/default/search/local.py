@@ -21,6 +21,7 @@ from ..selection import Fit, Ranked, Selection
 from .criterion import Criterion, ScoreTest, by_left_side
 from .front import Front
 from .integrals import integrals
+from .leading import leader, needs_zero
 from .prior import ONE_TERM, TERM_COST, UNLIKELY, Prior
 from .proposals import Proposals
 
@@ -129,8 +130,11 @@ class LocalSearch(Generic[C]):
 
     def select(self, ranked: Sequence[Ranked] = ()) -> Selection | None:
         """Return the best of the candidates, or of those `ranked`, with its runners-up."""
-        ranked = ranked or self.candidates()
-        if not ranked or not (selection := self.criterion.settle(ranked[0].fit)):
+        if not (ranked := ranked or self.candidates()):
+            return None
+        first = leader(ranked, self.criterion.runs)
+        ranked = sorted(ranked, key=lambda each: each is not first)
+        if not (selection := self.criterion.settle(first.fit)):
             return None
         others = [each._replace(score=each.score - ranked[0].score) for each in ranked[1:]]
         others, unfitted = self._weigh_neighbours(ranked[0].fit, others)
@@ -244,6 +248,7 @@ class LocalSearch(Generic[C]):
     def _fit_rivals(self, best: Fit) -> None:
         """Fit the best rivals of common terms: any, and those without each or all of its own.
 
+        So are those that need no zero, since one of them may be the plainest.
         The score test misjudges so long a step. One mode or one travelling wave obeys several
         equations that share no term.
         """
@@ -255,7 +260,9 @@ class LocalSearch(Generic[C]):
             [n for n in own[1:] if n not in pool.fixed],
             self._cost(frozenset(own)) + OUT_OF_REACH,
         )
-        for gone in dict.fromkeys([(), *((n,) for n in free), tuple(free)]):
+        placed = [n for n in numbers[1:] if needs_zero(pool.terms[n], pool.roles)]
+        placed = [n for n in placed if n not in pool.fixed] * bool({*placed} & {*free})
+        for gone in dict.fromkeys([(), *((n,) for n in free), tuple(free), tuple(placed)]):
             usable = ~np.isin(numbers, gone)[:, None]
             front = self._front(
                 numbers, test._replace(columns=[c * usable for c in test.columns]), 1.0

@@ -33,10 +33,11 @@ from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
 from ..search.criterion import Effort, ScoreTest, leading
 from ..search.prior import ONE_TERM, TERM_COST
 from ..search.proposals import PROPOSAL_READINGS
-from ..selection import Fit, Ranked, Selection
+from ..selection import Doubt, Fit, Kind, Ranked, Selection
+from .leftover import Leftover
 from .random_curves import FREE_SLACK, advantage, curve_problem
 from .samples import SEARCHED, Series, by_number, first_run
-from .shooter import LOOSEST, Scatter, Shooter, Solution, Trajectory
+from .shooter import LOOSEST, MOST_NODES, Scatter, Shooter, Solution, Trajectory
 
 LEAST_SLACK = 0.02  # as a share of the noise; it lets a chaotic solution stay near the samples
 LEAST_NOISE = 1e-6  # as a share of the deviation
@@ -203,7 +204,9 @@ class Shooting:
         self.scatter, self._is_calibrated, series = scatter, True, self.series
         order = fit.state.shooter.dynamics.orders["u"]
         drift = np.sum(found.columns[0, :, len(self._fields) :][:, :order] ** 2) * self.imperfect
-        systematic = drift + series.systematic(scatter.noise[0])
+        left = series.residual(found, 0, 0, scatter.noise[0])
+        pattern = series.counts[0] * (left.model_error / left.total) ** 2 * (not self.imperfect)
+        systematic = drift + pattern + series.systematic(scatter.noise[0])
         self.temperature = 1 + min(systematic, series.counts[0]) / MODEL_ERROR_READINGS
         first = self._as_fit(fit.terms, fit.state._replace(solution=found))
         others = (each for each in dict.fromkeys([closest, *leading(ranked)]) if each is not fit)
@@ -211,12 +214,15 @@ class Shooting:
 
     def settle(self, fit: Fit) -> Selection | None:
         """Fit the winner to all the samples, with a solution that obeys it strictly."""
-        final, near = copy.copy(self), fit
+        final, near = (
+            copy.copy(self),
+            fit if fit.state.shooter.given is self._given(self.lag) else None,
+        )
         if not self.series.is_whole:
             final = Shooting(self.runs, self.pooled, self.partners, most=None)
-            final.lag = self.lag
+            final.lag, near = self.lag, None
         series, law = final.series, fit.state.law
-        shooter, start = final._start(law, fit.state.model, near if self.series.is_whole else None)
+        shooter, start = final._start(law, fit.state.model, near)
         least = np.r_[series.least_noise(LEAST_NOISE)[0], final.scatter.noise[1:]]
         if not (
             joined := join_segments(
@@ -226,13 +232,31 @@ class Shooting:
             return None
         (found, final.scatter), final.temperature = joined, 1.0
         left = series.residual(found, 0, 0, final.scatter.noise[0])
-        final.temperature = left.correlation
         if not (best := final._as_fit(fit.terms, State(law, fit.state.model, shooter, found))):
             return None
+        leftover, own = Leftover(shooter, found, final.scatter, series, {0: 0}, [0]), shooter.places
+        own = own[:, : law.values.shape[1]]
+        best = replace(best, covariances=leftover.covariance()[own[:, :, None], own[:, None]])
         selection = series.selection(best, left, 0, first_run(found, 0))
+        selection = replace(selection, pooled=self.pooled, delay=self.lag)
+        if pattern := leftover.pattern(0):
+            return replace(selection, pattern=pattern)
         starts = found.trajectory.mesh.first.sum() * shooter.dynamics.orders["u"]
         lead = advantage(series, 0, left, law.values.size + starts)
-        return replace(selection, pooled=self.pooled, delay=self.lag, lead=lead)
+        linear = own[0, len(fit.state.model.inner) if fit.state.model else 0 :]
+        mimicked = self.pooled and any(leftover.is_mimicked(n, ONE_TERM) for n in linear)
+        return replace(selection, lead=lead, doubts=(Doubt(Kind.DRIFT),) * mimicked)
+
+    def tightened(self, error: float) -> "Shooting":
+        """Return the criterion with the least slack, under which an `error` counts as noise.
+
+        A slack hides any term whose effect builds up slowly, such as weak damping.
+        """
+        tight = copy.copy(self)
+        tight.scatter, tight._tried = Scatter(*np.array(self.scatter)), set()
+        tight.scatter.noise[0] = error / self.series.share(1.0)[0]
+        tight.scatter.slack[0] = LEAST_SLACK * min(error, 0.1)
+        return tight
 
     def as_partner(self, fit: Fit) -> Partner:
         """Return an equation as the search for another field's equation needs it."""
@@ -420,7 +444,7 @@ def join_segments(
         if not (found := shooter.solve(start, scatter := Scatter(noise, slack), steps=15)):
             return None
         if refined:
-            most = min(8 * counts.max() + 2000, 150_000)
+            most = min(8 * counts.max() + 2000, MOST_NODES)
             found = shooter.refine(found, scatter, share / np.sqrt(counts.sum()), most // 3)
             found = shooter.resolve(found, scatter, most) if turn == 0 else found
         squares = (

@@ -24,11 +24,12 @@ from ..models.estimate import Estimate
 from ..models.magnitudes import magnitudes
 from ..models.model import CURVE_SIZES, WEIGHT_COST, Model
 from ..models.starts import InitialGuess
-from ..prepare.run import Run
+from ..prepare.run import Run, prepare
 from ..scales import INSIGNIFICANT, LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
 from ..selection import Doubt, Fit, Kind
 from ..verdict.judging import USEFUL_ERROR
 from .criterion import LEAST_NOISE, Shooting, join_segments, noisy_fields, random_curve
+from .leftover import Leftover, first_pattern
 from .random_curves import advantage
 from .samples import SEARCHED, Residual, Series, by_number, first_run
 from .shooter import LOOSEST, Scatter, Shooter, Solution, Trajectory
@@ -67,6 +68,7 @@ class SeriesModel:
         """Return the best fit from several starts, and any other values that fit just as well."""
         hidden, found = bool(self.statement.hidden), list[Fitted]()
         for start in islice(self._starts(model, given), _MOST_STARTS):
+            start = self._followed(model, start, given) if given else start
             found += filter(None, [self.fit(model, start, refined=False)])
             losses = sorted(map(self._loss, found))
             # The search ends once the best has been reached again and again, or leaves only noise.
@@ -103,24 +105,43 @@ class SeriesModel:
         refined: bool = True,
     ) -> Fitted | None:
         """Fit from one start. `places` says where each run's values stand, if some are its own."""
-        series, curves = self.series, self._curves
+        series = self.series
         # Under too little noise a hidden state would follow the samples, and not its equation.
         least = (
             LOOSEST if self.statement.hidden and not refined else 0.05 if series.short else 0.002
         )
-        noise = np.maximum(series.measured_noise, least / series.share(1.0))
-        noise = np.r_[noise[self.fields], [noise[self.fields].min()] * len(self.statement.starts)]
-        slack = np.array(
-            [curves[u].slack if u in curves else LOOSEST for u in self.dynamics.orders]
-        )
-        shooter, scatter = self.shooter(model, start, places), Scatter(noise, slack)
+        shooter, scatter = self.shooter(model, start, places), self._scatter(least)
         if self.statement.hidden and not refined:  # they first follow their own equations
             frozen = replace(shooter, limits=np.array([start.values] * 2))
-            loose = frozen.descend(start, scatter._replace(slack=slack / 10), 6, 0.05)
+            loose = frozen.descend(start, scatter._replace(slack=scatter.slack / 10), 6, 0.05)
             start = loose.trajectory if loose else start
         floor = series.least_noise(LEAST_NOISE)[self.fields]
         strict = list(range(len(self.statement.laws)))
         return join_segments(shooter, start, scatter, series, self.fields, floor, strict, refined)
+
+    def _followed(self, model: Model, start: Trajectory, given: Mapping[int, float]) -> Trajectory:
+        """Return a start that obeys the `given` values, in steps that are short enough for them.
+
+        A step from one sample to the next knows only the slowest alias of a frequency.
+        """
+        shooter, scatter = self.shooter(model, start), self._scatter(LOOSEST)
+        assert shooter.limits is not None
+        shooter.limits[:, list(given)] = start.values[list(given)]
+        scatter = scatter._replace(slack=scatter.slack / 100)
+        found = shooter.solve(start, scatter)
+        return (
+            shooter.refine(found, scatter, 0.002, 20 * len(start.states)).trajectory
+            if found
+            else start
+        )
+
+    def _scatter(self, least: float) -> Scatter:
+        """Return the loosest errors, with a noise of at least a share `least` of the deviation."""
+        noise = np.maximum(self.series.measured_noise, least / self.series.share(1.0))[self.fields]
+        slack = [
+            self._curves[u].slack if u in self._curves else LOOSEST for u in self.dynamics.orders
+        ]
+        return Scatter(np.r_[noise, [noise.min()] * len(self.statement.starts)], np.array(slack))
 
     def leaves(self, fitted: Fitted) -> float:
         """Return the largest share of a field's deviation that a fit leaves."""
@@ -174,12 +195,13 @@ class SeriesModel:
         shooter.descend(found.trajectory, fitted[1], 0)  # it takes the hidden states' sizes
         residuals = self._residuals(fitted)
         worst = max(residuals, key=lambda field: residuals[field].model_error)
-        spread = covariance(found.rows[1:]) * residuals[worst].correlation
+        outputs = {self.fields.index(field): field for field in residuals}
+        leftover = Leftover(shooter, *fitted, self.series, outputs, range(len(self.statement.laws)))
+        spread, own = leftover.covariance(), np.s_[: model.constants, : model.constants]
+        widening = np.max(np.diag(spread) / np.diag(covariance(found.rows[1:])), initial=1)
         if model.curves:  # a function with more weights could absorb more of the constants
-            own = np.s_[: model.constants]
-            spread[own, own] = (
-                self._with_rich_functions(model, fitted)[own, own] * residuals[worst].correlation
-            )
+            spread[own] = self._with_rich_functions(model, fitted)[own] * widening
+        patterns = {field: leftover.pattern(n) for n, field in outputs.items()}
         tests, unknowns = [], len(found.trajectory.values) + shooter.free_starts(self.mesh)
         for unknown, role in zip(self.statement.unknowns, self.statement.laws, strict=True):
             field = FIELD_ROLES.index(role) if FIELD_ROLES.index(role) in residuals else worst
@@ -187,16 +209,21 @@ class SeriesModel:
             fit = Fit((), np.zeros(0), np.zeros(0), 0.0, 0.0, residuals[field].held_out, None)
             selection = self.series.selection(fit, residuals[field], field, first_run(found, state))
             doubts = () if found.converged else (Doubt(Kind.DIVERGED),)
-            lead = advantage(self.series, field, residuals[field], unknowns / len(residuals))
+            # A hidden state's equation answers for every field.
+            pattern = patterns.get(FIELD_ROLES.index(role), max(patterns.values()))
+            own_unknowns = unknowns / len(residuals)
+            lead = (
+                np.inf if pattern else advantage(self.series, field, residuals[field], own_unknowns)
+            )
             runs = self._completed(found, unknown)
-            selection = replace(selection, runs=runs, doubts=doubts, lead=lead)
+            selection = replace(selection, runs=runs, doubts=doubts, lead=lead, pattern=pattern)
             tests.append(
                 (selection, self._missing(shooter, fitted, residuals[worst], role, lexicon))
             )
         fits = []
-        for own in shooter.places[: 1 if places is None else None]:
+        for at in shooter.places[: 1 if places is None else None]:
             estimate = Estimate(
-                model, self._from_zero(found.trajectory.values[own]), spread[np.ix_(own, own)], ()
+                model, self._from_zero(found.trajectory.values[at]), spread[np.ix_(at, at)], ()
             )
             written = [
                 AdequacyTest(estimate.write_into(s, n), missing)
@@ -273,7 +300,7 @@ class SeriesModel:
     def _loss(self, fitted: Fitted) -> float:
         """Return the negative log likelihood, with correlated residuals counted as fewer."""
         left = self._residuals(fitted)
-        counts = [self.series.counts[field] / each.correlation for field, each in left.items()]
+        counts = [each.readings(self.series.counts[field]) for field, each in left.items()]
         return float(
             np.log([each.total for each in left.values()]).mean() * max(min(counts), 1)
             + 1e6 * (not fitted[0].converged)
@@ -391,6 +418,14 @@ def fit_series(
     if not final[0].converged and whole.leaves(final) > USEFUL_ERROR:
         final = whole.at_first_guess(model, given, final) if places is None else final
     fits, own = whole.results(model, final, places, lexicon), np.s_[: model.constants]
+
+    def pattern(piece: Observations) -> float:
+        values = dict(enumerate(fits[0].estimate.values[own]))
+        (fit,) = fit_series(model, replace(statement, starts=[]), [prepare(piece)], lexicon, values)
+        return max(test.selection.pattern for test in fit.tests)
+
+    if all(test.adequate for test in fits[0].tests) and (left := first_pattern(runs, pattern)):
+        fits = [fit.changed(pattern=left) for fit in fits]
     best, errors = (
         abs(first.trajectory.values[own]),
         np.sqrt(np.diag(covariance(first.rows[1:])))[own],
@@ -401,4 +436,4 @@ def fit_series(
     if not twins:
         return fits
     doubt = Doubt(Kind.OTHER_VALUES, dict(zip(statement.names.constants, twins[0], strict=True)))
-    return [fit.with_doubt(doubt) for fit in fits]
+    return [fit.changed(doubts=(*fit.tests[0].selection.doubts, doubt)) for fit in fits]

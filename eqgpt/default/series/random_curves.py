@@ -28,10 +28,9 @@ def curve_problem(series: Series, field: int, order: int) -> tuple[Shooter, Traj
 def advantage(series: Series, field: int, left: Residual, unknowns: float) -> float:
     """Return by how many nats a law with so many fitted numbers beats the best random curve.
 
-    Both are allowed the same noise: what the law has left, counted as fewer readings if it is
-    correlated. Each number of the law has Schwarz's Occam factor.
+    Both are allowed the same noise: what the law has left. Each number of the law has Schwarz's Occam factor.
     """
-    count, error = series.counts[field], max(left.total * left.correlation**0.5, LEAST_MODEL_ERROR)
+    count, error = series.counts[field], max(left.total, LEAST_MODEL_ERROR)
     of_law = -count * (left.total / error) ** 2 / 2 - unknowns * np.log1p(count**0.5 / error)
     noise, best = error / series.share(1.0)[[field]], -np.inf
     for order in (3, 2, 4):

@@ -18,7 +18,7 @@ from ..prepare.condensing import condense
 from ..prepare.faults import set_aside
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import Run
-from ..scales import LEAST_MODEL_ERROR
+from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
 from ..search.criterion import FEWEST_FOLDS, MOST_FOLDS
 from ..selection import Fit, HeldOut, Selection
 from .shooter import Mesh, Solution
@@ -30,12 +30,16 @@ _EXACT = 1e-4  # the error bar of a stated starting value, as a share of the noi
 
 
 class Residual(NamedTuple):
-    """What a solution leaves of one field. The first three are shares of the field's deviation."""
+    """What a solution leaves of one field. All are shares of the field's deviation."""
 
     total: float
     model_error: float
     held_out: float
-    correlation: float  # the number of neighbouring residuals that are worth one reading
+    beyond_bars: float  # the part of the model error that only the error bars show
+
+    def readings(self, count: float) -> float:
+        """Return what so many readings are worth, if the model error is systematic."""
+        return count / (1 + count * (self.model_error / self.total) ** 2 / MODEL_ERROR_READINGS)
 
 
 class Series:
@@ -46,7 +50,7 @@ class Series:
         self.is_whole, self.tables = not most or total <= most, []
         for run in runs:
             data = (
-                condense(run.data, max(most * len(run.data) // total, MIN_POINTS))
+                condense(run.data, max(most * len(run.data) // total, MIN_POINTS))[0]
                 if most
                 else run.data
             )
@@ -144,23 +148,21 @@ class Series:
         left, unit = found.columns[0, read, output], float(self.share(noise)[field])
         variance = (left @ left + self.scatter[field] / noise**2) / count + 1e-200
         # What neighbouring residuals have in common is no noise.
-        lags = np.arange(1, min(len(left) // 2, 200) + 1)
-        kept = np.array([left[lag:] @ left[:-lag] for lag in lags]) / (left @ left + 1e-200)
-        chance = 3 / np.sqrt(len(left))
-        run = kept[: np.argmax(np.r_[kept, 0] <= 0)] * (
-            kept[0] > chance and len(left) >= MIN_POINTS
-        )
-        share = abs(kept[0]) if abs(kept[0]) > chance else 0.0
-        if self.has_bars[field]:  # nor is what exceeds the error bars
-            share = max(share, 1 - NOISE_MARGIN * (1 + 1.5 * chance) / noise**2 / variance)
+        kept, chance = abs(left[1:] @ left[:-1]) / (left @ left + 1e-200), 3 / np.sqrt(len(left))
+        # Nor is what exceeds the error bars.
+        excess = max(1 - NOISE_MARGIN * (1 + 1.5 * chance) / noise**2 / variance, 0)
+        excess *= self.has_bars[field]
         # Each fold is predicted, to first order, by the values that the other rows give.
         own, whole = found.columns[:, read, output], found.rows @ found.rows.T
         folds = mesh.run[read] if self._by_run else np.arange(len(left)) * MOST_FOLDS // len(left)
         parts = (own[:, folds % MOST_FOLDS == n] for n in range(MOST_FOLDS))
         held = sum(np.sum((shortest_sum(whole - part @ part.T) @ part) ** 2) for part in parts)
-        variances = [variance, share * variance, variance + (held - left @ left) / count]
-        total, model_error, held_out = (unit * np.sqrt(variances)).tolist()
-        return Residual(total, model_error, held_out, 1 + 2 * float(run.sum()))
+        shares = [
+            1,
+            max(kept * (kept > chance), excess),
+            1 + (held - left @ left) / count / variance,
+        ]
+        return Residual(*(unit * np.sqrt(variance * np.r_[shares, excess])).tolist())
 
     def selection(self, fit: Fit, left: Residual, field: int, solution: np.ndarray) -> Selection:
         """Return an equation with its errors. `solution` has run 0, as rows of t and u."""
@@ -189,7 +191,9 @@ class Series:
         """Return a run's distinct times, and the time scale, weights and means at each."""
         times, readings, bars = self.tables[run]
         t, first = np.unique(times, return_index=True)
-        usual = self.deviations * self._run_factors[run]
+        grid = self.runs[run].grid
+        profiles = [np.interp(times, *grid.axes, grid.profile(n)) for n in range(len(self.counts))]
+        usual = self.deviations * self._run_factors[run] * np.sqrt(profiles).T
         each = np.isfinite(readings) / np.where(self.has_bars, bars, usual) ** 2
         weights, readings = np.add.reduceat(each, first), np.nan_to_num(readings)
         means = np.add.reduceat(each * readings, first) / (weights + 1e-300)
@@ -201,6 +205,16 @@ class Series:
         smooth = self.runs[run].fields.at(0, [t], [0])
         change = np.sqrt(np.mean(np.diff(smooth) ** 2)) / self.deviations[0]
         return t, spacing / max(change, 1 / len(t)), weights, means
+
+    def rounding(self, field: int) -> float:
+        """Return the error of a field that is read in steps, as a share of its deviation.
+
+        Where it changes slowly, that error is no white noise.
+        """
+        readings = np.concatenate([table[1][:, field] for table in self.tables])
+        steps = np.diff(np.unique(readings[np.isfinite(readings)]))
+        repeats = 0 < len(steps) < 0.9 * self.counts[field]
+        return NOISE_MARGIN * steps.min() / 12**0.5 / self.deviations[field] if repeats else 0.0
 
     def interpolation_error(self, fields: Iterable[int]) -> float:
         """Return by what share of its deviation the least predictable of some inputs is unknown."""

@@ -22,6 +22,7 @@ from ...prediction.dynamics import Dynamics
 Function = Callable[[Mapping[str, Any]], Any]  # of the axis, the states and the inputs, by name
 
 LOOSEST = 0.3  # the slack from which the segments are first drawn together
+MOST_NODES = 150_000
 _START_WIDTH = 5.0  # deviations, within which a free starting value is expected
 _HIDDEN_SLACK = 0.01  # as a share of the slack of a measured state
 _STEP = 1e-7  # of a difference quotient, as a share of what it changes
@@ -43,7 +44,7 @@ class Mesh:
         """Return the length of the segment that leads to each node, or 0 if none does."""
         return np.diff(self.t, prepend=0) * ~self.first
 
-    def divide(self, parts: np.ndarray) -> tuple["Mesh", np.ndarray]:
+    def divide(self, parts: np.ndarray | int) -> tuple["Mesh", np.ndarray]:
         """Cut each segment into so many parts. Also return each new node's place among the old."""
         parts = np.where(self.first, 1, parts)
         old, later = parts.cumsum() - 1, np.repeat(np.arange(len(parts)), parts)
@@ -167,18 +168,24 @@ class Shooter:
         No more than `most` nodes are used.
         """
         for _ in range(rounds):
-            mesh, states, values = found.trajectory
             needed = np.nan_to_num(self._step_errors(found.trajectory) / tolerance) ** 0.25
             parts = np.ceil(needed * min(1, most / (needed + 1).sum())).clip(1, 8).astype(int)
-            if parts.max() == 1 or parts.sum() > most:
-                break
-            finer, places = mesh.divide(parts)
-            between = [np.interp(places, np.arange(len(states)), each) for each in states.T]
-            again = self.solve(Trajectory(finer, np.transpose(between), values), scatter)
-            if not again or (found.converged and not again.converged):
+            if not (again := self.divided(found, scatter, parts, most)):
                 break
             found = again
         return found
+
+    def divided(
+        self, found: Solution, scatter: Scatter, parts: np.ndarray | int, most: int
+    ) -> Solution | None:
+        """Solve with each segment in so many parts; None if that fails, or takes over `most` nodes."""
+        mesh, states, values = found.trajectory
+        if not len(states) < np.sum(parts + 0 * mesh.run) <= most:
+            return None
+        finer, places = mesh.divide(parts)
+        between = [np.interp(places, np.arange(len(states)), each) for each in states.T]
+        again = self.solve(Trajectory(finer, np.transpose(between), values), scatter)
+        return again if again and again.converged >= found.converged else None
 
     def free_starts(self, mesh: Mesh) -> int:
         """Return how many starting values are fitted: all, less those that are stated."""
@@ -210,11 +217,16 @@ class Shooter:
 
     @np.errstate(all="ignore")
     def linearise(
-        self, at: Trajectory, scatter: Scatter, probes: Sequence[tuple[int, Function]] = ()
+        self,
+        at: Trajectory,
+        scatter: Scatter,
+        probes: Sequence[tuple[int, Function]] = (),
+        starts: bool = False,
     ) -> Solution | None:
         """Return None if the equations are undefined there, or the segments' matrix is singular.
 
-        Each probe is a term that might be added to the rate of one state.
+        Each probe is a term that might be added to the rate of one state. With `starts`, further
+        columns span the changes that other starting states would make.
         """
         mesh, x, values = at
         d, sizes, h = x.shape[1], self.sizes, mesh.steps[:, None, None]
@@ -240,6 +252,9 @@ class Shooter:
         if not all(np.isfinite(each[..., : 1 + len(values)].sum()) for each in (gaps, misfits)):
             return None
         gaps[..., ~np.isfinite(gaps.sum((0, 1)))] = 0  # a probe that is singular
+        if starts:
+            gaps = np.dstack([gaps, mesh.first[:, None, None] * unit])
+            misfits = np.dstack([misfits, 0 * seen])
         if not (
             solved := _solve_segments(earlier * ratios, later * ratios, roots, gaps, seen, misfits)
         ):

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from eqgpt_core.common.frame import split_jet
 
+from ...observations import Observations
 from ..models.estimate import Estimate
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import prepare
@@ -21,17 +23,31 @@ from ..stages import Stage
 from ..weak_form.criterion import WeakForm
 from ..words.proposing import propose_words
 from .criterion import Law, Shooting
+from .leftover import first_pattern
 from .thinning import correlated_noise, thinned
 
 
-def select_by_shooting(problem: Problem, before: Selection | None) -> Selection | None:
-    """Choose an equation, and again on thinned samples if correlated noise may have misled that."""
-    best = _select(problem, before)
-    if best and best.model_error <= 2 * LEAST_MODEL_ERROR:
-        return best
-    again = _select_on_thinned(problem, before)
-    is_closer = again and (not best or NOISE_MARGIN * again.misfit < best.misfit)
-    return again if is_closer else best
+def _is_inexact(_: Problem, best: Selection | None) -> bool:
+    return not best or best.model_error > 2 * LEAST_MODEL_ERROR
+
+
+def _is_untested(problem: Problem, best: Selection | None) -> bool:
+    return bool(best and not best.pattern and any(run.later for run in problem.runs))
+
+
+def _test_on_rest(problem: Problem, best: Selection) -> Selection:
+    """Return the selection with the first pattern that it leaves in the later pieces of a record."""
+
+    def pattern(piece: Observations) -> float:
+        solver = Shooting([prepare(piece, problem.settings)], partners=problem.partners, most=None)
+        found = solver.delayed(best.delay).settle(best.fit)
+        return found.pattern if found else 1.0
+
+    return replace(best, pattern=first_pattern(problem.runs, pattern))
+
+
+def _is_closer(old: Selection | None, new: Selection) -> bool:
+    return not old or NOISE_MARGIN * new.misfit < old.misfit
 
 
 def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection | None:
@@ -62,7 +78,7 @@ def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection 
     )
 
 
-def _select(problem: Problem, before: Selection | None) -> Selection | None:
+def _select(problem: Problem, before: Selection | None, tight: bool = False) -> Selection | None:
     """Choose among the plain equations and the fitted words that the weak form proposes."""
     weak = None if problem.needs_solver else problem.weak_search.select()
     earlier = leading(problem.weak_search.ranked()) if weak else []
@@ -71,12 +87,17 @@ def _select(problem: Problem, before: Selection | None) -> Selection | None:
         earlier = [fit for fit in fits if not fit.state.model] + earlier
     pooled = problem.pooled is not False or len(problem.runs) == 1
     solver = Shooting(problem.runs, pooled, problem.partners)
+    solver = solver.tightened(before.misfit) if before and tight else solver
     first = search_with(solver, Prior(problem.proposals.pool), problem.proposals, earlier)
     first.prefer_exact(solver.model_error)
     search, disagreement = check_pooling_and_delay(problem, first, earlier)
     ranked = first.candidates()
     if ranked and weak and pooled and _may_need_word(solver, ranked[0].fit):
-        ranked = _with_words(solver, ranked, problem.weak_search, replace(weak, pooled=True))
+        scanned = problem.weak_search
+        if tight:  # the weak form's model error may be the very word that is missing
+            scanned = problem.search(scanned.criterion.strict())
+            scanned.add_fits(earlier)
+        ranked = _with_words(solver, ranked, scanned, replace(weak, pooled=True))
     # Runs that seemed to differ, or to need a delay, may all obey one law with a fitted word.
     if ranked and ranked[0].fit.state.model and solver.is_nearly_exact(ranked[0].fit):
         search, disagreement = first, None
@@ -149,4 +170,15 @@ def _written(fit: Fit, like: Selection) -> Fit:
     return _estimate(fit).write_into(replace(like, fit=fit), 0).fit
 
 
-STAGES = (Stage("shooting", lambda *_: True, select_by_shooting, clock="shooting"),)
+STAGES = (
+    Stage("shooting", lambda *_: True, _select, clock="shooting"),
+    Stage(
+        "long stretches",
+        applies=lambda _, best: bool(best and best.pattern),
+        run=partial(_select, tight=True),
+        accepts=_is_closer,
+        clock="shooting",
+    ),
+    Stage("thinning", _is_inexact, _select_on_thinned, _is_closer, "shooting"),
+    Stage("whole record", _is_untested, _test_on_rest, clock="shooting"),
+)

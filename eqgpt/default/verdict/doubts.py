@@ -10,10 +10,11 @@ from eqgpt_core.language.columns import jet_symbols
 from eqgpt_core.language.terms import derivative_axes, values_of
 
 from ...prediction.grids import Fields
-from ...prediction.system import System, parts_of
+from ...prediction.system import System
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import Run
 from ..scales import LEAST_MODEL_ERROR
+from ..search.leading import is_ill_posed
 from ..selection import Doubt, Kind, Selection
 
 _ONE_SHAPE = 0.2  # runs are one wave, or one mode, if their rates of change agree to this share
@@ -26,6 +27,8 @@ def diagnose(selection: Selection) -> tuple[Doubt, ...]:
     for n in given if selection.cost else ():  # the user's own equation may hold any field
         if all(_is_copy(run, n) for run in selection.runs):
             return (Doubt(Kind.COPIED_FIELD, n),)
+    if any(run.grid.pulses for run in selection.runs):
+        return (Doubt(Kind.PULSES),)
     if "t" not in roles or len(roles) == 1:
         return ()
     fields = [run.fields for run in selection.runs]
@@ -34,7 +37,7 @@ def diagnose(selection: Selection) -> tuple[Doubt, ...]:
     alone = all(name[0] == "u" for name in jet_symbols(terms, roles))
     weights = (dict(zip(terms, own, strict=True)) for own in selection.fit.coefficients)
     systems = [System([each], fields[0].roles) for each in weights]
-    if any(map(_is_ill_posed, systems, fields)):
+    if is_ill_posed(selection.fit, selection.runs):
         return (Doubt(Kind.ILL_POSED),)
     if not all(map(Fields.resolves, fields, systems)):
         return (Doubt(Kind.FEW_PROBES),)
@@ -59,13 +62,6 @@ def _is_copy(run: Run, field: int) -> bool:
     noise = np.sum(run.noise.variances[[0, field]].sum(1) / pair.var(1))
     apart = 2 * (1 - abs(np.corrcoef(pair)[0, 1]))  # the variance of their scaled difference
     return bool(apart < NOISE_MARGIN * noise + LEAST_MODEL_ERROR**2)
-
-
-def _is_ill_posed(system: System, fields: Fields) -> bool:
-    # Another field may be an unknown too, whose equation would decide this.
-    given = set(system.symbols) - set(system.unknown)
-    coupled = any(any(parts_of(name, fields.roles)[1]) for name in given)
-    return not coupled and fields.rejects(system)
 
 
 def _is_one_wave(runs: Sequence[Fields]) -> bool:

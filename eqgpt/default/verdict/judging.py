@@ -9,8 +9,8 @@ import numpy as np
 from eqgpt_core.language.terms import structure
 
 from ...language.calculus import highest_order
-from ..scales import CLOSE, INSIGNIFICANT, MODEL_ERROR_READINGS, OUT_OF_REACH, SMALL_MODEL_ERROR
-from ..search.prior import ONE_TERM, UNLIKELY
+from ..scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH, SMALL_MODEL_ERROR
+from ..search.prior import ONE_TERM
 from ..selection import Doubt, Fit, Kind, Ranked, Selection
 
 # The share of the samples' deviation from which nothing but noise is left.
@@ -49,7 +49,7 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     # That there is no law is as likely beforehand as a short equation, or as the user's own.
     of_no_law = np.exp(min(max(selection.cost - _NO_LAW_COST, 0) - selection.lead, OUT_OF_REACH))
     probability = 1 / (1 + odds + of_no_law)
-    inexact = selection.model_error > allowed_error(selection)
+    inexact = selection.model_error > SMALL_MODEL_ERROR
     rivals = [each for each in others if _is_unrelated_twin(each, selection)]
     if probability < _CREDIBLE:
         rivals += [each for each in others if each.score >= min(np.log(odds / 10), -CLOSE)]
@@ -71,21 +71,12 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     doubts += [*diagnosed, *selection.doubts]
     if not selection.fit.is_determined:
         doubts.append(Doubt(Kind.IMPRECISE))
-    if inexact and not selection.integrated:
+    if selection.pattern and not selection.integrated:
         doubts.append(Doubt(Kind.MODEL_ERROR))
     spare = [each for each in others if each not in rivals][
         : max(_MOST_ALTERNATIVES - len(rivals), 0)
     ]
     return Verdict("ambiguous" if doubts else "identified", doubts, probability, rivals, spare)
-
-
-def allowed_error(selection: Selection) -> float:
-    """Return the model error that is let pass. An unlikely equation must do better in proportion.
-
-    Each term lets a mere approximation come closer.
-    """
-    excess = max(selection.cost - UNLIKELY, 0)
-    return SMALL_MODEL_ERROR * float(np.exp(-excess / MODEL_ERROR_READINGS))
 
 
 def _failure(selection: Selection) -> Doubt | None:
@@ -118,12 +109,15 @@ def _has_idle_term(fit: Fit, selection: Selection) -> bool:
 
 
 def _is_unrelated_twin(other: Ranked, selection: Selection) -> bool:
-    """Return whether a right side of another order fits as well, as for one mode or one wave."""
+    """Return whether a wholly different right side fits as well, so that only the prior decides.
+
+    One mode obeys equations of several orders, and any two powers serve over a narrow range.
+    """
     ours, theirs, roles = selection.fit.terms, other.fit.terms, selection.runs[0].grid.roles
+    alike = highest_order(theirs[1:], roles) == highest_order(ours[1:], roles)
     return (
         set(theirs) & set(ours) == {ours[0]} == {theirs[0]}
-        and highest_order(theirs[1:], roles) != highest_order(ours[1:], roles)
-        and len(theirs) <= len(ours) + 1
+        and (2 < len(theirs) <= len(ours) if alike else len(theirs) <= len(ours) + 1)
         and other.fit.log_likelihood > selection.fit.log_likelihood - INSIGNIFICANT
         and other.cost < selection.cost + OUT_OF_REACH
     )

@@ -12,7 +12,6 @@ from eqgpt_core.language.terms import Term
 from ...language.printing import percent
 from ..prepare.noise import KINDS
 from ..prepare.run import Run
-from ..scales import LEAST_MODEL_ERROR
 from ..selection import Doubt, Fit, Kind, Selection
 from .judging import Verdict
 
@@ -37,6 +36,10 @@ SENTENCES = {
     "allow; runs with other heights or widths would separate them.",
     Kind.DIVERGED: "The fit did not converge, so its values may be far from the best; give "
     "starting values or bounds.",
+    Kind.DRIFT: "A slow drift of the readings could mimic one of the terms; less noise, or a run "
+    "from other starting values, would separate them.",
+    Kind.PULSES: "The readings that were set aside as glitches form a pattern in time, such as "
+    "regular pulses, which the equation does not explain.",
     Kind.NEEDLESS_FUNCTION: "A plain equation fits to the noise too, so the free function may "
     "follow a fault.",
 }
@@ -46,9 +49,8 @@ def of_discovery(verdict: Verdict, selection: Selection) -> str:
     """Return the reason for the verdict on an equation that was searched for."""
     if verdict.doubts:
         return " ".join(_sentence(doubt, selection) for doubt in verdict.doubts)
-    how = "down to their noise" if _is_exact(selection) else f"but for {_left(selection)}"
     share = f"{min(verdict.probability, 0.99):.0%} of the probability among its neighbours"
-    return f"It explains the samples {how}, and holds {share}."
+    return f"It {_how_closely(selection)}, and holds {share}."
 
 
 def of_fit(verdict: Verdict, selection: Selection, adequate: bool) -> str:
@@ -56,15 +58,12 @@ def of_fit(verdict: Verdict, selection: Selection, adequate: bool) -> str:
     if verdict.doubts and verdict.doubts[0].kind == Kind.PURE_NOISE:
         return SENTENCES[Kind.PURE_NOISE]
     if adequate:
-        how = (
-            "explains the samples down to their noise"
-            if _is_exact(selection)
-            else f"leaves {_left(selection)}"
-        )
-        first = f"The equation is adequate: it {how}, and no common term would gain enough."
+        closely = _how_closely(selection)
+        first = f"The equation is adequate: it {closely}, and no common term would gain enough."
+    elif selection.pattern:
+        first = f"The equation is not adequate: it leaves {_left(selection)}"
     else:
-        left = "a pattern in the residual" if _is_exact(selection) else _left(selection)
-        first = f"The equation is not adequate: it leaves {left}."
+        first = "The equation is not adequate."
     said = (Kind.MODEL_ERROR, Kind.NO_FIT, Kind.NO_PREDICTION)  # by the first sentence
     doubts = selection.doubts if verdict.word == "none" else verdict.doubts
     return " ".join([first, *(_sentence(d, selection) for d in doubts if d.kind not in said)])
@@ -124,6 +123,7 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
             free = " or ".join(
                 frame.names[r] for r in frame.roles if set(selection.integrated) != {r}
             )
+            free = free.replace(" or ", " and ") if selection.integrated[1:] else free
             return (
                 f"The equation holds only up to an unknown function of {free}, such as a source or "
                 "an offset, which the data shows and no word describes."
@@ -156,10 +156,7 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
                 f"One set of coefficients does not fit all the runs: {_disagreement(doubt.detail)}."
             )
         case Kind.MODEL_ERROR:
-            return (
-                f"The best equation leaves {_left(selection)}, which could hide a further term; a "
-                "field may be unmeasured, a coefficient may vary, or the samples may be too few."
-            )
+            return f"The best equation leaves {_left(selection)}"
         case Kind.MISSING_TERM:
             term, share, significant = doubt.detail
             verb = "and remove" if significant else "but remove only"
@@ -175,12 +172,21 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
     return SENTENCES[doubt.kind]
 
 
-def _is_exact(selection: Selection) -> bool:
-    return selection.model_error < max(selection.noise, LEAST_MODEL_ERROR) / 10
+def _how_closely(selection: Selection) -> str:
+    exact = selection.model_error < selection.noise
+    return f"explains the samples down to {'their noise' if exact else 'a numerical error'}"
 
 
 def _left(selection: Selection) -> str:
-    return f"a model error of {percent(selection.model_error)} beyond the noise"
+    causes = (
+        "A missing term and a drift of the readings look alike in a time series"
+        if selection.runs[0].grid.roles == "t"
+        else "A term or a field may be missing, a coefficient may vary, or the readings may drift"
+    )
+    return (
+        f"a pattern of {percent(selection.pattern)} of the deviation, beyond the noise and the "
+        f"method's own error. {causes}; the intervals are widened for it."
+    )
 
 
 def _disagreement(ratio: float) -> str:

@@ -1,7 +1,8 @@
 """The test functions and the cosine modes on one box of a grid."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import scipy.ndimage
@@ -15,20 +16,46 @@ Orders = tuple[int, ...]  # of a derivative, along each axis
 
 
 class Side:
-    """One side of a box. Only every `stride`-th of the nodes `x` is used to evaluate terms."""
+    """One side of a box. Only every `stride`-th of the nodes `x` is used to evaluate terms.
 
-    def __init__(self, x: np.ndarray, role: str, tests: int, stride: int) -> None:
+    If the nodes are `coarse`, too far apart for differences, derivatives are summed by parts.
+    """
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        role: str,
+        tests: int,
+        stride: int,
+        coarse: bool,
+        stencil: int = STENCIL,
+    ) -> None:
         # The test functions vanish to this order, so that edges need no boundary values.
-        order = 2 if role == "t" else 4
+        order = 2 if role == "t" and not coarse else 4
         self.kept = slice((len(x) - 1) % stride // 2, None, stride)
-        self.x, self.band = x[self.kept], tests + order
+        self.x, self.band, self._coarse = x[self.kept], tests + order, coarse
         # A varying coefficient carries noise from shorter waves into the tests' band.
         self.modes = cosines(len(x), min(self.band + tests // 2, len(x)))  # (all nodes, modes)
         bump = np.sin(np.pi * (np.arange(len(x)) + 0.5) / len(x))[:, None] ** order
         self.tests = np.linalg.qr((bump * cosines(len(x), tests))[self.kept])[0].T  # (tests, nodes)
         self.filters = np.exp(-2 * np.linspace(0, 1, tests)[:, None] ** 2) * self.tests
-        self.derivative = cache(lambda order: differences(self.x, order, STENCIL).toarray())
-        self.slopes = cache(self._slopes)
+        self.derivative, self.slopes = (
+            cache(partial(self._derivative, stencil)),
+            cache(self._slopes),
+        )
+        other = stencil + 2 if len(self.x) > stencil + 1 else min(len(self.x), stencil) - 2
+        self.restencilled = partial(Side, x, role, tests, stride, coarse, other)
+
+    def _derivative(self, stencil: int, order: int) -> np.ndarray:
+        matrix = differences(self.x, order, stencil).toarray()
+        if not self._coarse:
+            return matrix
+        # The test functions are sums of cosines, so their own derivatives are exact.
+        moved, steps = (np.c_[e, e[:, ::-1]] for e in (self.tests, np.gradient(self.x)[None]))
+        waves = 2j * np.pi * np.fft.rfftfreq(2 * len(self.x))
+        for _ in range(order):
+            moved = -np.fft.irfft(waves * np.fft.rfft(moved / steps))
+        return matrix + self.tests.T @ (moved[:, : len(self.x)] - self.tests @ matrix)
 
     def _slopes(self, order: int) -> np.ndarray:
         return self.derivative(order) @ self.modes[self.kept] if order else self.modes[self.kept]
@@ -46,6 +73,12 @@ class Basis:
         self._tests = [axis.tests for axis in axes]
         self._outside_gaps = None if weights is None else self._combinations(weights[self.kept])
         self.rows = len(self.weak(np.zeros(self.nodes)))
+
+    def restencilled(self) -> "Basis":
+        """Return the basis with other stencils, to show the error of these."""
+        other = copy.copy(self)
+        other.axes = [axis.restencilled() for axis in self.axes]
+        return other
 
     def weak(self, values: np.ndarray) -> np.ndarray:
         """Return the sums of values at the nodes against each test function."""

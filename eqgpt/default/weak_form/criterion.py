@@ -7,6 +7,7 @@ are weighed by the same errors.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..scales import (
     MODEL_ERROR_READINGS,
     OUT_OF_REACH,
     SMALL_MODEL_ERROR,
+    SOLVER_TOLERANCE,
 )
 from ..search.criterion import Effort, ScoreTest, leading
 from ..search.prior import TERM_COST
@@ -169,6 +171,11 @@ class WeakForm:
         sides = dict(zip(self.runs[0].grid.roles, likelihood.patches[0].basis.axes, strict=True))
         return min([likelihood.rows / 4, *(0.8 * len(sides[axis].tests) for axis in axes)])
 
+    def quieter_runs(self) -> list[Run] | None:
+        """Return the runs smoothed anew under the fitted noise, or None if that changes none."""
+        runs = [run.quieter(each.noise) for run, each in zip(self.runs, self.errors, strict=True)]
+        return None if runs == list(self.runs) else runs
+
     def strict(self) -> "WeakForm":
         strict = WeakForm(self.runs)
         pairs = zip(self.runs, self.errors, strict=True)
@@ -242,6 +249,7 @@ class WeakForm:
     def _selection(self, fit: Fit, errors: Sequence[Errors]) -> Selection:
         pairs = list(zip(self.runs, errors, strict=True))
         variances = np.mean([run.shares(each.noise) for run, each in pairs], axis=0)
+        own = zip(self.runs, fit.state.adjustments, errors, strict=True)
         return Selection(
             "score",
             self.runs,
@@ -252,4 +260,24 @@ class WeakForm:
             model_error=float(np.mean([max(each.size, run.overfit) for run, each in pairs])),
             held_out=None,
             field=None,
+            pattern=max(starmap(_pattern, own)),
         )
+
+
+def _pattern(run: Run, fit: Adjustment, errors: Errors) -> float:
+    """Return the model error, or 0 if the error of the differences or the surrogate explains it."""
+    size = max(errors.size, run.overfit)
+    if size <= SOLVER_TOLERANCE:
+        return 0.0
+    own = run.likelihood.own_error(fit)
+    import os
+
+    if os.environ.get("DBG"):
+        print(
+            "   P",
+            f"size {size:.2g} read {errors.readings:.3g}/{len(own)} own {own @ own:.3g} rough {errors.rough**0.5:.2g} val",
+            run.surrogate and f"{run.surrogate.validation_error:.2g} {run.overfit:.2g}",
+            f"noise {run.scatter:.2g} gaps {not run.grid.known.all()}",
+            flush=True,
+        )
+    return size * bool(4 * own @ own < errors.readings)

@@ -17,6 +17,7 @@ ROWS_PER_PATCH = {1: 160, 2: 450, 3: 500, 4: 300}  # by the number of axes, as a
 MOST_ROWS = {1: 640, 2: 1800, 3: 500, 4: 300}
 # The smoothed field is thinned to this many nodes, or to a seventh if that loses nothing.
 MOST_NODES = {1: 4000, 2: 70_000, 3: 50_000, 4: 150_000}
+_FEWEST_COARSE = 24  # frames, from which those that are far apart are summed by parts
 FINE_TESTS = 46  # the test functions along the axis of a free function
 
 
@@ -28,41 +29,47 @@ def patches(grid: Grid, smooth: np.ndarray, noise: Noise, fine: str = "") -> lis
     nodes = np.array(grid.known.shape)
     fewest = {1: 80, 2: 14}.get(len(nodes), 7)
     reach = 2 if len(nodes) == 1 else 1.25
-    tests = np.maximum(reach * bandwidths(smooth), fewest)  # along each whole axis
-    tests = np.minimum(tests, _most_tests(nodes))
+    widths = bandwidths(smooth)
+    in_time = np.array([role == "t" != grid.roles for role in grid.roles])
+    coarse = in_time & (nodes >= _FEWEST_COARSE) & (NODES_PER_TEST * widths > nodes)
+    tests = np.maximum(reach * widths, fewest)  # along each whole axis
+    tests = np.minimum(tests, _most_tests(nodes, coarse))
     tests = tests * min(1, MOST_ROWS[len(nodes)] / tests.prod()) ** (1 / len(nodes))
     whole = np.array([role in fine for role in grid.roles])
     if whole.any():
-        finer = np.where(whole, np.minimum(FINE_TESTS, _most_tests(nodes)), tests)
+        finer = np.where(whole, np.minimum(FINE_TESTS, _most_tests(nodes, coarse)), tests)
         spare = min(MOST_ROWS[len(nodes)] / finer.prod(), 1) ** (1 / max((~whole).sum(), 1))
         tests = np.where(whole & ~whole.all(), finer, finer * spare)
     strides = _strides(np.where(grid.known, smooth, np.nan), tests)
-    tests = np.clip(tests, 1, _most_tests(nodes // strides))
+    coarse &= strides == 1
+    tests = np.clip(tests, 1, _most_tests(nodes // strides, coarse))
     pieces = np.ones(len(nodes), int)
     while (tests / pieces).prod() > ROWS_PER_PATCH[len(nodes)] + 1:
         pieces[np.argmax(tests / pieces * np.where(whole, 0.01, 1))] += 1
     weights = None if grid.known.all() else taper(grid.known, np.maximum(nodes / tests, 4))
 
     sides = []
-    for x, role, count, parts, stride in zip(
-        grid.axes, grid.roles, tests, pieces, strides, strict=True
+    for x, role, count, parts, *spacing in zip(
+        grid.axes, grid.roles, tests, pieces, strides, coarse, strict=True
     ):
         edges = np.linspace(0, len(x), parts + 1).round().astype(int)
         spans = map(slice, edges[:-1], edges[1:])
-        sides.append([(span, Side(x[span], role, round(count / parts), stride)) for span in spans])
+        sides.append(
+            [(span, Side(x[span], role, round(count / parts), *spacing)) for span in spans]
+        )
     found = []
     for side in product(*sides):
         box, axes = zip(*side, strict=True)
         own = None if weights is None or weights[box].min() > 0.999 else weights[box]
-        found.append(
-            Patch(grid.roles, Basis(axes, own), grid.values[:, *box], smooth[:, *box], noise)
-        )
+        found.append(Patch(grid, box, Basis(axes, own), smooth[:, *box], noise))
     return [patch for patch in found if patch.basis.rows]
 
 
-def _most_tests(nodes: np.ndarray) -> np.ndarray:
+def _most_tests(nodes: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """Return the most test functions along each axis. A few probes get more than their share."""
-    return np.maximum(nodes // NODES_PER_TEST, np.minimum(nodes - 4, 6))
+    return np.maximum(
+        np.where(coarse, 2 * nodes // 3, nodes // NODES_PER_TEST), np.minimum(nodes - 4, 6)
+    )
 
 
 def _strides(smooth: np.ndarray, tests: np.ndarray) -> np.ndarray:

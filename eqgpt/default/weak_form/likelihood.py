@@ -49,13 +49,15 @@ class Adjustment:
 class Likelihood:
     """One run: its patches, its noise as measured with no equation, and its fields' variances."""
 
-    def __init__(self, patches: Sequence[Patch], noise: Noise, variances: np.ndarray) -> None:
-        self.patches, self.noise, self.variances = patches, noise, variances
+    def __init__(
+        self, patches: Sequence[Patch], noise: Noise, variances: np.ndarray, uneven: float
+    ) -> None:
+        self.patches, self.noise, self.variances, self.uneven = patches, noise, variances, uneven
         self.rows = sum(patch.basis.rows for patch in patches)
 
     def assumed(self, error: float) -> Errors:
         """Return the noise as it was measured, with a model error of this size."""
-        errors = Errors(self.noise.variances, error**2)
+        errors = Errors(self.noise.variances, error**2, uneven=self.uneven)
         shares = (errors.smooth * p.signal[0] / self._variance(p, errors)[0] for p in self.patches)
         return replace(errors, readings=min(sum(map(np.sum, shares)), self.rows))
 
@@ -130,6 +132,11 @@ class Likelihood:
     def errors_left(self, fit: Adjustment, errors: Errors, least: float) -> Errors:
         """Return the likeliest errors, given what a fit under `errors` has left."""
         return fitted_errors(self._residual(fit, errors), self.noise, errors, least)
+
+    def own_error(self, fit: Adjustment) -> np.ndarray:
+        """Return the error of the weak form itself in a fit's whitened rows, roughly."""
+        pairs = zip(self.patches, fit.rows, strict=True)
+        return np.hstack([r.whitened(p.own_error(fit.terms, fit.coefficients)) for p, r in pairs])
 
     def misfit(self, fit: Adjustment) -> float:
         """Return an equation's residual on the smoothed fields, as a share of its left side."""
@@ -213,11 +220,13 @@ class Likelihood:
                     seen = (rows.whitened(rows.response[field].T) ** 2).sum(1) + 1e-300
                     model = np.array([patch.signal[field], 0 * seen + self.variances[field]])
                     power = rows.pull[field] ** 2 / seen * variance
-                    yield Spectrum(field, patch.noise, model, power, seen * variance)
+                    yield Spectrum(
+                        field, patch.loudness[field] * patch.noise, model, power, seen * variance
+                    )
 
     def _variance(self, patch: Patch, errors: Errors, signal: float = 0.0) -> np.ndarray:
         """Return the variance (sources, modes) of noise, model error and a share of the signal."""
-        noise = errors.noise @ patch.noise
+        noise = patch.loudness * errors.noise @ patch.noise
         model = (errors.smooth + signal) * patch.signal + errors.rough * self.variances[:, None]
         return np.vstack([noise + model, noise * errors.noise.sum(1, keepdims=True) / 2])
 

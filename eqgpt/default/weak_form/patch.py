@@ -6,6 +6,7 @@ derivative of noisy samples is taken, and a row is linear in its sources of nois
 noise of each field and, after them, half the square of each field's noise.
 """
 
+import copy
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from eqgpt_core.language.terms import Bound, Term, values_of
 
 from ...language.calculus import conservation_form, flux_curvatures, highest_order, partials
 from ...numerics.tensor import outer
+from ..prepare.grid import Grid
 from ..prepare.noise import Noise
 from .basis import Basis, Orders
 
@@ -30,11 +32,12 @@ _Slopes = dict[tuple[int, Orders], np.ndarray]  # by a source of noise and its d
 
 
 class Patch:
-    """`values` and `smooth` (fields, *nodes) are the box's fields, as read and as smoothed."""
+    """`smooth` (fields, *nodes) is the grid's fields in the `box`, as smoothed."""
 
     def __init__(
-        self, roles: str, basis: Basis, values: np.ndarray, smooth: np.ndarray, noise: Noise
+        self, grid: Grid, box: Sequence[slice], basis: Basis, smooth: np.ndarray, noise: Noise
     ) -> None:
+        roles, values = grid.roles, grid.values[:, *box]
         self.roles, self.basis, self.smooth = roles, basis, smooth[:, *basis.kept]
         nodes, left = values.shape[1:], values - smooth
         # By mode: what the smoother took out, and the variances of noise and of signal.
@@ -46,7 +49,13 @@ class Patch:
         self.signal = np.array([scipy.ndimage.gaussian_filter(each, 1.5).ravel() for each in power])
         self._heavy = noise.variances.sum(1) > [HEAVY_NOISE**2 * field.var() for field in values]
         self._detail = [basis.thinned(basis.beyond_modes(each)) for each in left]
-        self._squares = [basis.thinned(each**2 - np.mean(each**2)) / 2 for each in left]
+        profiles = [grid.profile(n)[*box] for n in range(len(left))]
+        # The noise's variance in the middle of this box, over that in the whole grid.
+        self.loudness = np.array([[np.average(each, weights=window**8)] for each in profiles])
+        self._squares = [
+            basis.thinned(each**2 - np.mean(each**2) * profile / profile.mean()) / 2
+            for each, profile in zip(left, profiles, strict=True)
+        ]
         sides = zip(roles, basis.axes, strict=True)
         places = np.meshgrid(*(_off_the_axis(s.x, role) for role, s in sides), indexing="ij")
         self._values = dict(zip(roles, places, strict=True))
@@ -83,6 +92,14 @@ class Patch:
         values = [self._expansion(term)[0] for term in terms]
         residual = np.tensordot(coefficients, values, 1)
         return np.array([self.basis.filtered(residual), self.basis.filtered(values[0])])
+
+    def own_error(self, terms: Sequence[Term], coefficients: np.ndarray) -> np.ndarray:
+        """Return by how much an equation's rows change with other stencils for its derivatives."""
+        other = copy.copy(self)
+        other.basis, other._terms, other._bound = self.basis.restencilled(), {}, {}
+        other._values = {role: self._values[role] for role in self.roles}
+        ours, theirs = (each.columns(terms, self.removed) for each in (self, other))
+        return np.nan_to_num(coefficients @ (theirs - ours))
 
     def rough_columns(self, terms: Sequence[Term], modes: np.ndarray) -> np.ndarray:
         """Return `columns` of many terms quickly. The column of a singular term is zero."""
@@ -129,7 +146,11 @@ class Patch:
         curvatures = flux_curvatures(term, self.roles)
         for name, (first, second) in curvatures.items():
             field, bend = FIELD_ROLES.index(name), evaluate(second, values, np)
-            inner += evaluate(first, values, np) * self._detail[field] + bend * self._squares[field]
+            slope = evaluate(first, values, np)
+            # A linear flux leaves the detail out. So must this one's mean, or u u_x would not be
+            # (u - c) u_x + c u_x.
+            slope = slope - np.mean(slope) * (not basis.has_gaps)
+            inner += slope * self._detail[field] + bend * self._squares[field]
             if self._heavy[field]:
                 slopes[len(self.smooth) + field, orders] = bend
         value = basis.differentiated(inner, orders)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..prepare.noise import NOISE_MARGIN, ROUNDING, Noise, fitted_sizes
+from ...numerics.variances import fitted_sizes
+from ..prepare.noise import NOISE_MARGIN, ROUNDING, Noise
 from ..scales import INSIGNIFICANT, MODEL_ERROR_READINGS
 
 # Noise between sensors or frames fills few modes, so its variance is known only within this factor.
@@ -23,11 +24,13 @@ class Errors:
     rough: float = 0.0  # its error at single nodes, as a share of each field's variance
     size: float = 0.0  # both together, as a share of the deviation of the signal in the rows
     readings: float = 0.0  # how many rows the model's error dominates
+    # If the noise grows with the value, it is louder by this factor where the rows learn the most.
+    uneven: float = 1.0
 
     @property
     def temperature(self) -> float:
         """Return the divisor of chi-square, which allows for a model's error being systematic."""
-        return 1 + self.readings / MODEL_ERROR_READINGS
+        return self.uneven + self.readings / MODEL_ERROR_READINGS
 
 
 class Spectrum(NamedTuple):
@@ -55,23 +58,28 @@ def fitted_errors(
     # Without an equation, some of the signal may have been taken for noise, but not the reverse.
     margins = [FEW_MODES_MARGIN if math.inf in each else NOISE_MARGIN for _, each in noise.parts]
     low = np.r_[np.zeros(measured.size), least**2, ROUNDING**2]
-    first = np.r_[measured.ravel(), start.smooth + 1e-4, start.rough + 1e-6]
+    # A part that the residual has no room for was the field's own detail, and so were its bands.
+    weights = counts / (np.r_[measured.ravel(), low[-2:]] @ shapes)
+    room = NOISE_MARGIN**3 * (weights @ power) / (shapes[:-2] @ weights + 1e-200)
+    kept = np.minimum(measured.ravel(), room)
+    used = NOISE_MARGIN * kept @ quiet_shapes[:-2] > measured.ravel() @ quiet_shapes[:-2]
+    bands, counts_of_all = np.c_[shapes, quiet_shapes[:, used]], np.r_[counts, quiet_counts[used]]
+    first = np.r_[kept, start.smooth + 1e-4, start.rough + 1e-6]
 
     def fit(scale: float, most_model: np.ndarray) -> tuple[np.ndarray, float]:
-        both = np.hstack([shapes, quiet_shapes]), np.r_[power, scale * quiet_power]
-        high = np.r_[(measured * margins).ravel(), most_model]
-        return fitted_sizes(*both, np.r_[counts, quiet_counts], first, (low, high))
+        powers = np.r_[power, scale * quiet_power[used]]
+        high = np.r_[kept * np.tile(margins, len(measured)), most_model]
+        return fitted_sizes(bands, powers, counts_of_all, first, (low, high))
 
-    # Noise from beyond the modes raises all the parts alike. And if the residual holds next to
-    # none, what looked like noise was the field's own detail.
+    # Noise from beyond the modes raises all the parts alike.
     excess = float(np.average(power / (fit(1.0, low[-2:])[0] @ shapes), weights=counts))
-    scale = excess if excess < NOISE_MARGIN**-3 else min(max(excess, 1), NOISE_MARGIN)
+    scale = min(max(excess, 1), NOISE_MARGIN)
     (exact, strict), (inexact, loose) = fit(scale, low[-2:]), fit(scale, np.full(2, np.inf))
-    sizes = inexact if loose - strict > INSIGNIFICANT else exact
+    sizes = inexact if loose - strict > INSIGNIFICANT * start.uneven else exact
     model = sizes[-2:] @ shapes[-2:]
     size = np.sqrt(counts @ model / max(counts @ shapes[-2], 1e-100 * (counts @ model)))
     readings = counts @ (model / (sizes @ shapes))
-    return Errors(sizes[:-2].reshape(measured.shape), sizes[-2], sizes[-1], size, readings)
+    return Errors(sizes[:-2].reshape(measured.shape), *sizes[-2:], size, readings, start.uneven)
 
 
 def _joined(spectra: Iterable[Spectrum], fields: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -100,13 +100,14 @@ def _scan(
     beside, log_likelihood = terms[1 : 1 + len(numbers)], partial(_log_likelihood, form)
     scan = Scan(rows[: 1 + len(numbers)], prior.term_costs(numbers), log_likelihood)
     bare = [t for t in beside if len(t) == 1 and jet_symbols([t], pool.roles) == [t[0][0]]]
+    partners = list(dict.fromkeys([*(t for t in beside if t in plain.fit.terms), *bare]))
     base = prior.term_costs([lead])[0] + prior.time_order * pool.time_orders[lead]
     # An equation of higher order in time follows from one of lower order that fits as well.
     credit = OUT_OF_REACH * (pool.time_orders[lead] < pool.time_orders[chosen[0]])
     to_beat = log_likelihood(np.sum(best.fit.state.chi_squares / form.temperatures)) - best.cost
     to_beat -= cost_apart(plain) + OUT_OF_REACH * bool(plain.integrated)
     starts, seen = list[Start](), set()
-    for each in scan.best(words_for(columns, pool.lexicon, terms[0], bare[:_PARTNERS]), reach):
+    for each in scan.best(words_for(columns, pool.lexicon, terms[0], partners[:_PARTNERS]), reach):
         promise = scan.score(each) - base + credit - to_beat
         kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
         allowed = key not in seen and set(pool.fixed) <= set(kept)

@@ -151,6 +151,7 @@ class SplineEvidence:
             noise_parts=None,
             model_error=self._model_error(fit),
             held_out=None,
+            pattern=self._model_error(fit),
             field=self.resolutions[0].field(self.models[0], fit.state[0]),
             on_raw_samples=partial(self._log_ratio_to, fit),
         )

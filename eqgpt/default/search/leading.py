@@ -1,0 +1,63 @@
+"""Which equation leads, among those that the data cannot separate."""
+
+from collections.abc import Sequence
+
+from eqgpt_core.language.columns import symbols_of
+from eqgpt_core.language.terms import Term
+
+from ...language.calculus import highest_order
+from ...prediction.system import System, parts_of
+from ..prepare.run import Run
+from ..scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH
+from ..selection import Fit, Ranked
+from .prior import ONE_TERM
+
+
+def leader(ranked: Sequence[Ranked], runs: Sequence[Run]) -> Ranked:
+    """Return the most probable equation, unless a rival is well posed where it is not, or plainer.
+
+    A plainer rival is a part of it, or one that holds wherever the zeros of the field and the axes
+    lie. So constant acceleration leads `sqrt(h)`, which fits only by the luck of the zero.
+    """
+    roles, near = (
+        runs[0].grid.roles,
+        (e for e in ranked if e.score > ranked[0].score - CLOSE - ONE_TERM),
+    )
+    best = next((each for each in near if not is_ill_posed(each.fit, runs)), ranked[0])
+    terms = best.fit.terms
+
+    def is_plainer(rival: Ranked) -> bool:
+        theirs = rival.fit.terms
+        if set(theirs) <= set(terms):
+            return rival.score > best.score - INSIGNIFICANT / 2
+        return (
+            any(needs_zero(term, roles) for term in terms)
+            and not any(needs_zero(term, roles) for term in theirs)
+            and theirs[0] == terms[0]
+            and highest_order(theirs, roles) <= highest_order(terms, roles)
+            and rival.fit.log_likelihood > best.fit.log_likelihood - INSIGNIFICANT
+            and rival.score > best.score - OUT_OF_REACH
+        )
+
+    plainer = (each for each in filter(is_plainer, ranked) if not is_ill_posed(each.fit, runs))
+    return min(
+        plainer, key=lambda e: (needs_zero(sum(e.fit.terms, ()), roles), e.cost), default=best
+    )
+
+
+def needs_zero(term: Term, roles: str) -> bool:
+    """Return whether a term changes when the zero of the unknown or of an axis is moved."""
+    return not symbols_of(term, roles).isdisjoint({"u", *roles})
+
+
+def is_ill_posed(fit: Fit, runs: Sequence[Run]) -> bool:
+    """Return whether ever shorter waves grow ever faster in some run."""
+    if "t" not in runs[0].grid.roles or runs[0].grid.roles == "t":
+        return False
+    for run, own in zip(runs, fit.coefficients, strict=False):
+        system = System([dict(zip(fit.terms, own, strict=True))], roles := run.fields.roles)
+        # Another field may be an unknown too, whose equation would decide this.
+        given = set(system.symbols) - set(system.unknown)
+        if not any(any(parts_of(name, roles)[1]) for name in given) and run.fields.rejects(system):
+            return True
+    return False

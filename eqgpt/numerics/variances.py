@@ -1,0 +1,25 @@
+"""The components of a variance, by maximum likelihood."""
+
+import numpy as np
+
+
+def fitted_sizes(
+    shapes: np.ndarray,
+    power: np.ndarray,
+    counts: np.ndarray,
+    start: np.ndarray,
+    bounds: tuple[np.ndarray | float, np.ndarray | float] = (0.0, np.inf),
+) -> tuple[np.ndarray, float]:
+    """Return the likeliest sizes of the `shapes` (parts, bands), and the log likelihood.
+
+    The `power` of a band is the mean square of `counts` Gaussian numbers, whose variance is the
+    sum of the shapes times their sizes.
+    """
+    sizes = np.clip(start, *bounds)
+    for _ in range(150):
+        weights = counts / (variance := sizes @ shapes)
+        seen, expected = shapes @ (weights * power / variance), shapes @ weights
+        ratios = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
+        sizes = np.clip(sizes * ratios, *bounds)
+    variance = sizes @ shapes
+    return sizes, -float(counts @ (power / variance + np.log(variance))) / 2
