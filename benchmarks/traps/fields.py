@@ -116,7 +116,7 @@ def movie(vary: Vary, rng: Generator) -> Trap:
         return np.array([d * spread[0] + a - a**3 - b, 5 * spread[1] + rate * (a - b / 2)])
 
     k = np.hypot.outer(*[np.fft.fftfreq(64, 1 / 64)] * 2)
-    start = np.fft.ifft2(np.fft.fft2(rng.standard_normal((2, 64, 64))) * np.exp(-k**2 / 25)).real
+    start = np.fft.ifft2(np.fft.fft2(rng.standard_normal((2, 64, 64))) * np.exp(-(k**2) / 25)).real
     a, b = _marched(rates, start / start.std() * [[[0.6]], [[0.3]]], t)
 
     def judge(data: Any) -> tuple[Result, Any]:

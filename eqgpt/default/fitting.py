@@ -24,7 +24,7 @@ from ..records.record import FittedTerm, Record
 from .fields.fitting import fit_fields
 from .models.adequacy import ModelFit
 from .models.estimate import Estimate
-from .models.model import Curve, Model, WeightedSum
+from .models.model import CURVE_SIZES, Curve, Model, WeightedSum
 from .prepare.run import prepare
 from .search.pooling import mean_of_runs, wald_test
 from .selection import Doubt, Kind
@@ -59,7 +59,9 @@ def results_of(
         generator = load_generator(roles=frame.roles)
         lexicon = Lexicon.of(generator, Knowledge(frame.roles), len(frame.fields))
         equations = [WeightedSum(each, frame.roles) for each in statement.equations]
-        curves = {name: _curve(argument, data) for name, argument in names.functions.items()}
+        # A function on the left can shrink to where a coarse right side fits, so all start finer.
+        size = CURVE_SIZES[2 * any("Free" in str(each.terms[0]) for each in equations)]
+        curves = {name: _curve(argument, size, data) for name, argument in names.functions.items()}
         model = Model(equations, len(names.constants), curves, bounds, bar.update)
         if len(frame.axes) == 1:
             series = list(map(prepared, data))
@@ -143,7 +145,7 @@ def _fit_runs(
     ) else together, test.disagreement
 
 
-def _curve(argument: str, data: Sequence[Observations]) -> Curve:
+def _curve(argument: str, size: int, data: Sequence[Observations]) -> Curve:
     frame = data[0].frame
     if argument not in frame.axes + frame.fields:
         raise InputError(
@@ -153,7 +155,7 @@ def _curve(argument: str, data: Sequence[Observations]) -> Curve:
     values = np.concatenate([np.hstack([run.points, run.values])[:, column] for run in data])
     # Noise widens the range of a field beyond where anything is known of it.
     low, high = np.quantile(values, [0, 1] if argument in frame.axes else [0.002, 0.998])
-    return Curve(float(low), float(high), of=argument)
+    return Curve(float(low), float(high), size, argument)
 
 
 def _inseparable(found: Estimate, names: Names) -> list[tuple[str, ...]]:

@@ -10,7 +10,9 @@ LEAST_MODEL_ERROR = 0.002
 SOLVER_TOLERANCE = 1e-4
 # A model error above this could hide a term.
 SMALL_MODEL_ERROR = 0.03
-# A model error is systematic, so however many samples show it, it counts as this many readings.
+# One above this is never put down to our own solvers.
+LARGE_MODEL_ERROR = 0.08
+# More samples do not average a systematic error away, so we weight it as this many measurements.
 # On exact data a common term must then cut the misfit about 2.5 times.
 MODEL_ERROR_READINGS = 8.0
 

@@ -94,6 +94,7 @@ class Kind(Enum):
     RUNS_DISAGREE = auto()
     NEEDLESS_FUNCTION = auto()
     MODEL_ERROR = auto()
+    OWN_ERROR = auto()
     DRIFT = auto()
     PULSES = auto()
     MISSING_TERM = auto()

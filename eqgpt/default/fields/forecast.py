@@ -19,7 +19,8 @@ from eqgpt_core.language.terms import Term
 from ...numerics.least_squares import covariance, jackknife, minimise, shortest_sum
 from ...prediction.marching import March
 from ...prediction.system import System
-from ..scales import MODEL_ERROR_READINGS, SMALL_MODEL_ERROR
+from ..prepare.run import Run
+from ..scales import LARGE_MODEL_ERROR, MODEL_ERROR_READINGS, SMALL_MODEL_ERROR
 from ..search.criterion import FEWEST_FOLDS, MOST_FOLDS, Effort, ScoreTest
 from ..search.prior import ONE_TERM
 from ..selection import Fit, HeldOut, Ranked, Selection
@@ -31,7 +32,6 @@ LEAST_GAIN, AMPLE_GAIN = 0.1, 0.35
 # The coarse solver errs by about this share of the deviation. Smaller errors count alike, or a term
 # would earn its place by correcting the solver.
 SOLVER_ERROR = 0.015
-_NEVER_OURS = 0.1  # a larger error is not even compared with the solver's
 _STEPS, _TOLERANCE = 5, 0.02  # of Gauss-Newton for one equation, and the saving at which they end
 
 
@@ -125,9 +125,7 @@ class Forecast:
         white = covariance(columns[1:]) * (columns[0] @ columns[0]) / self.readings
         spread = jackknife(self.folds(columns), white)
         # Smoothing biases the first frame and the edges. Raw readings show by about how much.
-        raw = Blocks(
-            [replace(run, smooth=run.grid.values) for run in self.runs], self.blocks.horizon
-        )
+        raw = Blocks(self._raw_runs, self.blocks.horizon)
         values = final.coefficients[np.unique(self._sets), 1:].ravel()
         other = Forecast(raw, self.pooled, self.lag)._linearise_sets(final.terms, values)
         if other is not None and np.isfinite(other).all():
@@ -254,33 +252,23 @@ class Forecast:
 
         Steps of half the size show that error, and raw readings that of the start and the edges.
         """
-        selection, raw = self._selection(fit), [replace(r, smooth=r.grid.values) for r in self.runs]
-        if selection.model_error > _NEVER_OURS:
+        selection, horizon = self._selection(fit), self.blocks.horizon
+        if selection.model_error > LARGE_MODEL_ERROR:
             return replace(selection, pattern=selection.model_error)
-        ways = [
-            Blocks(*each, whole=True)
-            for each in (
-                (self.runs, self.blocks.horizon),
-                (raw, self.blocks.horizon),
-                (self.runs, self.blocks.horizon, 2),
-            )
-        ]
-        found = [
-            Forecast(e, self.pooled, self.lag)._predict(fit.terms, fit.coefficients, ())
-            for e in ways
-        ]
-        if len(sizes := [float(np.sqrt(np.mean(e[0] ** 2))) for e in found if e is not None]) < 3:
-            return replace(selection, pattern=selection.model_error)
-        left = [
-            np.sqrt(max(size**2 - way.noise(e[0], size) ** 2, 0))
-            for size, way, e in zip(sizes, ways, found)
-        ]
-        own = np.hypot(left[0] - left[2], np.std(found[0] - found[1]))
-        import os
+        residuals, errors = [], []
+        for runs, finer in ((self.runs, 1), (self.runs, 2), (self._raw_runs, 1)):
+            other = Forecast(Blocks(runs, horizon, finer, whole=True), self.pooled, self.lag)
+            if (columns := other._predict(fit.terms, fit.coefficients, ())) is None:
+                return replace(selection, pattern=selection.model_error)
+            residuals.append(columns[0])
+            size = np.sqrt(np.mean(columns**2))
+            errors.append(np.sqrt(max(size**2 - other.blocks.noise(columns[0], size) ** 2, 0)))
+        own = np.hypot(errors[0] - errors[1], np.std(residuals[0] - residuals[2]))
+        return replace(selection, pattern=errors[1] * bool(errors[1] > own))
 
-        if os.environ.get("DBG"):
-            print("   F", np.round(left, 4), own, selection.noise, selection.model_error)
-        return replace(selection, pattern=left[2] * bool(left[2] > own))
+    @property
+    def _raw_runs(self) -> list[Run]:
+        return [replace(run, smooth=run.grid.values) for run in self.runs]
 
     def _selection(self, fit: Fit) -> Selection:
         noise = self.blocks.noise(fit.state.columns[0], fit.held_out_error)

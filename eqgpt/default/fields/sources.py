@@ -16,12 +16,9 @@ def with_source(problem: Problem, plain: Selection) -> Selection | None:
         search.add(
             sorted(operated_on(plain.fit.terms, operator, pool), key=lambda n: -pool.time_orders[n])
         )
-        for each in search.ranked():
-            exact = search.criterion.settle(each.fit)
-            if (
-                not exact.pattern
-                and (law := without_operator(exact, pool))
-                and law.fit.is_determined
-            ):
+        for fit in filter(search.criterion.explains, (each.fit for each in search.ranked())):
+            exact = search.criterion.settle(fit)
+            closer = not exact.pattern and exact.model_error < plain.model_error / 3
+            if closer and (law := without_operator(exact, pool)) and law.fit.is_determined:
                 return law
     return None

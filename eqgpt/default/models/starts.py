@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from eqgpt_core.language.columns import Columns, symbols_of
+from eqgpt_core.language.expressions import evaluate
 from eqgpt_core.language.functions import PARAMETER
 from eqgpt_core.language.terms import Bound, Term
 
@@ -84,6 +85,7 @@ class InitialGuess:
 
     def refine(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
         """Return the squared misfit and the values, once those at the places `which` are fitted."""
+        first: dict[int, np.ndarray] = {}
 
         def linearised(values: np.ndarray) -> np.ndarray | None:
             parts = []
@@ -91,12 +93,14 @@ class InitialGuess:
                 terms, matrix = self.model.slopes(number, values, which)
                 rows, weights = self._rows(number, terms), self.model.weights(number, values)
                 residual = weights @ rows[: len(weights)]
-                # The residual is a share of the left side, which may have a weight of its own.
-                of_left = (matrix * [term == terms[0] for term in terms]) @ rows @ rows[0]
-                slopes = matrix @ rows - np.outer(
-                    of_left / weights[0] / (rows[0] @ rows[0]), residual
+                # The residual is a share of the left side, which may hold a weight or a function.
+                # Only its part along the first left side counts, or it could hide at an edge.
+                along = first.setdefault(number, rows[0] / np.linalg.norm(rows[0]))
+                size = weights[0] * rows[0] @ along
+                growth = (matrix * [term == terms[0] for term in terms]) @ rows @ along / size
+                parts.append(
+                    np.vstack([residual, matrix @ rows - np.outer(growth, residual)]) / size
                 )
-                parts.append(np.vstack([residual, slopes]) / weights[0] / np.linalg.norm(rows[0]))
             return np.hstack(parts)
 
         with np.errstate(all="ignore"):
@@ -165,8 +169,7 @@ class InitialGuess:
                     )
                     values.append(np.linspace(at.min(), at.max(), 17))
                     if any(f"{wave}(" in factor for factor, _ in term for wave in ("sin", "cos")):
-                        # Any faster wave is the alias of one of these.
-                        turns = np.arange(1, min(2 * len(np.unique(at)), 160)) / 4 / span
+                        turns = np.arange(1, 160) / 4 / span
                         # It may be an angular frequency, a frequency or a period.
                         values += [2 * np.pi * turns, turns, 1 / turns]
         grid = np.unique(np.concatenate(values))
@@ -174,7 +177,19 @@ class InitialGuess:
         within = (
             np.linspace(low, high, 42)[1:-1] if np.isfinite(high - low) else np.clip([1], low, high)
         )
-        return np.r_[grid[(low <= grid) & (grid <= high)], within]
+        return np.r_[grid[(low <= grid) & (grid <= high) & ~self._is_alias(n, grid)], within]
+
+    def _is_alias(self, n: int, grid: np.ndarray) -> np.ndarray:
+        """Mark the values with which a wave along an axis turns by over half from node to node."""
+        fast = np.zeros(len(grid), bool)
+        for equation, (run, *_) in zip(self.model.equations, self.columns, strict=True):
+            for wave, role in product(
+                equation.expression.atoms(sympy.sin, sympy.cos), equation.roles
+            ):
+                if (rate := wave.args[0].diff(role)).free_symbols == {parameter(n)}:
+                    step = np.median(np.diff(np.unique(run.values[role])))
+                    fast |= abs(evaluate(rate, {f"Par{n}": grid + 1e-300}, np)) * step > np.pi
+        return fast
 
 
 def _first(pair: tuple[float, np.ndarray]) -> float:

@@ -85,7 +85,7 @@ class Run:
             or not (lost > np.maximum(self.shares(variances).sum(1), SMALL_MODEL_ERROR**2)).any()
         ):
             return self
-        noise = replace(self.noise, variances=variances + 1e-3 * self.noise.variances, quiet=())
+        noise = replace(self.noise, variances=variances + 1e-3 * self.noise.variances)
         return replace(self, noise=noise, smooth=wiener_filter(self.grid.values, noise))
 
     def finer(self, axes: str) -> "Run":

@@ -108,7 +108,7 @@ class Shooting:
         self.scatter = Scatter(*np.transpose([each[1:] for each in everyone]))
         self.temperature = 1.0
         self._tried: set[tuple[Term, ...]] = set()  # the equations that the slack was fitted to
-        self._is_calibrated = False
+        self._is_calibrated = self._is_patterned = False
         self._given = cache(self._inputs)
 
     @property
@@ -118,7 +118,8 @@ class Shooting:
 
     @property
     def leniency(self) -> float:
-        return 2 * PROPOSAL_READINGS / MODEL_ERROR_READINGS if self.imperfect else 1.5
+        inexact = self.imperfect or self._is_patterned
+        return 2 * PROPOSAL_READINGS / MODEL_ERROR_READINGS if inexact else 1.5
 
     def fit(
         self,
@@ -206,10 +207,12 @@ class Shooting:
         drift = np.sum(found.columns[0, :, len(self._fields) :][:, :order] ** 2) * self.imperfect
         left = series.residual(found, 0, 0, scatter.noise[0])
         pattern = series.counts[0] * (left.model_error / left.total) ** 2 * (not self.imperfect)
+        self._is_patterned = left.model_error > max(left.total / 2, LEAST_MODEL_ERROR)
         systematic = drift + pattern + series.systematic(scatter.noise[0])
         self.temperature = 1 + min(systematic, series.counts[0]) / MODEL_ERROR_READINGS
         first = self._as_fit(fit.terms, fit.state._replace(solution=found))
-        others = (each for each in dict.fromkeys([closest, *leading(ranked)]) if each is not fit)
+        again = [closest, *leading(ranked), *(each for each in fits if each.state.model)]
+        others = (each for each in dict.fromkeys(again) if each is not fit)
         return [first, *(self.fit_law(f.terms, f.state.law, f.state.model, f) for f in others)]
 
     def settle(self, fit: Fit) -> Selection | None:

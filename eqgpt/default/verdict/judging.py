@@ -9,14 +9,13 @@ import numpy as np
 from eqgpt_core.language.terms import structure
 
 from ...language.calculus import highest_order
-from ..scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH, SMALL_MODEL_ERROR
+from ..scales import CLOSE, INSIGNIFICANT, LARGE_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
 from ..search.prior import ONE_TERM
 from ..selection import Doubt, Fit, Kind, Ranked, Selection
 
 # The share of the samples' deviation from which nothing but noise is left.
 PURE_NOISE = 0.985
-# With a model error above the first and a misfit above the second, there is no equation.
-LARGE_MODEL_ERROR, _LARGE_MISFIT = 0.08, 0.25
+_LARGE_MISFIT = 0.25  # with a larger one, and a large model error, there is no equation
 # The share of the deviation, and of the change over a block, that a prediction must come within.
 USEFUL_ERROR = 0.5
 _CREDIBLE = 0.95  # the probability that identifies an equation
@@ -71,8 +70,8 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     doubts += [*diagnosed, *selection.doubts]
     if not selection.fit.is_determined:
         doubts.append(Doubt(Kind.IMPRECISE))
-    if selection.pattern and not selection.integrated:
-        doubts.append(Doubt(Kind.MODEL_ERROR))
+    if (selection.pattern or inexact) and not selection.integrated:
+        doubts.append(Doubt(Kind.MODEL_ERROR if selection.pattern else Kind.OWN_ERROR))
     spare = [each for each in others if each not in rivals][
         : max(_MOST_ALTERNATIVES - len(rivals), 0)
     ]

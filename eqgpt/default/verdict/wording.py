@@ -36,6 +36,8 @@ SENTENCES = {
     "allow; runs with other heights or widths would separate them.",
     Kind.DIVERGED: "The fit did not converge, so its values may be far from the best; give "
     "starting values or bounds.",
+    Kind.OWN_ERROR: "The samples lie so far apart that the method's own error could hide a term; "
+    "closer ones would show it.",
     Kind.DRIFT: "A slow drift of the readings could mimic one of the terms; less noise, or a run "
     "from other starting values, would separate them.",
     Kind.PULSES: "The readings that were set aside as glitches form a pattern in time, such as "
@@ -120,10 +122,9 @@ def _sentence(doubt: Doubt, selection: Selection) -> str:
                 f"{held.persistence:.0%}, {_WHY_NONE}"
             )
         case Kind.UNKNOWN_SOURCE:
-            free = " or ".join(
+            free = " and ".join(
                 frame.names[r] for r in frame.roles if set(selection.integrated) != {r}
             )
-            free = free.replace(" or ", " and ") if selection.integrated[1:] else free
             return (
                 f"The equation holds only up to an unknown function of {free}, such as a source or "
                 "an offset, which the data shows and no word describes."

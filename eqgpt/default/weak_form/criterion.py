@@ -266,18 +266,8 @@ class WeakForm:
 
 def _pattern(run: Run, fit: Adjustment, errors: Errors) -> float:
     """Return the model error, or 0 if the error of the differences or the surrogate explains it."""
-    size = max(errors.size, run.overfit)
-    if size <= SOLVER_TOLERANCE:
+    of_surrogate = min(run.surrogate.validation_error, 2 * run.least_error) if run.surrogate else 0
+    if errors.size <= max(SOLVER_TOLERANCE, of_surrogate):
         return 0.0
-    own = run.likelihood.own_error(fit)
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            "   P",
-            f"size {size:.2g} read {errors.readings:.3g}/{len(own)} own {own @ own:.3g} rough {errors.rough**0.5:.2g} val",
-            run.surrogate and f"{run.surrogate.validation_error:.2g} {run.overfit:.2g}",
-            f"noise {run.scatter:.2g} gaps {not run.grid.known.all()}",
-            flush=True,
-        )
-    return size * bool(4 * own @ own < errors.readings)
+    own = 2 * run.likelihood.own_error(fit)  # two stencils differ by less than either errs
+    return errors.size * bool(own @ own < errors.readings)

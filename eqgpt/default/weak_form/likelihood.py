@@ -188,7 +188,7 @@ class Likelihood:
             residual = fit.coefficients @ patch.columns(fit.terms, patch.removed)
             columns[own[0]] += residual - fit.coefficients @ columns[own]
             parts.append(rows.whitened(columns))
-        usable = np.all([part.any(1) for part in parts], axis=0)
+        usable = np.all([part.any(1) & (abs(part) < 1e100).all(1) for part in parts], axis=0)
         return np.hstack(parts) * usable[:, None]
 
     def whitened(self, fit: Adjustment, names: Iterable[str], errors: Errors) -> Columns:

@@ -62,7 +62,7 @@ def fitted_errors(
     weights = counts / (np.r_[measured.ravel(), low[-2:]] @ shapes)
     room = NOISE_MARGIN**3 * (weights @ power) / (shapes[:-2] @ weights + 1e-200)
     kept = np.minimum(measured.ravel(), room)
-    used = NOISE_MARGIN * kept @ quiet_shapes[:-2] > measured.ravel() @ quiet_shapes[:-2]
+    used = NOISE_MARGIN**3 * kept @ quiet_shapes[:-2] > quiet_power
     bands, counts_of_all = np.c_[shapes, quiet_shapes[:, used]], np.r_[counts, quiet_counts[used]]
     first = np.r_[kept, start.smooth + 1e-4, start.rough + 1e-6]
 
