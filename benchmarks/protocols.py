@@ -11,7 +11,18 @@ from eqgpt.experiments.protocols import Protocol, cells
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
 
-from . import ablations, bank, odebench, robust, searchers, verdicts, whole_grids
+from . import (
+    ablations,
+    bank,
+    leftovers,
+    mechanisms,
+    odebench,
+    robust,
+    searchers,
+    traps,
+    verdicts,
+    whole_grids,
+)
 from .bank import fitted, typed
 
 
@@ -75,6 +86,9 @@ PROTOCOLS = {
         verdicts.run_cell,
         verdicts.cells(verdicts.LAWS, [0.02, 0.05, 0.1, 0.2], range(100, 105)),
     ),
+    "leftovers": Protocol("fit", leftovers.run_cell, leftovers.cells()),
+    "traps": Protocol("bank", traps.run_cell, traps.cells()),
+    "mechanisms": Protocol("ablations", mechanisms.run_cell, mechanisms.cells()),
     "parts": Protocol(
         "ablations",
         ablations.run_cell,

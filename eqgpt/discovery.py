@@ -232,10 +232,17 @@ def _by_default(
 
     from .default.discovering import results_of
     from .default.prepare.run import prepare
+    from .default.prepare.zeros import far_zeros, moved, offsets
     from .default.problem import Problem
     from .generators import generator_for
 
     problems, notes = [], list[str]()
+    # The user's own terms are in the fields as they were given.
+    zeros = (
+        {}
+        if any(task.known.typed or task.known.forbidden for task in tasks)
+        else far_zeros(tasks[0].runs)
+    )
     for data, known, hold_out, corpus, weights, seed, device, progress in tasks:
         seconds: dict[str, float] = {}
         with timed(seconds, "generator"):
@@ -243,11 +250,14 @@ def _by_default(
                 settings.kernels, corpus, weights, hold_out, known.roles, device, progress
             )
             lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
+        data = [moved(each, -offsets(each, zeros)) for each in data]
         runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]
         problems.append(
             Problem(runs, lexicon, generator, settings, seed, pooled, progress, seconds)
         )
-    return [replace(each, notes=(*each.notes, *notes)) for each in results_of(problems, record)]
+    return [
+        replace(each, notes=(*each.notes, *notes)) for each in results_of(problems, zeros, record)
+    ]
 
 
 def _by_paper(

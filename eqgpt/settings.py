@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.settings import RECIPES, ROBUST, Count, CountOrZero, Rate, Settings, Weight
 
-METHOD_VERSION = 5  # raise it with any change that moves the default's results
+METHOD_VERSION = 6  # raise it with any change that moves the default's results
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class DefaultSettings:
     rounds: Count = 5
     samples: Count = 600
     elite: Count = 10
-    tune_epochs: CountOrZero = 5
+    tune_epochs: CountOrZero = 0  # fine-tuning gains nothing here
     tune_rate: Rate = 3e-4
     penalty: Weight = 0.2  # it steers the fine-tuning, and not the choice
 

@@ -69,7 +69,7 @@ def moving_laser(vary: Vary, rng: Generator) -> Trap:
 
 
 def _with_source(law: str) -> Callable[..., Any]:
-    return discovering(lambda result: has(result, law) and "source" in result.reason)
+    return discovering(lambda result: has(result, law) and "a source" in result.reason)
 
 
 def fast_frames(vary: Vary, rng: Generator) -> Trap:

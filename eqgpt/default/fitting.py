@@ -34,6 +34,7 @@ from .verdict.doubts import diagnose
 from .verdict.judging import Verdict, judge
 from .verdict.outcome import fitted_terms, record_of
 
+_REMOTE = 1000
 _REFUTING = {Kind.ILL_POSED, Kind.PULSES}  # the other doubts concern the data, and not the equation
 
 
@@ -66,7 +67,7 @@ def results_of(
         if len(frame.axes) == 1:
             series = list(map(prepared, data))
 
-            def fit(which: slice) -> list[ModelFit]:
+            def fit(model: Model, which: slice) -> list[ModelFit]:
                 return fit_series(model, statement, series[which], lexicon, given, per_run)
         else:
             runs = [
@@ -74,11 +75,11 @@ def results_of(
                 for u in statement.unknowns
             ]
 
-            def fit(which: slice) -> list[ModelFit]:
+            def fit(model: Model, which: slice) -> list[ModelFit]:
                 return [fit_fields(model, [own[which] for own in runs], lexicon, given)]
 
         pooled = bool(per_run) or settings["pooled"]
-        fits, disagreement = _fit_runs(fit, len(data), pooled)
+        fits, disagreement = _fit_runs(partial(_within_reason, fit, model), len(data), pooled)
     groups = tuple(dict.fromkeys(g for fit in fits for g in _inseparable(fit.estimate, names)))
     records = []
     for number in range(len(equations)):
@@ -116,6 +117,32 @@ def results_of(
             )
         )
     return records
+
+
+def _within_reason(
+    fit: Callable[[Model, slice], list[ModelFit]], model: Model, which: slice
+) -> list[ModelFit]:
+    """Fit some runs. A constant that the data leaves open is kept from running off to infinity.
+
+    It is held at a thousand times its typical size, if the equation is as adequate there.
+    """
+    (first, *_), own = (fits := fit(model, which)), np.s_[: model.constants]
+    values, most = first.estimate.values[own], _REMOTE * first.typical[own]
+    errors = QUANTILE * np.sqrt(np.diag(first.estimate.covariance)[own])
+    if not len(lost := np.flatnonzero((abs(values) > most) & ~(errors < abs(values)))):
+        return fits
+    bounds = {n: tuple(model.limits[:, n].clip(-most[n], most[n])) for n in lost}
+    held = fit(replace(model, bounds={**model.bounds, **bounds}), which)
+    if sum(t.adequate for t in held[0].tests) < sum(t.adequate for t in first.tests):
+        return fits
+    # Those bounds are ours, so the intervals stay open.
+    wider = np.where(np.isin(range(len(held[0].estimate.values)), lost), 1e10, 1)
+
+    def opened(found: Estimate) -> Estimate:
+        unbounded = replace(found.model, bounds=model.bounds)
+        return replace(found, model=unbounded, covariance=found.covariance * np.outer(wider, wider))
+
+    return [each._replace(estimate=opened(each.estimate)) for each in held]
 
 
 def _fit_runs(

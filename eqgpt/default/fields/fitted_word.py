@@ -8,7 +8,7 @@ import numpy as np
 from ..models.estimate import Estimate, estimate, fit_values
 from ..prepare.noise import CORRELATED, KINDS
 from ..problem import Problem
-from ..scales import CLOSE, SMALL_MODEL_ERROR
+from ..scales import CLOSE, INSIGNIFICANT, SMALL_MODEL_ERROR
 from ..selection import Doubt, Kind, Ranked, Selection
 from ..verdict.judging import PURE_NOISE
 from ..weak_form.criterion import WeakForm
@@ -48,7 +48,11 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
     fits = [(cost, fit) for cost, e in first if (fit := fit_values([form], e.model, e.values))]
     if not fits:
         return None
-    scores = [_log_likelihood(form, fit.squares) - cost for cost, fit in fits]
+    # A wave or a power is plainer than a free function, which must do clearly better.
+    scores = [
+        _log_likelihood(form, fit.squares) - cost - INSIGNIFICANT * bool(fit.model.curves)
+        for cost, fit in fits
+    ]
     cost, best = fits[int(np.argmax(scores))]
     lead, refuted = max(scores) - _score_of(plain, form), _is_refuted(plain)
     words = [

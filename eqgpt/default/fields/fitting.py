@@ -30,7 +30,8 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
     """Fit by the weak form if the equations are nearly exact, and otherwise by prediction."""
     pairs = zip(model.equations, runs, strict=True)
     columns = [[run.columns(jet_symbols(e.terms, e.roles)) for run in own] for e, own in pairs]
-    if (values := InitialGuess(model, columns).start(given)) is None:
+    guess = InitialGuess(model, columns)
+    if (values := guess.start(given)) is None:
         raise InputError(
             "the equation is singular or undefined on this data, or its left side vanishes; "
             "check its denominators, roots and logarithms, or give starting values"
@@ -42,7 +43,7 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
             again = [WeakForm(new or old) for new, old in zip(quieter, runs, strict=True)]
             if better := estimate(again, found.model, found.values):
                 forms, found = again, better
-        weak = _test(forms, found, lexicon)
+        weak = _test(forms, found, lexicon, guess.typical)
         starts.insert(0, (found.model, found.values))
         if not any(map(_needs_prediction, tests := weak.tests)):
             return weak
@@ -52,7 +53,7 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
         starts += [(model, each) for each in turned]
         forecasts = [Forecast(Blocks(own, HORIZONS[0])) for own in runs]
         if found := next(filter(None, (fit_values(forecasts, *each) for each in starts)), None):
-            predicted = _test(forecasts, found, lexicon)
+            predicted = _test(forecasts, found, lexicon, guess.typical)
             # Prediction cannot name a source that is missing.
             if all(t.adequate for t in predicted.tests) or not any(map(_lacks_source, tests)):
                 return predicted
@@ -60,18 +61,20 @@ def fit_fields(model: Model, runs: Runs, lexicon: Lexicon, given: Mapping[int, f
         return weak
     # The runs are too short for the weak form, and the march has failed.
     if found := fit_values(forms, model, values, steps=0):
-        return _test(forms, found, lexicon).changed(model_error=1.0, pattern=1.0)
+        return _test(forms, found, lexicon, guess.typical).changed(model_error=1.0, pattern=1.0)
     raise InputError(
         "the equation cannot be fitted to this data; check it, or give starting values"
     )
 
 
-def _test(estimators: Sequence[Estimator], found: Estimate, lexicon: Lexicon) -> ModelFit:
+def _test(
+    estimators: Sequence[Estimator], found: Estimate, lexicon: Lexicon, typical: np.ndarray
+) -> ModelFit:
     tests = [
         AdequacyTest(found.selection(each, n), missing_term(each, found, n, lexicon))
         for n, each in enumerate(estimators)
     ]
-    return ModelFit(found, tests)
+    return ModelFit(found, tests, typical)
 
 
 def _can_march(model: Model) -> bool:

@@ -55,6 +55,7 @@ class ModelFit(NamedTuple):
 
     estimate: Estimate
     tests: list[AdequacyTest]
+    typical: np.ndarray  # the size of each value that suits the data's scales
 
     def changed(self, **changes: Any) -> "ModelFit":
         """Return the fit with some fields of every equation's selection replaced."""

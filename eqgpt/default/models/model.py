@@ -110,9 +110,15 @@ class Model:
     @cached_property
     def limits(self) -> np.ndarray:
         """Return the lowest and the highest of each value, as (2, values)."""
-        powers = {abs(p.exp) for e in self.equations for p in e.expression.atoms(sympy.Pow)}
+        most = np.full(self.size, np.inf)
         # No equation can be written with a larger power.
-        most = [MAX_POWER if abs(parameter(n)) in powers else np.inf for n in range(self.size)]
+        powers = [p.exp for each in self.equations for p in each.expression.atoms(sympy.Pow)]
+        room = MAX_POWER - max([1, *(abs(each) for each in powers if each.is_number)])
+        for offset, parts in (power.as_coeff_add() for power in powers):
+            for factor, key in (part.as_coeff_Mul() for part in parts):
+                if at := self.places.get(str(key)):
+                    own = max(room - abs(offset), 1) / abs(factor) / len(parts)
+                    most[at] = most[at].clip(max=float(own))
         ends = [self.bounds.get(n, (-np.inf, np.inf)) for n in range(self.size)]
         return np.reshape(ends, (-1, 2)).T.clip(np.negative(most), most)
 
@@ -128,6 +134,12 @@ class Model:
         terms = (term_expression(term) for each in self.equations for term in each.terms)
         functions = (each for term in terms for each in term.atoms(sympy.Function))
         return "".join(sorted({f.args[0].name for f in functions if free_parts(f)} & set("xyzt")))
+
+    def typical(self, sizes: Mapping[str, float]) -> np.ndarray:
+        """Return a size for each value, given one for each constant and free function."""
+        return np.array(
+            [sizes[key] for key, at in self.places.items() for _ in range(self.size)[at]]
+        )
 
     def named(self, values: Sequence[Any] | np.ndarray) -> dict[str, Any]:
         found: dict[str, Any] = {f"Par{n}": values[n] for n in range(self.constants)}

@@ -34,7 +34,7 @@ class InitialGuess:
     def start(self, given: Mapping[int, float]) -> np.ndarray | None:
         """Return the best values that are found; None if the equations are nowhere defined."""
         model, rng, found = self.model, np.random.default_rng(0), []
-        first = self._typical.copy()
+        first = self.typical.copy()
         for n, (low, high) in model.bounds.items():
             inside = np.clip(first[n], low + first[n], high - first[n])
             first[n] = (low + high) / 2 if np.isfinite(high - low) else inside
@@ -67,7 +67,7 @@ class InitialGuess:
         return min(filter(None, best), key=_first, default=(0, None))[1]
 
     @cached_property
-    def _typical(self) -> np.ndarray:
+    def typical(self) -> np.ndarray:
         """Return the order of magnitude of each value."""
         model, lines, known = self.model, [], {}
         for number, (equation, runs) in enumerate(zip(model.equations, self.columns, strict=True)):
@@ -78,10 +78,7 @@ class InitialGuess:
                 known[f"{name}{number}"] = (
                     np.ptp(at) if name in equation.roles else np.sqrt(np.mean(at**2))
                 )
-        sizes = magnitudes(lines, known, dict.fromkeys(model.places, 1.0))
-        return np.array(
-            [sizes[key] for key, at in model.places.items() for _ in range(model.size)[at]]
-        )
+        return model.typical(magnitudes(lines, known, dict.fromkeys(model.places, 1.0)))
 
     def refine(self, values: np.ndarray, which: Sequence[int]) -> tuple[float, np.ndarray] | None:
         """Return the squared misfit and the values, once those at the places `which` are fitted."""
@@ -151,7 +148,7 @@ class InitialGuess:
 
     def _grid(self, n: int) -> np.ndarray:
         """Return values that a constant may have: as a power, a place, a scale or a frequency."""
-        values = [np.arange(0.25, 6, 0.25), self._typical[n] * np.logspace(-2, 2, 21)]
+        values = [np.arange(0.25, 6, 0.25), self.typical[n] * np.logspace(-2, 2, 21)]
         low, high = self.model.limits[:, n]
         for equation, runs in zip(self.model.equations, self.columns, strict=True):
             for term in (

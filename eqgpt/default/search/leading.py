@@ -10,39 +10,36 @@ from ...prediction.system import System, parts_of
 from ..prepare.run import Run
 from ..scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH
 from ..selection import Fit, Ranked
+from .criterion import Criterion
 from .prior import ONE_TERM
 
 
-def leader(ranked: Sequence[Ranked], runs: Sequence[Run]) -> Ranked:
+def leader(ranked: Sequence[Ranked], criterion: Criterion) -> Ranked:
     """Return the most probable equation, unless a rival is well posed where it is not, or plainer.
 
-    A plainer rival is a part of it, or one that holds wherever the zeros of the field and the axes
-    lie. So constant acceleration leads `sqrt(h)`, which fits only by the luck of the zero.
+    A plainer rival costs less, or holds wherever the zeros of the field and the axes lie. So
+    constant acceleration leads `sqrt(h)`, which fits only by the luck of the zero.
     """
-    roles, near = (
-        runs[0].grid.roles,
-        (e for e in ranked if e.score > ranked[0].score - CLOSE - ONE_TERM),
-    )
+    runs, roles = criterion.runs, criterion.runs[0].grid.roles
+    near = (each for each in ranked if each.score > ranked[0].score - CLOSE - ONE_TERM)
     best = next((each for each in near if not is_ill_posed(each.fit, runs)), ranked[0])
-    terms = best.fit.terms
+    terms, inexact = best.fit.terms, not criterion.explains(best.fit)
+
+    def is_placed(each: Ranked) -> bool:
+        return any(needs_zero(term, roles) for term in each.fit.terms)
 
     def is_plainer(rival: Ranked) -> bool:
-        theirs = rival.fit.terms
-        if set(theirs) <= set(terms):
-            return rival.score > best.score - INSIGNIFICANT / 2
-        return (
-            any(needs_zero(term, roles) for term in terms)
-            and not any(needs_zero(term, roles) for term in theirs)
-            and theirs[0] == terms[0]
-            and highest_order(theirs, roles) <= highest_order(terms, roles)
-            and rival.fit.log_likelihood > best.fit.log_likelihood - INSIGNIFICANT
-            and rival.score > best.score - OUT_OF_REACH
-        )
+        theirs, behind = rival.fit.terms, best.score - rival.score
+        as_close = rival.fit.log_likelihood > best.fit.log_likelihood - INSIGNIFICANT
+        if is_placed(best) and not is_placed(rival) and as_close and theirs[0] == terms[0]:
+            lower = highest_order(theirs, roles) <= highest_order(terms, roles)
+            return lower and behind < OUT_OF_REACH
+        # Under a model error, any further term fits a little better.
+        tied = as_close or (inexact and set(theirs) < set(terms))
+        return tied and rival.cost <= best.cost and behind < INSIGNIFICANT / 2
 
     plainer = (each for each in filter(is_plainer, ranked) if not is_ill_posed(each.fit, runs))
-    return min(
-        plainer, key=lambda e: (needs_zero(sum(e.fit.terms, ()), roles), e.cost), default=best
-    )
+    return min(plainer, key=lambda each: (is_placed(each), each.cost), default=best)
 
 
 def needs_zero(term: Term, roles: str) -> bool:

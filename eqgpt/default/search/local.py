@@ -132,7 +132,7 @@ class LocalSearch(Generic[C]):
         """Return the best of the candidates, or of those `ranked`, with its runners-up."""
         if not (ranked := ranked or self.candidates()):
             return None
-        first = leader(ranked, self.criterion.runs)
+        first = leader(ranked, self.criterion)
         ranked = sorted(ranked, key=lambda each: each is not first)
         if not (selection := self.criterion.settle(first.fit)):
             return None
@@ -248,9 +248,8 @@ class LocalSearch(Generic[C]):
     def _fit_rivals(self, best: Fit) -> None:
         """Fit the best rivals of common terms: any, and those without each or all of its own.
 
-        So are those that need no zero, since one of them may be the plainest.
         The score test misjudges so long a step. One mode or one travelling wave obeys several
-        equations that share no term.
+        equations that share no term. Rivals that need no zero are fitted too, as the plainest.
         """
         pool, effort, own = self.pool, self.criterion.effort, self.pool.lookup(best.terms)
         numbers, test = self._test_common(best)

@@ -229,7 +229,7 @@ class SeriesModel:
                 AdequacyTest(estimate.write_into(s, n), missing)
                 for n, (s, missing) in enumerate(tests)
             ]
-            fits.append(ModelFit(estimate, written))
+            fits.append(ModelFit(estimate, written, model.typical(self.magnitudes(model))))
         return fits
 
     def _from_zero(self, values: np.ndarray) -> np.ndarray:
@@ -256,6 +256,19 @@ class SeriesModel:
                 each.values = {**each.values, series.axis: each.values[series.axis] - self.origin}
             if (values := InitialGuess(model, columns).start(given)) is not None:
                 yield Trajectory(self.mesh, states, values)
+        typical = model.typical(found := self.magnitudes(model))
+        for n, (unknown, order) in enumerate(self.dynamics.states):
+            if unknown in found:
+                states[:, n] = found[unknown] * (order == 0)
+        for attempt in range(_MOST_STARTS):
+            values = typical * 10 ** (min(attempt, 1.2) * rng.uniform(-1, 1, model.size))
+            values *= np.where(rng.random(model.size) < 0.2 * (attempt > _FEWEST_STARTS), -1, 1)
+            values[list(given)] = list(given.values())
+            yield Trajectory(self.mesh, states, values.clip(*model.limits))
+
+    def magnitudes(self, model: Model) -> dict[str, float]:
+        """Return the likely size of each constant, free function and hidden state."""
+        series, statement = self.series, self.statement
         sizes = np.sqrt(np.nanmean(np.vstack([table[1] for table in series.tables]) ** 2, axis=0))
         known = {series.axis: float(np.ptp(self.mesh.t))} | dict(
             zip(FIELD_ROLES, sizes, strict=False)
@@ -268,20 +281,9 @@ class SeriesModel:
         hidden = dict.fromkeys(set(statement.laws) - known.keys(), sizes[self.fields[0]])
         lines = [*statement.laws.values(), *(jet(u) - e for u, e in statement.observations.items())]
         lines += [stated for _, stated in statement.starts]
-        found = magnitudes(
+        return magnitudes(
             lines, known, dict.fromkeys(model.places, 1.0) | hidden, series.time_scale
         )
-        typical = np.array(
-            [found[key] for key, at in model.places.items() for _ in range(model.size)[at]]
-        )
-        for n, (unknown, order) in enumerate(self.dynamics.states):
-            if unknown in hidden:
-                states[:, n] = found[unknown] * (order == 0)
-        for attempt in range(_MOST_STARTS):
-            values = typical * 10 ** (min(attempt, 1.2) * rng.uniform(-1, 1, model.size))
-            values *= np.where(rng.random(model.size) < 0.2 * (attempt > _FEWEST_STARTS), -1, 1)
-            values[list(given)] = list(given.values())
-            yield Trajectory(self.mesh, states, values.clip(*model.limits))
 
     def _residuals(self, fitted: Fitted) -> dict[int, Residual]:
         """Return what is left of each field that the equations describe."""

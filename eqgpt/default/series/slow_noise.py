@@ -44,7 +44,7 @@ def spectrum_of(
         members, own, left, middle = (np.bincount(band, w) for w in (None, power, counts, apart))
         humps = [
             (1 + (middle / members / width) ** 2 / steepness) ** -steepness
-            for width, steepness in product(np.geomspace(1, most / 2 + 1, _WIDTHS), _STEEPNESS)
+            for width, steepness in product(np.geomspace(0.7, most / 2 + 1, _WIDTHS), _STEEPNESS)
         ]
         variances = 1 + np.multiply.outer(_HEIGHTS, humps).reshape(-1, len(members))
         levels = (1 / variances @ own + scatter) / total
@@ -56,6 +56,6 @@ def spectrum_of(
     likelier = int(np.argmax(scipy.special.logsumexp(evidences, axis=1)))
     weights, own = scipy.special.softmax(evidences[likelier]), logs[likelier]
     # An uncertain variance needs a wider interval, as in Student's distribution.
-    raised = np.exp(weights @ own + weights @ (own - weights @ own) ** 2 / 2)
+    raised = np.exp(weights @ own + 0.7 * weights @ (own - weights @ own) ** 2)
     patterned = float(scipy.special.logsumexp(evidences))
     return Spectrum(white, patterned, weights @ sizes[likelier], raised[bands[likelier]])
