@@ -1,4 +1,4 @@
-"""Whether `fit` tells noise from a pattern in simulated time series, and how wide its intervals are.
+"""Whether `fit` tells noise from a pattern in simulated time series, and widens its intervals.
 
 Each seed draws the length of the record and the size of the noise.
 """

@@ -131,7 +131,7 @@ def _within_reason(
     errors = QUANTILE * np.sqrt(np.diag(first.estimate.covariance)[own])
     if not len(lost := np.flatnonzero((abs(values) > most) & ~(errors < abs(values)))):
         return fits
-    bounds = {n: tuple(model.limits[:, n].clip(-most[n], most[n])) for n in lost}
+    bounds = {n: tuple(model.limits[:, n].clip(-most[n], most[n])) for n in lost.tolist()}
     held = fit(replace(model, bounds={**model.bounds, **bounds}), which)
     if sum(t.adequate for t in held[0].tests) < sum(t.adequate for t in first.tests):
         return fits

@@ -1,14 +1,17 @@
 """Ordinary differential equations, in the form that scipy's integrators take."""
 
 from collections.abc import Callable, Mapping
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
+import sympy
 from scipy.integrate import LSODA
 
 from eqgpt_core.common.frame import FIELD_ROLES
-from eqgpt_core.language.expressions import jet
+from eqgpt_core.language.terms import values_of
 
+from ..language.calculus import written_out
+from .dynamics import Dynamics
 from .system import System
 
 RightSide = Callable[[float, np.ndarray], np.ndarray]
@@ -20,21 +23,16 @@ def right_side(system: System, given: Mapping[str, Callable[[float], float]]) ->
 
     `given` has a function of time for every other symbol of the system.
     """
-    names = [
-        [jet(FIELD_ROLES[field], "t" * n).name for n in range(order + 1)]
-        for field, order in enumerate(system.orders)
-    ]
-    lower, tops = [name for each in names for name in each[:-1]], [each[-1] for each in names]
-    derived = [name for each in names for name in each[1:]]
+    laws = {
+        role: sympy.Add(*(weight * written_out(term, "t") for term, weight in equation.items()))
+        for role, equation in zip(FIELD_ROLES, system.equations, strict=False)
+    }
+    dynamics, terms = Dynamics(laws, []), chain(*system.equations)
+    functions = {key: each for term in terms for key, each in values_of(term).items()}
 
     def function(t: float, y: np.ndarray) -> np.ndarray:
-        values = dict(zip(lower, y, strict=True)) | dict.fromkeys(tops, 0.0) | {"t": t}
-        values |= {name: each(t) for name, each in given.items()}
-        # The equations are linear in the highest derivatives, so one step of Newton's solves them.
-        slopes = system.slopes(values)
-        matrix = [[slopes.get((i, top), 0.0) for top in tops] for i in range(len(tops))]
-        values |= zip(tops, -np.linalg.solve(matrix, system.residuals(values)), strict=True)
-        return np.array([values[name] for name in derived])
+        values = dict(zip(dynamics.names, y, strict=True)) | {"t": np.array([t])} | functions
+        return dynamics(values | {name: each(t) for name, each in given.items()})[0]
 
     return function
 
@@ -50,11 +48,8 @@ def integrated(
     states[:, 0] = start
     solver = LSODA(function, t[0], start, t[-1], max_step=longest, rtol=1e-8, atol=1e-9 * sizes)
     for _ in islice(iter(lambda: solver.status == "running", False), _MOST_STEPS):
-        try:
-            with np.errstate(all="ignore"):
-                failed = solver.step()
-        except np.linalg.LinAlgError:
-            break
+        with np.errstate(all="ignore"):
+            failed = solver.step()
         if failed or not (abs(solver.y - start) < 1e6 * sizes).all():
             break
         passed = slice(*np.searchsorted(t, [solver.t_old, solver.t], "right"))

@@ -218,10 +218,13 @@ def test_the_command_takes_rows_error_bars_and_a_starting_value(tmp_path):
 )
 def test_nist_s_certified_values_and_errors_are_met(shared_data, name, equation, certified):
     y, t = np.loadtxt(shared_data / "nist" / f"{name}.dat", skiprows=60).T
-    found = fit(equation, {"t": t, "y": y}, progress=False).parameters
+    result = fit(equation, {"t": t, "y": y}, progress=False)
+    # The certified errors assume white noise, and the residual of Misra1a is a smooth arch.
+    assert result.adequate == (name != "Misra1a")
     for key, (value, error) in certified.items():
-        assert found[key]["value"] == pytest.approx(value, rel=1e-4)
-        assert np.ptp(found[key]["interval"]) / 2 / 1.96 == pytest.approx(error, rel=0.05)
+        assert result.parameters[key]["value"] == pytest.approx(value, rel=1e-4)
+        ratio = np.ptp(result.parameters[key]["interval"]) / 2 / 1.96 / error
+        assert ratio == pytest.approx(1, rel=0.05) if result.adequate else ratio > 2
 
 
 @pytest.mark.parametrize(

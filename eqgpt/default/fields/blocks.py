@@ -1,7 +1,9 @@
 """Runs cut into blocks to predict, and the samples at which those predictions are judged."""
 
+import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -56,6 +58,14 @@ class Blocks:
         self.values, self._points = np.concatenate(values), np.concatenate(places)
         self.rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, values)]))]
         self.run_of_sample = np.repeat(self.run_of, list(map(len, values)))
+
+    def raw(self) -> "Blocks":
+        """Return the same blocks, with their starts and edges as they were read."""
+        other, own = copy.copy(self), [replace(run, smooth=run.grid.values) for run in self.runs]
+        pairs = zip(self.grid.blocks, self.run_of, strict=True)
+        blocks = [Block(own[run].fields, block.spans) for block, run in pairs]
+        other.grid = MarchingGrid(blocks, self.grid.counts)
+        return other
 
     def stretches(self, axis: int) -> np.ndarray:
         """Return for each sample in which of a few stretches along an axis of its run it lies."""

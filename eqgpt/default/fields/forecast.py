@@ -19,7 +19,6 @@ from eqgpt_core.language.terms import Term
 from ...numerics.least_squares import covariance, jackknife, minimise, shortest_sum
 from ...prediction.marching import March
 from ...prediction.system import System
-from ..prepare.run import Run
 from ..scales import LARGE_MODEL_ERROR, MODEL_ERROR_READINGS, SMALL_MODEL_ERROR
 from ..search.criterion import FEWEST_FOLDS, MOST_FOLDS, Effort, ScoreTest
 from ..search.prior import ONE_TERM
@@ -125,9 +124,10 @@ class Forecast:
         white = covariance(columns[1:]) * (columns[0] @ columns[0]) / self.readings
         spread = jackknife(self.folds(columns), white)
         # Smoothing biases the first frame and the edges. Raw readings show by about how much.
-        raw = Blocks(self._raw_runs, self.blocks.horizon)
         values = final.coefficients[np.unique(self._sets), 1:].ravel()
-        other = Forecast(raw, self.pooled, self.lag)._linearise_sets(final.terms, values)
+        other = Forecast(self.blocks.raw(), self.pooled, self.lag)._linearise_sets(
+            final.terms, values
+        )
         if other is not None and np.isfinite(other).all():
             spread += np.outer(shift := shortest_sum(other @ other.T)[1:], shift)
         return self._tested(replace(final, covariances=self._by_run_of(spread)))
@@ -255,20 +255,16 @@ class Forecast:
         selection, horizon = self._selection(fit), self.blocks.horizon
         if selection.model_error > LARGE_MODEL_ERROR:
             return replace(selection, pattern=selection.model_error)
-        residuals, errors = [], []
-        for runs, finer in ((self.runs, 1), (self.runs, 2), (self._raw_runs, 1)):
-            other = Forecast(Blocks(runs, horizon, finer, whole=True), self.pooled, self.lag)
+        whole, residuals, errors = Blocks(self.runs, horizon, whole=True), [], []
+        for blocks in (whole, Blocks(self.runs, horizon, 2, whole=True), whole.raw()):
+            other = Forecast(blocks, self.pooled, self.lag)
             if (columns := other._predict(fit.terms, fit.coefficients, ())) is None:
                 return replace(selection, pattern=selection.model_error)
             residuals.append(columns[0])
             size = np.sqrt(np.mean(columns**2))
-            errors.append(np.sqrt(max(size**2 - other.blocks.noise(columns[0], size) ** 2, 0)))
+            errors.append(np.sqrt(max(size**2 - blocks.noise(columns[0], size) ** 2, 0)))
         own = np.hypot(errors[0] - errors[1], np.std(residuals[0] - residuals[2]))
         return replace(selection, pattern=errors[1] * bool(errors[1] > own))
-
-    @property
-    def _raw_runs(self) -> list[Run]:
-        return [replace(run, smooth=run.grid.values) for run in self.runs]
 
     def _selection(self, fit: Fit) -> Selection:
         noise = self.blocks.noise(fit.state.columns[0], fit.held_out_error)

@@ -1,5 +1,10 @@
 """A law whose source no word describes, found by way of an operator that removes the source."""
 
+import numpy as np
+
+from eqgpt_core.language.columns import jet_symbols
+from eqgpt_core.reward import least_squares
+
 from ..problem import Problem
 from ..search.integrals import operated_on, without_operator
 from ..selection import Selection
@@ -8,16 +13,19 @@ from ..weak_form.criterion import WeakForm
 
 def with_source(problem: Problem, plain: Selection) -> Selection | None:
     """Return an inexact law as exact, if its source is one wave in space or in time, or moves."""
-    pool = problem.proposals.pool
+    pool, form = problem.proposals.pool, WeakForm(plain.runs)
     space = pool.roles.replace("t", "")
-    waves, drift = [("", 2 * axis) for axis in pool.roles], [("t", *space)] * (space != pool.roles)
+    waves, drift = [(2 * axis, "") for axis in pool.roles], [("t", *space)] * (space != pool.roles)
     for operator in waves + drift:
-        search = problem.search(WeakForm(plain.runs))
-        search.add(
-            sorted(operated_on(plain.fit.terms, operator, pool), key=lambda n: -pool.time_orders[n])
-        )
-        for fit in filter(search.criterion.explains, (each.fit for each in search.ranked())):
-            exact = search.criterion.settle(fit)
+        terms = operated_on(plain.fit.terms, operator, pool.roles)
+        columns = (run.columns(jet_symbols(terms, pool.roles)) for run in plain.runs)
+        rows = [np.array(list(map(each.unchecked, terms))) for each in columns]
+        if not all(np.isfinite(each).all() and each.any(1).all() for each in rows):
+            continue
+        if (fit := form.fit(terms, np.array(list(map(least_squares, rows))))) and form.explains(
+            fit
+        ):
+            exact = form.settle(fit)
             closer = not exact.pattern and exact.model_error < plain.model_error / 3
             if closer and (law := without_operator(exact, pool)) and law.fit.is_determined:
                 return law

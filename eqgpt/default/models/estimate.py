@@ -11,7 +11,7 @@ from ...records.intervals import QUANTILE
 from ..search.criterion import Estimator
 from ..search.proposals import PROPOSAL_READINGS
 from ..selection import Selection
-from .model import CURVE_SIZES, WEIGHT_COST, Model
+from .model import Model, with_best_sizes
 
 _UNKNOWN = 10  # times its usual width, from which the band of a free function says nothing
 
@@ -142,15 +142,13 @@ def fit_values(
 
 
 def _size_functions(estimators: Sequence[Estimator], best: Estimate) -> Estimate:
-    """Give each free function the number of weights that pays best."""
     # Under a model error that the function itself may remove, a closer fit counts for more.
     weight = max(sum(each.readings for each in estimators) / 2, PROPOSAL_READINGS)
-    for name in best.model.curves:
-        tried = [best]
-        for size in CURVE_SIZES:
-            last = tried[-1]
-            if last.model.curves[name].size < size <= estimators[0].most_weights(best.model.axes):
-                resized = last.model.resized(name, size, last.values)
-                tried += filter(None, [fit_values(estimators, *resized, steps=4)])
-        best = min(tried, key=lambda e: weight * np.log(e.squares) + WEIGHT_COST * e.model.size)
-    return best
+    return with_best_sizes(
+        best.model,
+        best,
+        lambda fit: fit.values,
+        lambda model, values, _: fit_values(estimators, model, values, steps=4),
+        lambda fit: weight * np.log(fit.squares),
+        estimators[0].most_weights(best.model.axes),
+    )[1]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy
@@ -21,6 +21,7 @@ from ...prediction.system import parts_of
 
 # The numbers of weights that a free function may have, and what each must gain, in nats.
 CURVE_SIZES, WEIGHT_COST = (5, 7, 10, 14, 19, 26, 36), 1.0
+F = TypeVar("F")  # a fit of a model, under any criterion
 _DEGREE = 4
 _STEP = 1e-6  # of a difference quotient, as a share of the value
 
@@ -199,3 +200,26 @@ class Model:
         pairs = [as_term(term_expression(term).xreplace(numbers)) for term in equation.terms]
         terms = [Bound.of(t, named) if "Free" in str(t) else t for t, _ in pairs]
         return terms, np.array([factor for _, factor in pairs])
+
+
+def with_best_sizes(
+    model: Model,
+    fit: F,
+    values: Callable[[F], np.ndarray],
+    refit: Callable[[Model, np.ndarray, F], F | None],
+    loss: Callable[[F], float],
+    most: float,
+) -> tuple[Model, F]:
+    """Give each free function the number of weights that pays best, and at most `most`.
+
+    `refit` fits a model from some values, near an earlier fit. The `loss` is in nats.
+    """
+    for name, curve in model.curves.items():
+        tried = [(model, fit)]
+        for size in (each for each in CURVE_SIZES if curve.size < each <= most):
+            last, near = tried[-1]
+            larger, start = last.resized(name, size, values(near))
+            if again := refit(larger, start, near):
+                tried.append((larger, again))
+        model, fit = min(tried, key=lambda each: loss(each[1]) + WEIGHT_COST * each[0].size)
+    return model, fit

@@ -31,8 +31,11 @@ class InitialGuess:
         self.model, self.columns = model, columns
         self._plain: dict[tuple[int, Term], np.ndarray] = {}
 
-    def start(self, given: Mapping[int, float]) -> np.ndarray | None:
-        """Return the best values that are found; None if the equations are nowhere defined."""
+    def start(self, given: Mapping[int, float], held: bool = False) -> np.ndarray | None:
+        """Return the best values that are found; None if the equations are nowhere defined.
+
+        The `given` values are where the search begins, and where they stay if they are `held`.
+        """
         model, rng, found = self.model, np.random.default_rng(0), []
         first = self.typical.copy()
         for n, (low, high) in model.bounds.items():
@@ -61,7 +64,7 @@ class InitialGuess:
                 if each and each[0] < 1.05 * self._projected(values, 0, values[:1].sum(), ()):
                     break
         best = (
-            self.refine(values, [n for n in range(model.size) if n not in given])
+            self.refine(values, [n for n in range(model.size) if not (held and n in given)])
             for _, values in sorted(found, key=_first)[:2]
         )
         return min(filter(None, best), key=_first, default=(0, None))[1]

@@ -28,8 +28,10 @@ def noise_profile(field: np.ndarray) -> np.ndarray:
     if (counts := np.isfinite(along).sum(1)).max() < 5 * _LEVELS:
         return even
     # The field's own detail is least along one axis.
-    axis = min(np.flatnonzero(counts > counts.max() / 2), key=lambda n: np.nanmean(along[n]))
-    level = abs(np.nan_to_num(scipy.ndimage.median_filter(field, 5, axes=int(axis))))
+    axis = min(
+        np.flatnonzero(counts > counts.max() / 2).tolist(), key=lambda n: np.nanmean(along[n])
+    )
+    level = abs(np.nan_to_num(scipy.ndimage.median_filter(field, 5, axes=axis)))
     rough, levels = along[axis], level.ravel()[every]
     order = np.argsort(levels)
     parts = np.array_split(order[np.isfinite(rough[order])], _LEVELS)

@@ -67,12 +67,12 @@ def without_operator(selection: Selection, pool: Pool) -> Selection | None:
     return without_operator(found, pool) or found
 
 
-def operated_on(terms: Sequence[Term], operator: Sequence[str], pool: Pool) -> list[int]:
-    """Return the terms that some derivatives make of a law's, the new left side first."""
-    own = (written_out(term, pool.roles) for term in terms if jet_symbols([term], pool.roles))
-    pieces = [piece for each in own for piece, _ in _pieces(each, pool.roles)]
-    found = (_as_term((d, _joined(axes + more)), pool) for more in operator for d, axes in pieces)
-    return list(dict.fromkeys(each[0] for each in found if each))
+def operated_on(terms: Sequence[Term], operator: Sequence[str], roles: str) -> tuple[Term, ...]:
+    """Return the terms that some derivatives make of a law's. The first is the new left side."""
+    own = (written_out(term, roles) for term in terms if jet_symbols([term], roles))
+    pieces = [piece for each in own for piece, _ in _pieces(each, roles)]
+    made = (_written((d, _joined(axes + more))) for more in operator for d, axes in pieces)
+    return tuple(dict.fromkeys(made))
 
 
 def _pieces(part: sympy.Expr, roles: str, taken: str = "") -> Iterator[tuple[_Piece, float]]:
@@ -133,18 +133,16 @@ def _divided(
 
 
 def _as_term(piece: _Piece, pool: Pool) -> tuple[int, float] | None:
-    """Return the number of a piece's term in the pool, and how many times the piece that term is."""
-    density, axes = piece
-    pool.add(
-        [
-            term := parse_term(
-                expression_text(D(density, *map(sympy.Symbol, axes)) if axes else density)
-            )
-        ]
-    )
+    """Return the number of a piece's term in the pool, and the ratio of that term to the piece."""
+    pool.add([term := _written(piece)])
     if (number := pool.numbers[term]) is None:
         return None
     return number, next(_pieces(written_out(pool.terms[number], pool.roles), pool.roles))[1]
+
+
+def _written(piece: _Piece) -> Term:
+    density, axes = piece
+    return parse_term(expression_text(D(density, *map(sympy.Symbol, axes)) if axes else density))
 
 
 def _joined(axes: str) -> str:

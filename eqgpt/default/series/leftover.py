@@ -91,7 +91,7 @@ class Leftover:
     @cached_property
     def _finer(self) -> "Leftover | None":
         found = self.shooter.divided(self.found, self.scatter, 2, 2 * MOST_NODES)
-        return found and replace(self, found=found)
+        return replace(self, found=found) if found else None
 
     @cached_property
     def _spectra(self) -> dict[int, Spectrum]:

@@ -28,7 +28,8 @@ def curve_problem(series: Series, field: int, order: int) -> tuple[Shooter, Traj
 def advantage(series: Series, field: int, left: Residual, unknowns: float) -> float:
     """Return by how many nats a law with so many fitted numbers beats the best random curve.
 
-    Both are allowed the same noise: what the law has left. Each number of the law has Schwarz's Occam factor.
+    Both are allowed the same noise: what the law has left. Each number of the law has Schwarz's
+    Occam factor.
     """
     count, error = series.counts[field], max(left.total, LEAST_MODEL_ERROR)
     of_law = -count * (left.total / error) ** 2 / 2 - unknowns * np.log1p(count**0.5 / error)

@@ -192,7 +192,9 @@ class Series:
         times, readings, bars = self.tables[run]
         t, first = np.unique(times, return_index=True)
         grid = self.runs[run].grid
-        profiles = [np.interp(times, *grid.axes, grid.profile(n)) for n in range(len(self.counts))]
+        profiles = [
+            np.interp(times, grid.axes[0], grid.profile(n)) for n in range(len(self.counts))
+        ]
         usual = self.deviations * self._run_factors[run] * np.sqrt(profiles).T
         each = np.isfinite(readings) / np.where(self.has_bars, bars, usual) ** 2
         weights, readings = np.add.reduceat(each, first), np.nan_to_num(readings)
@@ -207,14 +209,14 @@ class Series:
         return t, spacing / max(change, 1 / len(t)), weights, means
 
     def rounding(self, field: int) -> float:
-        """Return the error of a field that is read in steps, as a share of its deviation.
+        """Return the largest error of a field that is read in steps, as a share of its deviation.
 
         Where it changes slowly, that error is no white noise.
         """
         readings = np.concatenate([table[1][:, field] for table in self.tables])
         steps = np.diff(np.unique(readings[np.isfinite(readings)]))
         repeats = 0 < len(steps) < 0.9 * self.counts[field]
-        return NOISE_MARGIN * steps.min() / 12**0.5 / self.deviations[field] if repeats else 0.0
+        return steps.min() / 2 / self.deviations[field] if repeats else 0.0
 
     def interpolation_error(self, fields: Iterable[int]) -> float:
         """Return by what share of its deviation the least predictable of some inputs is unknown."""

@@ -178,7 +178,7 @@ class Shooter:
     def divided(
         self, found: Solution, scatter: Scatter, parts: np.ndarray | int, most: int
     ) -> Solution | None:
-        """Solve with each segment in so many parts; None if that fails, or takes over `most` nodes."""
+        """Solve with each segment in so many parts; None if that fails or needs too many nodes."""
         mesh, states, values = found.trajectory
         if not len(states) < np.sum(parts + 0 * mesh.run) <= most:
             return None

@@ -36,7 +36,7 @@ def _is_untested(problem: Problem, best: Selection | None) -> bool:
 
 
 def _test_on_rest(problem: Problem, best: Selection) -> Selection:
-    """Return the selection with the first pattern that it leaves in the later pieces of a record."""
+    """Return the selection with the first pattern that it leaves in a record's later pieces."""
 
     def pattern(piece: Observations) -> float:
         solver = Shooting([prepare(piece, problem.settings)], partners=problem.partners, most=None)
@@ -75,6 +75,7 @@ def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection 
         misfit=max(best.misfit, doubtful),
         noise=float(np.sqrt(max(best.noise**2 - doubtful**2, 0))),
         model_error=float(np.hypot(best.model_error, doubtful)),
+        pattern=float(np.hypot(best.pattern, doubtful)),
     )
 
 
@@ -176,7 +177,7 @@ STAGES = (
         "long stretches",
         applies=lambda _, best: bool(best and best.pattern),
         run=partial(_select, tight=True),
-        accepts=_is_closer,
+        accepts=lambda old, new: not new.pattern or _is_closer(old, new),
         clock="shooting",
     ),
     Stage("thinning", _is_inexact, _select_on_thinned, _is_closer, "shooting"),

@@ -113,10 +113,11 @@ def _is_unrelated_twin(other: Ranked, selection: Selection) -> bool:
     One mode obeys equations of several orders, and any two powers serve over a narrow range.
     """
     ours, theirs, roles = selection.fit.terms, other.fit.terms, selection.runs[0].grid.roles
-    alike = highest_order(theirs[1:], roles) == highest_order(ours[1:], roles)
+    orders = {highest_order(terms[1:], roles) for terms in (ours, theirs)}
+    powers = orders == {0} and 2 < len(theirs) <= len(ours) and other.score > -ONE_TERM
     return (
         set(theirs) & set(ours) == {ours[0]} == {theirs[0]}
-        and (2 < len(theirs) <= len(ours) if alike else len(theirs) <= len(ours) + 1)
+        and (powers or (len(orders) == 2 and len(theirs) <= len(ours) + 1))
         and other.fit.log_likelihood > selection.fit.log_likelihood - INSIGNIFICANT
         and other.cost < selection.cost + OUT_OF_REACH
     )

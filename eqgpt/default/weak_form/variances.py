@@ -79,7 +79,8 @@ def fitted_errors(
     model = sizes[-2:] @ shapes[-2:]
     size = np.sqrt(counts @ model / max(counts @ shapes[-2], 1e-100 * (counts @ model)))
     readings = counts @ (model / (sizes @ shapes))
-    return Errors(sizes[:-2].reshape(measured.shape), *sizes[-2:], size, readings, start.uneven)
+    variances = sizes[:-2].reshape(measured.shape)
+    return Errors(variances, sizes[-2], sizes[-1], size, readings, start.uneven)
 
 
 def _joined(spectra: Iterable[Spectrum], fields: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

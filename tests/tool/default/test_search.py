@@ -1,5 +1,7 @@
 """The search and the verdict, on closed-form fields: no surrogate is involved."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy
@@ -90,9 +92,9 @@ def test_too_simple_a_solution_is_ambiguous(field):
     assert "wavelengths" in result.reason and any(each.rival for each in result.alternatives)
 
 
-def test_the_search_tunes_the_generator_that_it_samples_from():
+def test_if_asked_the_search_tunes_the_generator_that_it_samples_from():
     generator = load_generator()
-    found = propose(pool_of(HEAT), generator, QUICK, seed=0)
+    found = propose(pool_of(HEAT), generator, replace(QUICK, tune_epochs=5), seed=0)
     elite = [[found.pool.terms[n] for n in each] for each in found.elite]
     gains = generator.log_probability(elite) - load_generator().log_probability(elite)
     assert np.median(gains) > 0.5
