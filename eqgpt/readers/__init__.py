@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from eqgpt_core.common.samples import MIN_POINTS
 from ..observations import Observations
 from .common_units import in_common_units
 from .formats import read_file
-from .layout import Axes
 from .names import Request, split_names
 from .objects import as_variable, to_variables
 from .runs import MAX_RUNS
@@ -60,29 +60,31 @@ def read_runs(
     """
     if not 1 <= len(sources) <= MAX_RUNS:
         raise InputError(f"{len(sources)} runs were given; give 1 to {MAX_RUNS}")
-    found: list[Observations] = []
-    for number, source in enumerate(sources):
-        request, axes = _request(coords, fields, time, grid, runs, where, missing)
-        # A run with a name may be short, and may have a field that is constant.
-        found += _read(
-            source, request, axes, str(number) if sources[1:] or fewest < MIN_POINTS else ""
-        )
+    request = _request(coords, fields, time, grid, runs, where, missing)
+    is_short = (
+        sources[1:] or fewest < MIN_POINTS
+    )  # such a run has a name, and a field may be constant
+    found = [
+        run
+        for number, source in enumerate(sources)
+        for run in _read(source, replace(request, notes=[]), str(number) if is_short else "")
+    ]
     found = in_common_units(found)
     if (total := sum(map(len, found))) < fewest:
         raise InputError(f"only {total} usable points in all the runs; give at least {fewest}")
     return found
 
 
-def _read(source: Any, request: Request, axes: Axes, name: str) -> list[Observations]:
+def _read(source: Any, request: Request, name: str) -> list[Observations]:
     if isinstance(source, Observations):
         named = (source.frame.axes, source.frame.fields, source.frame.time)
         asked = (request.coords or named[0], request.fields or named[1], request.time or named[2])
-        if axes or request.runs or asked != named:
+        if request.grid or request.runs or asked != named:
             raise InputError("observations are named already; omit coords, fields, time and grid")
         return [rows_where(source, request.where)]
     try:
         with _opened(source, request) as variables:
-            return arrange(variables, axes, request, name)
+            return arrange(variables, request, name)
     except MemoryError:
         raise InputError("the data does not fit in memory; give a part, or a sample") from None
 
@@ -93,7 +95,7 @@ def array_names(
     """Return the names of the arrays of numbers in a source, but for those that are known axes."""
     if isinstance(source, Observations):
         return list(source.frame.fields)
-    request = _request(coords, None, time, grid, runs)[0]
+    request = _request(coords, None, time, grid, runs)
     with _opened(source, request) as variables:
         known = {*request.coords, *request.grid, time, runs}
         return [
@@ -112,10 +114,10 @@ def describe(
     missing: Missing = None,
 ) -> Iterator[str]:
     """Yield lines that say what a file holds, and then how `read` takes it, or fails to."""
-    request, axes = _request(coords, fields, time, grid, runs, where, missing)
+    request = _request(coords, fields, time, grid, runs, where, missing)
     with _opened(path, request) as variables:
         yield f"found: {listing(variables, limit=200)}"
-        found = arrange(variables, axes, request)
+        found = arrange(variables, request)
     frame, dropped, sizes = found[0].frame, found[0].dropped, list(map(len, found))
     yield f"points: {sum(sizes)}" + f"; dropped {dropped} with missing values" * bool(dropped)
     if runs or found[1:]:
@@ -140,16 +142,15 @@ def _request(
     runs: str | None,
     where: Mapping[str, Any] | None = None,
     missing: Missing = None,
-) -> tuple[Request, Axes]:
+) -> Request:
     if grid is not None and not isinstance(grid, Mapping):
         raise InputError("grid is not a mapping; give it as {'x': (first, last), 't': vector}")
-    if time is not None and not (isinstance(time, str) and time):
-        raise InputError(f"time is {time!r}; give the name of the time axis")
-    if runs is not None and not (isinstance(runs, str) and runs):
-        raise InputError(f"runs is {runs!r}; give the name of the column that names the run")
+    for option, name in {"time": time, "runs": runs}.items():
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputError(f"{option} is {name!r}; give the name of a column or a dimension")
     axes = {name: _axis(name, source) for name, source in (grid or {}).items()}
     names = names_in(coords, "coords"), names_in(fields, "fields")
-    return Request(*names, time, tuple(axes), runs, conditions(where), named_marks(missing)), axes
+    return Request(*names, time, axes, runs, conditions(where), named_marks(missing))
 
 
 def names_in(names: Names, option: str) -> tuple[str, ...]:
@@ -167,7 +168,7 @@ def _axis(name: str, source: Any) -> Variable | slice:
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".npy":
             raise InputError(f"grid axis {name!r} is {str(source)!r}; give two ends or a .npy file")
-        with _opened(source, Request(grid=(name,))) as variables:
+        with _opened(source, Request(grid={name: slice(0, 1)})) as variables:
             source = numbers(name, variables["u"] if "u" in variables else variable(np.nan)).copy()
     vector = numbers(name, as_variable(name, source, Request())).squeeze()
     if vector.ndim != 1 or not np.isfinite(vector).all():

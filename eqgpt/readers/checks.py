@@ -1,6 +1,7 @@
 """Data that reads well, but in which a search could only find nonsense."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from pandas import DataFrame
@@ -9,6 +10,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..observations import Observations
 from .names import REPLICATES, Request
+from .variables import is_monotonic
 
 _MAX_REPEATED = 1 / 3  # with an axis left out, at least half of the rows repeat a point
 
@@ -39,9 +41,9 @@ def _is_flat(points: np.ndarray) -> bool:
 
 
 def _without_repeats(data: Observations) -> Observations:
-    # Equal points have equal sums. Most data has none, and sorting those is quick.
-    sums = np.sort(sum(np.pi**-i * column for i, column in enumerate(data.points.T)))
-    if (sums[1:] > sums[:-1]).all():
+    # Equal points have equal sums. Most data has none, and a time series has them in order.
+    sums = reduce(lambda total, column: total / np.pi + column, data.points.T)
+    if is_monotonic(sums) or is_monotonic(np.sort(sums)):
         return data
     repeated = DataFrame(data.points).duplicated().to_numpy()
     # A copy would count twice, and could sit in both the training and the validation set.

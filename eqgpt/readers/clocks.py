@@ -9,7 +9,7 @@ from eqgpt_core.common.errors import InputError
 
 from ..units.symbols import is_time_unit
 from .names import Request, is_time, unit_of
-from .variables import Variables, described, elapsed, numbers_if_any, unreadable
+from .variables import Variables, described, elapsed, numbers_if_any, role_of
 
 _DATE = re.compile(r"date([-_ /]?time)?", re.I)
 _DAY_ZERO, _LIKELY_DAYS = np.datetime64("1899-12-30"), (25_569, 73_051)  # from 1970 to 2100
@@ -18,47 +18,43 @@ _HOUR, _NIGHT = 3600, (23, 4)  # somewhere, clocks are changed at each hour betw
 
 
 def with_serial_dates(variables: Variables, request: Request) -> Variables:
-    """Read a spreadsheet's count of days, such as 45361.25, as dates if its name says so.
-
-    Under another name for time the same numbers could be seconds, so they only get a note.
-    """
-    clocks = [name for name, value in variables.items() if value.attrs.get("clock")]
-    times = [n for n in variables if (is_time(n) or _DATE.fullmatch(n)) and n not in clocks]
-    if len(times) != 1 or request.is_runs(times[0]) or (request.grid and not request.gathers):
+    """Read a spreadsheet's count of days, such as 45361.25, as dates if its name says so."""
+    names = [name for name in variables if _DATE.fullmatch(name) and not request.is_runs(name)]
+    times = [n for n, v in variables.items() if is_time(n) or role_of(v) == "time" or n in names]
+    if len(times) != 1 or times != names:
         return variables
-    name, value = times[0], variables[times[0]]
-    is_plain = value.ndim == 1 and not is_time_unit(unit_of(name, value))
-    days = numbers_if_any(name, value) if is_plain else np.empty(0)
-    if np.isnan(days).all() or (days < _LIKELY_DAYS[0]).any() or (days > _LIKELY_DAYS[1]).any():
-        return variables
-    if name.lower() == "timestamp":
-        cause = (
-            f"{name!r} may count a spreadsheet's days, or seconds; save it as dates, like "
-            f"2024-03-01 12:30:00, or give it a unit, as in '{name} (s)'"
-        )
-        return variables | {name: described(unreadable(cause, value.shape), value.dims)}
-    if not _DATE.fullmatch(name) or clocks:
-        request.notes.append(
-            f"{name!r} was read as it stands, but may be a spreadsheet's dates, which count days; "
-            "if so, save them as dates, like 2024-03-01 12:30:00"
-        )
+    days = numbers_if_any(names[0], value := variables[names[0]])
+    if value.ndim != 1 or role_of(value) == "time" or not _are_days(days):
         return variables
     dates = elapsed(_DAY_ZERO + np.round(days * 86_400_000).astype("m8[ms]"))
-    return variables | {name: described(dates, value.dims)}
+    return variables | {names[0]: described(dates, value.dims)}
 
 
-def check_time(name: str, value: Variable, times: np.ndarray) -> None:
+def check_time(name: str, value: Variable, times: np.ndarray, request: Request) -> None:
     """Refuse an axis of time whose numbers do not advance as time did."""
     if (origin := value.attrs.get("origin")) is not None and (when := _changed(times, origin)):
         raise InputError(
             f"{name!r} skips or repeats an hour after {when}, as if the clocks were changed; give "
             "each time its offset, such as +01:00, or +00:00 if they were not"
         )
+    if _are_days(times) and not is_time_unit(unit_of(name, value)):
+        doubt = (
+            f"{name!r} may count a spreadsheet's days, or seconds; save it as dates, like "
+            f"2024-03-01 12:30:00, or give it a unit, as in '{name} (s)'"
+        )
+        if request.renamed.get(name, name).lower() == "timestamp":
+            raise InputError(doubt)
+        request.notes.append(doubt)
     if not unit_of(name, value) and _are_digits(times):
         raise InputError(
             f"{name!r} reads like the digits of a clock or a date, such as HHMM; write times like "
             f"08:04:00 or 2024-03-01, or if they are plain numbers, give a unit, as in '{name} (s)'"
         )
+
+
+def _are_days(times: np.ndarray) -> bool:
+    first, last = _LIKELY_DAYS
+    return not (times < first).any() and not (times > last).any() and bool(np.isfinite(times).any())
 
 
 def _are_digits(times: np.ndarray) -> bool:
@@ -85,26 +81,16 @@ def _are_digits(times: np.ndarray) -> bool:
 
 def _changed(seconds: np.ndarray, origin: np.datetime64) -> str:
     """Return when an even series of local times skips or repeats an hour, if only at night."""
+    # The rows of one instant may follow each other, one for each probe.
+    seconds = seconds[:: round(len(seconds) / (np.sum(seconds[1:] != seconds[:-1]) + 1)) or 1]
     steps = np.diff(seconds)
-    if len(steps) < 4 or (steps.min() > 0 and np.ptp(steps) < _HOUR / 2):  # as most show at once
+    if len(steps) < 4 or np.ptp(steps) < _HOUR / 2 or np.isnan(steps).all():  # most show it at once
         return ""
-    instants, counts = np.unique(seconds[np.isfinite(seconds)], return_counts=True)
-    if len(instants) < 5:
-        return ""
-    steps = np.diff(instants)
-    step = np.median(steps)
-    slack = min(step / 4, 60)
-    doubled = instants[counts == 2 * np.median(counts)]
-    is_even = np.mean((abs(steps - step) < slack) | np.isin(instants[1:], doubled)) > 0.5
-    falls = np.flatnonzero(np.diff(seconds) < 0)  # if the step does not divide an hour
-    falls = falls[abs(np.diff(seconds)[falls] - step + _HOUR) < slack]
-    jumps = np.r_[
-        instants[:-1][abs(abs(steps - step) - _HOUR) < slack],
-        doubled[:1] if abs(len(doubled) * step - _HOUR) < slack else [],
-        seconds[falls] if counts.max() == 1 and np.mean(np.diff(seconds) > 0) > 0.9 else [],
-    ]
+    step = np.nanmedian(steps)
+    slack = min(abs(step) / 4, 60)
+    jumps = seconds[:-1][(abs(abs(steps - step) - _HOUR) < slack) & (seconds[1:] != seconds[0])]
     when = origin + jumps.astype("m8[s]")
     hours = (when - when.astype("M8[D]")) / np.timedelta64(1, "h")
-    at_night = (hours >= _NIGHT[0]) | (hours < _NIGHT[1]) | (step > _HOUR)
-    is_changed = is_even and len(jumps) and at_night.all()
+    at_night = (hours >= _NIGHT[0]) | (hours < _NIGHT[1]) | (abs(step) > _HOUR)
+    is_changed = np.mean(abs(steps - step) < slack) > 0.5 and len(jumps) and at_night.all()
     return str(when[0].astype("M8[m]")).replace("T", " ") if is_changed else ""

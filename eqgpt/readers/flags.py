@@ -33,25 +33,27 @@ def with_flags(variables: Variables, request: Request) -> Variables:
     }
 
 
-def invalid_points(variables: Variables, fields: Variables, request: Request) -> Variable:
-    """Return where the flags of the whole row, or those of these `fields`, say invalid."""
-    invalid, field = variable(np.array(False)), next(iter(fields.values()))
+def without_invalid(fields: Variables, variables: Variables, request: Request) -> Variables:
+    """Return the fields with NaN where a flag of the whole row, or one of theirs, says invalid."""
+    first = next(iter(fields.values()))
     own = [*fields, *request.renamed.values(), *(v.attrs["whole"] for v in fields.values())]
     known = _FLAGS.union(_FILLERS, *map(_words, own))
     for name, flag in variables.items():
         if not (flag.attrs.get("is_flag") and _words(name) <= known) or name in request.where:
             continue
         # Makers differ on whether a validity of 0 is good or bad, but not on the word "invalid".
-        is_worded = "validity" in _words(name) and not numbers_if_any(name, flag).size
-        if not (is_worded or _words(name) & (_VALID | _INVALID)):
-            _check_unfilled(name, numbers_if_any(name, flag), field.values.ravel())
+        codes = numbers_if_any(name, flag)
+        if not (
+            _words(name) & (_VALID | _INVALID) or "validity" in _words(name) and not len(codes)
+        ):
+            _check_unfilled(name, codes, first.values.ravel())
             request.notes.append(f"{name!r} may flag rows, but all were used; --where can choose")
         elif (says := _says_invalid(name, flag)).all():
             raise InputError(f"{name!r} calls every point invalid; rename it, if it is no flag")
-        elif count := int(says.sum()) * field.size // says.size:
+        elif count := int(says.sum()) * first.size // says.size:
             request.notes.append(f"{count} points are missing, as {name!r} says")
-            invalid = invalid | says
-    return invalid
+            fields = {n: described(v.where(~says), **v.attrs) for n, v in fields.items()}
+    return fields
 
 
 def _check_unfilled(name: str, codes: np.ndarray, values: np.ndarray) -> None:

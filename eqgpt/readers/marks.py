@@ -28,18 +28,29 @@ def cleared(
 
     A usual mark is missing only if it lies far outside the other values.
     """
-    if named := request.marks_of(name, is_field=axes is not None):
+    own = [
+        m
+        for key, marks in request.missing.items()
+        if key == name or not key and axes is not None
+        for m in marks
+    ]
+    if named := [mark for mark in own if not isinstance(mark, str)]:
         column = np.where(
             np.isin(column, np.r_[named, np.array(named, np.float32)]), np.nan, column
         )
-    if axes is None and column.size and column.min() > -99 and column.max() < _HUGE:
+    # Most columns show by their extremes that they have no mark, and need not be sorted.
+    low, high = column.min(initial=np.inf), column.max(initial=-np.inf)
+    is_plain = low > -99 and high < (_HUGE if axes is None else 99)
+    if is_plain and (
+        axes is None or np.count_nonzero((column == low) | (column == high)) <= _REPEATS
+    ):
         return column
     rest = np.sort(column, axis=None)
     rest = rest[np.searchsorted(rest, -np.inf, "right") : np.searchsorted(rest, np.inf)]
     usual = USUAL[(USUAL < 0) | (USUAL >= _HUGE) | (axes is not None)]
     slack = abs(usual) * np.where(abs(usual) >= _HUGE, 1e-6, 1e-7)  # they may have been rounded
     ends = np.searchsorted(rest, [usual - slack, usual + slack])
-    at = np.concatenate([np.arange(low, high) for low, high in ends.T])
+    at = np.concatenate([np.arange(*own) for own in ends.T])
     marks, rest = np.unique(rest[at], return_counts=True), np.delete(rest, at) if len(at) else rest
     if not len(rest) or rest[0] == rest[-1]:
         return column
@@ -57,8 +68,8 @@ def cleared(
                 f"{name!r} is {mark:g} at {count} points, which may be readings or marks for "
                 f"missing ones; give --missing={mark:g}, or --missing none to keep them"
             )
-    low, high = np.searchsorted(rest, rest[0], "right"), np.searchsorted(rest, rest[-1])
-    for end, others in ((rest[0], rest[low:]), (rest[-1], rest[:high])):
+    start, stop = np.searchsorted(rest, rest[0], "right"), np.searchsorted(rest, rest[-1])
+    for end, others in ((rest[0], rest[start:]), (rest[-1], rest[:stop])):
         count = len(rest) - len(others)
         is_odd = (count >= _REPEATS or abs(end) >= _HUGE) and _is_far(end, others)
         if is_odd and _is_varied(others) and not _fills_an_edge(column == end, axes or ()):

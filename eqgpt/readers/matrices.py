@@ -1,7 +1,6 @@
 """A field that is written as a matrix, with labels along its edges or without."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from .cells import MOMENT, WORD, kind_of
 from .columns import column_of
 from .heading import Heading, Row, is_numbers, trimmed
 from .names import Request, is_time, refers
-from .variables import Variables, described, is_monotonic, variable
+from .variables import Variables, counts_up, described, is_monotonic, variable
 
 
 def as_labels(cells: list[str]) -> list[str]:
@@ -36,7 +35,7 @@ def labels_of(heading: Heading) -> Row | None:
     return (line, trimmed(first)) if is_labelled and heading.columns[0] == 0 else None
 
 
-def labelled_matrix(labels: Row, body: pd.DataFrame, comma: bool, request: Request) -> Variables:
+def labelled_matrix(labels: Row, body: pd.DataFrame, marks: str, request: Request) -> Variables:
     """Read a matrix whose first column and first row are axes. The corner may name them."""
     line, (corner, *others) = labels
     names = [name.strip() for name in re.split(r"\\" if "\\" in corner else "/", corner)]
@@ -50,12 +49,12 @@ def labelled_matrix(labels: Row, body: pd.DataFrame, comma: bool, request: Reque
             "column, then that of its first row"
         )
     down, along = (name or spare.pop(0) for name in names)
-    top = column_of(along, pd.Series(others, [line] * len(others)), request, comma)
+    top = column_of(along, pd.Series(others, [line] * len(others)), request, marks)
     if not corner and not is_monotonic(top.values):  # perhaps a table with a missing first value
         raise InputError(f"line {line} is neither a header nor an axis in order; add a header")
     request.notes.append(f"the first column was taken as {down!r} and the first row as {along!r}")
-    axes = {down: column_of(down, body[0], request, comma), along: top}
-    return matrix_variables(axes, _values(body.iloc[:, 1:], comma, request), request)
+    axes = {down: column_of(down, body[0], request, marks), along: top}
+    return matrix_variables(axes, _values(body.iloc[:, 1:], marks, request), request)
 
 
 def matrix_variables(axes: Variables, matrix: np.ndarray, request: Request) -> Variables:
@@ -69,17 +68,14 @@ def matrix_variables(axes: Variables, matrix: np.ndarray, request: Request) -> V
 def bare_matrix(body: pd.DataFrame, heading: Heading, request: Request) -> np.ndarray:
     """Read a bare matrix strictly: a stray row would stretch an axis given by its ends."""
     body = body.loc[: body.last_valid_index()]
-    if len(empty := body.index[body.isna().all(axis=1)]):
-        raise InputError(f"line {empty[0]} has only empty cells; delete it, or fill it with NaN")
-    if not body[0].count():
-        raise InputError("its first column is empty; delete it, or fill it with NaN")
+    if body.isna().all(axis=1).any() or not body[0].count():
+        raise InputError("a row or its first column has only empty cells; delete it, or write NaN")
     has_labels = any(is_numbers(cells) for _, cells in heading.above[-1:])
     if not (has_labels or {MOMENT, WORD} & set(heading.kinds)):
-        matrix, corner = _values(body, heading.comma, request), heading.samples[0][1][0]
-        if not corner and counts_up(matrix[0, 1:]) and counts_up(matrix[1:, 0]):
+        matrix, has_corner = _values(body, heading.marks, request), heading.samples[0][1][0]
+        if not has_corner and counts_up(matrix[0, 1:]) and counts_up(matrix[1:, 0]):
             return matrix[1:, 1:]  # pandas numbers the rows and the columns
-        cornered = not corner and is_monotonic(matrix[0, 1:]) and is_monotonic(matrix[1:, 0])
-        if not (cornered or _starts_with_labels(matrix) or _starts_with_labels(matrix.T)):
+        if not any(_starts_with_labels(each, bool(has_corner)) for each in (matrix, matrix.T)):
             return matrix
     raise InputError(
         "its first row or column looks like labels; omit --grid if it has both and an empty "
@@ -87,22 +83,15 @@ def bare_matrix(body: pd.DataFrame, heading: Heading, request: Request) -> np.nd
     )
 
 
-def counts_up(vector: np.ndarray) -> bool:
-    """Return whether a vector merely numbers the rows or the columns."""
-    return len(vector) > 2 and vector[0] in (0, 1) and bool((np.diff(vector) == 1).all())
+def _values(body: pd.DataFrame, marks: str, request: Request) -> np.ndarray:
+    asked = Request(fields=("u",), missing=request.missing)  # so that words are refused by line
+    return np.column_stack([column_of("u", c, asked, marks).values for _, c in body.items()])
 
 
-def _values(body: pd.DataFrame, comma: bool, request: Request) -> np.ndarray:
-    asked = replace(request, fields=("u",))  # so that a column of words is refused by its line
-    return np.column_stack(
-        [column_of("u", cells, asked, comma).values for _, cells in body.items()]
-    )
-
-
-def _starts_with_labels(matrix: np.ndarray) -> bool:
+def _starts_with_labels(matrix: np.ndarray, has_corner: bool) -> bool:
     """Return whether the first row runs one way, and is not continued by the next two."""
     if min(matrix.shape) < 3 or not is_monotonic(matrix[0, 1:]):
         return False
     first, second = np.nansum(np.abs(np.diff(matrix[:3, 1:], axis=0)), axis=1)
     even = np.allclose(np.diff(matrix[0, 1:]), matrix[0, 2] - matrix[0, 1], rtol=0.05, atol=0)
-    return counts_up(matrix[0]) or first > (2 if even else 10) * second
+    return not has_corner or counts_up(matrix[0]) or first > (2 if even else 10) * second

@@ -1,17 +1,14 @@
 """The names that the user asks for, and what a name itself tells: time, space, or a unit."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from xarray import Variable
 
-from eqgpt_core.common.errors import InputError
-
 from ..units.symbols import is_unit
-from .variables import Variables, described, listing
 
 REPLICATES = "replicates"  # given for `runs`, it says that rows which repeat a point are those
 _DEGREES = r"(?:[°º] ?[CFK]|℃|℉|(?i:deg(?:rees?)?[ _.]*[CFK]))(?![^\W\d])"
@@ -34,11 +31,12 @@ class Request:
     coords: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
     time: str | None = None
-    grid: tuple[str, ...] = ()
+    # Axes that the data lacks. A slice holds the two ends of an even one of any length.
+    grid: Mapping[str, Variable | slice] = field(default_factory=dict)
     runs: str | None = None  # the column or dimension that names the run
     where: Mapping[str, Any] = field(default_factory=dict)  # the rows to keep
     missing: Mapping[str, list[Any]] = field(default_factory=dict)  # marks; "" is every field
-    replicated: str = ""  # the dimension of replicates, if points are known to be read repeatedly
+    replicated: bool = False  # whether points are known to be read repeatedly
     renamed: Mapping[str, str] = field(default_factory=dict)  # from the user's name to the data's
     notes: list[str] = field(default_factory=list)
 
@@ -53,34 +51,13 @@ class Request:
         return any(set(asked) & set("*?") for asked in self.fields)
 
     @property
-    def by_position(self) -> bool:
-        """Return whether the user lays out a text file's numbers, whatever program wrote them."""
-        return bool(self.grid) or any(re.search(r"=\s*\d+$", asked) for asked in self.fields)
-
-    @property
     def by_number(self) -> bool:
         """Return whether a column is asked for by a number, as in `t=4`."""
         return any(own_name(asked).isdecimal() for asked in self.coords + self.fields)
 
-    def marks_of(self, name: str, is_field: bool) -> list[float]:
-        """Return the numbers that the user calls missing in an axis or a field."""
-        own = (name, self.renamed.get(name, name))
-        return [
-            mark
-            for asked, marks in self.missing.items()
-            if any(refers(asked, each) for each in own) or (is_field and not asked)
-            for mark in marks
-            if not isinstance(mark, str)
-        ]
-
     def mentions(self, name: str) -> bool:
         names = (*self.coords, *self.fields, self.time or "", self.runs or "", *self.where)
         return any(refers(asked, name) for asked in names)
-
-    def pins(self, name: str) -> bool:
-        """Return whether `where` allows just one value of this variable."""
-        wanted = self.where.get(name, [])
-        return len(wanted) == 1 and not isinstance(wanted[0], tuple | list)
 
     def is_coord(self, name: str) -> bool:
         return any(refers(asked, name) for asked in self.coords)
@@ -89,8 +66,7 @@ class Request:
         return any(refers(asked, name) for asked in self.fields)
 
     def is_runs(self, name: str) -> bool:
-        runs = self.runs or ""
-        return refers(runs, name) or (len(runs) > 2 and refers(runs.lower(), name.lower()))
+        return bool(self.runs and named(self.runs, [name]))
 
     def is_axis(self, name: str) -> bool:
         asked = (*self.coords, self.time or "", self.runs or "")
@@ -100,20 +76,20 @@ class Request:
 
 def refers(asked: str, name: str) -> bool:
     """Return whether a request means this name: `t` finds `t (s)`, and `t=Zeit` finds `Zeit`."""
-    spellings = {name, without_unit(name), name.partition(" (")[0], without_unit(name).strip("[]")}
-    spellings |= {name.replace("(", "").replace(")", "")} if " (" in name else set()  # t s
+    bare, unbracketed = without_unit(name), re.sub(r" \((.*)\)$", r" \1", name)
+    spellings = {name, bare, name.partition(" (")[0], bare.strip("[]"), unbracketed}
     return bool({asked, asked.partition("=")[2].strip()} & spellings - {""})
 
 
-def named(asked: str, variables: Variables) -> list[str]:
-    """Return the variables that a request means.
+def named(asked: str, names: Collection[str]) -> list[str]:
+    """Return the names that a request means.
 
     Case tells t from T, but not Temp from TEMP, nor anything if all names are in capitals.
     """
-    exact = [name for name in variables if refers(asked, name)]
-    if exact or not (own_name(asked)[2:] or all(without_unit(n).isupper() for n in variables)):
+    exact = [asked] if asked in names else [name for name in names if refers(asked, name)]
+    if exact or not (own_name(asked)[2:] or all(without_unit(name).isupper() for name in names)):
         return exact
-    return [name for name in variables if refers(asked.lower(), name.lower())]
+    return [name for name in names if refers(asked.lower(), name.lower())]
 
 
 def own_name(asked: str) -> str:
@@ -124,66 +100,6 @@ def own_name(asked: str) -> str:
 def split_names(text: str) -> list[str]:
     """Split a list at its commas, but for those inside brackets, as in `y(3,:)`."""
     return [name.strip() for name in re.split(r",(?![^()\[\]]*[)\]])", text)]
-
-
-def rejoined(variables: Variables, request: Request) -> Request:
-    """Join the halves of a name such as `Temp, °C`, which a list with commas has parted.
-
-    The names in `where` are spelled as the data spells them.
-    """
-
-    def joined(names: tuple[str, ...]) -> tuple[str, ...]:
-        whole: list[str] = []
-        for name in names:
-            pairs = (
-                f"{whole[-1]}{comma}{name}" for comma in (", ", ",") if whole and "=" not in name
-            )
-            pair = next((p for p in pairs if any(refers(p, each) for each in variables)), None)
-            whole = [*whole[:-1], pair] if pair and name not in variables else [*whole, name]
-        return tuple(whole)
-
-    where = {(named(name, variables) or [name])[0]: each for name, each in request.where.items()}
-    return replace(
-        request, coords=joined(request.coords), fields=joined(request.fields), where=where
-    )
-
-
-def resolve(variables: Variables, request: Request) -> tuple[Variables, Request]:
-    """Give the variables the names by which they were asked for."""
-    renamed: dict[str, str] = {}
-
-    def find(asked: str) -> str:
-        if asked in variables or asked in request.grid or asked in renamed.values():
-            return asked
-        if gridded := [name for name in request.grid if without_unit(name) == asked]:
-            return gridded[0]
-        new, _, old = (part.strip() for part in asked.partition("="))
-        found = [old] if old in variables else named(asked, variables)
-        if len(found) != 1 or not new:
-            remedy = "name one of those" + (", or add it to --grid" if request.grid else "")
-            raise InputError(
-                f"there is no {old or asked!r} in the data: it has {listing(variables)}; {remedy}"
-            )
-        if old:
-            renamed[new] = found[0]
-        return new if old else found[0]
-
-    coords, fields = tuple(map(find, request.coords)), tuple(map(find, request.fields))
-    time = request.time
-    if time is not None and time not in coords:
-        time = next((new for new, old in renamed.items() if old == time), None) or find(time)
-    runs = request.runs and find(request.runs)
-    sources = [renamed.get(name, name) for name in (*coords, *fields, runs) if name]
-    if twice := [name for name in sources if sources.count(name) > 1]:
-        raise InputError(f"{twice[0]!r} is named twice; give each axis and field once")
-    kept = {name: value for name, value in variables.items() if name not in renamed.values()}
-    for new, old in renamed.items():
-        kept[new] = described(variables[old], units=unit_of(old, variables[old]) or None)
-    news = {old: new for new, old in renamed.items()}
-    where = {news.get(name, name): wanted for name, wanted in request.where.items()}
-    return kept, replace(
-        request, coords=coords, fields=fields, time=time, runs=runs, renamed=renamed, where=where
-    )
 
 
 @lru_cache(maxsize=2**16)

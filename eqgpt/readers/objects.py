@@ -1,11 +1,11 @@
 """Dicts, arrays, tables and xarray's objects -> named variables."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow
 import xarray as xr
 
 from eqgpt_core.common.errors import InputError
@@ -14,105 +14,87 @@ from .columns import column_of
 from .conventions import by_conventions
 from .matrices import matrix_variables
 from .names import Request
-from .variables import Variables, deferred, described, elapsed, role_of, unreadable, variable
+from .variables import (
+    Variables,
+    deferred,
+    described,
+    elapsed,
+    is_named,
+    role_of,
+    unreadable,
+    variable,
+)
 
 
 def to_variables(data: Any, request: Request) -> Variables:
     """Return the variables without dimensions of length one: MATLAB makes a vector a matrix."""
-    data = _without_arrow(data)
+    data = _plain(data)
     if isinstance(data, xr.DataArray):  # np.sin(data.x) is still called x
         data = data.to_dataset(name=data.name not in data.coords and data.name or request.unknown)
+    if isinstance(data, pd.Series):
+        data = data.to_frame(data.name or request.unknown)
     if isinstance(data, xr.Dataset | xr.DataTree):
-        data = from_xarray(data, request)
-    elif isinstance(data, pd.Series):
-        data = _from_pandas(data.to_frame(data.name or request.unknown), request)
+        data = _from_dataset(data, request)
     elif isinstance(data, pd.DataFrame):
         data = _from_pandas(data, request)
     elif hasattr(data, "__array__") or hasattr(data, "toarray"):
-        data = _from_array(_as_array(data), request)
+        array = data.toarray() if hasattr(data, "toarray") else np.asanyarray(data)
+        data = _from_array(array, request)
     if not isinstance(data, Mapping):
         kind = type(data).__name__
         raise InputError(f"cannot read a {kind}; give a path, a dict of arrays or a DataFrame")
+    # Arrays in a dict keep the names of their dimensions, and bring their coordinates.
+    arrays = {
+        n: xr.DataArray(v) for n, v in data.items() if isinstance(v, xr.DataArray | pd.DataFrame)
+    }
+    arrays = {name: array for name, array in arrays.items() if is_named(array.variable)}
+    try:
+        named = _from_dataset(xr.merge([arrays], join="exact"), request) if arrays else {}
+    except (xr.AlignmentError, xr.MergeError):
+        raise InputError(
+            "its arrays differ in their coordinates; give them at the same points"
+        ) from None
+    others = {str(n): as_variable(str(n), v, request) for n, v in data.items() if n not in arrays}
     return {
-        name: value.squeeze() if 1 in value.shape else value
-        for name, value in _from_mapping(data, request).items()
+        n: v.squeeze() if 1 in v.shape else v for n, v in (named | others).items() if n[:2] != "__"
     }
 
 
 def as_variable(name: str, value: Any, request: Request) -> xr.Variable:
     """Wrap an array of any library. pandas reads its own columns, and those of text or objects."""
-    if isinstance(value, xr.Variable):
+    if isinstance(value := _plain(value), xr.Variable):
         return value
-    if isinstance(value := _without_arrow(value), pd.Series | pd.Index):
-        return column_of(name, value.array, request)
+    if isinstance(value, pd.Series | pd.Index):
+        return column_of(name, pd.Series(value.array, range(1, len(value) + 1)), request)
     if hasattr(value, "toarray"):
         return deferred(value.shape, value.toarray)
-    try:
-        array = _as_array(value)
+    is_rows = isinstance(value, list | tuple) and not all(map(np.isscalar, value[:1]))
+    try:  # rows may be masked, or be tensors
+        array = np.ma.array([*map(_plain, value)]) if is_rows else np.asanyarray(value)
     except ValueError:
         return unreadable(f"{name!r} has rows of different lengths; give an array", (len(value),))
     if array.dtype.kind not in "OU" or not array.ndim:
-        return elapsed(array) if array.dtype.kind in "mM" else variable(array)
-    column = column_of(name, array.ravel(), request)
+        return elapsed(np.asarray(array)) if array.dtype.kind in "mM" else variable(array)
+    column = as_variable(name, pd.Series(np.asarray(array).ravel()), request)
     return deferred(array.shape, column.to_numpy, **column.attrs)
 
 
-def _as_array(value: Any) -> np.ndarray:
-    """Return an array of any library, or a list of them, as one of numpy that keeps its mask."""
-    if hasattr(value, "detach"):  # a torch tensor, perhaps with a gradient or of a type numpy lacks
-        value = value.detach().cpu().to_dense().resolve_conj().resolve_neg()
-        return (value.cdouble() if value.is_complex() else value.double()).numpy()
-    if isinstance(value, list | tuple) and any(map(_is_array, value)):
-        return np.ma.stack([_as_array(row) for row in value])
-    return np.asanyarray(value.toarray() if hasattr(value, "toarray") else value)
+def _plain(data: Any) -> Any:
+    """Return a tensor of torch as an array, and the objects of polars and Arrow as pandas'."""
+    if hasattr(type(data), "detach"):  # it may have a gradient, or be of a type that numpy lacks
+        data = data.to_dense()
+        return (data.cdouble() if data.is_complex() else data.double()).numpy(force=True)
+    data = data.collect() if hasattr(type(data), "collect") else data  # a LazyFrame of polars
+    is_arrow = hasattr(type(data), "to_pandas") and not hasattr(type(data), "isel")
+    return data.to_pandas() if is_arrow else data
 
 
-def _is_array(item: Any) -> bool:
-    if isinstance(item, list | tuple):  # a list of plain numbers is left to numpy
-        return any(map(_is_array, item))
-    return isinstance(item, np.ma.MaskedArray) or hasattr(item, "detach")
-
-
-def _without_arrow(data: Any) -> Any:
-    """Return a table or a column of polars, pyarrow and the like as one of pandas."""
-    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a polars LazyFrame
-        data = data.collect()
-    if hasattr(data, "__arrow_c_stream__") and not (hasattr(data, "iloc") or hasattr(data, "isel")):
-        is_table = hasattr(data, "schema") or hasattr(data, "columns")
-        return (pyarrow.table if is_table else pyarrow.chunked_array)(data).to_pandas()
-    return data.to_pandas() if hasattr(data, "__arrow_c_array__") else data
-
-
-def _from_mapping(data: Mapping[Any, Any], request: Request) -> Variables:
-    """Read a dict. Arrays keep the names of their dimensions, and bring missing coordinates."""
-    variables: Variables = {}
-    coordinates: Variables = {}
-    for name, value in ((str(k), v) for k, v in data.items() if str(k)[:2] != "__"):
-        if isinstance(value, pd.DataFrame) and None not in (value.index.name, value.columns.name):
-            value = xr.DataArray(value)
-        if isinstance(value, xr.DataArray):
-            for key, axis in from_xarray(value.coords.to_dataset(), request).items():
-                if axis.ndim and not coordinates.setdefault(key, axis).equals(axis):
-                    raise InputError(f"its arrays differ in {key!r}; give them at the same points")
-            value = _from_xarray(name, value.variable, request)
-        variables[name] = as_variable(name, value, request)
-    # An axis of the user's stands in for a coordinate of its length.
-    own = [v.shape for n, v in variables.items() if n not in coordinates and request.is_axis(n)]
-    return variables | {
-        name: axis
-        for name, axis in coordinates.items()
-        if name not in variables and (request.mentions(name) or axis.shape not in own)
-    }
-
-
-def _from_array(array: np.ndarray, request: Request) -> dict[str, np.ndarray]:
+def _from_array(array: np.ndarray, request: Request) -> dict[str, Any]:
     if array.dtype.names:
         return {name: array[name] for name in array.dtype.names}
-    if request.grid:
-        if len(request.fields) > 1 and array.dtype.kind != "c":
-            raise InputError("a bare grid holds one field; put several in a .npz or .mat file")
-        name = request.unknown
-        return {name.removesuffix("_re").removesuffix("_im") if request.fields[1:] else name: array}
+    if request.grid:  # a complex one may be asked for by its two halves
+        whole = re.sub("_(re|im)$", "", request.unknown)
+        return {whole if request.fields[1:] else request.unknown: array}
     names = request.coords + request.fields
     if not (request.coords and request.fields and array.shape[1:] == (len(names),)):
         raise InputError(
@@ -124,8 +106,8 @@ def _from_array(array: np.ndarray, request: Request) -> dict[str, np.ndarray]:
 
 
 def _from_pandas(table: pd.DataFrame, request: Request) -> Mapping[Any, Any]:
-    is_named = any(request.mentions(str(name)) for name in table.columns)
-    if len(table.columns) and table.columns.dtype.kind in "iufmM" and not is_named:  # a matrix
+    is_asked = any(request.mentions(str(name)) for name in table.columns)
+    if len(table.columns) and table.columns.dtype.kind in "iufmM" and not is_asked:  # a matrix
         if None in (table.index.name, table.columns.name):
             raise InputError(
                 "the DataFrame's columns are numbers; if they are an axis, name both with "
@@ -141,7 +123,7 @@ def _from_pandas(table: pd.DataFrame, request: Request) -> Mapping[Any, Any]:
     return dict(table.reset_index(levels).items() if levels else table.items())
 
 
-def from_xarray(data: xr.Dataset | xr.DataTree, request: Request) -> Variables:
+def _from_dataset(data: xr.Dataset | xr.DataTree, request: Request) -> Variables:
     """Return a Dataset's variables. Coordinates, and those that describe another, are labels."""
     labels = {*data.coords} | {
         name
@@ -149,14 +131,12 @@ def from_xarray(data: xr.Dataset | xr.DataTree, request: Request) -> Variables:
         for key in ("bounds", "climatology", "ancillary_variables")
         for name in str(array.attrs.get(key, "")).split()
     }
-    variables = {str(n): _from_xarray(str(n), v, request) for n, v in data.variables.items()}
+    variables = {  # dates are in UTC, and numbers may still be in the file
+        str(n): described(as_variable(str(n), v.values, request), v.dims, origin=None)
+        if v.dtype.kind in "mMOU"
+        else by_conventions(str(n), v.to_base_variable(), request)
+        for n, v in data.variables.items()
+    }
     return {
         n: described(v, role=role_of(v) or "label" * (n in labels)) for n, v in variables.items()
     }
-
-
-def _from_xarray(name: str, array: xr.Variable, request: Request) -> xr.Variable:
-    """Wrap one variable. Its dates are in UTC, and its numbers may still be in the file."""
-    if array.dtype.kind in "mMOU":
-        return described(as_variable(name, array.values, request), array.dims, origin=None)
-    return by_conventions(name, array.to_base_variable(), request)

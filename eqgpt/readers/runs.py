@@ -10,50 +10,39 @@ from xarray import Variable
 from eqgpt_core.common.errors import InputError
 
 from ..observations import MIN_POINTS_IN_A_RUN, Observations, usable_rows
-from .names import Request
-from .variables import Variables, is_named, loaded, role_of, variable
+from .names import REPLICATES, Request
+from .variables import RUN, Variables, is_named, loaded, role_of, variable
 
 MAX_RUNS = 1000
-RUN = "run"  # what the formats call a dimension of runs
-RUNS = re.compile(r"(run|member|ensemble|reali[sz]ation|replicate|trial|seed|trajectory)s?", re.I)
-
-
-def with_counters(variables: Variables, request: Request) -> Variables:
-    """Count from 0 along a dimension that `runs` or `where` names, if it has no values of its own.
-
-    Where dimensions have no names, that of the runs is the first of the largest array.
-    """
-    sizes = {dim: size for value in variables.values() for dim, size in value.sizes.items()}
-    asked = [
-        n for n in (request.runs, *request.where) if n and n not in {*variables, *request.grid}
-    ]
-    counters = {n: variable(np.arange(sizes[n]), [n], role="index") for n in asked if n in sizes}
-    stack = max(variables.values(), key=np.ndim, default=variable(np.array(0)))
-    if stack.ndim > 1 and not counters and not any(map(request.is_runs, variables)):
-        for name in {request.runs or RUN} & {*asked}:
-            counters[name] = variable(np.arange(len(stack)), stack.dims[:1], role="run")
-    return variables | counters
+_RUNS = re.compile(r"(run|member|ensemble|reali[sz]ation|replicate|trial|seed|trajectory)s?", re.I)
 
 
 def with_runs(variables: Variables, request: Request) -> tuple[Variables, Request]:
     """Find what tells the runs apart, if the user did not say: a vector or a dimension so named.
 
-    If positions vary along such a dimension, it counts probes.
+    If positions vary along such a dimension, it counts probes. A dimension that `runs` or `where`
+    names is counted from 0 if it has no values. In a plain array, that of the runs is the first.
     """
     field = variables[request.fields[0]]
     placed = {dim for n, v in variables.items() if request.is_axis(n) for dim in v.dims} - {RUN}
     stacked = [n for n, v in variables.items() if v.shape == field.shape[:1] and field.ndim > 2]
-    names = [*map(str, field.dims)] if is_named(field) else stacked
+    names = [*map(str, field.dims)] if is_named(field) and field.ndim > 1 else stacked
     found = [n for n, v in variables.items() if role_of(v) == "run" and v.ndim]
-    found += [n for n in names if RUNS.fullmatch(n) and n not in placed and field.ndim > 1]
+    found += [name for name in names if _RUNS.fullmatch(name) and name not in {*placed, REPLICATES}]
     found = [name for name in found if not (request.is_coord(name) or name in request.grid)]
-    if request.runs or not found:
-        return variables, request
-    request.notes.append(
-        f"{request.fields[0]!r} holds several runs, which {found[0]!r} tells apart"
-    )
-    request = replace(request, runs=found[0])
-    return with_counters(variables, request), request
+    if found and not request.runs:
+        request = replace(request, runs=found[0])
+        request.notes.append(
+            f"{request.fields[0]!r} holds several runs, which {found[0]!r} tells apart"
+        )
+    counters = {
+        name: variable(np.arange(field.sizes[name]), [name], role="index")
+        for name in (request.runs, *request.where)
+        if name and name in field.dims
+    }
+    if request.runs and request.runs not in counters | variables:
+        counters[request.runs] = variable(np.arange(len(field)))
+    return counters | variables, request
 
 
 def numbered(name: str, column: Variable) -> tuple[Variable, list[str]]:

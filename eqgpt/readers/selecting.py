@@ -75,19 +75,27 @@ def variables_where(variables: Variables, request: Request) -> tuple[Variables, 
 
     Return the chosen part, and the conditions that have to wait until there are points.
     """
-    later, before = {}, variables[request.fields[0]].size
-    for asked, wanted in request.where.items():
-        name = next((n for n, v in variables.items() if refers(asked, n) and v.ndim == 1), None)
-        if name is None:
-            later[asked] = wanted
-            continue
-        kept = np.flatnonzero(_matches(asked, loaded(name, variables[name]), wanted))
+    before = variables[request.fields[0]].size
+    now = [name for name in request.where if name in variables and variables[name].ndim == 1]
+    for name in now:
+        column = loaded(name, variables[name]).ravel()
+        kept = np.flatnonzero(_matches(name, column, request.where[name]))
+        if column.dtype.kind == "O" and (other := _misspelt(column, kept)):
+            request.notes.append(f"rows whose {name!r} is spelled {other!r} were left out")
         is_slice = len(kept) == 1 and variables[request.fields[0]].ndim > 1
-        part = {variables[name].dims[0]: kept[0] if is_slice else kept}
+        part = dict.fromkeys(variables[name].dims, kept[0] if is_slice else kept)
         variables = {n: v.isel(part, missing_dims="ignore") for n, v in variables.items()}
     if (after := variables[request.fields[0]].size) < before:
         request.notes.append(f"kept {after} of {before} rows")
-    return variables, later
+    return variables, {name: each for name, each in request.where.items() if name not in now}
+
+
+def _misspelt(words: np.ndarray, kept: np.ndarray) -> str | None:
+    """Return a word that is left out, but differs from one that is kept only in case or stops."""
+    wanted = {*words[kept]}
+    letters = {word: re.sub(r"\W", "", str(word)).lower() for word in dict.fromkeys(words)}
+    alike = {letters[word] for word in wanted}
+    return next((word for word in letters if word not in wanted and letters[word] in alike), None)
 
 
 def rows_where(data: Observations, where: Mapping[str, Any]) -> Observations:
@@ -106,12 +114,8 @@ def _matches(name: str, column: np.ndarray, wanted: Any) -> np.ndarray:
     numbers = to_numeric(Series(column), errors="coerce").to_numpy(float)
     values = Series([each for each in wanted if not _is_range(each)], dtype=object)
     words = [normalize("NFKC", str(each)) for each in values]
-    found = (
-        np.isin(column.astype(str), words)
-        if column.dtype.kind in "OU"
-        else np.zeros(len(column), bool)
-    )
-    found |= np.isin(numbers, to_numeric(values, errors="coerce").dropna())
+    found = np.isin(numbers, to_numeric(values, errors="coerce").dropna())
+    found |= column.dtype.kind in "OU" and np.isin(column.astype(str), words)
     for low, high in map(_ends, filter(_is_range, wanted)):
         found |= (low <= numbers) & (numbers <= high)
     if not found.any():

@@ -10,37 +10,32 @@ from eqgpt_core.common.frame import Frame
 
 from ..observations import Observations
 from .checks import checked
+from .choosing import chosen
 from .clocks import check_time, with_serial_dates
-from .extent import check_no_track, check_not_slanted, varying
-from .flags import invalid_points, with_flags
+from .extent import check_no_track, check_not_slanted
+from .flags import with_flags, without_invalid
 from .ground import on_the_ground
-from .layout import Axes, laid_out
+from .layout import laid_out
 from .marks import cleared
-from .names import REPLICATES, Request, is_space, refers, rejoined, resolve, unit_of
+from .names import REPLICATES, Request, unit_of
 from .probes import gathered
-from .real_fields import real_fields, with_components, with_numbered_columns, with_parts
+from .real_fields import real_fields, with_components
 from .roles import choose_axes, with_capital_time
-from .runs import numbered, split, with_counters, with_runs
+from .runs import numbered, split, with_runs
 from .selecting import rows_where, variables_where
-from .variables import Variables, listing, numbers, numbers_if_any, role_of, variable
+from .variables import RUN, Variables, is_named, listing, numbers, role_of, variable
 
 
-def arrange(
-    variables: Variables, grid: Axes, request: Request, source: str = ""
-) -> list[Observations]:
+def arrange(variables: Variables, request: Request, source: str = "") -> list[Observations]:
     """Return the observations of each run. `source` names the data, if it is one of several."""
-    if both := [name for name in grid if name in variables or name in request.fields]:
+    if both := [name for name in request.grid if name in variables or name in request.fields]:
         raise InputError(f"{both[0]!r} is both in the data and in --grid; take it out of --grid")
     if request.runs == REPLICATES and REPLICATES not in variables:
-        request = replace(request, runs=None, replicated=REPLICATES)
-    request = rejoined(variables, request)
-    variables = with_flags(with_serial_dates(variables, request), request)
-    variables, grid, request = gathered(variables, grid, request)
-    variables = with_numbered_columns(with_counters(variables, request), request)
-    variables, request = resolve(with_parts(variables, request), request)
-    variables = with_capital_time(variables, request)
+        request = replace(request, runs=None, replicated=True)
+    variables, request = chosen(*gathered(with_serial_dates(variables, request), request))
+    variables = with_capital_time(with_flags(variables, request), request)
     variables, request = with_runs(*with_components(variables, request))
-    variables, later = variables_where(laid_out(variables, grid, request), request)
+    variables, later = variables_where(laid_out(variables, request), request)
     runs = _observed(variables, request, source)
     return [checked(on_the_ground(rows_where(run, later), request), request) for run in runs]
 
@@ -50,62 +45,50 @@ def _observed(variables: Variables, request: Request, source: str) -> list[Obser
     coords, time = choose_axes(variables, request)
     _check_axes(coords, variables, request)
     sizes = variables[request.fields[0]].sizes
-    codes, names = numbered(
-        request.runs or "", variables.get(request.runs or "", variable(np.array(0)))
-    )
-    fields = real_fields(variables, request)
+    codes, names = numbered(request.runs or "", variables.get(request.runs or "", variable(0)))
+    fields = without_invalid(real_fields(variables, request), variables, request)
 
     def spread(value: Variable, array: np.ndarray) -> np.ndarray:
-        return variable(array.reshape(value.shape), value.dims).set_dims(sizes).values.ravel()
+        return variable(array, value.dims).set_dims(sizes).values.ravel()
 
-    axes = {name: spread(variables[name], numbers(name, variables[name])) for name in coords}
-    axes = varying({name: cleared(name, axis, request) for name, axis in axes.items()}, request)
-    places = {
-        name: spread(value, array)
-        for name, value in variables.items()
-        if name not in (*fields, *request.coords, time, request.runs)
-        if any(value.dims == variables[axis].dims for axis in axes)
-        if (role_of(value) or "space" * is_space(name)) == "space"
-        if (array := numbers_if_any(name, value)).size
-    }
-    check_not_slanted(axes, places, request)
-    stray = [n for n in places if n not in axes and role_of(variables[n]) and np.ptp(places[n])]
-    request.notes.extend(f"{name!r} varies, but is not among the coords" for name in stray)
-    if time in axes:
-        check_time(time, variables[time], axes[time])
-    invalid = invalid_points(variables, fields, request)
-    values = [spread(v, v.values) for v in fields.values()]
-    if invalid.values.any():
-        values = [np.where(spread(invalid, invalid.values), np.nan, each) for each in values]
-    values = [cleared(n, v, request, [*axes.values()]) for n, v in zip(fields, values, strict=True)]
-    used = {name: variables[name] for name in axes} | fields
+    own = {name: cleared(name, numbers(name, variables[name]), request) for name in coords}
+    constant = [name for name, axis in own.items() if axis.size and axis.min() == axis.max()]
+    if not request.coords and 0 < len(constant) < len(own):
+        request.notes.append(f"left out {', '.join(constant)}, the same at every point")
+        own = {name: axis for name, axis in own.items() if name not in constant}
+    check_not_slanted([*own], variables, request)
+    if time in own:
+        check_time(time, variables[time], own[time].ravel(), request)
+    axes = [spread(variables[name], axis) for name, axis in own.items()]
+    values = [cleared(n, spread(v, v.values), request, axes) for n, v in fields.items()]
+    used = {name: variables[name] for name in own} | fields
     clocks = {name: value.attrs.get("clock") for name, value in used.items()}
     request.notes.extend(f"{name!r} is in {clock}" for name, clock in clocks.items() if clock)
     units = {name: unit for name, value in used.items() if (unit := unit_of(name, value))}
-    frame = Frame(tuple(axes), tuple(fields), time if time in axes else None, units)
-    table = np.column_stack([*axes.values()]), np.column_stack(values)
+    frame = Frame(
+        tuple(own), tuple(fields), None if time in coords and time not in own else time, units
+    )
+    table = np.column_stack(axes), np.column_stack(values)
     whole = Observations(frame, *table, notes=tuple(dict.fromkeys(request.notes)), name=source)
     runs = split(whole, *table, spread(codes, codes.values), names) if request.runs else [whole]
     if frame.time and not request.coords and len(sizes) == 1 < len(axes):
-        check_no_track(runs)
+        check_no_track(max(runs, key=len))
     return runs
 
 
 def _check_axes(coords: list[str], variables: Variables, request: Request) -> None:
-    """Refuse axes that have no values or leave a dimension out, and options that name nothing."""
-    if unused := [name for name in request.grid if name not in coords]:
-        raise InputError(f"--grid gives {unused[0]!r}, which is not among the coords; add it there")
+    """Refuse axes that have no values, or that leave a dimension of the field out."""
     if absent := [n for n in coords if n not in variables or role_of(variables[n]) == "index"]:
         raise InputError(
             f"there are no values for {absent[0]!r} in the data: it has {listing(variables)}; "
             f"name the axes with --coords, or give --grid {absent[0]}=0:1 or --runs {absent[0]}"
         )
+    name, field = request.fields[0], variables[request.fields[0]]
     covered = {dim for n, v in variables.items() if n in (*coords, request.runs) for dim in v.dims}
-    for dim in set(variables[request.fields[0]].dims) - covered - {request.replicated}:
+    if spare := [str(dim) for dim in field.dims if dim not in {*covered, REPLICATES}]:
         raise InputError(
-            f"{request.fields[0]!r} also varies along {dim!r}; add that axis to the coords, "
-            "choose one value of it with --where, or if it counts runs, give it to --runs"
+            f"{name!r}, of shape {field.shape}, also varies along {spare[0]!r}; add that axis with "
+            f"--coords or --grid, or choose a value of it with --where; if it counts runs, give "
+            f"--runs {spare[0] if is_named(field) else RUN}; if it holds fields, choose among "
+            f"{name}1 to {name}{field.sizes[spare[0]]}"
         )
-    known = [*request.renamed.values(), *(n + h for n in variables for h in ("", "_re", "_im"))]
-    if stray := [a for a in request.missing if a and not any(refers(a, name) for name in known)]:
-        raise InputError(f"missing names {stray[0]!r}; give one of {listing(variables)}")

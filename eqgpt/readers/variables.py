@@ -6,7 +6,9 @@ attributes:
 - `units`: if it is absent, only the variable's name can tell, as `x (mm)` does;
 - `role`: "space", "time", "run", "field", or "label" for what is never guessed to be the field;
 - `clock`: for a time, what its numbers count, such as "seconds since 2024-03-01";
-- `origin`: that date, if it is of a clock that may be changed.
+- `origin`: that date, if it is of a clock that may be changed;
+- `alias`: another name by which it may be asked for, such as its full path in a file;
+- `number`: the place of a table's column, from 1.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +27,7 @@ from .limits import check_size, reading
 Variables = dict[str, Variable]
 Part = Callable[[tuple[Any, ...]], Any]  # gives the values at some slices and one list of indices
 
-AXES = ("space", "time", "run")  # the roles of axes
+RUN, COMPONENT = "run", "component"  # what the formats call the dimensions that count those
 
 
 class _Unloaded(BackendArray):
@@ -83,7 +85,8 @@ def elapsed(times: np.ndarray, is_local: bool = True) -> Variable:
     """Return dates as seconds since the earliest, or durations as seconds."""
     clock, origin = "seconds", None
     if times.dtype.kind == "M":
-        times = times.astype(np.promote_types(times.dtype, "M8[s]"))  # months differ in length
+        # In seconds at least, since months differ in length.
+        times = times.astype(np.promote_types(times.dtype, "M8[s]"), copy=False)
         first = np.fmin.reduce(times, axis=None, initial=np.datetime64("NaT"))
         clock, times = f"seconds since {np.datetime_as_string(first, 'auto')}", times - first
         origin = first if is_local else None
@@ -132,7 +135,14 @@ def numbers_if_any(name: str, value: Variable) -> np.ndarray:
 
 
 def is_monotonic(vector: np.ndarray) -> bool:
-    return len(vector) > 0 and bool((np.diff(vector) > 0).all() or (np.diff(vector) < 0).all())
+    return len(vector) > 0 and bool(
+        (vector[1:] > vector[:-1]).all() or (vector[1:] < vector[:-1]).all()
+    )
+
+
+def counts_up(vector: np.ndarray) -> bool:
+    """Return whether a vector merely numbers the rows or the columns."""
+    return len(vector) > 2 and vector[0] in (0, 1) and bool((np.diff(vector) == 1).all())
 
 
 def is_even(vector: np.ndarray) -> bool:

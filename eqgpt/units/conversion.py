@@ -12,7 +12,7 @@ _DEGREES = {"C": "°C", "F": "°F"}  # as loggers write them; otherwise coulombs
 _STEPS = {"°C": "delta_degC", "°F": "delta_degF"}
 
 
-def converted(values: np.ndarray, unit: str, wanted: str) -> np.ndarray:
+def converted(values: np.ndarray, unit: str, wanted: str, name: str = "it") -> np.ndarray:
     """Return `values` in the `wanted` unit; the very same array if that is only another spelling.
 
     A temperature is taken as a point on its scale, so 20 °C becomes 293.15 K.
@@ -33,7 +33,10 @@ def converted(values: np.ndarray, unit: str, wanted: str) -> np.ndarray:
                 if _STEPS.keys() & ratio.keys() and [*source.values(), *target.values()] == [1, 1]:
                     return registry().Quantity(values, *source).m_as(*target)
                 return values * _size(ratio)
-    raise InputError(f"{unit!r} cannot be converted to {wanted!r}; give them in one unit")
+    raise InputError(
+        f"{name} differs in its unit: {unit!r} cannot be converted to {wanted!r}; "
+        "give them in one unit"
+    )
 
 
 def _size(ratio: Powers) -> float:

@@ -133,8 +133,8 @@ def test_positions_are_listed_on_the_command_line_or_in_a_notebook():
     ("data", "arguments", "cause"),
     [
         (LOGGER, {"fields": "T=sensor*"}, "matches no column"),
-        (LOGGER, {"fields": "T=probe_*", "grid": {"x": [1, 2, 3]}}, "3 values of 'x' for 4"),
-        (LOGGER, {"fields": "T=probe_*,V=vol*"}, "matches 1 columns where 4"),
+        (LOGGER, {"fields": "T=probe_*", "grid": {"x": [1, 2, 3]}}, "not fit 'x' .3,."),
+        (LOGGER, {"fields": "T=probe_*,V=vol*"}, "'V' is not on the grid of 'T'"),
         (VISITS, {"runs": "patient"}, "no 'patient'"),
         (VISITS, {"runs": 3}, "runs is 3"),
         (VISITS, {"runs": "subject", "pooled": "yes"}, "pooled is 'yes'"),

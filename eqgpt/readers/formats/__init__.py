@@ -11,16 +11,11 @@ from charset_normalizer import from_bytes
 from eqgpt_core.common.errors import InputError
 
 from .. import limits
-from ..limits import LONGEST_LINE, MAX_LINE, check_bytes, check_line, reading
 from ..names import Request, own_name
-from . import comsol, octave, openfoam, tecplot
-from .compressed import count_lines, unpacked
-from .hdf5 import read_hdf5
-from .matlab import read_mat, read_mat73
-from .netcdf import read_netcdf3
-from .numpy_files import read_npy, read_npz
-from .parquet import read_parquet
-from .text import first_lines, read_text
+from . import comsol, hdf5, matlab, netcdf, numpy_files, octave, openfoam, parquet, tecplot
+from .compressed import unpacked
+from .links import check_links
+from .text import first_lines, read_columns, read_text
 from .workbook import read_workbook
 
 _UNICODE = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
@@ -28,6 +23,12 @@ _PAGES = [["cp1252", "latin_1"], ["cp1250"], ["cp1251"], ["cp1253"], ["cp1254"]]
 _EAST_ASIAN = ["cp932", "cp936", "cp949", "cp950"]
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _NOT_READ = (".json", ".pkl", ".pickle", ".pt", ".vtk", ".vtu", ".tar", ".tgz", ".zip")
+_WHOLE = {  # the readers of files that have no sheets or groups
+    ".npy": numpy_files.read_npy,
+    ".npz": numpy_files.read_npz,
+    **dict.fromkeys([".nc", ".nc3", ".nc4", ".cdf"], netcdf.read_netcdf3),
+    **dict.fromkeys([".parquet", ".pq"], parquet.read_parquet),
+}
 _TO_CONVERT = {
     b"CDF\x05": "CDF-5 files are not read; convert it with nccopy -k nc4",
     b"\x0e\x03\x13\x01": "HDF4 files are not read; convert it with h4toh5",
@@ -42,44 +43,34 @@ _TO_CONVERT = {
 def read_file(path: Path, part: str, request: Request, stack: ExitStack) -> Any:
     """Return what a file holds, or one `part` of it. Whatever is opened is left to the `stack`."""
     file = stack.enter_context(path.open("rb"))
-    with reading("it"):
+    with limits.reading("it"):
         if copy := unpacked(path, file, stack):
             file = stack.enter_context((path := copy).open("rb"))
         suffix, start = path.suffix.lower(), file.peek(128)[:128]
         if suffix in _NOT_READ:
             raise InputError(f"{suffix} files are not read; save it as .csv, .npz or .nc")
-        for remedy in (remedy for mark, remedy in _TO_CONVERT.items() if start.startswith(mark)):
-            raise InputError(remedy)
+        if remedies := [remedy for mark, remedy in _TO_CONVERT.items() if start.startswith(mark)]:
+            raise InputError(remedies[0])
         if h5py.is_hdf5(path):
-            is_mat = suffix == ".mat" and not start.startswith(b"\x89HDF")  # unlike Octave's -hdf5
-            return (
-                read_mat73(file, part, request) if is_mat else read_hdf5(path, part, request, stack)
-            )
-        check_bytes("it", path.stat().st_size)
+            check_links(path)
+            if suffix == ".mat" and not start.startswith(b"\x89HDF"):  # unlike Octave's -hdf5
+                return matlab.read_mat73(stack.enter_context(h5py.File(path)), part, request)
+            return hdf5.read_hdf5(path, part, request, stack)
+        limits.check_bytes("it", size := path.stat().st_size)
         if suffix == ".mat" and b"\0" in start:  # or else it is text, as Octave writes it
-            return read_mat(file, part, request)
-        if suffix in _WORKBOOKS and start.startswith(
-            (b"PK", b"\xd0\xcf")
-        ):  # loggers call text .xls
+            return matlab.read_mat(file, part, request)
+        if suffix in _WORKBOOKS and start[:2] in (b"PK", b"\xd0\xcf"):  # loggers call text .xls
             return read_workbook(file, part, request)
-        if suffix in (".npy", ".npz"):
-            contents = read_npy(path, file) if suffix == ".npy" else read_npz(file)
-        elif suffix in (".nc", ".nc3", ".nc4", ".cdf"):
-            contents = read_netcdf3(file, request)
-        elif suffix in (".parquet", ".pq"):
-            contents = read_parquet(file)
-        else:
-            # A sample takes two bytes at least, so a smaller file cannot have too many.
-            count = count_lines(file) if path.stat().st_size > 2 * limits.MAX_POINTS else 0
-            head = first_lines(text := stack.enter_context(_as_text(file, request)))
-            is_octave = octave.is_octave(head)
-            check_line(max(map(len, head), default=0), LONGEST_LINE if is_octave else MAX_LINE)
-            if is_octave and not octave.is_bare_matrix(text):
-                return octave.read_octave(text.read(), part, request)
-            contents = _read_text(text, head, count, path.name, request)
-    if part:
-        raise InputError(f"it has no sheets or groups; take #{part} off its name")
-    return contents
+        if octave.is_octave(file.peek(1000)):
+            return octave.read_octave(file, part, request)
+        if part:
+            raise InputError(f"it has no sheets or groups; take #{part} off its name")
+        if suffix in _WHOLE:
+            return _WHOLE[suffix](file)
+        text = stack.enter_context(_as_text(file, request))
+        # A sample takes two bytes at least, so a smaller file cannot have too many.
+        count = limits.count_lines(file) if size > 2 * limits.MAX_POINTS else 0
+        return _read_text(text, count, path.name, request)
 
 
 def _as_text(file: BinaryIO, request: Request) -> TextIO:
@@ -102,14 +93,15 @@ def _as_text(file: BinaryIO, request: Request) -> TextIO:
     )
 
 
-def _read_text(text: TextIO, head: list[str], count: int, name: str, request: Request) -> Any:
-    lines = enumerate((line.rstrip("\x1a") for line in text), start=1)  # DOS ends a file with that
-    if not request.by_position:
+def _read_text(text: TextIO, count: int, name: str, request: Request) -> Any:
+    head = first_lines(text)
+    limits.check_line(max(map(len, head), default=0))
+    if not (request.grid or request.by_number):  # with those, the user lays the numbers out
         if comsol.is_series(head) and not any("@" in name for name in request.fields):
-            return comsol.read_series(lines)
+            return comsol.read_series(head, read_columns(text, count, request))
         if openfoam.is_probes(head):
-            return openfoam.read_probes(lines, name, request)
+            return openfoam.read_probes(text.read(), count, name, request)
         if tecplot.is_tecplot(head):
-            return tecplot.read_tecplot(lines, request)
+            return tecplot.read_tecplot(text.read())
     table = read_text(text, head, count, request)
     return comsol.with_declared_axes(table, head) if isinstance(table, dict) else table

@@ -9,8 +9,6 @@ import h5py
 import numpy as np
 import scipy  # it loads a subpackage when that is first used
 
-from eqgpt_core.common.errors import InputError
-
 from ..conventions import text
 from ..limits import check_unpacked
 from ..names import Request
@@ -39,8 +37,8 @@ def _variable(name: str, alone: io.BytesIO) -> Any:
         element = memoryview(zlib.decompressobj().decompress(element[8:], 200))
     size, flags = struct.unpack_from(f"{order}4xI8xI", element)
     if (kind := flags & 255) in _NUMERIC:
-        shape, role = scipy.io.whosmat(alone)[0][1], "label" * (kind == _NUMERIC[0])
-        return deferred(shape, lambda: _node(scipy.io.loadmat(alone)[name]).values, role=role)
+        shape = scipy.io.whosmat(alone)[0][1]
+        return deferred(shape, lambda: _node(scipy.io.loadmat(alone)[name]).values)
     if kind not in _CONTAINERS:
         return OBJECT if kind == _OPAQUE else None
     check_unpacked(repr(name), size, "save it with -v7.3, or give a part")
@@ -56,21 +54,12 @@ def _node(value: Any) -> Any:
         return [{key: _node(one[key]) for key in value.dtype.names} for one in value.ravel("F")]
     if value.dtype.kind == "O":
         return tuple(map(_node, value.ravel("F")))
-    is_sparse = hasattr(value, "toarray")
-    return deferred(value.shape, value.toarray, role="label") if is_sparse else variable(value)
+    return deferred(value.shape, value.toarray) if hasattr(value, "toarray") else variable(value)
 
 
-def read_mat73(file: BinaryIO, part: str, request: Request) -> Variables:
+def read_mat73(root: Any, part: str, request: Request) -> Variables:
     """Read version 7.3, which is HDF5 inside with every array transposed."""
-    nodes = _own(h5py.File(file))
-    return from_tree({n: _node73(v) for n, v in nodes.items() if n[0] != "#"}, part, request)
-
-
-def _own(group: Any) -> dict[str, Any]:
-    """Return a group's members. MATLAB writes no links, so none is followed."""
-    return {
-        key: group[key] for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)
-    }
+    return from_tree({n: _node73(v) for n, v in root.items() if n[0] != "#"}, part, request)
 
 
 def _node73(node: Any) -> Any:
@@ -80,26 +69,23 @@ def _node73(node: Any) -> Any:
     if "MATLAB_object_decode" in node.attrs:
         return OBJECT
     if isinstance(node, h5py.Dataset):
-        if node.is_virtual or node.external:
-            raise InputError(f"{node.name!r} is kept in another file; save it again from MATLAB")
         if h5py.check_ref_dtype(node.dtype):
             return tuple(_node73(node.file[reference]) for reference in node[()].flat)
         return lazy(node.shape[::-1], lambda key: as_complex(node[key[::-1]]).T)
-    children = _own(node)
     if "MATLAB_sparse" in node.attrs:
-        shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(children["jc"]) - 1
-        return deferred(shape, lambda: _sparse(children, shape), role="label")
-    fields = {key: _node73(child) for key, child in children.items()}
+        shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(node["jc"]) - 1
+        return deferred(shape, lambda: _sparse(node, shape))
+    fields = {key: _node73(child) for key, child in node.items()}
     # In a struct array each field is an array of references that, unlike a cell, has no class.
     if fields and all(
         isinstance(fields[key], tuple) and "MATLAB_class" not in child.attrs
-        for key, child in children.items()
+        for key, child in node.items()
     ):
         return [dict(zip(fields, one, strict=True)) for one in zip(*fields.values(), strict=True)]
     return fields
 
 
-def _sparse(children: dict[str, Any], shape: tuple[int, int]) -> np.ndarray:
+def _sparse(children: Any, shape: tuple[int, int]) -> np.ndarray:
     if "data" not in children:  # all of it is zero
         return np.zeros(shape)
     rows, starts = (children[key][()].ravel().astype(np.int64) for key in ("ir", "jc"))

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 import numpy as np
@@ -16,10 +15,10 @@ from ..variables import deferred, unreadable
 _PICKLED = "holds pickled objects, which are never loaded; save plain numeric arrays"
 
 
-def read_npy(path: Path, file: BinaryIO) -> np.ndarray:
+def read_npy(file: BinaryIO) -> np.ndarray:
     if _header(file)[1].hasobject:
         raise InputError(f"it {_PICKLED}")
-    return np.load(path, mmap_mode="r", allow_pickle=False)
+    return np.load(file.name, mmap_mode="r", allow_pickle=False)
 
 
 def read_npz(file: BinaryIO) -> dict[str, Any]:

@@ -1,74 +1,58 @@
 """The file that OpenFOAM's `probes` writes: positions in comments, and a row for each instant."""
 
+import io
 import re
 
 import numpy as np
 
 from eqgpt_core.common.errors import InputError
 
-from ..names import Request
-from ..real_fields import COMPONENT
-from ..variables import Variables, described, variable
-from .samples import Lines, as_matrix, numbers_on
+from ..names import Request, own_name
+from ..variables import COMPONENT, Variables, numbers, variable
+from .text import read_columns
 
-_PROBE = re.compile(r"#\s*Probe\s+(\d{1,9})\s*\(([^()]*)\)")
-_COLUMNS = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d{1,9})+)\s*$")
-_OLD = re.compile(r"#\s*([xyz])((?:\s+[-+.\de]+)+)\s*$")  # before version 2.4, a line to an axis
+_PROBE = re.compile(r"^#\s*Probe\s+(\d{1,9})\s*\(([^()]*)\)", re.M)
+_COLUMNS = re.compile(r"^#\s*(?:Probe|Time)((?:[ \t]+\d{1,9})+)\s*$", re.M)
+_OLD = re.compile(r"\A#\s*x\s(.*)\n#\s*y\s(.*)\n#\s*z\s(.*)")  # before version 2.4
 # What a probe outside the mesh reads, in either precision and in either line of OpenFOAM.
 _NOT_FOUND = (-1e300, -1e37, -1.79769e307, -3.40282e37)
 
 
 def is_probes(head: list[str]) -> bool:
-    is_old = [found and found[1] for found in map(_OLD.match, head[:3])] == ["x", "y", "z"]
-    return is_old or any(map(_PROBE.match, head[:20]))
+    return bool(_OLD.match(start := "".join(head[:20])) or _PROBE.search(start))
 
 
-def read_probes(lines: Lines, file_name: str, request: Request) -> Variables:
-    probes: dict[int, np.ndarray] = {}
-    listed, old, rows = [], {}, []
-    for number, line in lines:
-        if found := _PROBE.match(line):
-            position = numbers_on(number, found[2])
-            known = probes.setdefault(int(found[1]), position)
-            if len(position) != 3 or not np.array_equal(known, position):
-                raise InputError(f"line {number} moves a probe, or lacks x, y and z; mend it")
-        elif found := _COLUMNS.match(line):
-            listed = [int(word) for word in found[1].split()]
-        elif found := _OLD.match(line):
-            old[found[1]] = number, numbers_on(number, found[2])
-        elif not line.lstrip().startswith("#"):
-            rows.append((number, line))
-    if unplaced := [probe for probe in listed if probe not in probes]:
-        raise InputError(f"its header gives no position for probe {unplaced[0]}; add that line")
-    table = as_matrix((number, numbers_on(number, line)) for number, line in rows)
-    places = [probes[probe] for probe in listed or probes] or as_matrix(iter(old.values())).T
-    positions = np.array(places)
-    first = next(line for _, line in rows if line.strip())
-    vector = re.search(r"\(([^()]*)\)", first)
+def read_probes(text: str, count: int, file_name: str, request: Request) -> Variables:
+    probes, old = dict(_PROBE.findall(text)), _OLD.match(text)
+    listed = next((found.split() for found in _COLUMNS.findall(text)), [*probes])
+    if not old and (unplaced := set(listed) - probes.keys()):
+        raise InputError(f"its header gives no position for probe {min(unplaced)}; add that line")
+    lines = old.groups() if old else [probes[number] for number in listed]
+    places = np.loadtxt(lines, ndmin=2, unpack=bool(old))
+    columns = read_columns(io.StringIO(text.replace("(", " ").replace(")", " ")), count, request)
+    table = np.column_stack([numbers("a probe", column) for column in columns])
+    vector = re.search(r"(?m)^[^#\n(]*\(([^()]*)\)", text)
     width = len(vector[1].split()) if vector else 1
-    if table.shape[1] != 1 + width * len(positions) or not width:
+    if table.shape[1] != 1 + width * len(places) or len(set(_PROBE.findall(text))) > len(probes):
         raise InputError(
             f"its rows have {table.shape[1]} numbers, which is not a time and a reading for each "
-            f"of {len(positions)} probes; write it again"
+            f"of {len(places)} probes that stay in place; write it again"
         )
     is_lost = np.isclose(table[:, 1:, None] / _NOT_FOUND, 1).any(axis=-1)
-    readings = np.where(is_lost, np.nan, table[:, 1:])
-    found_at = ~np.isnan(readings.reshape(len(table), -1, width)).all(axis=(0, 2))
-    if not found_at.all():
-        request.notes.append(f"left out {(~found_at).sum()} probes that were outside the mesh")
-    readings = readings.reshape(len(table), -1, width)[:, found_at].reshape(-1, width)
-    columns = zip("xyz", positions[found_at].T, strict=True)
-    variables = {
-        name: variable(np.tile(values, len(table)), role="space") for name, values in columns
+    readings = np.where(is_lost, np.nan, table[:, 1:]).reshape(len(table), -1, width)
+    if not (inside := ~np.isnan(readings).all(axis=(0, 2))).all():
+        request.notes.append(f"left out {(~inside).sum()} probes that were outside the mesh")
+    axes = zip("xyz", places[inside].T, strict=True)
+    field = variable(readings[:, inside], ["t", "probe", COMPONENT])
+    return {
+        **{name: variable(values, ["probe"], role="space") for name, values in axes},
+        "t": variable(table[:, 0], ["t"]),
+        _name(file_name, bool(vector), request): field,
     }
-    variables["t"] = variable(np.repeat(table[:, 0], found_at.sum()), role="time")
-    field = variable(readings, ["sample", COMPONENT])
-    variables = {name: described(value, ["sample"]) for name, value in variables.items()}
-    return variables | {_field_name(file_name, bool(vector), request): field}
 
 
-def _field_name(file_name: str, is_vector: bool, request: Request) -> str:
+def _name(file_name: str, is_vector: bool, request: Request) -> str:
     """Name the field after the file, as OpenFOAM does, unless another name is asked for."""
     own = file_name if file_name.isidentifier() and file_name not in tuple("xyzt") else "u"
-    asked = (request.fields or (own,))[0].rpartition("=")[2].strip()
+    asked = own_name((request.fields or (own,))[0])
     return own if asked in tuple("xyzt") else re.sub(r"\d$", "", asked) if is_vector else asked

@@ -7,7 +7,7 @@ from typing import Any
 
 from eqgpt_core.common.errors import InputError
 
-from ..names import Request
+from ..names import unit_of
 from ..variables import Variables, described
 
 
@@ -29,17 +29,13 @@ def members(named: dict[str, Any], part: str) -> dict[str, Any]:
     return {name: v for name, v in named.items() if not part or name.startswith(f"{part}/")}
 
 
-def by_last_names(variables: Variables, request: Request) -> Variables:
-    """Call `mesh/x` just `x`, unless there is another or it was asked for in full."""
+def by_last_names(variables: Variables) -> Variables:
+    """Call `mesh/x` just `x`, unless there is another. What follows its slash is no unit."""
     last = {name: name.rpartition("/")[2] for name in variables}
     counts = Counter(last.values())
-    asked = {name.rpartition("=")[2] for name in request.coords + request.fields}
-    short = {}
-    for name, value in variables.items():
-        if counts[last[name]] == 1 and name not in asked:
-            short[last[name]] = value
-        else:  # what follows its slash is no unit
-            short[name] = (
-                described(value, units=value.attrs.get("units") or "") if "/" in name else value
-            )
-    return short
+    return {
+        last[name] if counts[last[name]] == 1 else name: described(
+            value, units=unit_of(last[name], value), alias=value.attrs.get("alias", name)
+        )
+        for name, value in variables.items()
+    }

@@ -131,7 +131,7 @@ def test_declared_dimensions_are_the_axes(tmp_path):
 
 def test_a_matrix_of_too_many_states_says_how_to_choose():
     for states in (np.outer(range(1, 11), TIME), np.outer(TIME, range(1, 11))):
-        with pytest.raises(InputError, match="as in --fields y1,y2: choose among y1 to y10$"):
+        with pytest.raises(InputError, match="if it holds fields, choose among y1 to y10$"):
             read({"x": TIME, "y": states}, "x", "y")
         assert np.array_equal(read({"x": TIME, "y": states}, "x", "y10").values[:, 0], 10 * TIME)
 

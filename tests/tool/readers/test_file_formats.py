@@ -1,7 +1,9 @@
 """Binary files that we write: u = x + 100 t, on a square grid where a transpose could hide."""
 
+import bz2
 import datetime
 import gzip
+import lzma
 import tracemalloc
 from pathlib import Path
 
@@ -259,8 +261,7 @@ def test_merged_labels_are_repeated_and_merged_readings_are_not():
         book.active.merge_cells(cells)
     book.save("a.xlsx")
     check(data := read("a.xlsx"), 52)
-    assert data.notes == ("2 cells that a merged reading covers were taken as missing",)
-    assert data.frame.units == {"u": "K"}
+    assert (data.dropped, data.frame.units) == (2, {"u": "K"})
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.parquet", "a.nc.gz"])
@@ -299,7 +300,8 @@ def test_too_many_points_are_refused_before_they_are_loaded(monkeypatch, name, w
     """Each would take 16 MB or more."""
     write(name)
     monkeypatch.setattr(readers.limits, "MAX_POINTS", 10**6)
-    monkeypatch.setattr(readers.formats.compressed, "CHUNK", 2**16)
+    for module in (readers.limits, readers.formats.compressed):
+        monkeypatch.setattr(module, "CHUNK", 2**16)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="over 1,000,000 points"):
@@ -320,11 +322,20 @@ def test_a_compressed_mat_file_is_refused_by_its_headers(monkeypatch):
             read(name)
 
 
-def test_the_limit_on_bytes_holds_after_decompression(monkeypatch):
-    Path("a.gz").write_bytes(gzip.compress(bytes(10**5)))
-    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 10**4)
-    with pytest.raises(InputError, match="decompressed, it is over"):
-        read("a.gz")
+@pytest.mark.parametrize("library", [gzip, bz2, lzma])
+def test_the_size_once_decompressed_is_judged_by_the_start(monkeypatch, library):
+    """The file's second half is spoilt, so it cannot have been reached."""
+    packed = library.compress(np.random.default_rng(0).bytes(2**20))
+    name = {gzip: "a.gz", bz2: "a.bz2", lzma: "a.xz"}[library]
+    Path(name).write_bytes(packed * 2 + bytes(len(packed) * 2))
+    monkeypatch.setattr(readers.formats.compressed, "CHUNK", 2**16)
+    monkeypatch.setattr(readers.formats.compressed, "_UNPACKED_SAMPLE", 2**20)
+    monkeypatch.setattr(readers.limits, "MAX_UNPACKED", 3 * 2**20)
+    with pytest.raises(InputError, match="judged by its start, it is over .*; decompress it first"):
+        read(name)
+    monkeypatch.setattr(readers.formats.compressed, "_UNPACKED_SAMPLE", 100)
+    Path(name).write_bytes(library.compress(TABLE.to_csv().encode()))
+    check(read(name))
 
 
 @pytest.mark.parametrize(

@@ -28,42 +28,45 @@ def write(path, contents, **options):
     return path
 
 
-def virtual(source, name="u", rows=9):
+def virtual(source, name="u", rows=9, fill=0):
     layout = h5py.VirtualLayout(U.shape, float)
     layout[:4] = h5py.VirtualSource(".", "first", (4, 6))
     layout[4:rows] = h5py.VirtualSource(source, name, U.shape)[4:rows]
     with h5py.File(write("data/a.h5", {"x": x, "t": t, "first": U[:4]}), "a") as file:
-        file.create_virtual_dataset("u", layout)
+        file.create_virtual_dataset("u", layout, fill)
     return "data/a.h5"
 
 
-def test_a_virtual_data_set_and_the_holes_in_one():
+def test_a_virtual_data_set_may_have_holes_only_if_they_are_nan():
     check(read(virtual("parts/u.h5")))
-    check(read(virtual(str(Path("data/parts/u.h5").absolute()), rows=7)), 42)
+    check(read(virtual(str(Path("data/parts/u.h5").absolute()), rows=7, fill=np.nan)), 42)
+    for hole in ({"rows": 7}, {"name": "absent"}):
+        with pytest.raises(InputError, match="no source for some .* the fill value NaN"):
+            read(virtual("parts/u.h5", **hole))
 
 
-@pytest.mark.parametrize(
-    ("source", "name", "cause"),
-    [
-        ("../outside.h5", "u", "outside the file's own folder"),
-        ("outside.h5", "u", "not there"),
-        ("parts/u.h5", "v", "lacks it"),
-    ],
-)
-def test_a_source_that_is_missing_or_outside_is_refused(source, name, cause):
-    with pytest.raises(InputError, match=cause):
-        read(virtual(source, name))
-    link = h5py.ExternalLink(source, name)
-    with pytest.raises(InputError, match=cause):
-        read(write("data/a.h5", {"x": x, "t": t, "u": link, "v": -U}))
-    check(read(write("data/a.h5", {"x": x, "t": t, "u": U, "v": link}), fields="u"))
+@pytest.mark.parametrize("source", ["../outside.h5", "outside.h5"])
+def test_a_file_that_refers_to_one_that_is_missing_or_outside_is_refused(source):
+    with pytest.raises(InputError, match="missing or outside the file's own folder"):
+        read(virtual(source))
+    link = h5py.ExternalLink(source, "u")
+    with pytest.raises(InputError, match="'v' refers to .* missing or outside"):
+        read(write("data/a.h5", {"x": x, "t": t, "u": U, "v": link}), fields="u")
+
+
+def test_links_are_checked_in_linked_files_and_in_matlabs():
+    write("data/parts/b.h5", {"u": h5py.ExternalLink("../../outside.h5", "u")})
+    contents = {"x": x, "t": t, "u": h5py.ExternalLink("parts/b.h5", "u")}
+    for path in (write("data/a.h5", contents), write("data/a.mat", contents, userblock_size=512)):
+        with pytest.raises(InputError, match="'u' refers to ../../outside.h5"):
+            read(path)
 
 
 def test_no_detour_leads_outside():
     Path("data/near.h5").symlink_to(Path("outside.h5").absolute())
     for name in ("near.h5", str(Path("outside.h5").absolute())):
         links = {"u": h5py.SoftLink("/far/u"), "far": h5py.ExternalLink(name, "/")}
-        with pytest.raises(InputError, match="'u' refers to .* outside"):
+        with pytest.raises(InputError, match="'far' refers to .* outside"):
             read(write("data/a.h5", {"x": x, "t": t, **links}), fields="u")
 
 

@@ -61,6 +61,8 @@ LAYOUTS = {
     "decimal commas": "dt (s);0,25\nt0;-1\nu;v\n" + rows("{u};{v}").replace(".", ","),
     "time under another name": "Sampling period,0.25\nZeit,u,v\n" + rows("{t},{u},{v}"),
     "an introduced header": "Points: 40\nColumns: t u v\n" + rows("{t} {u} {v}"),
+    "a line of spaces": "X0,-1,-1\nDelta_X,0.25,0.25\nX_Value,u,v\n"
+    + rows(",{u},{v}").replace("\n", "\n  \n", 1),
     "rare comments": "note,t,u,v\n" + rows("{s},{t},{u},{v}", ["start", "", "door"]),
 }
 
@@ -106,7 +108,6 @@ def test_a_solvers_step_is_no_axis_of_a_profile(saved):
         ("time,5,2,1\n" + rows("{t},{v},{u},{v}"), {"fields": "T=2"}),
         ("time,2.5,7.5,9\n" + rows("{t},{v},{u},{v}"), {"fields": "T=7.5"}),
         ("axis,1,2\nsecond,Volt,Volt\n" + rows("{t},{u},{v}"), {"coords": "t=axis", "fields": "1"}),
-        ("0,1,2\n" + rows("{t},{u},{v}"), {"coords": "t=0", "fields": "u=1"}),
         ("Model,A7\nSource,CH1\n" + rows("{t},{u}"), {"coords": "t=1", "fields": "u=2"}),
         (rows("{v},{u}"), {"fields": "u=2", "grid": {"t": (-1, 8.75)}}),
         ("v,u\n" + rows("{v},{u}"), {"fields": "u", "grid": {"t": (-1, 8.75)}}),
@@ -166,8 +167,14 @@ def test_no_sample_is_lost_or_gained_among_other_lines(saved, above, under, foot
 def test_an_earlier_table_is_not_left_out_in_silence(saved):
     data = read(saved("1,2,3\n4,5,6\n" + PLAIN), "t", "u")
     assert data.notes == ("left out 2 lines above the data, from line 1",)
-    with pytest.raises(InputError, match="from line 1, and again under line 41; keep one table"):
-        read(saved(rows("{t},{v},{u}") + PLAIN), "t", "u")
+    with pytest.raises(InputError, match="line 41 has 'u'"):
+        read(saved(rows("{t},{v},{u}") + PLAIN), "t", "u,v")
+
+
+def test_a_header_of_the_numbers_from_0_is_pointed_out(saved):
+    content = "0,1,2\n" + rows("{t},{u},{v}")
+    assert "if it is a header, put # before it" in read(saved(content), "t=1", "u=2").notes[0]
+    check(read(saved("#" + content), "t=1", "u=2"))
 
 
 @pytest.mark.parametrize(

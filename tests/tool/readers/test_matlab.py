@@ -49,6 +49,10 @@ def test_a_struct_array_with_an_element_to_each_run():
     savemat("a.mat", {"runs": struct_array([{"x": x, "t": t, "u": U + n} for n in range(3)])})
     check_runs(read_runs(["a.mat"]), 3)
     check(read("a.mat#runs(1)"))
+    ragged = [{"t": np.arange(30.0 + n), "u": n + np.arange(30.0 + n) ** 2} for n in range(3)]
+    savemat("b.mat", {"runs": struct_array(ragged)})
+    for run, own in zip(read_runs(["b.mat"]), ragged, strict=True):
+        assert np.array_equal(np.c_[run.points, run.values], np.c_[own["t"], own["u"]])
 
 
 def test_sparse_arrays_and_version_4():
@@ -59,11 +63,12 @@ def test_sparse_arrays_and_version_4():
         check(read(name))
 
 
-def test_a_solvers_operators_and_settings_do_not_compete_with_its_field():
+def test_beside_a_solvers_operators_and_settings_the_field_has_to_be_named():
     settings = struct_array([{"t": t + n, "weights": x + n} for n in range(2)])
     savemat("a.mat", {"x": x, "t": t, "u": U, "A": sparse.eye_array(9), "stages": settings})
-    check(read("a.mat"))
-    check(read("a.mat", "x,t", "u"))
+    with pytest.raises(InputError, match="cannot tell which is the field .* --fields"):
+        read("a.mat")
+    check(read("a.mat", fields="u"))
 
 
 def test_a_table_is_refused_with_the_way_to_export_it():
@@ -128,9 +133,9 @@ def test_a_scopes_signals_are_chosen_by_number(widths):
     for coords in (None, "t=time"):
         data = read("a.mat", coords, "u=3,v=1")
         assert np.array_equal(np.c_[data.points, data.values], np.c_[time, columns[:, [2, 0]]])
-    with pytest.raises(InputError, match=f"no column 5; give a number from 1 to {sum(widths)}"):
+    with pytest.raises(InputError, match="there is no '5'"):
         read("a.mat", fields="u=5")
-    with pytest.raises(InputError, match="could count the columns of more than one"):
+    with pytest.raises(InputError, match="cannot tell whose columns the numbers count"):
         read("a.mat", "t=1", "u=2")
 
 
@@ -140,4 +145,4 @@ def test_a_matrix_in_a_struct_is_a_table_that_may_hold_its_own_axes():
         "a.mat", {"log": {"time": np.empty(0), "signals": {"values": table, "gains": np.eye(2)}}}
     )
     check(read("a.mat", "x=1,t=3", "u=4"))
-    check(read("a.mat", "x=values1,t=values(:,3)", "u=log.signals.values(:,4)"))
+    check(read("a.mat", "x=values1,t=values(:,3)", "u=values(:,4)"))

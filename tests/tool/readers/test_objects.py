@@ -29,7 +29,6 @@ ARROW = pd.DataFrame(PLAIN | {"when": LOCAL}).convert_dtypes(dtype_backend="pyar
         {"x": x, "t": TS, "u": NAMED},
         {"x": NAMED.x, "t": NAMED.t, "u": NAMED.T},
         {"u": NAMED},
-        {"x": x, "t": TS, "u": NAMED.rename(t="time")},
         {"x": x, "t": TS, "u": NAMED.to_pandas()},
     ],
 )
@@ -37,11 +36,20 @@ def test_a_named_array_in_a_dict_keeps_its_dimensions(data, coords):
     check(read(data, coords), 81)
 
 
+def test_an_axis_beside_a_named_arrays_own_has_to_be_chosen():
+    data = {"x": x, "t": TS, "u": NAMED.rename(t="time")}
+    with pytest.raises(InputError, match="name them with --coords"):
+        read(data)
+    check(read(data, "x,t"), 81)
+
+
 def test_dimensions_whose_names_say_nothing_are_told_by_their_lengths():
     check(read({"x": xr.DataArray(x), "t": t, "u": xr.DataArray(U.T)}))
     check(read({"x": x, "t": t, "u": xr.DataArray(U.T, dims=("i", "j"))}))
     check(read({"x": x, "t": TS, "u": xr.DataArray(SQUARE)}, "t,x"), 81)
-    with pytest.raises(InputError, match="differ in 'x'"):
+    with pytest.raises(
+        InputError, match="arrays differ in their coordinates; give them at the same points"
+    ):
         read({"u": NAMED, "v": NAMED[:, ::-1]}, fields="u,v")
 
 
@@ -112,7 +120,7 @@ def test_a_missing_axis_is_not_taken_for_runs(coords, count):
     data = {"x": x, "t": t, "u": np.add.outer(np.arange(count), U)}
     with pytest.raises(InputError, match="--runs run"):
         read_runs([data], coords)
-    check_runs(read_runs([data], coords, runs="run"), count)
+    check_runs(read_runs([data | {"nu": np.arange(count)}], coords, runs="run"), count)
     assert read(data | {"y": np.arange(count)}).frame.axes == ("x", "y", "t")
 
 

@@ -53,7 +53,7 @@ def test_a_square_array_takes_the_order_of_coords_or_asks():
     check(read(data, coords="t,x"), 81)
     with pytest.raises(InputError, match="give --coords in the order"):
         read(data)
-    with pytest.raises(InputError, match="contradict"):
+    with pytest.raises(InputError, match="lengths do not tell"):
         read({"x": x[None], "t": TS[:, None], "u": SQUARE}, coords="x,t")
 
 
@@ -215,9 +215,11 @@ def test_the_time_axis(second, time, expected):
         ({k: np.broadcast_to(0.0, 10**8) for k in "xtu"}, {}, "over 50,000,000 points"),
         (dict.fromkeys("abcdeu", U.ravel()), {"coords": "a,b,c,d,e"}, "three space axes"),
         (pd.DataFrame(U), {}, "rename_axis"),
-        (LONG | {"u": ["a"] * 54}, {"fields": "u"}, "not an array of numbers"),
-        ({"u0": np.cos(x), "t": t, "u": U}, {}, "cannot tell the axes"),
-        ({"x": x, "t": t, "u": U}, {"coords": "x"}, "does not fit"),
+        (LONG | {"u": ["a"] * 54}, {"fields": "u"}, "line 1 has 'a'"),
+        ({"u0": np.cos(x), "t": t, "u": U}, {}, "also varies along 'dim_0'; add that axis"),
+        ({"x": x, "t": t, "u": U}, {"coords": "x"}, "also varies along 'dim_1'; add that axis"),
+        ({"x": x, "t": t, "z": X * T, "u": U}, {}, "cannot tell the axes"),
+        ({"x": x, "y": x**2, "t": t, "u": U}, {}, "does not fit"),
         ({"x": x, "t": t, "u": U, "v": U.T}, {"fields": "u,v"}, "same points"),
         (U, {"coords": "x,t", "fields": "u"}, "has no names"),
         (U, {"grid": {"x": (0, np.nan), "t": t}}, "not a finite vector"),

@@ -64,9 +64,9 @@ def test_a_spreadsheets_serial_dates_are_dates(tmp_path, name):
 
 def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
     data = read({"time": 45361 + N, "u": np.sin(N)})
-    assert "may be a spreadsheet's dates" in data.notes[0] and data.points[0, 0] == 45361
+    assert "may count a spreadsheet's days" in data.notes[0] and data.points[0, 0] == 45361
     log = pd.DataFrame({"stamp": pd.to_datetime(N, unit="s"), "time": 45361 + N, "u": np.sin(N)})
-    assert "may be a spreadsheet's dates" in read(log, "time", "u").notes[0]
+    assert "may count a spreadsheet's days" in read(log, "time", "u").notes[0]
     with pytest.raises(InputError, match="may count a spreadsheet's days, or seconds"):
         read({"Timestamp": 45361 + N, "u": np.sin(N), "v": np.cos(N)}, fields="u")
     with pytest.raises(InputError, match="may count a spreadsheet's days, or seconds"):
@@ -76,14 +76,56 @@ def test_a_time_that_may_be_serial_dates_is_kept_with_a_note():
     assert read({"t": N, "date": 45361 + N // 24, "u": np.sin(N)}, fields="u").frame.axes == ("t",)
 
 
-def test_points_that_may_part_thousands_are_refused(tmp_path):
-    path, counts = tmp_path / "a.csv", 900 + 21 * N
-    path.write_text("t;u\n" + "".join(f"{n};{counts[n]:,}\n" for n in N).replace(",", "."))
-    with pytest.raises(InputError, match="line 7 has '1.005', where a mark could be decimal"):
-        read(path)
+def counted(path, counts, mark, separator, other="1"):
+    """Save counts with a mark for thousands, beside a column that holds `other`."""
+    cells = [f"{count:,}".replace(",", mark) for count in counts]
+    pd.DataFrame({"t": N, "u": cells, "v": other}).to_csv(path, sep=separator, index=False)
+    return path
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(("mark", "decimal"), [".,", ",."])
+def test_a_mark_parts_thousands_where_the_file_shows_it(tmp_path, separator, mark, decimal):
+    shown = [(1500 + 21 * N, f"0{decimal}5"), (900 + 21 * N, "1"), (990_000 + 999 * N, "1")]
+    for counts, other in shown:
+        path = counted(tmp_path / "a.csv", counts, mark, separator, other)
+        assert np.array_equal(read(path, "t", "u").values[:, 0], counts)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("mark", ".,")
+def test_a_mark_is_decimal_where_another_column_shows_it(tmp_path, separator, mark):
+    path = counted(tmp_path / "a.csv", 1500 + 21 * N, mark, separator, f"0{mark}5")
+    assert np.array_equal(read(path, "t", "u").values[:, 0], (1500 + 21 * N) / 1000)
+
+
+@pytest.mark.parametrize(
+    ("mark", "separator", "counts"),
+    [(".", ";", 1500 + N), (",", ";", 1500 + N), (",", ",", 1500 + N), (".", ",", 901 + 20 * N)],
+)
+def test_a_mark_that_nothing_explains_is_refused(tmp_path, mark, separator, counts):
+    with pytest.raises(InputError, match=f"has '1[{mark}].*decimal or for thousands; save"):
+        read(counted(tmp_path / "a.csv", counts, mark, separator), "t", "u")
+
+
+def test_a_loggers_three_decimals_are_decimals(tmp_path):
+    for separator, notes in ((",", 0), ("\t", 1)):
+        data = read(counted(tmp_path / "a.csv", 20_125 + N, ".", separator), "t", "u")
+        assert (data.values[0, 0], len(data.notes)) == (20.125, notes)
+    (path := tmp_path / "a.csv").write_text(
+        "t,u\n0,100\n" + "".join(f"{n},9.{n:03}\n" for n in N[1:])
+    )
+    assert read(path).values[:2, 0].tolist() == [100, 9.001]
+
+
+def test_a_workbooks_texts_may_part_thousands(tmp_path):
+    counts = 900 + 21 * N
     cells = [f"{count / 1000:.3f}" if count > 999 else count for count in counts]
     pd.DataFrame({"t": N, "u": cells}).to_excel(tmp_path / "a.xlsx", index=False)
-    with pytest.raises(InputError, match="line 7 has '1.005'"):
-        read(tmp_path / "a.xlsx")
-    path.write_text("t;u\n0;100\n" + "".join(f"{n};{counts[n] / 100:.3f}\n" for n in N[1:]))
-    assert read(path).values[:2, 0].tolist() == [100, 9.21]
+    assert np.array_equal(read(tmp_path / "a.xlsx").values[:, 0], counts)
+
+
+def test_where_points_out_a_label_that_is_spelled_in_two_ways():
+    table = {"t": N, "u": np.sin(N), "kind": ["MIXED.", *["Mixed"] * 38, "pure"]}
+    (run,) = read_runs([table], where={"kind": "Mixed"})
+    assert len(run) == 38 and "rows whose 'kind' is spelled 'MIXED.' were left out" in run.notes

@@ -1,6 +1,7 @@
 """The text files of COMSOL, OpenFOAM and Tecplot, which we write here: u = x + 100 t."""
 
 import re
+from textwrap import indent
 
 import numpy as np
 import pytest
@@ -54,6 +55,14 @@ def test_comsol(load, case):
     assert data.frame.fields == ("T (K)",) and data.frame.units[data.frame.axes[0]] == "mm"
 
 
+def test_comsol_with_complex_values(load):
+    (data,) = load(
+        re.sub(r"(?<=\d   )-?\d+\.\d+", r"\g<0>+\g<0>i", COMSOL["text"]).replace("+-", "-")
+    )
+    check(data)
+    assert data.frame.fields == ("T_re (K)", "T_im (K)") and np.array_equal(*data.values.T)
+
+
 def test_comsol_with_two_expressions_a_sweep_or_no_time(load):
     headings = [f"{name} @ t={s}" for s in t for name in ("d(u,x) (1/m)", "u (1)")]
     both = comsol("x", headings, x, np.stack([X, U], -1).reshape(9, -1))
@@ -62,6 +71,12 @@ def test_comsol_with_two_expressions_a_sweep_or_no_time(load):
     assert np.array_equal(data.values[:, 1], data.points[:, 0])
     swept = [f"u @ t={s}, k={k}" for k in (5, 1) for s in t]
     check_runs(load(comsol("x", swept, x, U, U + 1)), 2)
+    nodes = X.ravel(), T.ravel(), U.ravel(), U.ravel() + 1
+    runs = load(comsol("xy", ["u @ k=5", "u @ k=1"], *nodes))
+    assert [(run.frame.axes, run.values.min()) for run in runs] == [
+        (("x", "y"), -1),
+        (("x", "y"), 0),
+    ]
     (steady,) = load(comsol("rz", ["u (K)"], X.ravel(), T.ravel(), U.ravel()))
     assert (steady.frame.time, steady.frame.units) == (None, {"r": "mm", "z": "mm", "u (K)": "K"})
 
@@ -113,6 +128,8 @@ TECPLOT = {
         '# a comment\nTITLE     = "drift"\nVARIABLES = "X"\n"T [K]"\nDATASETAUXDATA a="b"\n',
     ),
     "titled": zones('zone t="t = {}" i=9', lambda u: rows(x, u, gap=","), "variables=x,u\n"),
+    "indented": zones(" ZONE I=9 SOLUTIONTIME={}", lambda u: indent(rows(x, u), "  ") + "\n")
+    + "GEOMETRY X=0, Y=0, T=LINE\n1\n2\n0 0\n1 1\n",
     "elements": zones("ZONE N=9, E=8, F=FEPOINT, SOLUTIONTIME={}", lambda u: rows(x, u) + ELEMENTS),
     "shared": f"VARIABLES = x u\nZONE I=9 F=POINT SOLUTIONTIME=0\n{rows(x, x)}"
     + zones("ZONE I=9 F=POINT VARSHARELIST=([1]=1) SOLUTIONTIME={}", rows, "").split("\n", 10)[10],
@@ -130,15 +147,15 @@ def test_tecplot(load, case):
 
 
 REFUSED = {
-    "line 15 has 2 numbers where 7": COMSOL["text"] + "1 2\n",
+    "line 15 has 2 cells where 7": COMSOL["text"] + "1 2\n",
     "as a Spreadsheet": "% Dimension: 1\n% Grid\n0 1 2\n% Data\n% u @ t=0\n1 2 3\n",
     "one heading": COMSOL["text"].replace("t=0.4", "t=0.8"),
     "each of 8 probes": OPENFOAM["one line"].replace(" 7 8\n", " 7\n"),
-    "line 17 has 2 numbers": OPENFOAM["one line"] + "2.4 1\n",
+    "line 17 has 2 cells": OPENFOAM["one line"] + "2.4 1\n",
     "centres of cells": TECPLOT["block"].replace("J=1", "VARLOCATION=([2]=CELLCENTERED)"),
     "where 8 points need 16": TECPLOT["point"].replace("I=9", "I=8"),
     "how it is packed": TECPLOT["one zone"].replace(", F=BLOCK", ""),
-    "has not the values": OCTAVE["matrix"].replace(" 201.0", ""),
+    "'u' could not be read .cannot reshape": OCTAVE["matrix"].replace(" 201.0", ""),
 }
 
 

@@ -76,6 +76,12 @@ def test_missing_cells_are_dropped_and_counted(load):
     assert (len(data), data.dropped) == (40, 5)
 
 
+def test_a_short_row_is_dropped_if_it_lacks_a_field_and_otherwise_refused(load):
+    assert load(CSV + "1,2\n").dropped == 1
+    with pytest.raises(InputError, match="line 42 has 2 cells where 3"):
+        load(CSV + "1,2\n", coords="x", fields="t")
+
+
 def test_a_word_that_is_named_as_a_mark_is_missing(tmp_path):
     (path := tmp_path / "a.csv").write_text("x,t,u\n0,0,OVER\n" + BODY + "1,2,<0.01\n")
     with pytest.raises(InputError, match="line 2 has 'OVER'.* --missing"):
@@ -145,6 +151,7 @@ def log(form, start="2024-03-12 23:59:30", step="1500ms", separator=","):
         log("%m/%d/%Y %I:%M:%S %p", step="2s"),
         log("%d.%m.%y %H:%M", "2024-03-01", "1h").replace(" 00:00", ""),
         log("%d/%m/%Y %H:%M", "2024-03-01", "1min"),
+        log("%d.%m.%Y,%H:%M", "2024-03-01", "1h"),
         log("%d-%b-%Y", "2024-02-20", "1D"),
         log("%H:%M:%S.%f", "2024-03-01"),
     ],
@@ -192,21 +199,21 @@ def test_a_bare_matrix_takes_its_axes_from_the_grid(load, content):
 
 
 REFUSED = {
-    "line 42 has 2 cells": CSV + "1,2\n",
+    "line 42 has 2 cells": (CSV + "1,2\n").replace(",", " "),
     "line 42 has 4 cells": CSV + "1,2,3,5\n",
-    "line 42 has '1,234', where a mark": CSV + '1,2,"1,234"\n',
-    "line 42 has '1.234', where a mark": SAME["decimal commas"] + "1;2;1.234\n",
-    "line 2 has '1,250', where a mark": "x;t;u\n" + "1;2;1,250\n" * 40,
+    "line 42 has '1,234', where the mark": CSV + '1,2,"1,234"\n',
+    "line 42 has '1.234', where the mark": SAME["decimal commas"] + "1;2;1.234\n",
+    "line 2 has '1,250', where the mark": "x;t;u\n" + "1;2;1,250\n" * 40,
     "line 42 has '12:30'": CSV + "1,12:30,3\n",
     "line 42 has '1_0'": CSV + "1,1_0,3\n",
     "line 1 has 3 names but line 2 has 6 cells": CSV.replace(".", ","),
-    "two columns are named 'x'": "x,x,u\n" + BODY,
+    "among 'x #1', 'x #2', 'u'; name it": "x,x,u\n" + BODY,
     "could be the header": "a,b,c\nd,e,f\n" + BODY,
     "no header": BODY,
     "no rows of numbers": "x,t,u\n",
     "labels have no names": LABELLED,
-    "line 6 is not CSV": CSV.replace(BODY.split()[4], '"' + BODY.split()[4]),
-    "line 41 is not CSV": CSV.replace(BODY.split()[39], '"' + BODY.split()[39]),
+    "EOF inside string starting at row 5": CSV.replace(BODY.split()[4], '"' + BODY.split()[4]),
+    "line 2 is not CSV": "x,t,u,note\n" + BODY.replace("\n", ',"a\n', 1)[:-1] + '"\n' + BODY,
     "day or the month first": log("%d/%m/%Y %H:%M", "2024-03-01", "1h"),
     "'24-03-01 00:00' could have": log("%y-%m-%d %H:%M", "2024-03-01", "1h"),
     "pass midnight": log("%H:%M:%S.%f"),
