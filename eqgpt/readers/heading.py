@@ -113,7 +113,8 @@ def _header(
 ) -> Row:
     """Find the row of names among the comments and the rows before `start`. It may be empty."""
     above = dict(rows[:start])
-    last = max((n for n, cells in above.items() if form.holds(cells)), default=0)  # of the settings
+    settings = (n for n, cells in above.items() if form.holds(cells) and form.is_remark(cells))
+    last = max(settings, default=0)
 
     def known(names: list[str]) -> int:
         own = (name for name, count in Counter(names).items() if count == 1)

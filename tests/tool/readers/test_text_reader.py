@@ -205,6 +205,8 @@ REFUSED = {
     "line 42 has '1.234', where the mark": SAME["decimal commas"] + "1;2;1.234\n",
     "line 2 has '1,250', where the mark": "x;t;u\n" + "1;2;1,250\n" * 40,
     "line 42 has '12:30'": CSV + "1,12:30,3\n",
+    "line 2 has 'about 5'": "when,n\n2024-03-01,about 5\n"
+    + "".join(f"2024-04-{day:02},{day}\n" for day in range(1, 31)),
     "line 42 has '1_0'": CSV + "1,1_0,3\n",
     "line 1 has 3 names but line 2 has 6 cells": CSV.replace(".", ","),
     "among 'x #1', 'x #2', 'u'; name it": "x,x,u\n" + BODY,
