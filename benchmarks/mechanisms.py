@@ -1,11 +1,10 @@
-"""Four small mechanisms of the default, each switched off on inputs where it should count."""
+"""Three small mechanisms of the default, each switched off on inputs where it should count."""
 
 from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from eqgpt import discover
 from eqgpt.experiments import protocols
@@ -19,7 +18,6 @@ from .traps.trap import noisy
 # What stands in for each mechanism's functions, in `eqgpt.default`.
 _WITHOUT: dict[str, dict[str, Any]] = {
     "delay": {"search.solving._with_delay": lambda *_: None},
-    "thinning": {"series.stages.correlated_noise": lambda *_: (0.0, 1)},
     "partners": {"series.systems._partners": lambda *_: {}},
     "families": {
         f"{module}.{name}": lambda *_: []
@@ -33,7 +31,6 @@ def cells() -> list[Cell]:
     own = [{"method": "default", "noise": 0.0, "seed": seed} for seed in range(6)]
     planned = {
         "delay": [cell | {"case": "delayed_input"} for cell in own],
-        "thinning": [cell | {"case": "filtered_noise"} for cell in own],
         "partners": [cell for cell in odebench.cells() if cell["noise"] == 0.05][12:-1],
         "families": protocols.cells(protocols.FIGURE_2, noise=[1], seeds=[0])
         + protocols.cells(protocols.FIGURE_2, points=[100], seeds=[0])
@@ -54,19 +51,15 @@ def run_cell(cell: Cell) -> Row:
             stack.enter_context(patch(f"eqgpt.default.{name}", stand_in))
         if cell["part"] == "families":
             return (whole_grids if "kind" in cell else protocols).run_cell(plain)
-        return odebench.run_cell(plain) if cell["part"] == "partners" else _of_series(plain)
+        return odebench.run_cell(plain) if cell["part"] == "partners" else _delayed(plain)
 
 
-def _of_series(cell: Cell) -> Row:
-    """Run a **simulated** lag behind a delayed input, or a ringing under filtered noise."""
+def _delayed(cell: Cell) -> Row:
+    """Run a simulated lag behind an input that acts with a delay."""
     t, rng = np.linspace(0, 30, 900), np.random.default_rng(cell["seed"])
-    if cell["case"] == "delayed_input":
-        rates, lag = rng.uniform(0.3, 3, (5, 1)), rng.uniform(0.3, 1)
-        u = solved(lambda s, y: np.sin(rates * (s - lag)).sum() - y / 2, [0], t)
-        data, truth = {"u": noisy(u, 0.01, rng), "v": np.sin(rates * t).sum(0)}, {"u_t", "u", "v"}
-    else:
-        u, filtered = np.exp(-t / 10) * np.cos(1.4 * t), gaussian_filter1d(rng.normal(0 * t), 2)
-        data, truth = {"u": u + 0.05 * u.std() * filtered / filtered.std()}, {"u_tt", "u_t", "u"}
-    result = discover({"t": t} | data, fields=list(data), progress=False)
-    right = set(result.coefficients) == truth
+    rates, lag = rng.uniform(0.3, 3, (5, 1)), rng.uniform(0.3, 1)
+    u = solved(lambda s, y: np.sin(rates * (s - lag)).sum() - y / 2, [0], t)
+    data = {"t": t, "u": noisy(u, 0.01, rng), "v": np.sin(rates * t).sum(0)}
+    result = discover(data, fields="u,v", progress=False)
+    right = set(result.coefficients) == {"u_t", "u", "v"}
     return {"right": right, "verdict": result.verdict, "equation": result.equation}

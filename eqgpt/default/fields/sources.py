@@ -1,5 +1,7 @@
 """A law whose source no word describes, found by way of an operator that removes the source."""
 
+from itertools import product
+
 import numpy as np
 
 from eqgpt_core.language.columns import jet_symbols
@@ -16,8 +18,10 @@ def with_source(problem: Problem, plain: Selection) -> Selection | None:
     pool, form = problem.proposals.pool, WeakForm(plain.runs)
     space = pool.roles.replace("t", "")
     waves, drift = [(2 * axis, "") for axis in pool.roles], [("t", *space)] * (space != pool.roles)
-    for operator in waves + drift:
-        terms = operated_on(plain.fit.terms, operator, pool.roles)
+    # A strong source hides the law's smaller terms, so the closest rivals are tried too.
+    laws = [plain.fit, *(each.fit for each in plain.runners_up[:2])]
+    for known, operator in product(laws, waves + drift):
+        terms = operated_on(known.terms, operator, pool.roles)
         columns = (run.columns(jet_symbols(terms, pool.roles)) for run in plain.runs)
         rows = [np.array(list(map(each.unchecked, terms))) for each in columns]
         if not all(np.isfinite(each).all() and each.any(1).all() for each in rows):

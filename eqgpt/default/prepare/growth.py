@@ -18,6 +18,12 @@ def jumps(field: np.ndarray, axis: int, step: int = 1) -> np.ndarray:
     return abs(scipy.ndimage.correlate1d(field, weights, axis, mode="constant", cval=np.nan))
 
 
+def rounding(readings: np.ndarray) -> float:
+    """Return half the step in which some readings are given, or 0 if few of them repeat."""
+    steps = np.diff(np.unique(read := readings[np.isfinite(readings)]))
+    return float(steps.min() / 2) if 0 < len(steps) < 0.9 * len(read) else 0.0
+
+
 def noise_profile(field: np.ndarray) -> np.ndarray:
     """Return the noise's variance at each node, over its mean. NaN is a gap.
 
@@ -38,7 +44,7 @@ def noise_profile(field: np.ndarray) -> np.ndarray:
     sizes, middles = (
         np.array([np.median(each[part]) for part in parts]) for each in (rough, levels)
     )
-    least = LEAST_MODEL_ERROR * np.nanstd(field)
+    least = max(LEAST_MODEL_ERROR * np.nanstd(field), rounding(field.ravel()[every]))
     # Where the values are large, a field's own detail at least doubles with the step.
     coarse = jumps(field, axis, 2).ravel()[every][loud := np.concatenate(parts[-3:])]
     if not least < np.median(rough[loud]) > np.median(np.nan_to_num(coarse)) / 1.5:

@@ -21,6 +21,7 @@ from eqgpt_core.language.terms import Term, parse_term
 from ...language.calculus import antiderivative, integrated, written_out
 from ..selection import Fit, Selection
 from .pool import Pool
+from .prior import Prior
 
 _TOLERANCE = 0.03  # by which a coefficient may differ from the product's, beyond its own error
 
@@ -54,7 +55,7 @@ def without_operator(selection: Selection, pool: Pool) -> Selection | None:
     ]
     operators = [each for size in (1, 2, 3) for each in combinations(derivatives, size)][1:]
     laws = [
-        (len(operator[-1]), pool.costs[pool.lookup(law.terms)].sum(), operator, law)
+        (len(operator[-1]), Prior(pool).cost(pool.lookup(law.terms)), operator, law)
         for operator in operators
         if (law := _divided(fit, table, operator, pool))
     ]

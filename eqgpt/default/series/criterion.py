@@ -275,7 +275,9 @@ class Shooting:
         return Shooting(self.runs, False, self.partners)
 
     def converges(self, fit: Fit) -> bool:
-        return fit.state.solution.converged
+        # Steps that are far too long for an equation let its solution follow any samples.
+        errors = fit.state.shooter.step_errors(fit.state.solution.trajectory)
+        return fit.state.solution.converged and not np.median(errors) > 1
 
     def _own_errors(self, fit: Fit) -> tuple[Solution, Scatter, float]:
         """Return a fit under the errors that it leaves itself, those errors, and its evidence."""

@@ -16,6 +16,7 @@ from ...numerics.least_squares import shortest_sum
 from ...prediction.dynamics import Dynamics
 from ..prepare.condensing import condense
 from ..prepare.faults import set_aside
+from ..prepare.growth import rounding
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import Run
 from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
@@ -214,9 +215,7 @@ class Series:
         Where it changes slowly, that error is no white noise.
         """
         readings = np.concatenate([table[1][:, field] for table in self.tables])
-        steps = np.diff(np.unique(readings[np.isfinite(readings)]))
-        repeats = 0 < len(steps) < 0.9 * self.counts[field]
-        return steps.min() / 2 / self.deviations[field] if repeats else 0.0
+        return rounding(readings) / self.deviations[field]
 
     def interpolation_error(self, fields: Iterable[int]) -> float:
         """Return by what share of its deviation the least predictable of some inputs is unknown."""

@@ -168,7 +168,7 @@ class Shooter:
         No more than `most` nodes are used.
         """
         for _ in range(rounds):
-            needed = np.nan_to_num(self._step_errors(found.trajectory) / tolerance) ** 0.25
+            needed = np.nan_to_num(self.step_errors(found.trajectory) / tolerance) ** 0.25
             parts = np.ceil(needed * min(1, most / (needed + 1).sum())).clip(1, 8).astype(int)
             if not (again := self.divided(found, scatter, parts, most)):
                 break
@@ -196,7 +196,7 @@ class Shooter:
         """Halve the longest steps until that moves no value by its standard error."""
         for _ in range(5):
             before, errors = found.trajectory.values, np.sqrt(np.diag(covariance(found.rows[1:])))
-            tolerance = max(np.nanmax(self._step_errors(found.trajectory)) / 15, 1e-10)
+            tolerance = max(np.nanmax(self.step_errors(found.trajectory)) / 15, 1e-10)
             found = self.refine(found, scatter, tolerance, most, rounds=1)
             if np.allclose(found.trajectory.values, before, rtol=1e-6, atol=errors):
                 break
@@ -366,7 +366,7 @@ class Shooter:
         gaps = np.linalg.solve(roots, 2 / 3 * self._cubic(at, 0.5)[..., None])
         return float(np.nan_to_num(np.sqrt(np.mean(gaps.clip(-1e100, 1e100) ** 2))))
 
-    def _step_errors(self, at: Trajectory) -> np.ndarray:
+    def step_errors(self, at: Trajectory) -> np.ndarray:
         """Return each segment's error per time scale. A gap affects both quarter points alike."""
         return abs(self._cubic(at, 0.25) - self._cubic(at, 0.75)).max(1) / 10
 
