@@ -95,6 +95,7 @@ class Kind(Enum):
     NEEDLESS_FUNCTION = auto()
     MODEL_ERROR = auto()
     OWN_ERROR = auto()
+    RESTATEMENT = auto()
     DRIFT = auto()
     PULSES = auto()
     MISSING_TERM = auto()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from eqgpt_core.language.columns import symbols_of
+from eqgpt_core.language.columns import jet_symbols, symbols_of
 from eqgpt_core.language.terms import Term
 
 from ...language.calculus import highest_order
@@ -15,14 +15,18 @@ from .prior import ONE_TERM
 
 
 def leader(ranked: Sequence[Ranked], criterion: Criterion) -> Ranked:
-    """Return the most probable equation, unless a rival is well posed where it is not, or plainer.
+    """Return the most probable equation, unless a rival is a law where it is none, or plainer.
 
     A plainer rival costs less, or holds wherever the zeros of the field and the axes lie. So
     constant acceleration leads `sqrt(h)`, which fits only by the luck of the zero.
     """
     runs, roles = criterion.runs, criterion.runs[0].grid.roles
     near = (each for each in ranked if each.score > ranked[0].score - CLOSE - ONE_TERM)
-    best = next((each for each in near if not is_ill_posed(each.fit, runs)), ranked[0])
+
+    def is_law(each: Ranked) -> bool:
+        return not (restates(each.fit, roles) or is_ill_posed(each.fit, runs))
+
+    best = next(filter(is_law, near), ranked[0])
     terms, inexact = best.fit.terms, not criterion.explains(best.fit)
 
     def is_placed(each: Ranked) -> bool:
@@ -38,13 +42,19 @@ def leader(ranked: Sequence[Ranked], criterion: Criterion) -> Ranked:
         tied = as_close or (inexact and set(theirs) < set(terms))
         return tied and rival.cost <= best.cost and behind < INSIGNIFICANT / 2
 
-    plainer = (each for each in filter(is_plainer, ranked) if not is_ill_posed(each.fit, runs))
+    plainer = filter(is_law, filter(is_plainer, ranked))
     return min(plainer, key=lambda each: (is_placed(each), each.cost), default=best)
 
 
 def needs_zero(term: Term, roles: str) -> bool:
     """Return whether a term changes when the zero of the unknown or of an axis is moved."""
     return not symbols_of(term, roles).isdisjoint({"u", *roles})
+
+
+def restates(fit: Fit, roles: str) -> bool:
+    """Return whether a rate is a function of time alone, as that of any curve is."""
+    right = fit.terms[1:]
+    return roles == "t" and any(right) and not jet_symbols(right, roles)
 
 
 def is_ill_posed(fit: Fit, runs: Sequence[Run]) -> bool:

@@ -14,7 +14,7 @@ from ...prediction.system import System
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import Run
 from ..scales import LEAST_MODEL_ERROR
-from ..search.leading import is_ill_posed
+from ..search.leading import is_ill_posed, restates
 from ..selection import Doubt, Kind, Selection
 
 _ONE_SHAPE = 0.2  # runs are one wave, or one mode, if their rates of change agree to this share
@@ -27,6 +27,8 @@ def diagnose(selection: Selection) -> tuple[Doubt, ...]:
     for n in given if selection.cost else ():  # the user's own equation may hold any field
         if all(_is_copy(run, n) for run in selection.runs):
             return (Doubt(Kind.COPIED_FIELD, n),)
+    if selection.cost and restates(selection.fit, roles):
+        return (Doubt(Kind.RESTATEMENT),)
     if any(run.grid.pulses for run in selection.runs):
         return (Doubt(Kind.PULSES),)
     if "t" not in roles or len(roles) == 1:

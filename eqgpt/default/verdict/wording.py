@@ -38,6 +38,8 @@ SENTENCES = {
     "starting values or bounds.",
     Kind.OWN_ERROR: "The samples lie so far apart that the method's own error could hide a term; "
     "closer ones would show it.",
+    Kind.RESTATEMENT: "The best equation only restates the curve, as a function of time; a run "
+    "from other starting values would show a law.",
     Kind.DRIFT: "A slow drift of the readings could mimic one of the terms; less noise, or a run "
     "from other starting values, would separate them.",
     Kind.PULSES: "The readings that were set aside as glitches form a pattern in time, such as "
@@ -82,11 +84,13 @@ def of_noise(parts: np.ndarray | None, noise: float, runs: Sequence[Run]) -> str
     """Describe the noise's `parts` (fields, kinds). If there are none, it was taken to be white."""
     texts, fields = [], runs[0].data.frame.fields
     parts = np.eye(1, len(KINDS)) * noise if parts is None else parts
-    for name, shares in zip(fields, parts, strict=False):
+    for number, (name, shares) in enumerate(zip(fields, parts, strict=False)):
         # A part with under a fiftieth of the variance may be the field's own detail.
         least = max(shares.max() / 7, 1e-5)
         named = [(s, kind) for s, kind in zip(shares, KINDS, strict=True) if s > least]
         text = ", ".join(f"{float(f'{100 * s:.2g}'):g}% {kind}" for s, kind in named) or "none"
+        if named and any(number in run.grid.profiles for run in runs):
+            text += ", growing with the value"
         texts.append(f"{name}: {text}" if fields[1:] else text)
     if scatter := [run.grid.scatter[0, 0] for run in runs if run.grid.scatter is not None]:
         texts.append(f"replicates scatter by {np.sqrt(np.mean(scatter)):.2g}")
