@@ -85,7 +85,7 @@ class Result(Record):
             plt.close(figure)
 
     def plot(self) -> "Figure":
-        """Draw the data, whether and where the equation holds, and why it was chosen."""
+        """Draw the solution on the samples, what it leaves, and why the equation was chosen."""
         from .plots.result import plot_result
 
         return plot_result(self)

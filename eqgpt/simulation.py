@@ -6,7 +6,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
@@ -15,10 +14,9 @@ from eqgpt_core.language.terms import Term
 from .default.prepare.run import Run, prepare
 from .numerics.differences import interpolation
 from .observations import Observations
-from .prediction.grids import Block, Fields, MarchingGrid
-from .prediction.marching import March
-from .prediction.odes import integrated, right_side
+from .prediction.grids import Fields
 from .prediction.system import System, parts_of
+from .prediction.whole import counts_for, marched, solved
 from .records.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -26,9 +24,6 @@ if TYPE_CHECKING:
 
 Span = Sequence[Any] | None
 
-# By the number of space axes: nodes to each of the data's own lengths, and the fewest and most.
-_NODES = {1: (20, 120, 800), 2: (6, 32, 64)}
-_STEPS = {0: (30, 400, 20_000), 1: (80, 600, 6000), 2: (25, 100, 400)}
 _KEPT = 400  # instants of a field in space
 _LAST: dict[bytes, Run] = {}  # rival equations are tried on the same samples, one after another
 
@@ -96,37 +91,16 @@ def _prepared(data: Observations) -> Run:
 def _solution(system: System, fields: Fields, refine: float) -> tuple[Any, ...]:
     """Return the space axes, the times, the unknowns (unknowns, *nodes), a test of which points
     lie away from the edges, and whether the equations are well posed."""
-    spans, dimensions = np.array([x[[0, -1]] for x in fields.axes]), len(fields.axes) - 1
-    limits = np.array([*[_NODES.get(dimensions)] * dimensions, _STEPS[dimensions]])
-    wanted = limits[:, 0] * np.ptp(spans, axis=1) / fields.scales
-    counts = (refine * wanted.clip(*limits.T[1:])).round().astype(int) + 1
-    if not dimensions:
+    if fields.roles == "t":
+        (count,) = counts_for(fields, refine)
         # Instants may be spread over many decades, so the new ones lie between them.
         old = fields.axes[0]
-        t = np.interp(np.linspace(0, len(old) - 1, counts[0]), range(len(old)), old)
-        t = np.union1d(t, old) if len(old) < counts[0] else t
-        return [], t, _integrated(system, fields, t), lambda points: True, True
-    grid = MarchingGrid([Block(fields, spans)], counts.tolist())
+        t = np.interp(np.linspace(0, len(old) - 1, count), range(len(old)), old)
+        t = np.union1d(t, old) if len(old) < count else t
+        return [], t, solved(system, fields, t), lambda points: True, True
+    grid, solution = marched(system, fields, refine)
     *x, t = grid.axes[0]
-    solution = np.full((len(system.orders), *counts), np.nan)
-    if posed := not fields.rejects(system):
-        for j, (state, _) in enumerate(March(system, grid)):
-            solution[..., j] = grid.inner(state)[:, 0]
-    return x, t, solution, partial(grid.is_free, 0), posed
-
-
-def _integrated(system: System, fields: Fields, t: np.ndarray) -> np.ndarray:
-    old, given = fields.axes[0], {}
-    for name in set(system.symbols) - system.unknown.keys():
-        field, _, order = parts_of(name, "t")
-        curve = Akima1DInterpolator(old, fields.values[field], method="makima", extrapolate=True)
-        given[name] = partial(curve, nu=order)
-    pairs = list(enumerate(system.orders))
-    start = np.concatenate([fields.start(field, [], t[0], order) for field, order in pairs])
-    sizes = [fields.values[f].std() / fields.scales[0] ** n for f, top in pairs for n in range(top)]
-    longest = np.diff(old).max() if given else np.inf  # or a brief input could be stepped over
-    states = integrated(right_side(system, given), start, t, np.array(sizes), longest)
-    return states[np.cumsum([0, *system.orders[:-1]])]
+    return x, t, solution, partial(grid.is_free, 0), not fields.rejects(system)
 
 
 def _compared(

@@ -21,6 +21,7 @@ from ..numerics.least_squares import inseparable
 from ..observations import Observations
 from ..records.intervals import QUANTILE
 from ..records.record import FittedTerm, Record
+from ..units.parameters import parameter_units
 from .fields.fitting import fit_fields
 from .models.adequacy import ModelFit
 from .models.estimate import Estimate
@@ -81,7 +82,10 @@ def results_of(
         pooled = bool(per_run) or settings["pooled"]
         fits, disagreement = _fit_runs(partial(_within_reason, fit, model), len(data), pooled)
     groups = tuple(dict.fromkeys(g for fit in fits for g in _inseparable(fit.estimate, names)))
-    records = []
+    parameters, records = _parameters([fit.estimate for fit in fits], names.constants), []
+    units = parameter_units(statement.laws.values(), frame, model.constants) if frame.units else ()
+    for name, unit in zip(names.constants, units, strict=False):
+        parameters[name] |= {} if unit is None else {"unit": unit}
     for number in range(len(equations)):
         # Where each run has its own values, the worst of them speaks for all.
         test = max(
@@ -108,7 +112,7 @@ def results_of(
                 record,
                 reason=wording.of_fit(verdict, selection, adequate),
                 notes=(*record.notes, *pooling),
-                parameters=_parameters([fit.estimate for fit in fits], names.constants),
+                parameters=parameters,
                 adequate=adequate,
                 inseparable=groups,
                 missing_term=term_text(test.missing.term, record.frame)

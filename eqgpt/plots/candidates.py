@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from eqgpt_core.language.notation import Term
+from eqgpt_core.language.notation import Term, term_text
 
 from ..language.printing import percent
 from ..records.record import Record, weights
 from .canvas import GREY, INK, METHOD_COLOURS, PUBLISHED, SMALL, listed, method_of
 
-_MOST_NAMED = 7  # terms
+_WIDTH = 42  # characters of the terms that one row names
 
 
 def draw_candidates(ax: Axes, result: Record, count: int = 4) -> None:
@@ -62,8 +62,10 @@ def _measure(result: Record) -> str:
 def _difference(terms: list[Term], chosen: list[Term], result: Record) -> str:
     """Describe an equation by how it differs from the chosen one, if that is shorter."""
     new, gone = [t for t in terms if t not in chosen], [t for t in chosen if t not in terms]
-    if not 0 < len(new) + len(gone) < len(terms):
-        return listed(terms[:_MOST_NAMED], result.frame) + ", ..." * (len(terms) > _MOST_NAMED)
+    ends = np.cumsum([len(term_text(each, result.frame)) + 2 for each in (*new, *gone, *terms)])
+    if not 0 < (count := len(new) + len(gone)) < len(terms) or ends[count - 1] > _WIDTH - 12:
+        shown = terms[: max(np.sum(ends[count:] - np.r_[0, ends][count] <= _WIDTH), 1)]
+        return listed(shown, result.frame) + ", ..." * (shown != terms)
     added, dropped = ("a constant" if e == [()] else listed(e, result.frame) for e in (new, gone))
     if new and gone:
         return f"{added} in place of {dropped}"

@@ -102,20 +102,28 @@ def lettered(number: int, title: str) -> str:
     return f"({chr(ord('a') + number)}) {title}"
 
 
-def typeset(terms: Mapping[Term, float], frame: Frame | None = None, width: int = 80) -> str:
-    """Return an equation as mathtext, in lines of about `width` characters."""
+def typeset(
+    terms: Mapping[Term, float], frame: Frame | None = None, width: int = 80, solved: bool = False
+) -> str:
+    """Return an equation as mathtext, in lines of about `width` characters.
+
+    If it is to be `solved`, the first term stands alone on the left.
+    """
+    (left, factor), *rest = terms.items()
+    solved = solved and bool(rest)
     lines: list[dict[Term, float]] = [{}]
-    for term, coefficient in terms.items():
+    for term, coefficient in [(t, -c / factor) for t, c in rest] if solved else terms.items():
         if lines[-1] and len(equation_text(lines[-1] | {term: coefficient}, frame)) > width:
             lines.append({})
         lines[-1][term] = coefficient
-    texts = []
-    for number, line in enumerate(lines):
-        sign = "+ " * (number > 0 and next(iter(line.values())) >= 0)
-        end = " = 0" * (line is not lines[-1])
-        latex, plain = (f(line, frame).removesuffix(end) for f in (equation_latex, equation_text))
-        texts.append(_math(sign + latex, sign + plain))
-    return "\n".join(texts)
+
+    def written(line: dict[Term, float], write: Callable[..., str]) -> str:
+        start = "+ " * (next(iter(line.values())) >= 0)
+        if line is lines[0]:
+            start = write({left: 1.0}, frame).removesuffix("0") * solved
+        return start + write(line, frame).removesuffix(" = 0" * (solved or line is not lines[-1]))
+
+    return "\n".join(_math(written(e, equation_latex), written(e, equation_text)) for e in lines)
 
 
 def listed(terms: Iterable[Term], frame: Frame | None = None) -> str:

@@ -27,7 +27,7 @@ img { max-width: 100% }
 
 
 def report(result: Record) -> str:
-    parts = [_HEAD, f"<title>EqGPT: {escape(result.equation)}</title>", "<h1>EqGPT report</h1>"]
+    parts = [_HEAD, f"<title>EqGPT: {escape(result.stated)}</title>", "<h1>EqGPT report</h1>"]
     equations: list[Record] = [replace(result, coupled=()), *result.coupled]
     for each in equations:
         parts += _equation(each)
@@ -40,7 +40,8 @@ def report(result: Record) -> str:
 
 
 def _equation(result: Record) -> list[str]:
-    parts = [result._repr_html_()]
+    parts = [_picture(result)] if result.diagnostics is not None else []
+    parts.append(result._repr_html_())
     if result.alternatives:
         rows = [
             (other.equation, f"{other.score:.4g}", "yes" if other.rival else "no")
@@ -48,10 +49,9 @@ def _equation(result: Record) -> list[str]:
         ]
         header = ("equation", "score (higher is better)", "rival")
         parts += ["<h2>Runners-up</h2>", html_table([header, *rows])]
-    if result.diagnostics is not None:
-        parts += ["<h2>Evidence</h2>", _picture(result)]
     if expanded := result.expanded:
-        code = [("for", "text"), ("sympy", expanded), ("LaTeX", result.latex)]
+        code = [("for", "text"), ("people", result.equation)]
+        code += [("sympy", expanded), ("LaTeX", result.latex)]
         parts += ["<h2>To copy</h2>", html_table(code)]
     return parts
 
@@ -63,7 +63,7 @@ def _picture(result: Record) -> str:
     finally:
         plt.close(figure)
     return (
-        '<img alt="The fitted field, the two sides of the equation, where they differ, and '
+        '<img alt="The solution on the samples, what it leaves of them, and '
         'how far the runners-up are behind" '
         f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     )

@@ -1,16 +1,20 @@
-"""One figure: does the equation hold, where does it not, and why this one and not the next?"""
+"""One figure: does the solution follow the samples, where not, and why this equation?"""
 
+import textwrap
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.common.frame import Frame
 
 from ..language.printing import percent
-from ..records.record import Diagnostics, Record, weights
+from ..records.record import Diagnostics, Record, weights, with_interval
 from .candidates import draw_candidates, draw_rewards
 from .canvas import (
     GREY,
@@ -26,47 +30,103 @@ from .canvas import (
     typeset,
     with_unit,
 )
+from .solution import draw_solution, solution_of
+
+_LINE, _ROW = 0.17, 2.2  # inches
+_WIDTH = 100  # characters of a title
 
 
 @styled
 def plot_result(result: Record) -> Figure:
-    if (data := result.diagnostics) is None:
-        raise InputError("this result holds no diagnostics; load the result.json that --out writes")
-    functions = {name: entry for name, entry in result.parameters.items() if "at" in entry}
-    by_reward, searched = result.settings.get("method") == "paper", result.adequate is None
-    count = 2 + (data.residual is not None) + by_reward + searched + len(functions)
-    columns = 3 if count == 3 else 2
-    rows = -(-count // columns)
-    figure = new_figure(PAGE, 0.5 + (2.0 if columns == 3 else 2.4) * rows)
-    panels = (ax for ax in [figure.add_subplot(rows, columns, n + 1) for n in range(count)])
-    figure.suptitle(headline(result))
-    _field(
-        next(panels), data, result.frame, solved := result.settings.get("chosen_by") == "shooting"
-    )
-    (_left_over if solved else _sides)(next(panels), data, result)
-    if data.residual is not None:
-        _residual(next(panels), data, 100 * data.residual, result.frame)
-    if by_reward:
-        draw_rewards(ax := next(panels), data.rewards, _colour(result))
-        ax.set_title("The best rewards of each round")
-    if searched:
-        draw_candidates(ax := next(panels), result)
-        ax.set_title("Why this equation, and not the next?")
-    for name, entry in functions.items():
-        _function(next(panels), name, entry, result.frame)
+    """Draw each unknown's equation below the last."""
+    equations: list[Record] = [replace(result, coupled=()), *result.coupled]
+    titles, rows = list(map(headline, equations)), list(map(_rows, equations))
+    heights = [
+        0.2 + _LINE * (t.count("\n") + 1) + _ROW * len(r) for t, r in zip(titles, rows, strict=True)
+    ]
+    figure = new_figure(PAGE, sum(heights))
+    parts: list[FigureBase] = [figure]
+    if result.coupled:
+        parts = [*figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]]
+    for part, each, title, own in zip(parts, equations, titles, rows, strict=True):
+        part.suptitle(title, parse_math=each.adequate is None)
+        for row, draw in zip(part.subfigures(len(own), squeeze=False)[:, 0], own, strict=True):
+            draw(row)
     return figure
 
 
-def headline(result: Record, width: int = 85) -> str:
-    """Return the typeset equation, with the verdict and the method that gave it."""
+def headline(result: Record) -> str:
+    """Return the equation, with the verdict. A fitted one stands as typed, above its constants."""
     if not result.terms:
         return result.equation
     if result.adequate is None:
         by = method_of(result.settings)  # the paper gives no verdict, so none is put on its method
         about = f"by {by}" if by == PUBLISHED else f"{result.verdict}, by {by}"
-    else:
-        about = "your equation: " + ("adequate" if result.adequate else "not adequate")
-    return f"{typeset(weights(result.terms), result.frame, width)}   ({about})"
+        return f"{typeset(weights(result.terms), result.frame, 70, solved=True)}\n({about})"
+    constants = [
+        "{} = {} ({})".format(name, *with_interval(e["value"], e["interval"], e.get("unit")))
+        for name, e in result.parameters.items()
+        if "at" not in e
+    ]
+    # No constant is broken between two lines.
+    numbers = ",  ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in constants)
+    about = f"{result.stated}   ({'adequate' if result.adequate else 'not adequate'})"
+    return "\n".join(textwrap.wrap(about, _WIDTH) + textwrap.wrap(numbers, _WIDTH))
+
+
+def _rows(result: Record) -> list[Callable[[FigureBase], None]]:
+    """Return what draws each row: the solution if there is one, and then pairs of panels."""
+    if (data := result.diagnostics) is None:
+        raise InputError("this result holds no diagnostics; load the result.json that --out writes")
+    solved, frame = solution_of(result, data), result.frame
+    panels: list[Callable[[Axes], None]] = []
+    if not solved:
+        panels += [
+            partial(_field, data=data, frame=frame),
+            partial(_sides, data=data, result=result),
+        ]
+    if data.residual is not None and (not solved or result.settings.get("pattern")):
+        panels.append(partial(_residual, data=data, residual=100 * data.residual, frame=frame))
+    if result.settings.get("method") == "paper":
+        panels.append(partial(_rewards, data=data, result=result))
+    if result.adequate is None:
+        panels.append(partial(_why, result=result))
+    functions = ((name, entry) for name, entry in result.parameters.items() if "at" in entry)
+    panels += [partial(_function, name=name, entry=e, frame=frame) for name, e in functions]
+
+    def pair(first: int, row: FigureBase) -> None:
+        own = panels[first : first + 2]
+        for ax, draw in zip(row.subplots(1, len(own), squeeze=False)[0], own, strict=True):
+            draw(ax)
+
+    rows: list[Callable[[FigureBase], None]] = [partial(pair, n) for n in range(0, len(panels), 2)]
+    if solved:
+        rows.insert(0, partial(draw_solution, solved=solved, result=result, verdict=_left(result)))
+    return rows
+
+
+def _left(result: Record) -> str:
+    """Return the number on which the verdict rests."""
+    if (pattern := result.settings.get("pattern")) is None:
+        return "Does it hold?" + f" Misfit {percent(result.misfit)}" * bool(
+            np.isfinite(result.misfit)
+        )
+    noise = f"noise of {percent(result.noise)}"
+    return (
+        f"A pattern of {percent(pattern)} is left,\nbeside {noise}"
+        if pattern
+        else f"No pattern is left,\nonly {noise}"
+    )
+
+
+def _rewards(ax: Axes, data: Diagnostics, result: Record) -> None:
+    draw_rewards(ax, data.rewards, _colour(result))
+    ax.set_title("The best rewards of each round")
+
+
+def _why(ax: Axes, result: Record) -> None:
+    draw_candidates(ax, result)
+    ax.set_title("Why this equation, and not the next?")
 
 
 def _colour(result: Record) -> str:
@@ -86,11 +146,11 @@ def _function(ax: Axes, name: str, entry: dict[str, Any], frame: Frame) -> None:
     label(ax, "The free function", with_unit(entry["of"], frame), f"{name}({entry['of']})")
 
 
-def _field(ax: Axes, data: Diagnostics, frame: Frame, solved: bool) -> None:
+def _field(ax: Axes, data: Diagnostics, frame: Frame) -> None:
     unknown = with_unit(frame.fields[0], frame)
     if len(frame.axes) == 1:
         ax.plot(data.points[:, 0], data.values, ".", color=GREY, label="samples")
-        ax.plot(data.grid_axes[0], data.field, label="solution" if solved else "smoothed")
+        ax.plot(data.grid_axes[0], data.field, label="smoothed")
         ax.legend()
         label(ax, "The data", with_unit(frame.axes[0], frame), unknown)
     else:
@@ -138,17 +198,9 @@ def _fullest_slice(field: np.ndarray) -> int:
     return int(fullest[len(fullest) // 2])
 
 
-def _left_over(ax: Axes, data: Diagnostics, result: Record) -> None:
-    ax.plot(data.points[:, 0], data.left - data.right, ".", color=GREY, rasterized=True)
-    ax.axhline(0, color="black", linewidth=0.6)
-    title = f"Does it hold? Misfit {percent(result.misfit)}"
-    label(ax, title, with_unit(result.frame.axes[0], result.frame), "samples less solution")
-
-
 def _sides(ax: Axes, data: Diagnostics, result: Record) -> None:
     left = listed(list(weights(result.terms))[:1], result.frame)
-    misfit = f" Misfit {percent(result.misfit)}" if np.isfinite(result.misfit) else ""
-    ax.set(title=f"Does it hold?{misfit}", xlabel="right side, filtered")
+    ax.set(title=_left(result), xlabel="right side, filtered")
     ax.set_ylabel(f"left side{', ' * bool(left)}{left}")
     if data.left.size:
         ax.plot(data.right, data.left, ".", color=_colour(result), alpha=0.5, rasterized=True)

@@ -164,6 +164,7 @@ def _load_parameter(entry: dict[str, Any]) -> dict[str, Any]:
     interval = np.where(np.isnan(interval), [-math.inf, math.inf], interval)
     found = {"value": np.array(entry["value"], float).tolist(), "interval": interval.tolist()}
     found |= {"at": list(map(float, entry["at"])), "of": str(entry["of"])} if "at" in entry else {}
+    found |= {"unit": str(entry["unit"])} if entry.get("unit") is not None else {}
     return found | ({"runs": list(map(_load_parameter, entry["runs"]))} if "runs" in entry else {})
 
 
@@ -205,6 +206,7 @@ def _load_diagnostics(record: dict[str, Any], frame: Frame) -> Diagnostics:
         grid_axes=grid_axes,
         field=array("field").reshape(shape),
         residual=array("residual").reshape(shape) if mapped else None,
+        given=None if record.get("given") is None else array("given").reshape(-1, *shape),
         left=array("left"),
         right=array("right").reshape(len(record["left"])),
         rewards=array("rewards"),

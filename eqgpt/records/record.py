@@ -1,6 +1,7 @@
 """What a discovery found, as plain data that can be printed. `Result` adds what can be done."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -66,6 +67,7 @@ class Diagnostics:
     rewards: np.ndarray  # (rounds, top): the best rewards after each round
     front: tuple[tuple[int, float, tuple[Term, ...]], ...]  # (size, misfit, terms)
     residual: np.ndarray | None = None  # on the grid, filtered, as a share of the left side
+    given: np.ndarray | None = None  # (fields - 1, *nodes): the other fields, for a march
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,6 +130,16 @@ class Record:
         return equation_text(weights(self.terms), self.frame) if self.terms else _NOTHING
 
     @property
+    def stated(self) -> str:
+        """Return the equation as the user typed it or, if it was found, solved for a term."""
+        if self.adequate is not None and (typed := self.settings.get("equation")):
+            return "; ".join(np.ravel(typed))
+        if not self.terms[1:]:
+            return self.equation
+        right = equation_text({each.term: -each.coefficient for each in self.terms[1:]}, self.frame)
+        return f"{self.terms[0].text.replace('*', ' ')} = {right.removesuffix(' = 0')}"
+
+    @property
     def compact(self) -> str:
         """Return `equation`, with `u_xx + 0.999 u_yy` as `Laplace(u)` if the intervals allow it."""
         intervals = {term.term: term.interval for term in self.terms if term.interval}
@@ -155,7 +167,10 @@ class Record:
         data += f" (time is {frame.time})" if frame.time else " (no time axis)"
         if self.dropped:
             data += f"; dropped {self.dropped} with missing values"
-        shares = {"noise about": self.noise, "misfit": self.misfit}
+        # The default's verdict rests on the pattern, and the paper's on the misfit.
+        pattern = self.settings.get("pattern")
+        left = {"misfit": self.misfit} if pattern is None else {"a pattern of": pattern or math.nan}
+        shares = {"noise about": self.noise} | left
         fit = [f"{name} {100 * x:.3g}%" for name, x in shares.items() if math.isfinite(x)]
         facts = [(self.verdict, self.reason), ("data", data)]
         facts += [("compact", self.compact)] if self.compact != self.equation else []
@@ -173,10 +188,7 @@ class Record:
         return facts
 
     def _table(self) -> list[tuple[str, ...]]:
-        rows = [
-            (t.text, f"{t.coefficient:.6g} {t.unit or ''}".strip(), _interval_text(t.interval))
-            for t in self.terms
-        ]
+        rows = [(t.text, *with_interval(t.coefficient, t.interval, t.unit)) for t in self.terms]
         named = [_parameter_row(*each) for each in self.parameters.items()]
         named = [("parameter", "value", "interval"), *named] if named else []
         return [("term", "coefficient", "interval"), *rows, *named] if rows else []
@@ -195,7 +207,7 @@ class Record:
     def _repr_html_(self) -> str:
         facts = "<br>".join(f"<b>{label}:</b> {_html(text)}" for label, text in self._facts())
         return (
-            f'<div><p style="font-size:1.3em"><code>{_html(self.equation)}</code></p>'
+            f'<div><p style="font-size:1.3em"><code>{_html(self.stated)}</code></p>'
             f"<p>{facts}</p>{html_table(self._table())}</div>"
         ) + "".join(other._repr_html_() for other in self.coupled)
 
@@ -216,15 +228,31 @@ def weights(terms: tuple[FittedTerm, ...]) -> dict[Term, float]:
 
 def _parameter_row(name: str, entry: dict[str, Any]) -> tuple[str, str, str]:
     if "at" not in entry:
-        return name, f"{entry['value']:.6g}", _interval_text(tuple(entry["interval"]))
+        return name, *with_interval(entry["value"], entry["interval"], entry.get("unit"))
     values = f"{min(entry['value']):.3g} to {max(entry['value']):.3g}"
     return f"{name}({entry['of']})", "a function", f"with values from {values}"
 
 
-def _interval_text(interval: tuple[float, float] | None) -> str:
-    if interval is None:
-        return ""
-    return "fixed" if interval == (1, 1) else f"{interval[0]:.6g} to {interval[1]:.6g}"
+def with_interval(
+    value: float, interval: Sequence[float] | None, unit: str | None = None
+) -> tuple[str, str]:
+    """Return a value with its unit, and its interval, to the second digit of half its width."""
+    low, high = interval or (math.nan, math.nan)
+    width = (high - low) / 2
+
+    def rounded(number: float) -> str:
+        if not (0 < width < math.inf and 0 < abs(number) < math.inf):
+            return f"{number:.4g}"
+        digits = math.floor(math.log10(abs(number))) - math.floor(math.log10(width)) + 2
+        text = f"{number:#.{min(max(digits, 1), 12)}g}"
+        return (
+            f"{float(text):g}"
+            if "e+0" in text and abs(number) < 1e6
+            else re.sub(r"\.(e|$)", r"\1", text)
+        )
+
+    span = "fixed" if low == high == 1 else f"{rounded(low)} to {rounded(high)}" * bool(interval)
+    return f"{rounded(value)} {unit or ''}".strip(), span
 
 
 def _html(text: str) -> str:

@@ -30,7 +30,7 @@ def test_the_report_holds_the_whole_result_and_fetches_nothing(tmp_path):
     figures = plt.get_fignums()
     page = Page(result, tmp_path)
     rival = result.alternatives[0].equation
-    for text in (result.equation, "ambiguous", result.reason, "0.498 to 0.501", rival, "Run 2"):
+    for text in (result.stated, "ambiguous", result.reason, "0.4980 to 0.5010", rival, "Run 2"):
         assert text in page.text
     assert result.expanded in page.text
     (picture,) = page.links

@@ -96,7 +96,7 @@ def test_names_stay_text_in_html_and_plots():
     assert "cost &lt;b&gt;<span>$</span>" in result._repr_html_()
     figure = result.plot()
     figure.canvas.draw()  # mathtext would raise here
-    assert figure.axes[-1].get_ylabel() == name
+    assert name in [panel.get_ylabel() for panel in figure.axes]
 
 
 @pytest.mark.parametrize(("axes", "shown"), [("tx", "xt"), ("tyx", "xy"), ("xyzt", "xy")])

@@ -240,7 +240,7 @@ class Shooting:
         leftover, own = Leftover(shooter, found, final.scatter, series, {0: 0}, [0]), shooter.places
         own = own[:, : law.values.shape[1]]
         best = replace(best, covariances=leftover.covariance()[own[:, :, None], own[:, None]])
-        selection = series.selection(best, left, 0, first_run(found, 0))
+        selection = series.selection(best, left, 0, first_run(leftover.trajectory, 0))
         selection = replace(selection, pooled=self.pooled, delay=self.lag)
         if pattern := leftover.pattern(0):
             return replace(selection, pattern=pattern)

@@ -29,7 +29,7 @@ from .leftover import Leftover, first_pattern
 from .model import Fitted, SeriesModel
 from .random_curves import advantage
 from .samples import SEARCHED, Residual, by_number, first_run
-from .shooter import Shooter, Solution
+from .shooter import Shooter, Trajectory
 
 
 def fit_series(
@@ -101,7 +101,9 @@ def _results(
         field = FIELD_ROLES.index(role) if FIELD_ROLES.index(role) in residuals else worst
         state = problem.dynamics.names.index(role)
         fit = Fit((), np.zeros(0), np.zeros(0), 0.0, 0.0, residuals[field].held_out, None)
-        selection = problem.series.selection(fit, residuals[field], field, first_run(found, state))
+        selection = problem.series.selection(
+            fit, residuals[field], field, first_run(leftover.trajectory, state)
+        )
         doubts = () if found.converged else (Doubt(Kind.DIVERGED),)
         # A hidden state's equation answers for every field.
         pattern = patterns.get(FIELD_ROLES.index(role), max(patterns.values()))
@@ -109,7 +111,7 @@ def _results(
         lead = (
             np.inf if pattern else advantage(problem.series, field, residuals[field], own_unknowns)
         )
-        runs = _completed(problem, found, unknown)
+        runs = _completed(problem, leftover.trajectory, unknown)
         selection = replace(selection, runs=runs, doubts=doubts, lead=lead, pattern=pattern)
         tests.append(
             (selection, _missing(problem, shooter, fitted, residuals[worst], role, lexicon))
@@ -184,9 +186,9 @@ def _missing(
     return best_addition(found.rows[0], found.rows[1:count], found.rows[count:], groups, log_ratio)
 
 
-def _completed(problem: SeriesModel, found: Solution, unknown: str) -> list[Run]:
+def _completed(problem: SeriesModel, at: Trajectory, unknown: str) -> list[Run]:
     """Return the runs with their hidden states as further fields, and an unknown first."""
-    (mesh, states, _), frame, runs = found.trajectory, problem.statement.frame, []
+    (mesh, states, _), frame, runs = at, problem.statement.frame, []
     columns = [
         problem.dynamics.names.index(FIELD_ROLES[frame.fields.index(n)])
         for n in problem.statement.hidden

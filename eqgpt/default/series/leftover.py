@@ -21,7 +21,7 @@ from ..prepare.condensing import MOST_INSTANTS
 from ..prepare.run import Run
 from ..scales import INSIGNIFICANT, SOLVER_TOLERANCE
 from .samples import Series
-from .shooter import MOST_NODES, Scatter, Shooter, Solution
+from .shooter import MOST_NODES, Scatter, Shooter, Solution, Trajectory
 from .slow_noise import Spectrum, spectrum_of
 
 _TIGHTER = 100  # than the slack of the fit
@@ -60,9 +60,14 @@ class Leftover:
             plain = plain + changes * excess @ changes.T * (own.patterned > own.white)
         return plain
 
+    @property
+    def trajectory(self) -> Trajectory:
+        """Return the solution without slack, to first order."""
+        return self._strict[1]
+
     def is_mimicked(self, value: int, cost: float) -> bool:
         """Return whether slow noise does about as well as a coefficient that has this cost."""
-        columns, values = self._strict, self.found.trajectory.values
+        columns, values = self._strict[0], self.found.trajectory.values
         rows = np.roll(columns[1 : 1 + len(values)], -value, axis=0)
         alone = np.tensordot(shortest_sum(np.tensordot(rows, rows, ((1, 2), (1, 2)))), rows, 1)
         rival = self._spectrum(np.r_[columns[:1] - values[value] * alone, columns[1:]], 0)
@@ -95,18 +100,19 @@ class Leftover:
 
     @cached_property
     def _spectra(self) -> dict[int, Spectrum]:
-        return {output: self._spectrum(self._strict, output) for output in self.fields}
+        return {output: self._spectrum(self._strict[0], output) for output in self.fields}
 
     @cached_property
-    def _strict(self) -> np.ndarray:
-        """Return the least residual without slack, and its slopes in the values and the starts."""
+    def _strict(self) -> tuple[np.ndarray, Trajectory]:
+        """Return the least residual with its slopes in the values and starts, and the solution."""
         slack, at = self.scatter.slack.copy(), self.found.trajectory
         slack[list(self.strict)] /= _TIGHTER
         tight = self.scatter._replace(slack=slack)
         exact = self.shooter.linearise(at, tight, starts=True) or self.found
         step = damped_step(exact.rows[: 1 + len(at.values)], at.values, self.shooter.limits, 0.0)
         least = np.tensordot(np.r_[1, step], exact.columns[: 1 + len(step)], 1)
-        return np.r_[[least], exact.columns[1:]]
+        states = at.states + exact.response[..., : 1 + len(step)] @ np.r_[1, step]
+        return np.r_[[least], exact.columns[1:]], at._replace(states=states)
 
     def _spectrum(self, columns: np.ndarray, output: int) -> Spectrum:
         (modes, waves), field = self._modes(columns, output), self.fields[output]

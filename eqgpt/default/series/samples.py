@@ -22,7 +22,7 @@ from ..prepare.run import Run
 from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
 from ..search.criterion import FEWEST_FOLDS, MOST_FOLDS
 from ..selection import Fit, HeldOut, Selection
-from .shooter import Mesh, Solution
+from .shooter import Mesh, Solution, Trajectory
 
 SEARCHED = 2500  # the most samples on which many equations or starts are tried
 _BREAK = 30  # time scales without a sample, after which the solution starts afresh
@@ -264,9 +264,9 @@ def _akima(t: np.ndarray, u: np.ndarray) -> Callable[..., np.ndarray]:
     return Akima1DInterpolator(t, u, method="makima", extrapolate=True)
 
 
-def first_run(found: Solution, state: int) -> np.ndarray:
+def first_run(at: Trajectory, state: int) -> np.ndarray:
     """Return rows of the time and one state, at the nodes of the first run."""
-    mesh, states, _ = found.trajectory
+    mesh, states, _ = at
     return np.column_stack([mesh.t, states[:, state]])[mesh.run == 0]
 
 

@@ -12,6 +12,7 @@ from eqgpt_core.language.terms import Term
 
 from ...numerics.tensor import along_each
 from ...records.intervals import QUANTILE
+from ...records.lines import lines_of
 from ...records.record import Alternative, Diagnostics, FittedTerm, HeldOutError, Record
 from ..prepare.run import Run
 from ..search.pooling import mean_of_runs
@@ -21,7 +22,7 @@ from . import wording
 from .doubts import diagnose
 from .judging import PURE_NOISE, Verdict, judge
 
-_SHOWN, _DRAWN = 1500, 40_000  # samples, and nodes of the field, that are kept for plots
+_SHOWN, _DRAWN = 10_000, 40_000  # samples, and nodes of the field, that are kept for plots
 
 
 def result_of(choice: Choice, settings: dict[str, Any], verdict: Verdict | None = None) -> Record:
@@ -74,7 +75,7 @@ def record_of(
         alternatives.append(
             Alternative(shown, each.score, each in verdict.rivals, error=fit.held_out_error)
         )
-    about = {"chosen_by": selection.criterion}
+    about = {"chosen_by": selection.criterion, "pattern": float(selection.pattern)}
     odds = {"probability": float(verdict.probability)} if verdict.probability else {}
     blank = _without_equation(runs, settings | about | odds, seconds)
     return replace(
@@ -149,24 +150,36 @@ def _held_out(selection: Selection) -> HeldOutError | None:
 
 def _diagnostics(run: Run, fit: Fit | None, field: np.ndarray | None) -> Diagnostics:
     """Return what the plots show of one run, with nothing of a search."""
-    shown, rewards = run.data.sample(_SHOWN, 0), np.zeros((0, 0))
+    data, rewards = run.data, np.zeros((0, 0))
+    read = np.flatnonzero(np.isfinite(data.readings[:, 0]))
+    lines = lines_of(data.points[read], data.frame.roles) or [np.arange(len(read))]
+    rows = read[np.hstack([each[:: len(each) * len(lines) // _SHOWN + 1] for each in lines])]
+    points, values = data.points[rows], data.values[rows, 0]
     if field is not None and len(run.grid.axes) == 1:  # the samples beside the solution
         t, u = field[:: len(field) // _DRAWN + 1].T
-        points, values = shown.points, shown.readings[:, 0]
         solved = np.interp(points[:, 0], *field.T)
         return Diagnostics(points, values, (t,), u, values, solved, rewards, (), None)
     field = np.where(run.grid.known, run.smooth[0] if field is None else field, np.nan)
-    kept = tuple(np.s_[:: math.ceil(n / _DRAWN ** (1 / field.ndim))] for n in field.shape)
-    axes, field = tuple(x[own] for x, own in zip(run.grid.axes, kept, strict=True)), field[kept]
+    kept = _thinned(field.shape)
+    axes, field = tuple(map(np.take, run.grid.axes, kept)), field[np.ix_(*kept)]
+    given = run.smooth[np.ix_(np.arange(1, len(run.smooth)), *kept)]
     left, right, residual = np.zeros(0), np.zeros(0), None
     if fit:
         columns = run.columns(jet_symbols(fit.terms, run.grid.roles))
         rows = np.array(list(map(columns.unchecked, fit.terms)))
         left, right = rows[0], -fit.coefficients[0, 1:] @ rows[1:]
         residual = _residual(run, fit, axes) + 0 * field
-    return Diagnostics(
-        shown.points, shown.values[:, 0], axes, field, left, right, rewards, (), residual
-    )
+    return Diagnostics(points, values, axes, field, left, right, rewards, (), residual, given)
+
+
+def _thinned(shape: Sequence[int]) -> list[np.ndarray]:
+    """Return the nodes to keep along each axis. A short axis leaves more of them to the others."""
+    kept, room = {}, float(_DRAWN)
+    for left, axis in zip(range(len(shape), 0, -1), np.argsort(shape), strict=True):
+        count = min(shape[axis], round(room ** (1 / left)))
+        kept[axis] = np.linspace(0, shape[axis] - 1, count).round().astype(int)
+        room /= len(kept[axis])
+    return [kept[axis] for axis in sorted(kept)]
 
 
 def _residual(run: Run, fit: Fit, axes: Sequence[np.ndarray]) -> np.ndarray:

@@ -16,7 +16,7 @@ RUNS = [prepare(observed(X, T, drift(X, T)))]
 
 
 def ranked(equation, likelihood, cost):
-    terms = parse_terms(equation)
+    terms = {(("u_t", 1),): 1.0} | parse_terms(equation)
     fit = Fit(tuple(terms), np.array([[*terms.values()]]), np.zeros(0), likelihood, 0, np.nan, None)
     return Ranked(fit, cost, likelihood - cost)
 
@@ -28,8 +28,8 @@ def ranked(equation, likelihood, cost):
         (("u_t + u_x", -40, 14), ("u_t + u_x + 0.1*u_xx", 0, 19), True, False),
         (("u_t - u_xx", -7, 14), ("u_t - u_xx + 0.01*u_xxxx", 0, 20), False, True),
         (("u_t - u_xx", -7, 14), ("u_t - u_xx + 0.01*u_xxxx", 0, 20), True, False),
-        (("u_t - u_xx + 1", -1, 22), ("u_t - u*u_xx + u_x^2 - 9*u_xx", 0, 18), True, True),
-        (("u_t - u_xx + 1", -5, 22), ("u_t - u*u_xx + u_x^2 - 9*u_xx", 0, 18), True, False),
+        (("u_t - u_xx + 1", -1, 22), ("u_t - u_xx + exp(u)", 0, 18), True, True),
+        (("u_t - u_xx + 1", -5, 22), ("u_t - u_xx + exp(u)", 0, 18), True, False),
     ],
     ids=["well posed", "but refuted", "shorter", "but separated", "needs no zero", "but worse"],
 )
