@@ -50,6 +50,9 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     probability = 1 / (1 + odds + of_no_law)
     inexact = selection.model_error > SMALL_MODEL_ERROR
     rivals = [each for each in others if _is_unrelated_twin(each, selection)]
+    # Only the prior speaks against a close rival that fits even better.
+    closer = (each for each in others if each.fit.log_likelihood > selection.fit.log_likelihood)
+    rivals += [each for each in closer if each.score > -CLOSE]
     if probability < _CREDIBLE:
         rivals += [each for each in others if each.score >= min(np.log(odds / 10), -CLOSE)]
     if inexact and selection.held_out:  # then one more term may make any of these the better
