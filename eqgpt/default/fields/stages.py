@@ -86,6 +86,10 @@ def _is_inexact(selection: Selection) -> bool:
     return error > SMALL_MODEL_ERROR or not _is_sound(selection)
 
 
+def _may_lack_source(_: Problem, selection: Selection | None) -> bool:
+    return selection is not None and _is_inexact(selection) and not selection.runs[0].few_probes
+
+
 def _needs_prediction(problem: Problem, selection: Selection | None) -> bool:
     """Return whether no equation is exact, or an exact one may hide a law that the runs share."""
     if not problem.can_march or selection is None:
@@ -135,7 +139,7 @@ STAGES = (
     INTEGRAL,
     Stage("pooling", _may_pool, lambda problem, found: pool_if_consistent(found, problem.pooled)),
     Stage("fitted word", leaves_structure, add_fitted_word, _is_law, "fitted words"),
-    Stage("source", lambda _, best: bool(best and _is_inexact(best)), with_source),
+    Stage("source", _may_lack_source, with_source),
     PREDICTION,
     INTEGRAL._replace(applies=lambda _, selection: bool(selection and selection.held_out)),
 )

@@ -29,6 +29,7 @@ KINDS = WHITE, SENSORS, FRAMES, CORRELATED = (
 # the field itself, and counts as model error.
 CORRELATION_LENGTHS = (1.0, 2.0, 3.0)
 NOISE_MARGIN = 1.3  # the factor within which a variance of the noise is known
+FEW_PROBES = 18  # with fewer positions, no stencil of differences lies clear of both ends
 ROUNDING = 1e-7  # noise below this share of a field's deviation is rounding
 _WIDE = 20  # independent modes, from which a band's power is worth more than a bound
 _SHORTEST = 12  # correlation lengths that an axis must span
@@ -88,8 +89,9 @@ def parts_for(roles: str, nodes: Sequence[int]) -> list[Part]:
     # On a short axis, correlated noise would be as smooth as any field.
     parts = [p for p in parts if p[0] != CORRELATED or (_SHORTEST * np.array(p[1]) <= nodes).all()]
     # A sensor with a wrong gain or position errs as slowly as the field changes. That is no field,
-    # since it differs from each sensor to the next.
-    slow = [nodes[roles.index("t")] / n for n in (5, 12) if SENSORS in dict(parts)]
+    # since it differs from each sensor to the next; but among a few probes, so does a field.
+    many = SENSORS in dict(parts) and min(np.delete(nodes, roles.index("t"))) >= FEW_PROBES
+    slow = [nodes[roles.index("t")] / n for n in (5, 12) if many]
     return parts + [(CORRELATED, lengths(0, each)) for each in slow]
 
 

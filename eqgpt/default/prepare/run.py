@@ -17,12 +17,11 @@ from ...observations import Observations
 from ...prediction.grids import Fields
 from ...settings import DefaultSettings
 from ..scales import LEAST_MODEL_ERROR, SMALL_MODEL_ERROR
-from ..weak_form.basis import STENCIL
 from ..weak_form.layout import patches
 from ..weak_form.likelihood import Likelihood
 from .condensing import MOST_INSTANTS, condense
 from .grid import FEWEST_FRAMES, Grid, as_grid, between_frames, through_few
-from .noise import KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
+from .noise import FEW_PROBES, KINDS, ROUNDING, SENSORS, WHITE, Noise, measure_noise
 from .scattered import gridded
 from .smoothing import remove_offsets, wiener_filter
 
@@ -106,7 +105,7 @@ class Run:
         counts = (
             len(x) for x, role in zip(self.grid.axes, self.grid.roles, strict=True) if role != "t"
         )
-        return min(counts, default=np.inf) < 2 * STENCIL
+        return min(counts, default=np.inf) < FEW_PROBES
 
     @cached_property
     def likelihood(self) -> Likelihood:
