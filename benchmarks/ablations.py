@@ -1,6 +1,7 @@
 """One discovery by our default, with parts of the method taken out.
 
-A cell's `without` names those parts, with spaces between.
+A cell's `without` names those parts, with spaces between. Here the whole method also fine-tunes,
+to show that the default loses nothing without that.
 """
 
 import math
@@ -45,7 +46,7 @@ def run_cell(cell: Cell) -> Row:
     """Run one ablation. `round` is the first after which the true equation leads the search."""
     case, seed, without = CASES[cell["case"]], cell["seed"], cell["without"].split()
     data = case.samples(cell["points"], cell["noise"], seed)
-    options: dict[str, Any] = {"tune_epochs": 0} if "fine-tuning" in without else {}
+    options: dict[str, Any] = {"tune_epochs": 0 if "fine-tuning" in without else 5}
     options |= {"generator_epochs": 0} if "pretraining" in without else {}
     known = knowledge_of(data.frame, case.left, None, None, None, case.symmetric)
     settings, target = DefaultSettings(**options), _target(case.equation or "")

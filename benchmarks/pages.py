@@ -11,6 +11,7 @@ from eqgpt.experiments import claims, studies, summary
 from eqgpt.experiments.cases import CASES
 from eqgpt.experiments.protocols import RESULTS, results
 from eqgpt.experiments.summary import percent
+from eqgpt.records.intervals import QUANTILE
 from eqgpt.storage import write_text
 
 from . import bank, robust
@@ -116,6 +117,31 @@ def _fits(fits: pd.DataFrame, words: pd.DataFrame) -> pd.DataFrame:
     return _of(table[0], table[1]).to_frame("runs")
 
 
+def _leftovers(runs: pd.DataFrame, traps: pd.DataFrame) -> pd.DataFrame:
+    true, wrong = (runs.loc[runs["kind"] == kind, "right"] for kind in ("true", "wrong"))
+    slow = runs[runs["points"].notna()]
+    checks = {
+        "true models under white noise that are adequate": true,
+        "wrong models that are adequate": ~wrong,
+        "intervals that hold the truth under slow noise": slow["covered"].astype(bool),
+        "traps that are avoided": traps["right"],
+    }
+    counts = {name: f"{each.sum()} of {len(each)}" for name, each in checks.items()}
+    groups = slow.assign(square=slow["error"] ** 2).groupby(["case", "kind", "points"])
+    ratios = groups["width"].median() / QUANTILE / groups["square"].mean() ** 0.5
+    counts["intervals' width, over what the errors require"] = (
+        f"{ratios.min():.1f} to {ratios.max():.1f}"
+    )
+    return pd.Series(counts).rename_axis("check").to_frame("runs")
+
+
+def _mechanisms(table: pd.DataFrame) -> pd.DataFrame:
+    right = table.groupby(["part", table["without"].eq(table["part"])], sort=False)["right"]
+    return (
+        _of(right.sum(), right.size()).unstack().set_axis(["right, with", "right, without"], axis=1)
+    )
+
+
 def _reliability(laws: pd.DataFrame, no_law: pd.DataFrame) -> pd.DataFrame:
     groups = studies.by_probability(laws)
     right = _of(groups["right"], groups["answers"])
@@ -164,6 +190,8 @@ TABLES = {
     "bank": (_bank, ("bank", "bank_set_aside")),
     "odebench": (_odebench, ("odebench",)),
     "fits": (_fits, ("fit", "bank_fitted")),
+    "leftovers": (_leftovers, ("leftovers", "traps")),
+    "mechanisms": (_mechanisms, ("mechanisms",)),
     "methods": (_methods, ("comparison", "sindy", "searchers")),
     "grids": (_grids, ("grid_sindy", "bank", "bank_set_aside", "files")),
     "parts": (_parts, ("parts", "harder")),

@@ -32,6 +32,9 @@ SAMPLES = [
     ("odebench", "case == 'odebench_26' and noise == 0"),
     ("no_law", "case == 'slow_noise' and noise == 0.1 and seed == 200"),
     ("reliability", "case == 'damped' and noise == 0.05 and seed == 100"),
+    ("traps", "case == 'dry_friction' and seed == 1"),
+    ("leftovers", "case == 'decay' and points == 200 and seed == 300"),
+    ("mechanisms", "case == 'delayed_input' and seed == 3"),
     ("files", "case == 'shock' and noise == 0.5"),
     ("grid_parts", "case == 'viscous_burgers' and fault == 'glitches'"),
     ("grid_sindy", "case == 'viscous_burgers' and fault == 'white' and noise == 0.1"),
@@ -52,6 +55,7 @@ SLOW = {
     "bank_set_aside",
     "files",
     "grid_parts",
+    "mechanisms",
     "robust_parts",
 }
 # One cell of these takes minutes, or needs another environment.
