@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from eqgpt_core.language.columns import jet_symbols, symbols_of
+from eqgpt_core.language.notation import term_expression
 from eqgpt_core.language.terms import Term
 
 from ...language.calculus import highest_order
+from ...language.unknowns import unknowns_in
 from ...prediction.system import System, parts_of
 from ..prepare.run import Run
 from ..scales import CLOSE, INSIGNIFICANT, OUT_OF_REACH
@@ -17,7 +19,7 @@ from .prior import ONE_TERM
 def leader(ranked: Sequence[Ranked], criterion: Criterion) -> Ranked:
     """Return the most probable equation, unless a rival is a law where it is none, or plainer.
 
-    A plainer rival costs less, or holds wherever the zeros of the field and the axes lie. So
+    A plainer rival has no fitted word, or costs less, or holds wherever the field's zero lies. So
     constant acceleration leads `sqrt(h)`, which fits only by the luck of the zero.
     """
     runs, roles = criterion.runs, criterion.runs[0].grid.roles
@@ -32,18 +34,27 @@ def leader(ranked: Sequence[Ranked], criterion: Criterion) -> Ranked:
     def is_placed(each: Ranked) -> bool:
         return any(needs_zero(term, roles) for term in each.fit.terms)
 
+    def plainness(each: Ranked) -> tuple[bool, bool, float]:
+        has_word = any(unknowns_in(term_expression(term)) for term in each.fit.terms)
+        return is_placed(each), has_word, each.cost
+
     def is_plainer(rival: Ranked) -> bool:
         theirs, behind = rival.fit.terms, best.score - rival.score
         as_close = rival.fit.log_likelihood > best.fit.log_likelihood - INSIGNIFICANT
-        if is_placed(best) and not is_placed(rival) and as_close and theirs[0] == terms[0]:
+        if (
+            any("u" in symbols_of(t, roles) for t in terms)
+            and not is_placed(rival)
+            and as_close
+            and theirs[0] == terms[0]
+        ):
             lower = highest_order(theirs, roles) <= highest_order(terms, roles)
             return lower and behind < OUT_OF_REACH
         # Under a model error, any further term fits a little better.
         tied = as_close or (inexact and set(theirs) < set(terms))
-        return tied and rival.cost <= best.cost and behind < INSIGNIFICANT / 2
+        return tied and plainness(rival)[1:] <= plainness(best)[1:] and behind < INSIGNIFICANT / 2
 
     plainer = filter(is_law, filter(is_plainer, ranked))
-    return min(plainer, key=lambda each: (is_placed(each), each.cost), default=best)
+    return min(plainer, key=plainness, default=best)
 
 
 def needs_zero(term: Term, roles: str) -> bool:
