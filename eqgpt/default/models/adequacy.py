@@ -84,6 +84,10 @@ def missing_term(
         return None
     rows[~np.isfinite(rows).all(1)] = 0
     slopes, added = matrix @ rows[1 : 1 + len(terms)], rows[1 + len(terms) :]
+    if isinstance(strict, WeakForm):  # a term must gain more than the differences' error could give
+        share = strict.own_error(own, weights) / max(rows[0] @ rows[0], strict.readings)
+        allowed = strict.readings / 2 * min(share, 0.5)
+        groups = [(group, cost + allowed) for group, cost in groups]
     best = best_addition(rows[0], slopes, added, groups, strict.added_log_ratio)
     if not (best and isinstance(estimator, WeakForm)):
         return best

@@ -198,6 +198,11 @@ class WeakForm:
         fit = self._as_fit(self.adjust(terms, weights), self.errors, 0.0)
         return self._selection(fit, self.errors)
 
+    def own_error(self, terms: Sequence[Term], weights: np.ndarray) -> float:
+        """Return about how much the weak form's own error adds to an equation's sum of squares."""
+        triples = zip(self.runs, self.adjust(terms, weights), self.temperatures, strict=True)
+        return sum(np.sum(run.likelihood.own_error(own) ** 2) / t for run, own, t in triples)
+
     def adjust(self, terms: Sequence[Term], weights: np.ndarray) -> list[Adjustment]:
         """Return each run's distance from an equation as it stands. `weights` may differ by run."""
         triples = zip(self.runs, weights + np.zeros((len(self.runs), 1)), self.errors, strict=True)
