@@ -78,7 +78,8 @@ def add_fitted_word(problem: Problem, plain: Selection) -> Selection | None:
         for each in (Ranked(plain.fit, plain.cost, 0.0), *plain.runners_up)
     ]
     chosen = final.selection(form, 0)
-    follows_faults = not refuted or _correlated_noise(chosen) > SMALL_MODEL_ERROR
+    needed = refuted or cost < plain.cost  # as in place of a polynomial that imitates it
+    follows_faults = not needed or _correlated_noise(chosen) > SMALL_MODEL_ERROR
     return replace(
         chosen,
         cost=cost,

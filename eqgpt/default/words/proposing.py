@@ -18,7 +18,7 @@ from ...language.unknowns import parameter, unknowns_in
 from ..models.model import Model, WeightedSum
 from ..models.starts import InitialGuess
 from ..prepare.run import Run
-from ..scales import CLOSE, LEAST_MODEL_ERROR, OUT_OF_REACH
+from ..scales import CLOSE, INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH
 from ..search.local import LocalSearch
 from ..search.pool import Pool
 from ..search.prior import TERM_COST, Prior
@@ -111,7 +111,9 @@ def _scan(
         promise = scan.score(each) - base + credit - to_beat
         kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
         allowed = key not in seen and set(pool.fixed) <= set(kept)
-        if allowed and promise > -reach and len(starts) < _FITTED:
+        # Once one word is worth fitting, so are its close rivals.
+        least = min(-reach, starts[0].promise - CLOSE - INSIGNIFICANT) if starts else -reach
+        if allowed and promise > least and len(starts) < _FITTED:
             seen.add(key)
             if start := _as_model(each, pool.terms_of(kept), form.runs):
                 starts.append(Start(*start, base + scan.cost(each), promise, credit))
