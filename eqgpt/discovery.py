@@ -236,7 +236,7 @@ def _by_default(
     from .default.problem import Problem
     from .generators import generator_for
 
-    problems, notes = [], list[str]()
+    problems, notes = list[Problem](), list[str]()
     # The user's own terms are in the fields as they were given.
     zeros = (
         {}
@@ -246,9 +246,10 @@ def _by_default(
     for data, known, hold_out, corpus, weights, seed, device, progress in tasks:
         seconds: dict[str, float] = {}
         with timed(seconds, "generator"):
-            generator, notes = generator_for(
-                settings.kernels, corpus, weights, hold_out, known.roles, device, progress
-            )
+            if not problems:  # one generator serves all the unknowns
+                generator, notes = generator_for(
+                    settings.kernels, corpus, weights, hold_out, known.roles, device, progress
+                )
             lexicon = Lexicon.of(generator, known, len(data[0].frame.fields))
         data = [moved(each, -offsets(each, zeros)) for each in data]
         runs = [prepare(each, settings, seed, device, progress, seconds) for each in data]

@@ -5,7 +5,14 @@ from pathlib import Path
 
 from eqgpt_core.common.errors import InputError
 from eqgpt_core.language import corpus as corpora
-from eqgpt_core.language.generator import FORMAT, Generator, Recipe, load_generator, weights_in
+from eqgpt_core.language.generator import (
+    FORMAT,
+    SHIPPED,
+    Generator,
+    Recipe,
+    load_generator,
+    weights_in,
+)
 from eqgpt_core.language.terms import Term, equation
 from eqgpt_core.language.vocabulary import Vocabulary
 from eqgpt_core.settings import Settings
@@ -21,6 +28,11 @@ def generator_for(
     progress: bool = False,
 ) -> tuple[Generator, list[str]]:
     """Return a generator that has not seen `hold_out`, and what the user should know about it."""
+    if (
+        all(each is None for each in (weights, corpus, hold_out))
+        and Recipe.of(settings) == Recipe()
+    ):
+        weights = SHIPPED  # which holds the catalogue's sentences, so that it need not be parsed
     if weights is None:
         generator = load_generator(corpus, hold_out, roles, Recipe.of(settings), device, progress)
         return generator, notes_on(generator)

@@ -82,7 +82,7 @@ class Problem:
                         "on this data; do not require it"
                     )
             # The costs of terms come from the generator as it was, so a copy is fine-tuned.
-            tuned = copy.deepcopy(self.generator)
+            tuned = copy.deepcopy(self.generator) if self.settings.tune_epochs else self.generator
             enough = min(run.scatter + 2 * run.least_error for run in runs)
             return propose(pool, tuned, self.settings, self.seed, self.progress, self.edits, enough)
 

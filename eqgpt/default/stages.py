@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from eqgpt_core.common.stopwatch import timed
-from eqgpt_core.numerics.optimisers import one_thread, without_denormals
+from eqgpt_core.numerics.optimisers import without_denormals
 
 from .problem import Problem
 from .selection import Selection
@@ -34,7 +34,7 @@ def run_stages(
     """Run the stages that apply, in order. An accepted stage replaces the selection."""
     route = []
     for stage in stages:
-        with timed(problem.seconds, stage.clock), one_thread(), without_denormals():
+        with timed(problem.seconds, stage.clock), without_denormals():
             if stage.applies(problem, selection):
                 found = stage.run(problem, selection)
                 accepted = found is not None and stage.accepts(selection, found)

@@ -15,11 +15,13 @@ def fitted_sizes(
     The `power` of a band is the mean square of `counts` Gaussian numbers, whose variance is the
     sum of the shapes times their sizes.
     """
-    sizes = np.clip(start, *bounds)
+    sizes, (low, high) = np.clip(start, *bounds), bounds
     for _ in range(150):
         weights = counts / (variance := sizes @ shapes)
         seen, expected = shapes @ (weights * power / variance), shapes @ weights
         ratios = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
-        sizes = np.clip(sizes * ratios, *bounds)
+        before, sizes = sizes, np.minimum(np.maximum(sizes * ratios, low), high)
+        if abs(sizes - before) @ expected < 1e-3:  # in readings' worth of variance
+            break
     variance = sizes @ shapes
     return sizes, -float(counts @ (power / variance + np.log(variance))) / 2

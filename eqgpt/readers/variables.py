@@ -42,6 +42,7 @@ class _Unloaded(BackendArray):
 
 
 def variable(array: Any, dims: Sequence[Any] = (), **attrs: Any) -> Variable:
+    array = np.asarray(array) if np.isscalar(array) else array
     is_plain = type(array) is np.ndarray  # or else xarray asks every library whose array it is
     dims = dims or [f"dim_{n}" for n in range(np.ndim(array))]
     return Variable(dims, array, attrs, fastpath=is_plain)

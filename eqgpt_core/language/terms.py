@@ -8,7 +8,7 @@ Terms are plain tuples because the search builds and hashes many thousands of th
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import permutations
 from typing import Any
 
@@ -42,6 +42,7 @@ def values_of(term: Term) -> Mapping[str, Any]:
     return term.values if isinstance(term, Bound) else {}
 
 
+@lru_cache(maxsize=2**16)
 def multiply(*terms: Term) -> Term:
     powers: dict[str, int] = {}
     for term in terms:
@@ -114,6 +115,7 @@ def derivative_axes(term: Term) -> str | None:
     return parts[1] if parts and parts[0] == "u" and parts[1] else None
 
 
+@cache
 def can_lead(term: Term, roles: str) -> bool:
     """Return whether a term is a bare derivative, in time if there is time.
 
@@ -139,6 +141,7 @@ def mirror_images(term: Term, roles: str) -> tuple[Term, ...]:
     return tuple(dict.fromkeys(renamed(term, exchange) for exchange in exchanges))
 
 
+@lru_cache(maxsize=2**16)
 def respelled(term: Term, roles: str) -> Term:
     """Write Laplace(u) as u_xx if there is only one space axis."""
     plain = ((factor_expression(factor, roles), factor, power) for factor, power in term)

@@ -1,4 +1,4 @@
-"""A very long time series as fewer samples, so that time and memory stay within bounds."""
+"""A long or densely sampled time series as fewer samples, to save time and memory."""
 
 import math
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from ...observations import Observations
 
 MOST_INSTANTS = 50_000
+_FEWEST_MEANS = 64  # of one run
 _HARMLESS = 1e-4  # the share of a field's deviation by which averaging may blur it
 
 
@@ -36,6 +37,29 @@ def condense(data: Observations, most: int) -> list[Observations]:
     fewer, spare = replace(fewer, notes=(*data.notes, *notes)), len(means) - most
     starts = np.linspace(0, spare, math.ceil(max(spare, 0) / (0.9 * most)) + 1).astype(int)
     return [fewer.take(np.arange(start, min(start + most, len(means)))) for start in starts]
+
+
+def harmless_group(t: np.ndarray, readings: np.ndarray) -> int:
+    """Return the most neighbouring samples whose `group_means` lose nothing but white noise.
+
+    The means must still resolve every field, so their fourth differences must be noise alone.
+    """
+    if len(t) < 2 * _FEWEST_MEANS or np.ptp(np.diff(t)) > t[1] - t[0]:
+        return 1
+    size, noise = 1, 1.48 * np.median(abs(np.diff(readings, 4, axis=0)), axis=0)
+    while size < len(t) // _FEWEST_MEANS:
+        left = np.diff(group_means(readings, size + 1), 4, axis=0) * (size + 1) ** 0.5
+        if not ((left.std(0) < 1.5 * noise) & (abs(left).max(0) < 4.5 * noise)).all():
+            break
+        size += 1
+    return size
+
+
+def group_means(table: np.ndarray, size: int, unbent: bool = True) -> np.ndarray:
+    """Return the mean of each whole group. If `unbent`, it is the value in the group's middle."""
+    means = _means(table[: len(table) // size * size], size)
+    slopes = np.gradient(means, axis=0, edge_order=2)
+    return means - np.gradient(slopes, axis=0, edge_order=2) * (1 - size**-2.0) / 24 * unbent
 
 
 def _means(table: np.ndarray, size: int) -> np.ndarray:

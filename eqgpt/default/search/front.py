@@ -173,7 +173,9 @@ class Front:
     def _inverse(self, subsets: Sequence[_Subset], ridge: float = _RIDGE) -> np.ndarray:
         """Return the inverse Gram matrices (runs, subsets, terms, terms), the left side first."""
         chosen = np.array([[*self._given, *subset] for subset in subsets])
-        gram = np.array([(rows := units[chosen]) @ rows.mT for units in self._units])
+        used, places = np.unique(chosen, return_inverse=True)
+        gram = np.array([(rows := units[used]) @ rows.T for units in self._units])
+        gram = gram[:, places[:, :, None], places[:, None]]
         return np.linalg.inv(gram + ridge * np.eye(chosen.shape[1]))
 
     def _eliminate(self, places: list[int]) -> None:

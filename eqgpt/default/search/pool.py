@@ -42,6 +42,7 @@ class Pool:
         self._poles: dict[str, bool] = {}
         self._spellings: dict[bytes, int] = {}
         self._gaps = {name: _gap([run.values[name] for run in columns]) for name in bare}
+        self._cancel = cache(self._always_cancel)
         self.add(lexicon.first)
         self.fixed = self.lookup(lexicon.fixed)  # in every equation
         leads = [n for n in np.argsort(self.costs).tolist() if can_lead(self.terms[n], self.roles)]
@@ -99,7 +100,7 @@ class Pool:
     def shifts(self, number: int) -> dict[int | None, float]:
         """Return what a term leaves when a zero moves, as u u_x leaves u_x, with `far_zero`."""
         term = self.terms[number]
-        lowered = ((multiply(term, ((f, -1),)), f) for f, n in term if f in self._gaps and n > 0)
+        lowered = ((multiply(term, ((f, -1),)), f) for f, n in term if self._gaps.get(f) and n > 0)
         return {self.numbers.get(each): self._gaps[name] for each, name in lowered}
 
     def lookup(self, terms: Iterable[Term]) -> list[int]:
@@ -129,6 +130,9 @@ class Pool:
 
     def has_identity(self, numbers: Sequence[int]) -> bool:
         """Return whether some of these terms always cancel, as Laplace(u), u_xx and u_yy do."""
+        return self._cancel(frozenset(numbers))
+
+    def _always_cancel(self, numbers: frozenset[int]) -> bool:
         marks = self.generic[list(numbers)]
         return bool(np.linalg.eigvalsh(marks @ marks.T)[0] < 1e-12)
 

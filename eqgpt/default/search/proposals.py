@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,7 +14,14 @@ from eqgpt_core.common.progress import progress_bar
 from eqgpt_core.language.generator import Generator
 from eqgpt_core.language.knowledge import MAX_TERMS
 from eqgpt_core.language.notation import term_text
-from eqgpt_core.language.terms import Term, can_lead, invert, mirror_images, multiply, parse_term
+from eqgpt_core.language.terms import (
+    Term,
+    can_lead,
+    invert,
+    mirror_images,
+    multiply,
+    parse_term,
+)
 from eqgpt_core.reward import reward
 
 from ...language.calculus import highest_order
@@ -65,12 +74,12 @@ def propose(
     Without `edits`, only what it writes is tried. The search ends early if a round brings no better
     equation, and the best one's misfit is below `enough`.
     """
-    rng, dice = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
+    dice = np.random.default_rng(seed)
     found: list[Candidate] = []
     elite: dict[tuple[int, ...], float] = {}
     history, leaders = [], []
     for done in progress_bar("search", progress, range(settings.rounds)):
-        sentences = list(dict.fromkeys(generator.sample(settings.samples, pool.roles, rng)))
+        sentences = _draws(generator, settings.samples, pool.roles, seed)(done)
         found = _edit_sentences(sentences, found, pool, dice, edits) if pool.leads else []
         new = [each.numbers for each in _best(found, 2) if each.numbers not in elite]
         rewards = elite | {each: _mean_reward(pool, each, settings.penalty) for each in new}
@@ -83,8 +92,9 @@ def propose(
         settled = found and found[0].misfit < enough and leaders[-2:] == [leaders[-1]] * 2
         if settled or done + 1 == settings.rounds:
             break
-        lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
-        generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
+        if settings.tune_epochs:
+            lessons = [[pool.lexicon.source(pool.terms[n]) for n in each] for each in elite]
+            generator.fine_tune(lessons, settings.tune_epochs, settings.tune_rate)
     return Proposals(pool, found, elite, np.array(history), leaders, generator.training)
 
 
@@ -98,6 +108,13 @@ def rough_front(
 
     numbers = list(dict.fromkeys([lead, *pool.fixed, *required, *numbers]))
     return Front(Prior(pool, time_order=0.0), numbers, pool.by_run(numbers), fit, required)
+
+
+@lru_cache(maxsize=1)
+def _draws(generator: Generator, count: int, roles: str, seed: int) -> Callable[..., Any]:
+    """Return a function from each round, in turn, to its sentences. All unknowns share it."""
+    rng = torch.Generator().manual_seed(seed)
+    return cache(lambda _: list(dict.fromkeys(generator.sample(count, roles, rng))))
 
 
 def _best(candidates: Iterable[Candidate], each: int) -> list[Candidate]:
@@ -173,11 +190,14 @@ def _with_lead(terms: Sequence[Term], usual: Term, roles: str) -> list[Term]:
 
 
 def _neighbours(terms: Sequence[Term], roles: str) -> list[Term]:
-    """Return each term mirrored, integrated, or with one power of u, an axis or a slope changed."""
+    """Return each term mirrored, integrated, or with the power of one factor changed."""
     steps = [(name, power) for name in ("u", *roles) for power in (1, -1)]
     steps += [(f"u_{axis}", 1) for axis in roles if axis != "t"]
     near = (multiply(term, (step,)) for term in dict.fromkeys(terms) for step in steps)
+    # A sine or a cosine seldom comes without the other, wherever an angle is the field.
+    angles = [("sin(u)", 1), ("cos(u)", 1)]
+    turned = (multiply(t, (each,)) for t in terms if {*t} & {*angles} for each in angles)
     images = (image for term in terms for image in mirror_images(term, roles)[1:])
     fluxes = (re.fullmatch(r"\((.+)\)_[xyz]", term_text(term)) for term in terms if len(term) == 1)
     inner = (parse_term(flux[1]) for flux in fluxes if flux)
-    return [term for term in (*near, *images, *inner) if len(term) <= MOST_FACTORS]
+    return [term for term in (*near, *turned, *images, *inner) if len(term) <= MOST_FACTORS]

@@ -54,7 +54,8 @@ def check_pooling_and_delay(
     search_again = partial(search_with, prior=search.prior, proposals=search.proposals)
     if (ranked := search.ranked()) and problem.pooled is None and problem.runs[1:]:
         apart = solver.apart()
-        own = (apart.fit(fit.terms, fit.coefficients) for fit in (ranked[0].fit, *earlier[:1]))
+        starts = {fit.terms: fit for fit in (*earlier[:1], ranked[0].fit)}.values()
+        own = (apart.fit(fit.terms, fit.coefficients) for fit in starts)
         if closest := max(filter(None, own), key=lambda fit: fit.log_likelihood, default=None):
             closest = (apart.recalibrate([Ranked(closest, 0, 0)], closest, True) or [closest])[0]
         if closest:

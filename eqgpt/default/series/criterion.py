@@ -72,6 +72,7 @@ class State(NamedTuple):
     model: Model | None  # if the law has a fitted word
     shooter: Shooter
     solution: Solution
+    series: Series
 
 
 class Shooting:
@@ -88,7 +89,7 @@ class Shooting:
         most: int | None = SEARCHED,
     ) -> None:
         self.runs, self.pooled, self.lag = runs, pooled, 0.0
-        self.series = series = Series(runs, most)
+        self.series = series = Series(runs, most, grouped=most is not None)
         noisy = {FIELD_ROLES[n]: n for n in noisy_fields(series, range(1, len(series.counts)))}
         self.partners = {
             u: (partners or {}).get(u) or random_curve(series, n) for u, n in noisy.items()
@@ -148,7 +149,9 @@ class Shooting:
             min(-2 * (bar - _gain_of(near)) * self.temperature / readings, 50)
         )
         found = shooter.solve(start, self.scatter, 2 * hopeless if near else np.inf, steps=5)
-        return self._as_fit(terms, State(law, model, shooter, found)) if found else None
+        return (
+            self._as_fit(terms, State(law, model, shooter, found, self.series)) if found else None
+        )
 
     def log_ratios(self, fits: Sequence[Fit], weight: float) -> np.ndarray:
         evidence = [weight * fit.log_likelihood + fit.information_gain for fit in fits]
@@ -217,14 +220,12 @@ class Shooting:
 
     def settle(self, fit: Fit) -> Selection | None:
         """Fit the winner to all the samples, with a solution that obeys it strictly."""
-        final, near = (
-            copy.copy(self),
-            fit if fit.state.shooter.given is self._given(self.lag) else None,
-        )
+        final = copy.copy(self)
         if not self.series.is_whole:
             final = Shooting(self.runs, self.pooled, self.partners, most=None)
-            final.lag, near = self.lag, None
+            final.lag = self.lag
         series, law = final.series, fit.state.law
+        near = fit if fit.state.shooter.given is self._given(self.lag) else None
         shooter, start = final._start(law, fit.state.model, near)
         least = np.r_[series.least_noise(LEAST_NOISE)[0], final.scatter.noise[1:]]
         if not (
@@ -235,7 +236,9 @@ class Shooting:
             return None
         (found, final.scatter), final.temperature = joined, 1.0
         left = series.residual(found, 0, 0, final.scatter.noise[0])
-        if not (best := final._as_fit(fit.terms, State(law, fit.state.model, shooter, found))):
+        if not (
+            best := final._as_fit(fit.terms, State(law, fit.state.model, shooter, found, series))
+        ):
             return None
         leftover, own = Leftover(shooter, found, final.scatter, series, {0: 0}, [0]), shooter.places
         own = own[:, : law.values.shape[1]]
@@ -272,7 +275,9 @@ class Shooting:
         return delayed
 
     def apart(self) -> "Shooting":
-        return Shooting(self.runs, False, self.partners)
+        apart = copy.copy(self)
+        apart.pooled, apart._tried = False, set()
+        return apart
 
     def converges(self, fit: Fit) -> bool:
         # Steps that are far too long for an equation let its solution follow any samples.
@@ -324,11 +329,12 @@ class Shooting:
         if model:
             shooter.limits = np.array([[-np.inf], [np.inf]]).repeat(places.max() + 1, axis=1)
             shooter.limits[:, places[:, :size]] = model.limits[:, None]
-        if near and near.state.shooter.dynamics.names == dynamics.names:
-            return shooter, near.state.solution.trajectory._replace(values=np.concatenate(values))
-        return shooter, Trajectory(
-            self._mesh, series.states(dynamics, self._mesh), np.concatenate(values)
-        )
+        alike = near and near.state.shooter.dynamics.names == dynamics.names
+        before = near.state.solution.trajectory if near and alike else None
+        if before and near and near.state.series is series:
+            return shooter, before._replace(values=np.concatenate(values))
+        states = series.states(dynamics, self._mesh, before)
+        return shooter, Trajectory(self._mesh, states, np.concatenate(values))
 
     def _log_likelihood(self, squares: np.ndarray) -> np.ndarray:
         """Return the log likelihood of chi-square, at the best scale of the errors."""

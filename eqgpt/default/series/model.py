@@ -166,13 +166,7 @@ class SeriesModel:
 
     def carry(self, at: Trajectory) -> Trajectory:
         """Return a trajectory of a part of these samples, or of fewer means of them, on all."""
-        states = self.series.states(self.dynamics, self.mesh)
-        for n in np.flatnonzero(np.isnan(states[0])):
-            for run in range(len(self.runs)):
-                ours, theirs = self.mesh.run == run, at.mesh.run == run
-                states[ours, n] = np.interp(
-                    self.mesh.t[ours], at.mesh.t[theirs], at.states[theirs, n]
-                )
+        states = self.series.states(self.dynamics, self.mesh, at)
         return Trajectory(self.mesh, states, at.values)
 
     def _starts(self, model: Model, given: Mapping[int, float]) -> Iterator[Trajectory]:

@@ -14,7 +14,7 @@ from eqgpt_core.common.samples import MIN_POINTS
 
 from ...numerics.least_squares import shortest_sum
 from ...prediction.dynamics import Dynamics
-from ..prepare.condensing import condense
+from ..prepare.condensing import condense, group_means, harmless_group
 from ..prepare.faults import set_aside
 from ..prepare.growth import rounding
 from ..prepare.noise import NOISE_MARGIN
@@ -44,9 +44,12 @@ class Residual(NamedTuple):
 
 
 class Series:
-    """All the runs' samples, in order of time. At most `most` are used, in all."""
+    """All the runs' samples, in order of time. At most `most` are used, in all.
 
-    def __init__(self, runs: Sequence[Run], most: int | None = None) -> None:
+    If they may be `grouped`, dense noisy samples count as repeated readings at fewer nodes.
+    """
+
+    def __init__(self, runs: Sequence[Run], most: int | None = None, grouped: bool = False) -> None:
         self.runs, self.axis, total = runs, runs[0].grid.roles, sum(len(r.data) for r in runs)
         self.is_whole, self.tables = not most or total <= most, []
         for run in runs:
@@ -77,6 +80,7 @@ class Series:
         self.scatter = np.zeros(len(self.counts))  # chi-square among repeated readings
         self._nodes = [self._run_nodes(n) for n in range(len(runs))]
         self.time_scale = float(np.median(np.concatenate([scale for _, scale, *_ in self._nodes])))
+        self._nodes = [self._grouped(*each) if grouped else each for each in self._nodes]
         self._input = cache(self._interpolant)
 
     def share(self, noise: np.ndarray | float) -> np.ndarray:
@@ -126,8 +130,11 @@ class Series:
 
         return at
 
-    def states(self, dynamics: Dynamics, mesh: Mesh) -> np.ndarray:
-        """Return first states from the smoothed fields. Those that were not measured are NaN."""
+    def states(self, dynamics: Dynamics, mesh: Mesh, near: Trajectory | None = None) -> np.ndarray:
+        """Return first states from the smoothed fields. Those that were not measured are NaN.
+
+        A trajectory `near`, on other nodes, takes their place as far as it reaches.
+        """
 
         def smoothed(run: int, field: int) -> Callable[..., np.ndarray]:
             fields = self.runs[run].fields
@@ -140,7 +147,15 @@ class Series:
             else mesh.t * np.nan
             for name in dynamics.names
         ]
-        return np.transpose(columns)
+        states = np.transpose(columns)
+        if near:
+            for run in range(len(self.runs)):
+                t, own = mesh.t[mesh.run == run, None], states[mesh.run == run]
+                known, theirs = near.mesh.t[near.mesh.run == run], near.states[near.mesh.run == run]
+                inside = t.clip(known[0], known[-1])
+                carried = _akima(known, theirs)(inside[:, 0])
+                states[mesh.run == run] = np.where((t == inside) | np.isnan(own), carried, own)
+        return states
 
     def residual(self, found: Solution, output: int, field: int, noise: float) -> Residual:
         """Return what is left of a field, which is one of the outputs and has this noise."""
@@ -160,7 +175,7 @@ class Series:
         held = sum(np.sum((shortest_sum(whole - part @ part.T) @ part) ** 2) for part in parts)
         shares = [
             1,
-            max(kept * (kept > chance), excess),
+            max(kept * (kept > chance) * (left @ left) / count / variance, excess),
             1 + (held - left @ left) / count / variance,
         ]
         return Residual(*(unit * np.sqrt(variance * np.r_[shares, excess])).tolist())
@@ -208,6 +223,17 @@ class Series:
         smooth = self.runs[run].fields.at(0, [t], [0])
         change = np.sqrt(np.mean(np.diff(smooth) ** 2)) / self.deviations[0]
         return t, spacing / max(change, 1 / len(t)), weights, means
+
+    def _grouped(self, *nodes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return a run's nodes in groups. What the samples tell of the noise joins the scatter."""
+        t, scale, weights, means = nodes
+        if not weights.all() or (size := harmless_group(t, means)) == 1:
+            return nodes
+        self.is_whole, middles = False, np.arange(len(t) // size) * size + size // 2
+        noise = np.mean(weights[2:-2] * np.diff(means, 4, axis=0) ** 2, axis=0) / 70
+        self.scatter += noise * (len(t) - len(middles))
+        weights = size / group_means(1 / weights, size, unbent=False)
+        return group_means(t, size), scale[middles], weights, group_means(means, size)
 
     def rounding(self, field: int) -> float:
         """Return the largest error of a field that is read in steps, as a share of its deviation.

@@ -10,7 +10,7 @@ The equations of a Gauss-Newton step are banded, and cost time in proportion to 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Mesh:
     weights: np.ndarray  # (nodes, outputs): the sum of the readings' inverse squared error bars
     targets: np.ndarray  # (nodes, outputs): their weighted mean
 
-    @property
+    @cached_property
     def steps(self) -> np.ndarray:
         """Return the length of the segment that leads to each node, or 0 if none does."""
         return np.diff(self.t, prepend=0) * ~self.first

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from eqgpt_core.language.terms import structure
+from eqgpt_core.language.terms import derivative_axes, structure
 
 from ...language.calculus import highest_order
 from ..scales import CLOSE, INSIGNIFICANT, LARGE_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
@@ -50,6 +50,7 @@ def judge(selection: Selection, diagnosed: Sequence[Doubt]) -> Verdict:
     probability = 1 / (1 + odds + of_no_law)
     inexact = selection.model_error > SMALL_MODEL_ERROR
     rivals = [each for each in others if _is_unrelated_twin(each, selection)]
+    rivals += [each for each in others if _could_be_its_integral(each, selection)]
     # Only the prior speaks against a close rival that fits even better.
     closer = (each for each in others if each.fit.log_likelihood > selection.fit.log_likelihood)
     rivals += [each for each in closer if each.score > -CLOSE]
@@ -108,6 +109,16 @@ def _distinct(selection: Selection) -> list[Ranked]:
 def _has_idle_term(fit: Fit, selection: Selection) -> bool:
     sizes = np.linalg.norm(selection.runs[0].summands(fit.terms, fit.coefficients[0]), axis=1)
     return bool(sizes.min() < _IDLE)
+
+
+def _could_be_its_integral(other: Ranked, selection: Selection) -> bool:
+    """Return whether an equation of lower order in time fits as well, and so says more."""
+    theirs, ours = (derivative_axes(fit.terms[0]) or "" for fit in (other.fit, selection.fit))
+    return (
+        theirs.count("t") < ours.count("t")
+        and other.fit.log_likelihood > selection.fit.log_likelihood - INSIGNIFICANT
+        and other.score > -OUT_OF_REACH
+    )
 
 
 def _is_unrelated_twin(other: Ranked, selection: Selection) -> bool:

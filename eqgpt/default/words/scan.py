@@ -86,15 +86,11 @@ class Scan:
     def best(self, words: Sequence[Word], reach: float = CLOSE) -> list[WordCandidate]:
         """Return the best proposal with each of the most promising words, the best first."""
         found = [self._scan(word, word.starts, True) for word in words]
-        found.sort(key=self.score, reverse=True)
-        for place, each in enumerate(found[:_REFINED]):
-            if len(each.numbers):
-                each = self._scan(each.word, self._refine(each)[None], False)
-                each = self._scan(each.word, self._refine(each)[None], False)
-            found[place] = self._prune(each)
+        found = sorted(found, key=self.score, reverse=True)[:_REFINED]
+        found = [self._prune(self._refined(each)) for each in found]
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scan(none, none.starts, False))
-        useful = (each for each in found[:_REFINED] if self.score(each) > without - reach)
+        useful = (each for each in found if self.score(each) > without - reach)
         # Beside a constant, u/(K + u) and 1/(K + u) are one law. The earlier word stands for both.
         distinct: dict[tuple[object, ...], WordCandidate] = {}
         for each in sorted(useful, key=lambda each: words.index(each.word)):
@@ -108,6 +104,11 @@ class Scan:
     def score(self, each: WordCandidate) -> float:
         return float(self.fit(np.array(each.squares))) - self.cost(each)
 
+    def _refined(self, each: WordCandidate) -> WordCandidate:
+        for _ in range(2 * bool(len(each.numbers))):
+            each = self._scan(each.word, self._refine(each)[None], False)
+        return each
+
     def _scan(self, word: Word, starts: np.ndarray, moving: bool) -> WordCandidate:
         """Try each start with each subset. If `moving`, the numbers may change to first order."""
         columns = word.columns(starts)
@@ -117,12 +118,13 @@ class Scan:
             columns = np.concatenate([columns, *changes], axis=1)
         columns = _units(np.where(abs(columns) < 1e100, columns, 0))
         columns = np.concatenate([columns, np.tile(self.left, (len(columns), 1, 1))], axis=1)
-        along = np.einsum("bkp,scp->bsck", self._bases, columns @ self.plain.T, optimize=True)
-        gram = columns @ columns.mT - along @ along.mT  # (subsets, starts, columns, columns)
-        while gram.shape[-1] > 1:
-            pivot = np.where(gram[..., :1, :1] > 1e-11, gram[..., :1, :1], np.inf)
-            gram = gram[..., 1:, 1:] - gram[..., 1:, :1] * gram[..., :1, 1:] / pivot
-        squares = np.nan_to_num(abs(gram[..., 0, 0]), nan=np.inf)
+        # The long axes go last, where sums over the short ones are quick: (..., starts, subsets).
+        along = np.tensordot((columns @ self.plain.T).swapaxes(0, 1), self._bases.T, 1)
+        gram = (columns @ columns.mT).T[..., None] - np.einsum("cskb,dskb->cdsb", along, along)
+        while len(gram) > 1:
+            pivot = np.where(gram[0, 0] > 1e-11, gram[0, 0], np.inf)
+            gram = gram[1:, 1:] - gram[1:, :1] * (gram[0, 1:] / pivot)
+        squares = np.nan_to_num(abs(gram[0, 0].T), nan=np.inf)
         subset, start = np.unravel_index(
             np.argmax(self.fit(squares) - self._costs[:, None]), squares.shape
         )
@@ -192,8 +194,13 @@ class _Spline:
     def rows(self, partner: Term) -> np.ndarray:
         """Return the columns (nodes, rows) of the partner times each node's function."""
         factor = Columns(self.columns.values, self.columns.roles).unchecked(partner)
-        parts = (self._design[[n]].toarray()[0] * factor for n in range(self._design.shape[0]))
+        parts = (self._function(n) * factor for n in range(self._design.shape[0]))
         return self._weights.T @ np.array(list(map(self.columns.reduce, parts)))
+
+    def _function(self, node: int) -> np.ndarray:
+        design = self._design
+        own = slice(*design.indptr[node : node + 2])
+        return np.bincount(design.indices[own], design.data[own], design.shape[1])
 
 
 def _with_forms(
