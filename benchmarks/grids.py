@@ -2,8 +2,8 @@
 
     python -m benchmarks.grids
 
-The ratios are to one weak-form PySINDy fit, to a tenth of the nodes, and to the first release,
-which is taken from git. Exits 1 if one misses its target.
+The ratios are to one weak-form PySINDy fit, to white noise, to a tenth of the nodes, and to the
+first release, which is taken from git. Exits 1 if one misses its target.
 """
 
 import io
@@ -49,14 +49,15 @@ print(time.perf_counter() - start, peak() - before, "one fit")
 """
 
 
-def noisy(name: str, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """Return a problem of the bank on so many nodes, with 10% noise."""
+def noisy(name: str, shape: tuple[int, ...], grows: bool = False) -> dict[str, np.ndarray]:
+    """Return a problem of the bank on so many nodes, with 10% noise, which may grow with u."""
     problem = PROBLEMS[name]
     u, axes = problem.solution[0], {}
     for i, (role, x, n) in enumerate(zip(problem.frame.axes, problem.axes, shape, strict=True)):
         axes[role] = np.linspace(x[0], x[-1], n)
         u = make_interp_spline(x, u, k=7, axis=i)(axes[role])
-    return axes | {"u": u + 0.1 * u.std() * np.random.default_rng(0).standard_normal(shape)}
+    size = u / np.sqrt(np.mean(u**2)) if grows else 1
+    return axes | {"u": u + 0.1 * u.std() * size * np.random.default_rng(0).standard_normal(shape)}
 
 
 def scattered(data: Observations) -> dict[str, np.ndarray]:
@@ -98,7 +99,12 @@ def main() -> int:
         "64 x 64 x 41": timed("64 x 64 x 41", plane, _OURS, ROOT),
     }
     theirs = timed("PySINDy on 256 x 161", line, _PYSINDY, ROOT)[0]
-    met = [check("ours / PySINDy", small["256 x 161"][0] / theirs, 2)]
+    met = [check("ours / PySINDy", small["256 x 161"][0] / theirs, 1.5)]
+    white, growing = (
+        timed(f"Fisher's, {label}", noisy("fisher", (256, 161), grows), _OURS, ROOT)[0]
+        for label, grows in (("white noise", False), ("noise that grows with the value", True))
+    )
+    met += [check("growing / white", growing / white, 2)]
     larger = noisy("viscous_burgers", (810, 509)), noisy("plane_burgers", (138, 138, 88))
     for (label, (seconds, gigabytes)), data in zip(small.items(), larger, strict=True):
         longer, more = timed(f"ten times {label}", data, _OURS, ROOT)

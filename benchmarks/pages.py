@@ -99,8 +99,10 @@ def _odebench(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).rename(percent)
 
 
-def _verdicts(*tables: pd.DataFrame) -> pd.DataFrame:
-    counts = summary.verdict_summary(*tables)
+def _verdicts(controls: pd.DataFrame, *tables: pd.DataFrame) -> pd.DataFrame:
+    counts = summary.verdict_summary(*tables)[["count", "of"]]
+    refused = controls["verdict"].ne("identified")
+    counts.loc["fields that settle no law, and are not identified"] = refused.sum(), len(refused)
     return _of(counts["count"], counts["of"]).rename("runs").rename_axis("of the").to_frame()
 
 
@@ -185,7 +187,7 @@ TABLES = {
     "robust_parts": (_robust_parts, ("robust_parts",)),
     "one_dimension": (_one_dimension, _SWEEPS[:3]),
     "regions": (_regions, ("regions", "coupled", "runs")),
-    "verdicts": (_verdicts, _SWEEPS),
+    "verdicts": (_verdicts, ("controls", *_SWEEPS)),
     "reliability": (_reliability, ("reliability", "no_law")),
     "bank": (_bank, ("bank", "bank_set_aside")),
     "odebench": (_odebench, ("odebench",)),

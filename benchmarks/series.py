@@ -2,7 +2,7 @@
 
     python -m benchmarks.series
 
-The ratios are to scipy's least squares, to the release 38d9be9, which is taken from git, and to a
+The ratios are to scipy's least squares, to the release 120041b, which is taken from git, and to a
 tenth of the samples. Exits 1 if one misses its target.
 """
 
@@ -21,7 +21,7 @@ from eqgpt import fit
 
 from .grids import ROOT, check, timed, unpack
 
-RELEASE = "38d9be9"
+RELEASE = "120041b"
 _LONG = """
 import eqgpt, eqgpt.default.discovering, eqgpt.default.fitting
 before, start = peak(), time.perf_counter()
@@ -31,8 +31,8 @@ print(time.perf_counter() - start, peak() - before, result.equation)
 _ODEBENCH = """
 import importlib, statistics, sys
 cells = importlib.import_module(sys.argv[1])
-rows = [cells.run_cell(cell) for cell in cells.cells() if cell["noise"] == 0.01]
-print(statistics.median(row["seconds"] for row in rows))
+seconds = [cells.run_cell(cell)["seconds"] for cell in cells.cells() if cell["noise"] == 0.01]
+print(statistics.median(seconds), max(seconds))
 """
 
 
@@ -58,11 +58,12 @@ def against_scipy() -> float:
     return ours / theirs
 
 
-def odebench_median(code: Path, module: str) -> float:
+def odebench_seconds(code: Path, module: str) -> np.ndarray:
+    """Return the times of the median system and of the slowest."""
     shared = {"EQGPT_DATA": os.environ.get("EQGPT_DATA", str(ROOT.parent / "shared" / "data"))}
     environment = os.environ | shared | {"PYTHONPATH": str(code)}
     command = [sys.executable, "-c", _ODEBENCH, module]
-    return float(subprocess.check_output(command, env=environment, cwd=code))
+    return np.array(subprocess.check_output(command, env=environment, cwd=code).split(), float)
 
 
 def main() -> int:
@@ -78,10 +79,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         if not unpack(RELEASE, folder):
             return 0 if all(met) else 1
-        now = odebench_median(ROOT, "benchmarks.odebench")
-        then = odebench_median(Path(folder), "eqgpt_core.cases.odebench")
-    print(f"ODEBench's median at 1% noise: {now} s; {then} s at {RELEASE}")
-    return 0 if all([*met, check("now / then", now / then, 1)]) else 1
+        now = odebench_seconds(ROOT, "benchmarks.odebench")
+        then = odebench_seconds(Path(folder), "eqgpt.experiments.odebench")
+    print(f"ODEBench's median and slowest at 1% noise: {now} s; {then} s at {RELEASE}")
+    met += map(check, ("median, now / then", "slowest, now / then"), now / then, (1 / 2, 1 / 3))
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The generator of a discovery: one that is trained on a corpus, or one from a file of weights."""
 
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,8 +15,11 @@ from eqgpt_core.language.generator import (
     weights_in,
 )
 from eqgpt_core.language.terms import Term, equation
-from eqgpt_core.language.vocabulary import Vocabulary
+from eqgpt_core.language.vocabulary import WORDS, Vocabulary
 from eqgpt_core.settings import Settings
+
+# While this holds, the shipped file lists the catalogue's equations, which then need no parsing.
+SHIPPED_HASH = "46f7366b00863a69"
 
 
 def generator_for(
@@ -28,11 +32,9 @@ def generator_for(
     progress: bool = False,
 ) -> tuple[Generator, list[str]]:
     """Return a generator that has not seen `hold_out`, and what the user should know about it."""
-    if (
-        all(each is None for each in (weights, corpus, hold_out))
-        and Recipe.of(settings) == Recipe()
-    ):
-        weights = SHIPPED  # which holds the catalogue's sentences, so that it need not be parsed
+    is_usual = corpus is None and hold_out is None and Recipe.of(settings) == Recipe()
+    if weights is None and is_usual and shipped_hash() == SHIPPED_HASH:
+        weights = SHIPPED
     if weights is None:
         generator = load_generator(corpus, hold_out, roles, Recipe.of(settings), device, progress)
         return generator, notes_on(generator)
@@ -48,6 +50,12 @@ def generator_for(
             "train one without it in notebook 02, or hold nothing out"
         )
     return generator, []
+
+
+def shipped_hash() -> str:
+    """Return a hash of the shipped weights, and of the catalogue and the words that they need."""
+    texts = corpora.CATALOGUE.read_text(encoding="utf-8") + " ".join(WORDS)
+    return hashlib.sha256(SHIPPED.read_bytes() + texts.encode()).hexdigest()[:16]
 
 
 def notes_on(generator: Generator) -> list[str]:

@@ -76,10 +76,6 @@ PROTOCOLS = {
     "unseen": _by_default(cells(UNSEEN, noise=[0, 0.25], seeds=[0])),
     "controls": _by_default(cells(CONTROLS, seeds=[0])),
     "regions": _by_default(cells(REGIONS, points=[None])),
-    "burgers_2d": _by_default(
-        cells(["burgers_2d"], [None], noise=[0, 0.2])
-        + cells(["burgers_2d"], [None], [0.01, 0.05, 0.1, 0.15, 0.5, 1, 2], seeds=[0])
-    ),
     "coupled": _by_default(cells(coupled.EQUATIONS, points=[None]), coupled.run_coupled),
     "runs": _by_default(cells(["twelve_runs"], noise=[0.1], seeds=[0]), coupled.run_joint),
     "forward": _by_default(

@@ -18,7 +18,7 @@ from eqgpt_core.language.notation import Term, equation_text, term_text
 
 from ..language.printing import equation_latex, term_latex
 
-PAGE, COLUMN = 7.2, 3.5  # inches: two columns of a journal, and one
+PAGE = 7.2  # inches: two columns of a journal
 SMALL = 7  # points: no text is smaller
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -96,10 +96,6 @@ def with_unit(name: str, frame: Frame) -> str:
     unit = frame.units.get(name)
     name = greek_unicode.get(name, name)
     return f"{name} ({unit})" if unit and not re.search(r"[(\[/]", name) else name
-
-
-def lettered(number: int, title: str) -> str:
-    return f"({chr(ord('a') + number)}) {title}"
 
 
 def typeset(

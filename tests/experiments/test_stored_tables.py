@@ -20,11 +20,10 @@ SAMPLES = [
     ("unseen", "case == 'unseen_3' and noise == 0.25"),
     ("controls", "case == 'control_soliton'"),
     ("regions", "case == 'eitech' and seed == 0"),
-    ("burgers_2d", "noise == 0.2 and seed == 0"),
     ("coupled", "case == 'schrodinger_v' and seed == 0"),
     ("forward", "case == 'forward_burgers' and seed == 0"),
     ("parts", "case == 'burgers' and noise == 0.25 and without in ('edits', 'evidence')"),
-    ("harder", "case == 'schrodinger_u' and seed == 0 and without == ''"),
+    ("harder", "case in ('schrodinger_u', 'burgers_2d') and seed == 0 and without == ''"),
     ("bank", "case == 'viscous_burgers' and fault in ('correlated', 'offsets')"),
     ("bank_set_aside", "case == 'kdv_burgers' and fault == 'flicker'"),
     ("bank_fitted", "case == 'tidal_drive' and noise == 0"),
@@ -97,7 +96,8 @@ def test_a_sample_of_cells_gives_the_stored_rows(name, query):
             assert row[key] == stored[key]
         # Another processor rounds differently, which moves a trained surrogate a little.
         if not pd.isna(stored["error"]):
-            assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=0.002)
+            moved = min(0.002, 2 * stored["error"] + 5e-5)
+            assert row["error"] == pytest.approx(stored["error"], rel=0.3, abs=moved)
 
 
 @pytest.mark.slow

@@ -9,10 +9,10 @@ from support import ROOT, drift, find, mesh
 
 from eqgpt import InputError
 from eqgpt.cli import main
-from eqgpt.generators import generator_for, open_generator
+from eqgpt.generators import SHIPPED_HASH, generator_for, open_generator, shipped_hash
 from eqgpt.settings import settings_for
 from eqgpt_core.language import parse_term, parse_terms
-from eqgpt_core.language.corpus import CATALOGUE
+from eqgpt_core.language.corpus import CATALOGUE, load_corpus
 from eqgpt_core.language.generator import Recipe, load_generator, weights_in, write_weights
 
 DRIFTING = "u_t + u_x - u_xx"
@@ -98,3 +98,12 @@ def test_weights_that_claim_another_size_are_refused(weights):
     weights.write_bytes(safetensors.torch.save(tensors, {"eqgpt": json.dumps(about)}))
     with pytest.raises(InputError, match="do not fit"):
         open_generator(weights)
+
+
+def test_the_shipped_file_stands_for_the_catalogue_until_that_is_edited(tmp_path, monkeypatch):
+    assert shipped_hash() == SHIPPED_HASH, "copy the new hash into eqgpt/generators.py"
+    generator, _ = generator_for(settings_for().kernels, None, None, None, "xt")
+    assert generator.training == sorted(each.terms for each in load_corpus())
+    (edited := tmp_path / "catalogue.txt").write_text("Heat | physics | u_t + u_xx\n")
+    monkeypatch.setattr("eqgpt_core.language.corpus.CATALOGUE", edited)
+    assert len(generator_for(settings_for().kernels, None, None, None, "xt")[0].training) == 1

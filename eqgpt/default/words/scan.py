@@ -184,7 +184,7 @@ class _Spline:
     """Functions of the values `z`, as their values at a few nodes."""
 
     def __init__(self, columns: Columns, z: np.ndarray, even: bool) -> None:
-        self.columns, self.lowest, shares = columns, z.min(), np.linspace(0, 1, _NODES * (1 + even))
+        self.columns, shares = columns, np.linspace(0, 1, _NODES * (1 + even))
         self.nodes = z.min() + shares * np.ptp(z)
         self.nodes = self.nodes if even else (self.nodes + np.quantile(z, shares)) / 2
         cardinal = make_interp_spline(self.nodes, np.eye(len(shares)))

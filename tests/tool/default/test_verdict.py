@@ -111,3 +111,19 @@ def test_lorenz_s_equations_stand_out_from_heavy_noise():
         pairs = zip((result, *result.coupled), truth, strict=True)
         right += [set(each.coefficients) == terms for each, terms in pairs]
     assert sum(right) >= 5
+
+
+def test_the_derivative_of_a_law_with_a_fitted_word_is_not_identified():
+    """u_t = 1/(1 + exp(a - u)) - 1/2 implies u_tt = u_t/4 - u_t^3, which is far cheaper."""
+    t, wrongly = np.linspace(0, 10, 400), 0
+    solved = (
+        solve_ivp(
+            lambda _, u: scipy.special.expit(u - 0.7) - 0.5, (0, 10), [u], t_eval=t, rtol=1e-9
+        )
+        for u in (1.0, 0.3)
+    )
+    clean = [each.y[0] for each in solved]
+    for seed in range(3):
+        result = find([{"t": t, "u": noisy(u, 0.01, seed + 9 * n)} for n, u in enumerate(clean)])
+        wrongly += result.verdict == "identified" and "u_tt" in result.coefficients
+    assert not wrongly
