@@ -112,12 +112,15 @@ def _has_idle_term(fit: Fit, selection: Selection) -> bool:
 
 
 def _could_be_its_integral(other: Ranked, selection: Selection) -> bool:
-    """Return whether an equation of lower order in time fits as well, and so says more."""
+    """Return whether an equation of lower order in time fits as well, and so says more.
+
+    If it fits several runs, its rarity is no excuse, since they need not have shared one curve.
+    """
     theirs, ours = (derivative_axes(fit.terms[0]) or "" for fit in (other.fit, selection.fit))
     return (
         theirs.count("t") < ours.count("t")
         and other.fit.log_likelihood > selection.fit.log_likelihood - INSIGNIFICANT
-        and other.score > -OUT_OF_REACH
+        and (other.score > -OUT_OF_REACH or (selection.pooled and len(selection.runs) > 1))
     )
 
 

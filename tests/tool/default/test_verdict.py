@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from support import DRIFT, drift, find, mesh
 
 from benchmarks import verdicts
-from eqgpt import fit
+from eqgpt import discover, fit
 
 X, T = mesh(np.linspace(0, 6, 64), np.linspace(0, 2, 41))
 
@@ -124,6 +124,7 @@ def test_the_derivative_of_a_law_with_a_fitted_word_is_not_identified():
     )
     clean = [each.y[0] for each in solved]
     for seed in range(3):
-        result = find([{"t": t, "u": noisy(u, 0.01, seed + 9 * n)} for n, u in enumerate(clean)])
+        runs = [{"t": t, "u": noisy(u, 0.01, seed + 9 * n)} for n, u in enumerate(clean)]
+        result = discover(runs, progress=False)
         wrongly += result.verdict == "identified" and "u_tt" in result.coefficients
     assert not wrongly
