@@ -1,4 +1,4 @@
-"""Three small mechanisms of the default, each switched off on inputs where it should count."""
+"""Four small mechanisms of the default, each switched off on inputs where it should count."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -11,13 +11,14 @@ from eqgpt.experiments import protocols
 from eqgpt.experiments.sweeps import Cell
 from eqgpt.experiments.table_format import Row
 
-from . import odebench, whole_grids
+from . import bank, odebench, whole_grids
 from .traps.series import solved
 from .traps.trap import noisy
 
 # What stands in for each mechanism's functions, in `eqgpt.default`.
 _WITHOUT: dict[str, dict[str, Any]] = {
     "delay": {"search.solving._with_delay": lambda *_: None},
+    "thinning": {"series.stages.correlated_noise": lambda *_: (0.0, 1)},
     "partners": {"series.systems._partners": lambda *_: {}},
     "families": {
         f"{module}.{name}": lambda *_: []
@@ -29,8 +30,10 @@ _WITHOUT: dict[str, dict[str, Any]] = {
 
 def cells() -> list[Cell]:
     own = [{"method": "default", "noise": 0.0, "seed": seed} for seed in range(6)]
+    problems = bank.cells(set_aside=False) + bank.cells(set_aside=True)
     planned = {
         "delay": [cell | {"case": "delayed_input"} for cell in own],
+        "thinning": [c for c in problems if (c["kind"], c["fault"]) == ("ODE", "correlated")],
         "partners": [cell for cell in odebench.cells() if cell["noise"] == 0.05][12:-1],
         "families": protocols.cells(protocols.FIGURE_2, noise=[1], seeds=[0])
         + protocols.cells(protocols.FIGURE_2, points=[100], seeds=[0])
@@ -49,7 +52,7 @@ def run_cell(cell: Cell) -> Row:
     with ExitStack() as stack:
         for name, stand_in in _WITHOUT.get(cell["without"], {}).items():
             stack.enter_context(patch(f"eqgpt.default.{name}", stand_in))
-        if cell["part"] == "families":
+        if cell["part"] in ("families", "thinning"):
             return (whole_grids if "kind" in cell else protocols).run_cell(plain)
         return odebench.run_cell(plain) if cell["part"] == "partners" else _delayed(plain)
 

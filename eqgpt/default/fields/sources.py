@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from eqgpt_core.language.columns import jet_symbols
+from eqgpt_core.language.terms import values_of
 from eqgpt_core.reward import least_squares
 
 from ..problem import Problem
@@ -20,6 +21,7 @@ def with_source(problem: Problem, plain: Selection) -> Selection | None:
     waves, drift = [(2 * axis, "") for axis in pool.roles], [("t", *space)] * (space != pool.roles)
     # A strong source hides the law's smaller terms, so the closest rivals are tried too.
     laws = [plain.fit, *(each.fit for each in plain.runners_up[:2])]
+    laws = [law for law in laws if not any(map(values_of, law.terms))]  # with no free function
     for known, operator in product(laws, waves + drift):
         terms = operated_on(known.terms, operator, pool.roles)
         columns = (run.columns(jet_symbols(terms, pool.roles)) for run in plain.runs)

@@ -9,6 +9,7 @@ from ...observations import Observations
 
 MOST_INSTANTS = 50_000
 _FEWEST_MEANS = 64  # of one run
+_LONGEST_STEP = 0.15  # from one mean to the next, as a share of a field's deviation
 _HARMLESS = 1e-4  # the share of a field's deviation by which averaging may blur it
 
 
@@ -43,13 +44,16 @@ def harmless_group(t: np.ndarray, readings: np.ndarray) -> int:
     """Return the most neighbouring samples whose `group_means` lose nothing but white noise.
 
     The means must still resolve every field, so their fourth differences must be noise alone.
+    They must also lie so close that one step of a solver reaches from each to the next.
     """
     if len(t) < 2 * _FEWEST_MEANS or np.ptp(np.diff(t)) > t[1] - t[0]:
         return 1
     size, noise = 1, 1.48 * np.median(abs(np.diff(readings, 4, axis=0)), axis=0)
     while size < len(t) // _FEWEST_MEANS:
-        left = np.diff(group_means(readings, size + 1), 4, axis=0) * (size + 1) ** 0.5
-        if not ((left.std(0) < 1.5 * noise) & (abs(left).max(0) < 4.5 * noise)).all():
+        means, theirs = group_means(readings, size + 1), noise / (size + 1) ** 0.5
+        left, steps = np.diff(means, 4, axis=0), np.diff(means, axis=0).var(0) - theirs**2 / 35
+        smooth = (left.std(0) < 1.5 * theirs) & (abs(left).max(0) < 4.5 * theirs)
+        if not (smooth & (steps < _LONGEST_STEP**2 * means.var(0))).all():
             break
         size += 1
     return size

@@ -24,6 +24,11 @@ from ..weak_form.criterion import WeakForm
 from ..words.proposing import propose_words
 from .criterion import Law, Shooting
 from .leftover import first_pattern
+from .thinning import correlated_noise, thinned
+
+
+def _is_inexact(_: Problem, best: Selection | None) -> bool:
+    return not best or best.model_error > 2 * LEAST_MODEL_ERROR
 
 
 def _is_untested(problem: Problem, best: Selection | None) -> bool:
@@ -41,8 +46,37 @@ def _test_on_rest(problem: Problem, best: Selection) -> Selection:
     return replace(best, pattern=first_pattern(problem.runs, pattern))
 
 
-def _is_closer(old: Selection, new: Selection) -> bool:
-    return not new.pattern or NOISE_MARGIN * new.misfit < old.misfit
+def _is_closer(old: Selection | None, new: Selection) -> bool:
+    return not old or NOISE_MARGIN * new.misfit < old.misfit
+
+
+def _select_on_thinned(problem: Problem, before: Selection | None) -> Selection | None:
+    """Choose on samples so far apart that their noise is white, if there are such.
+
+    Along one axis, correlated noise cannot be told from fast dynamics that the equation lacks. So
+    it is reported as model error.
+    """
+    if any(run.short or run.surrogate for run in problem.runs):
+        return None
+    fields = range(len(problem.lexicon.fields))
+    found = np.array([[correlated_noise(run.grid, n) for n in fields] for run in problem.runs])
+    doubtful, steps = float(found[:, 0, 0].mean()), found[..., 1].max(1).astype(int)
+    if max(steps) == 1:
+        return None
+    runs = [
+        prepare(thinned(run.data, run.grid, step), problem.settings, problem.seed)
+        for run, step in zip(problem.runs, steps, strict=True)
+    ]
+    if not (best := _select(replace(problem, runs=runs), before)):
+        return None
+    return replace(
+        best,
+        runs=problem.runs,
+        misfit=max(best.misfit, doubtful),
+        noise=float(np.sqrt(max(best.noise**2 - doubtful**2, 0))),
+        model_error=float(np.hypot(best.model_error, doubtful)),
+        pattern=float(np.hypot(best.pattern, doubtful)),
+    )
 
 
 def _select(problem: Problem, before: Selection | None, tight: bool = False) -> Selection | None:
@@ -143,8 +177,9 @@ STAGES = (
         "long stretches",
         applies=lambda _, best: bool(best and best.pattern),
         run=partial(_select, tight=True),
-        accepts=_is_closer,
+        accepts=lambda old, new: not new.pattern or _is_closer(old, new),
         clock="shooting",
     ),
+    Stage("thinning", _is_inexact, _select_on_thinned, _is_closer, "shooting"),
     Stage("whole record", _is_untested, _test_on_rest, clock="shooting"),
 )

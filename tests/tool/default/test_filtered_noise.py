@@ -6,6 +6,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from eqgpt import discover, fit
+from eqgpt.default.prepare.grid import as_grid
+from eqgpt.default.series.thinning import correlated_noise
+from eqgpt.readers import read
 
 T = np.linspace(0, 30, 900)
 RINGING = np.exp(-0.1 * T) * np.cos(np.sqrt(1.99) * T)  # u_tt + 0.2 u_t + 2 u = 0
@@ -23,6 +26,23 @@ def noise(kind, seed):
 
 def record(kind, seed, share=0.05):
     return {"t": T, "u": RINGING + share * RINGING.std() * noise(kind, seed)}
+
+
+def measured(data):
+    return correlated_noise(as_grid(read(data, coords="t", fields="u")), 0)
+
+
+@pytest.mark.parametrize("kind", FILTERS)
+def test_the_lag_whitens_the_noise_and_its_size_is_found(kind):
+    shares, lags = zip(*(measured(record(kind, seed)) for seed in range(20)), strict=True)
+    left = [np.mean((e := noise(kind, n))[lag:] * e[:-lag]) for n, lag in enumerate(lags)]
+    # The white floor is left out, and so is a tail beyond the lag, which the fit then sees.
+    assert 0.03 < np.median(shares) < 0.06 and np.mean(left) < 0.3
+
+
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_white_noise_or_none_is_seldom_thinned(share):
+    assert sum(measured(record("white", seed, share))[1] > 1 for seed in range(20)) <= 2
 
 
 @pytest.mark.slow
