@@ -102,6 +102,7 @@ class Problem:
             first += best[:1] + [each for each in best if len(each.numbers) <= longest]
         for each in first:
             search.add(each.numbers)
+        drowned = [each for each in first[:1] if search.has_failed(each.numbers)]
         search.climb()
         # An inexact or unlikely winner may stand in for a law that was not proposed. So the search
         # starts again from other families, under tight errors: loose ones hide what a term gains.
@@ -117,6 +118,9 @@ class Problem:
             for each in polynomial(pool, pool.leads[0]) + [family[0] for family in families]:
                 search.add(each.numbers)
             search.spent = WeakForm.effort.fits // 2
+            search.climb()
+        for each in drowned:  # by the first errors, which were only a guess
+            search.add(each.numbers)
             search.climb()
         search.challenge()
         search.prefer_exact(lambda fit: fit.state.misfits.max())

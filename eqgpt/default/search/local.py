@@ -77,6 +77,10 @@ class LocalSearch(Generic[C]):
             if len(numbers := self.pool.lookup(fit.terms)) == len(fit.terms):
                 self.add(numbers, fit.coefficients)
 
+    def has_failed(self, numbers: Sequence[int]) -> bool:
+        """Return whether an equation has no fit under the present errors."""
+        return not self._fits.get(frozenset(numbers))
+
     def discard(self, fits: Iterable[Fit]) -> None:
         """Take equations out of a finished search."""
         self._fits |= dict.fromkeys(map(self._key, fits))
