@@ -31,7 +31,7 @@ _WITHOUT: dict[str, dict[str, Any]] = {
 def cells() -> list[Cell]:
     own = [{"method": "default", "noise": 0.0, "seed": seed} for seed in range(6)]
     problems = bank.cells(set_aside=False) + bank.cells(set_aside=True)
-    planned = {
+    planned: dict[str, list[Cell]] = {
         "delay": [cell | {"case": "delayed_input"} for cell in own],
         "thinning": [c for c in problems if (c["kind"], c["fault"]) == ("ODE", "correlated")],
         "partners": [cell for cell in odebench.cells() if cell["noise"] == 0.05][12:-1],

@@ -34,10 +34,11 @@ def _marched(rate: Callable[..., np.ndarray], u: np.ndarray, t: np.ndarray) -> n
 
 def _waves(x: np.ndarray, t: np.ndarray, speed: float, diffusivity: float) -> np.ndarray:
     """Return four modes that obey u_t + speed u_x = diffusivity u_xx."""
-    return sum(
+    modes = [
         size * np.exp(-diffusivity * k**2 * t) * np.sin(k * (x[:, None] - speed * t) + phase)
         for size, k, phase in _MODES
-    )
+    ]
+    return np.sum(modes, axis=0)
 
 
 def _burgers(x: np.ndarray, viscosity: float) -> Callable[..., np.ndarray]:
@@ -120,7 +121,7 @@ def movie(vary: Vary, rng: Generator) -> Trap:
     a, b = _marched(rates, start / start.std() * [[[0.6]], [[0.3]]], t)
 
     def judge(data: Any) -> tuple[Result, Any]:
-        named = {"coords": "x,y,t", "fields": "a,b"}
+        named: dict[str, Any] = {"coords": "x,y,t", "fields": "a,b"}
         result = discover(data, **named)
         typed = fit("a_t = D*(a_xx + a_yy) + p*a - q*a^3 - r*b", data, **named)
         true = has(result, f"a_t - {d}*a_xx - {d}*a_yy - a + a^3 + b")
@@ -157,7 +158,8 @@ def tracer_in_a_vessel(vary: Vary, rng: Generator) -> Trap:
 
     def judge(data: Any) -> tuple[Result, Any]:
         result = fit("V(x)*c_t = -(F(x)*c)_x", data)
-        found = [np.interp(x, *map(result.parameters[n].get, ("at", "value"))) for n in "VF"]
+        curves = (result.parameters[name] for name in "VF")
+        found = [np.interp(x, curve["at"], curve["value"]) for curve in curves]
         ratios = (np.array(found) / [volume, flow])[:, 8:-8]
         return result, result.adequate and abs(ratios / np.median(ratios) - 1).max() < 0.1
 

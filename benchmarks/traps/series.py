@@ -96,7 +96,7 @@ def alias(vary: Vary, rng: Generator) -> Trap:
 
     def judge(data: Any) -> tuple[Result, bool]:
         result = fit("u_tt = -w^2*u", data, start={"w": 1.01 * rate})
-        return result, has_values(result, {"w": rate}) and result.adequate
+        return result, has_values(result, {"w": rate}) and bool(result.adequate)
 
     return {"t": t, "u": noisy(np.cos(rate * t + 1), 0.02, rng)}, judge
 

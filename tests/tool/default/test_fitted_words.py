@@ -32,7 +32,7 @@ def test_a_varying_coefficient_is_recovered_with_a_band():
 
 def test_a_rational_mimic_of_a_fractional_law_is_not_identified():
     result = found("fractional_diffusion")
-    assert result.verdict == "ambiguous" and "more coefficients than" in result.reason
+    assert result.verdict == "ambiguous" and "leaves a pattern" in result.reason
 
 
 def test_a_constant_is_not_differentiated_away():

@@ -61,6 +61,13 @@ def test_a_radial_problem_may_include_its_axis():
     assert found.adequate and found.parameters["D"]["value"] == approx(0.05, rel=0.01)
 
 
+def test_two_modes_cannot_test_three_coefficients():
+    x, t = np.linspace(0, 2 * np.pi, 64, endpoint=False), np.linspace(0, 3, 60)
+    u = sum(np.exp(-0.2 * k**1.3 * t) * np.sin(k * x[:, None] + k) for k in (1, 2))
+    found = fit("u_t = a*u_xx + b*u + c*u_xxt", {"x": x, "t": t, "u": u}, progress=False)
+    assert found.verdict == "ambiguous" and "more coefficients than" in found.reason
+
+
 def test_an_operator_applied_to_the_law_is_no_law():
     x, y, t = mesh(np.linspace(0, 6, 28), np.linspace(0, 6, 28), np.linspace(0, 2, 21))
     waves = np.random.default_rng(0).uniform(-2, 2, (8, 3))
