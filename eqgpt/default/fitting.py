@@ -86,7 +86,8 @@ def results_of(
     units = parameter_units(statement.laws.values(), frame, model.constants) if frame.units else ()
     for name, unit in zip(names.constants, units, strict=False):
         parameters[name] |= {} if unit is None else {"unit": unit}
-    for number in range(len(equations)):
+    all_adequate = all(test.adequate for fit in fits for test in fit.tests)
+    for number, unknown in enumerate(statement.unknowns):
         # Where each run has its own values, the worst of them speaks for all.
         test = max(
             (f.tests[number] for f in fits), key=lambda t: (not t.adequate, t.selection.model_error)
@@ -96,9 +97,11 @@ def results_of(
         )
         doubts += test.selection.doubts
         doubts += [Doubt(Kind.INSEPARABLE, group) for group in groups]
+        if refuted := unknown in statement.hidden and test.adequate and not all_adequate:
+            doubts.append(Doubt(Kind.HIDDEN_STATE))
         selection = replace(test.selection, doubts=tuple(doubts), disagreement=disagreement)
         verdict = judge(selection, diagnosed := diagnose(selection))
-        adequate = test.adequate and not {each.kind for each in diagnosed} & _REFUTING
+        adequate = test.adequate and not (refuted or {d.kind for d in diagnosed} & _REFUTING)
         # The user's equation is shown, however badly it fits.
         shown = Verdict(
             "identified" if verdict.word == "identified" else "ambiguous", verdict.doubts

@@ -73,7 +73,7 @@ class Ranked(NamedTuple):
 
 
 class Kind(Enum):
-    """The reasons why an equation is not identified. `answer.wording` has a sentence for each."""
+    """The reasons why an equation is not identified. `verdict.wording` has a sentence for each."""
 
     PURE_NOISE = auto()
     UNDETERMINED = auto()
@@ -98,6 +98,7 @@ class Kind(Enum):
     RESTATEMENT = auto()
     DRIFT = auto()
     PULSES = auto()
+    HIDDEN_STATE = auto()
     MISSING_TERM = auto()
     INSEPARABLE = auto()
     OTHER_VALUES = auto()

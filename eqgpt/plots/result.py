@@ -40,7 +40,8 @@ _WIDTH = 100  # characters of a title
 def plot_result(result: Record) -> Figure:
     """Draw each unknown's equation below the last."""
     equations: list[Record] = [replace(result, coupled=()), *result.coupled]
-    titles, rows = list(map(headline, equations)), list(map(_rows, equations))
+    titles = [_headline(each, each is equations[0]) for each in equations]
+    rows = list(map(_rows, equations))
     heights = [
         0.2 + _LINE * (t.count("\n") + 1) + _ROW * len(r) for t, r in zip(titles, rows, strict=True)
     ]
@@ -55,7 +56,7 @@ def plot_result(result: Record) -> Figure:
     return figure
 
 
-def headline(result: Record) -> str:
+def _headline(result: Record, first: bool) -> str:
     """Return the equation, with the verdict. A fitted one stands as typed, above its constants."""
     if not result.terms:
         return result.equation
@@ -63,6 +64,9 @@ def headline(result: Record) -> str:
         by = method_of(result.settings)  # the paper gives no verdict, so none is put on its method
         about = f"by {by}" if by == PUBLISHED else f"{result.verdict}, by {by}"
         return f"{typeset(weights(result.terms), result.frame, 70, solved=True)}\n({about})"
+    verdict = "adequate" if result.adequate else "not adequate"
+    if not first:
+        return f"The equation of {result.frame.fields[0]} is {verdict}"
     constants = [
         "{} = {} ({})".format(name, *with_interval(e["value"], e["interval"], e.get("unit")))
         for name, e in result.parameters.items()
@@ -70,7 +74,7 @@ def headline(result: Record) -> str:
     ]
     # No constant is broken between two lines.
     numbers = ",  ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in constants)
-    about = f"{result.stated}   ({'adequate' if result.adequate else 'not adequate'})"
+    about = f"{result.stated}   ({verdict})"
     return "\n".join(textwrap.wrap(about, _WIDTH) + textwrap.wrap(numbers, _WIDTH))
 
 
@@ -112,11 +116,11 @@ def _left(result: Record) -> str:
             np.isfinite(result.misfit)
         )
     noise = f"noise of {percent(result.noise)}"
-    return (
-        f"A pattern of {percent(pattern)} is left,\nbeside {noise}"
-        if pattern
-        else f"No pattern is left,\nonly {noise}"
-    )
+    if pattern:
+        return f"A pattern of {percent(pattern)} is left,\nbeside {noise}"
+    if result.missing_term:
+        return f"The term {result.missing_term} would explain\nsome of the {noise}"
+    return f"No pattern is left,\nonly {noise}"
 
 
 def _rewards(ax: Axes, data: Diagnostics, result: Record) -> None:

@@ -33,10 +33,17 @@ class Solved(NamedTuple):
     u: np.ndarray
     points: np.ndarray
     values: np.ndarray
+    source: Fields | None = None  # what was marched
 
     def at(self, points: np.ndarray) -> np.ndarray:
         inside = points.clip(*np.transpose([x[[0, -1]] for x in self.axes]))
         return interpolation(self.axes, inside) @ self.u.ravel()
+
+    def in_gap(self, points: np.ndarray) -> np.ndarray:
+        """Return where nothing was measured, so that `u` only repeats the nearest edge."""
+        if self.source is None:
+            return np.zeros(len(points), bool)
+        return self._replace(axes=[*self.source.axes], u=self.source.known).at(points) < 0.5
 
 
 def solution_of(result: Record, data: Diagnostics) -> list[Solved]:
@@ -72,7 +79,7 @@ def solution_of(result: Record, data: Diagnostics) -> list[Solved]:
         for rows in lines
     ]
     found = [
-        Solved(*march(*span), points[rows], data.values[rows])
+        Solved(*march(*span), points[rows], data.values[rows], fields)
         for span, rows in zip(spans, lines, strict=True)
     ]
     return found if all(np.isfinite(each.u).all() for each in found) else []
@@ -98,8 +105,9 @@ def draw_solution(part: FigureBase, solved: list[Solved], result: Record, verdic
         return
     both, left = part.subplots(1, 2, width_ratios=[3, 2])
     if len(result.frame.axes) == 1:
-        along, title = result.frame.roles, "The solution on the samples"
         _series(both, left, solved[0])
+        along = result.frame.roles
+        title = "The solution on the samples" if left.get_visible() else "The hidden state"
     else:
         probes = not np.ptp(solved[0].points[:, 0])
         along, title = "xt"[probes], "The solution, marched from an earlier frame and the edges"
@@ -127,12 +135,13 @@ def _series(both: Axes, left: Axes, solved: Solved) -> None:
 def _lines(both: Axes, left: Axes, lines: list[Solved], along: int) -> None:
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(lines)))
     for each, colour in zip(lines, colours, strict=True):
-        axes, _, points, values = each
+        axes, points, values = each.axes, each.points, each.values
         curve = np.tile(middle := np.median(points, axis=0), (len(axes[along]), 1))
         curve[:, along], name = axes[along], f"{middle[1 - along]:.4g}"
         dots = {"color": colour, "ms": 3.5 if len(values) < 200 else 1.2, "alpha": 0.4, "mew": 0}
         both.plot(points[:, along], values, "o", rasterized=True, **dots)
-        both.plot(axes[along], each.at(curve), color=colour, lw=0.8, label=name)
+        solution = np.where(each.in_gap(curve), np.nan, each.at(curve))
+        both.plot(axes[along], solution, color=colour, lw=0.8, label=name)
         left.plot(points[:, along], values - each.at(points), "o", rasterized=True, **dots)
 
 

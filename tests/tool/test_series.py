@@ -79,6 +79,20 @@ def test_an_observation_ties_a_column_to_hidden_states():
     assert found == pytest.approx({"b": 0.6, "g": 0.15}, rel=0.03)
 
 
+def test_a_hidden_state_is_no_more_adequate_than_its_model(shared_data):
+    doses = pd.read_csv(shared_data / "series" / "Theoph.csv")
+    result = fit(
+        "c_t = ka*A - ke*c; A_t = -ka*A; A(0) = Dose/V; c(0) = 0",
+        doses.rename(columns={"conc": "c", "Time": "t"}),
+        runs="Subject",
+        per_run=["ka", "V"],
+        progress=False,
+    )
+    (gut,) = result.coupled
+    assert result.missing_term and not result.settings["pattern"]
+    assert not gut.adequate and gut.verdict == "ambiguous" and "hidden state" in gut.reason
+
+
 def test_a_left_side_on_which_nothing_depends_is_a_typing_error():
     t = np.linspace(0, 12, 40)
     with pytest.raises(InputError, match="w"):

@@ -44,6 +44,8 @@ SENTENCES = {
     "from other starting values, would separate them.",
     Kind.PULSES: "The readings that were set aside as glitches form a pattern in time, such as "
     "regular pulses, which the equation does not explain.",
+    Kind.HIDDEN_STATE: "A hidden state is tested only through the other equations, and one of "
+    "those is not adequate.",
     Kind.NEEDLESS_FUNCTION: "A plain equation fits to the noise too, so the free function may "
     "follow a fault.",
 }
