@@ -98,8 +98,11 @@ def main() -> int:
         "256 x 161": timed("256 x 161", line, _OURS, ROOT),
         "64 x 64 x 41": timed("64 x 64 x 41", plane, _OURS, ROOT),
     }
-    theirs = timed("PySINDy on 256 x 161", line, _PYSINDY, ROOT)[0]
-    met = [check("ours / PySINDy", small["256 x 161"][0] / theirs, 1.5)]
+    # Each takes under a second and varies by a tenth, so they take five turns.
+    scripts = {"ours": _OURS, "PySINDy": _PYSINDY}
+    turns = [[timed(name, line, s, ROOT)[0] for name, s in scripts.items()] for _ in range(5)]
+    ours, theirs = np.median(turns, axis=0)
+    met = [check("ours / PySINDy, by the medians", ours / theirs, 1.5)]
     white, growing = (
         timed(f"Fisher's, {label}", noisy("fisher", (256, 161), grows), _OURS, ROOT)[0]
         for label, grows in (("white noise", False), ("noise that grows with the value", True))
