@@ -178,7 +178,7 @@ def _grid_parts(table: pd.DataFrame) -> pd.DataFrame:
     return studies.by_grid_part(table).filter(["runs", "right, with", "right, without"])
 
 
-# Each table of the manual: what makes it, and from which stored tables.
+# Each table of the manual or the export: what makes it, and from which stored tables.
 TABLES = {
     "claims": (_claims, ()),
     "every_claim": (claims.table, ()),
