@@ -80,16 +80,22 @@ def test_a_missing_source_is_named(heated):
 
 @pytest.mark.slow
 def test_no_term_is_missing_for_the_error_of_derivatives_between_a_few_probes():
-    """Two exact heat waves with D = 65, read by eight probes whose gains and zeros differ."""
+    """Two exact heat waves with D = 65, read by eight probes whose zeros differ.
+
+    Unequal gains are a pattern, but they must not spoil the constant.
+    """
     probes, adequate = np.array([3, 8, 13, 18, 23, 28, 33, 43.0]), []
     x, t = mesh(probes, np.linspace(0, 100, 1000))
     waves = [np.exp(1j * w * t - np.sqrt(1j * w / 65) * x).real for w in (0.6, 1.8)]
     for rng in map(np.random.default_rng, range(8)):
         gain, zero = rng.normal([[1], [0]], [[0.02], [0.1]], (2, 8))[:, np.searchsorted(probes, x)]
-        readings = gain * (waves[0] + 0.2 * waves[1]) + zero + 0.003 * rng.normal(size=len(x))
-        result = fitted("T_t = D*T_xx", {"x": x, "t": t, "T": readings})
-        assert values(result)["D"] == pytest.approx(65, rel=0.1)
-        adequate.append(result.adequate)
+        true, faults = waves[0] + 0.2 * waves[1], zero + 0.003 * rng.normal(size=len(x))
+        equal, unequal = (
+            fitted("T_t = D*T_xx", {"x": x, "t": t, "T": each + faults})
+            for each in (true, gain * true)
+        )
+        assert values(unequal)["D"] == pytest.approx(65, rel=0.1)
+        adequate.append(equal.adequate)
     assert sum(adequate) >= 7
 
 

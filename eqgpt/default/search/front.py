@@ -216,6 +216,7 @@ class Front:
         squares = abs(novel[..., :1] - along**2 / np.maximum(novel, 1e-11))
         scores = self.fit(squares) - self._costs[chosen].sum(1)[:, None] - self._costs
         scores[~self._free | (novel.min(0) < 1e-10)] = -np.inf
+        np.put_along_axis(scores, chosen, -np.inf, 1)  # rounding can make these seem novel
         self._keep([tuple(sorted((*subsets[i], added))) for i, added in _highest(scores)])
 
 

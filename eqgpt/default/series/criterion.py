@@ -30,7 +30,7 @@ from ...prediction.system import term_function
 from ..models.model import Model
 from ..prepare.run import Run
 from ..scales import LEAST_MODEL_ERROR, MODEL_ERROR_READINGS
-from ..search.criterion import Effort, ScoreTest, leading
+from ..search.criterion import Effort, ScoreTest, by_left_side, leading
 from ..search.prior import ONE_TERM, TERM_COST
 from ..search.proposals import PROPOSAL_READINGS
 from ..selection import Doubt, Fit, Kind, Ranked, Selection
@@ -198,7 +198,9 @@ class Shooting:
         """Take the errors from the leading fit that needs the least slack and noise."""
         fits = [each.fit for each in ranked]
         nearest = fits[np.argmax(self.log_ratios(fits, 1.0)[:, 0])]
-        trying = dict.fromkeys([closest, *[nearest, *leading(ranked)] * exhausted])
+        words = by_left_side([each for each in ranked if each.fit.state.model and self.imperfect])
+        rivals = [nearest, *leading(ranked), *(each.fit for each in words)]
+        trying = dict.fromkeys([closest, *rivals * exhausted])
         trials = [(fit, *self._own_errors(fit)) for fit in trying if fit.terms not in self._tried]
         if not trials:
             return []
@@ -345,6 +347,7 @@ class Shooting:
         total = squares + series.scatter[self._fields] @ noise**-2.0 + floor
         return -readings / 2 / self.temperature * np.log(total / readings)
 
+    @np.errstate(over="ignore")
     def _as_fit(self, terms: tuple[Term, ...], state: State) -> Fit | None:
         found, shooter, size = state.solution, state.shooter, state.law.values.shape[1]
         places, values, rows = shooter.places[:, :size], found.trajectory.values, found.rows

@@ -135,7 +135,7 @@ class Shooter:
         self.deviations[hidden] = (
             np.sqrt(np.mean(start.states[:, measured][:, hidden] ** 2, 0)) + 1e-100
         )
-        if not (best := self.linearise(start, scatter)):
+        if not (best := self.linearise(start, scatter) or self._in_domain(start, scatter)):
             return None
         damping, share, sizes = 0.0, 1.0, self.sizes
         for left in range(steps, -1, -1):
@@ -159,6 +159,19 @@ class Shooter:
             else:
                 damping, share = max(30 * damping, 1e-5), taken / 3
         return best
+
+    def _in_domain(self, at: Trajectory, scatter: Scatter) -> Solution | None:
+        """Linearise with each state at which the equations are undefined taken from its neighbours.
+
+        Noise can carry a state that is near zero out of the domain of a root or a logarithm.
+        """
+        mesh, states, values = at
+        rates = self.dynamics(self._symbols(mesh.t, mesh.run, states, values))
+        if (defined := np.isfinite(rates).all(1)).all() or not defined.any():
+            return None
+        nodes = np.arange(len(states))
+        mended = [np.interp(nodes, nodes[defined], each[defined]) for each in states.T]
+        return self.linearise(at._replace(states=np.transpose(mended)), scatter)
 
     def refine(
         self, found: Solution, scatter: Scatter, tolerance: float, most: int, rounds: int = 6

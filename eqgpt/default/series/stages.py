@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,18 +14,20 @@ from ..models.estimate import Estimate
 from ..prepare.noise import NOISE_MARGIN
 from ..prepare.run import prepare
 from ..problem import Problem
-from ..scales import INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
-from ..search.criterion import leading
+from ..scales import CLOSE, INSIGNIFICANT, LEAST_MODEL_ERROR, OUT_OF_REACH, SMALL_MODEL_ERROR
+from ..search.criterion import by_left_side, leading
 from ..search.local import LocalSearch
 from ..search.prior import ONE_TERM, Prior
 from ..search.solving import check_pooling_and_delay, search_with
 from ..selection import Fit, Ranked, Selection
 from ..stages import Stage
 from ..weak_form.criterion import WeakForm
-from ..words.proposing import propose_words
+from ..words.proposing import Start, propose_words
 from .criterion import Law, Shooting
 from .leftover import first_pattern
 from .thinning import correlated_noise, thinned
+
+_RIVALS = 4  # of a fitted word that leads
 
 
 def _is_inexact(_: Problem, best: Selection | None) -> bool:
@@ -106,6 +109,8 @@ def _select(problem: Problem, before: Selection | None, tight: bool = False) -> 
         solver, ranked = search.criterion, search.candidates()
     if not ranked or not (best := search.select(ranked)):
         return None
+    if best.pattern:
+        best = _leaving_only_noise(search, ranked, best) or best
     close = [each.fit for each in ranked if each.score > ranked[0].score - ONE_TERM]
     closest = close[np.argmax(solver.log_ratios(close, 1.0)[:, 0])]
     partners = [solver.as_partner(fit) for fit in (close[0], closest)]
@@ -119,28 +124,58 @@ def _select(problem: Problem, before: Selection | None, tight: bool = False) -> 
     return replace(best, fit=_written(best.fit, best), parameters=parameters, keep_left=True)
 
 
+def _leaving_only_noise(
+    search: LocalSearch[Shooting], ranked: Sequence[Ranked], best: Selection
+) -> Selection | None:
+    """Return a close rival that leaves no pattern, with no more terms than the `best`.
+
+    The ranking cannot see that: it allows every equation a small model error.
+    """
+    alike = (e for e in ranked if e.score > -CLOSE and len(e.fit.terms) <= len(best.fit.terms))
+    rival = max(alike, key=lambda each: each.fit.log_likelihood, default=None)
+    if not rival or rival.fit.log_likelihood <= best.fit.log_likelihood:
+        return None
+    found = search.select(sorted(ranked, key=lambda each: each is not rival))
+    return found if found and not found.pattern else None
+
+
 def _may_need_word(solver: Shooting, fit: Fit) -> bool:
-    """Return whether an equation is inexact, or has a curved term that a word could replace."""
+    """Return whether an equation is inexact, or has a curved term that a word could replace.
+
+    A wave in time can also replace two orders of derivatives.
+    """
     factors = (factor for term in fit.terms for factor in term)
-    return any(power != 1 or not split_jet(name) for name, power in factors) or not solver.explains(
-        fit
-    )
+    curved = any(power != 1 or not split_jet(name) for name, power in factors)
+    return curved or fit.state.shooter.dynamics.orders["u"] > 2 or not solver.explains(fit)
 
 
 def _with_words(
     solver: Shooting, ranked: Sequence[Ranked], weak: LocalSearch[WeakForm], proposed: Selection
 ) -> list[Ranked]:
     """Return the ranking with the words that the weak form proposes, under the closest's errors."""
-    costs = {each.fit: each.cost for each in ranked}
+    costs, loose = {each.fit: each.cost for each in ranked}, dict[Fit, float]()
     allowed = max(solver.model_error(ranked[0].fit), SMALL_MODEL_ERROR)
+    starts = dict[Fit, Start]()
+
+    def add(start: Start) -> None:
+        (equation,) = start.model.equations
+        law = Law(equation.expression, start.values[None])
+        fit = solver.fit_law(tuple(equation.terms), law, start.model)
+        if fit and solver.converges(fit) and solver.model_error(fit) <= allowed:
+            (costs if _estimate(fit).is_determined() else loose)[fit] = start.cost
+            starts[fit] = start
+
     # The weak form sees less than shooting does, so it also proposes words that seem far behind.
-    for model, values, cost, *_ in propose_words(weak, proposed, OUT_OF_REACH):
-        (equation,) = model.equations
-        law = Law(equation.expression, values[None])
-        fit = solver.fit_law(tuple(equation.terms), law, model)
-        useful = fit and solver.converges(fit) and solver.model_error(fit) <= allowed
-        if fit and useful and _estimate(fit).is_determined():
-            costs[fit] = cost
+    for each in propose_words(weak, proposed, np.inf if solver.imperfect else OUT_OF_REACH):
+        add(each)
+    # For the same reason, a word that leads is tried beside other plain terms too.
+    ahead = takewhile(lambda each: each.fit in starts, _rank(solver, costs, solver.leniency))
+    for first in by_left_side([*ahead]):
+        for each in starts[first.fit].rivals(_RIVALS):
+            add(each)
+    # A word whose numbers stay open mostly repeats a plain term. It counts if it fits better.
+    least = _rank(solver, costs, 1.0)[0].fit.log_likelihood + INSIGNIFICANT / 2
+    costs |= {fit: cost for fit, cost in loose.items() if fit.log_likelihood > least}
     closest = _rank(solver, costs, solver.leniency)[0].fit
     if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):
         by_terms = {fit.terms: cost for fit, cost in costs.items()}

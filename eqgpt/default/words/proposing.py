@@ -1,8 +1,9 @@
 """Equations with one fitted word, proposed by a scan about the best plain equations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Start(NamedTuple):
     cost: float
     promise: float  # the score that the scan predicts, less the plain equation's
     credit: float  # for being of lower order in time than the plain one, which may follow from it
+    rivals: Callable[[int], list["Start"]]  # so many with the same word, beside other plain terms
 
 
 def propose_words(
@@ -50,11 +52,12 @@ def propose_words(
     if not search.ranked():
         return []
     points = _starting_points(search, plain)
-    scans = (_scan(search, about, plain, reach) for about in points)
-    starts = sorted((start for each in scans for start in each), key=lambda each: -each.promise)
-    return [each for each in starts if each.promise > starts[0].promise - 2 * OUT_OF_REACH][
-        :_FITTED
-    ]
+    scans = [_scan(search, about, plain, reach) for about in points]
+    starts = sorted(chain(*scans), key=lambda each: -each.promise)
+    best = [each for each in starts if each.promise > starts[0].promise - 2 * OUT_OF_REACH]
+    # Each left side is scanned under its own errors, so the best of none can be ruled out.
+    firsts = (each[0] for each in scans if each)
+    return best[:_FITTED] + [a for a in firsts if not any(a is b for b in best[:_FITTED])]
 
 
 def least_error(run: Run) -> float:
@@ -106,17 +109,33 @@ def _scan(
     credit = OUT_OF_REACH * (pool.time_orders[lead] < pool.time_orders[chosen[0]])
     to_beat = log_likelihood(np.sum(best.fit.state.chi_squares / form.temperatures)) - best.cost
     to_beat -= cost_apart(plain) + OUT_OF_REACH * bool(plain.integrated)
+
+    def promise(each: WordCandidate) -> float:
+        return scan.score(each) - base + credit - to_beat
+
+    def as_starts(candidates: Iterable[WordCandidate]) -> Iterator[Start]:
+        for each in candidates:
+            kept = [lead, *(numbers[n] for n in each.plain)]
+            if set(pool.fixed) <= set(kept) and (
+                start := _as_model(each, pool.terms_of(kept), form.runs)
+            ):
+                yield Start(
+                    *start, base + scan.cost(each), promise(each), credit, partial(rivals, each)
+                )
+
+    def rivals(each: WordCandidate, count: int) -> list[Start]:
+        return list(as_starts(scan.rivals(each, count)))
+
     starts, seen = list[Start](), set()
-    for each in scan.best(words_for(columns, pool.lexicon, terms[0], partners[:_PARTNERS]), reach):
-        promise = scan.score(each) - base + credit - to_beat
-        kept, key = [lead, *(numbers[n] for n in each.plain)], (each.word.expression, each.plain)
-        allowed = key not in seen and set(pool.fixed) <= set(kept)
+    pace = max(1 / run.fields.scales[-1] for run in form.runs) if pool.roles == "t" else 0.0
+    words = words_for(columns, pool.lexicon, terms[0], partners[:_PARTNERS], pace)
+    for each in scan.best(words, reach):
         # Once one word is worth fitting, so are its close rivals.
         least = min(-reach, starts[0].promise - CLOSE - INSIGNIFICANT) if starts else -reach
-        if allowed and promise > least and len(starts) < _FITTED:
+        key = (each.word.expression, each.plain)
+        if key not in seen and promise(each) > least and len(starts) < _FITTED:
             seen.add(key)
-            if start := _as_model(each, pool.terms_of(kept), form.runs):
-                starts.append(Start(*start, base + scan.cost(each), promise, credit))
+            starts += as_starts([each])
     return starts
 
 

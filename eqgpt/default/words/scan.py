@@ -5,6 +5,7 @@ nodes, so once each node has its column, any word's column is a small sum. Every
 against every few plain terms by least squares, and the best are refined by variable projection.
 """
 
+import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, compress
@@ -29,7 +30,7 @@ from ..weak_form.layout import NODES_PER_TEST
 from .forms import Form, arguments
 
 _LEAST_SHARE = 0.01  # of the left side, that a plain term beside a word must make up
-_NODES = 48
+_NODES, _MOST_NODES = 48, 1000
 _REFINED = 14  # words whose numbers are refined
 
 
@@ -87,7 +88,9 @@ class Scan:
         """Return the best proposal with each of the most promising words, the best first."""
         found = [self._scan(word, word.starts, True) for word in words]
         found = sorted(found, key=self.score, reverse=True)[:_REFINED]
-        found = [self._prune(self._refined(each)) for each in found]
+        # They are ordered before pruning, after which a word has the credit of terms that it lost.
+        found = sorted(map(self._refined, found), key=self.score, reverse=True)
+        found = list(map(self._prune, found))
         none = Word(sympy.S.Zero, 0.0, np.zeros((1, 0)), _constant(0 * self.left[None]))
         without = self.score(self._scan(none, none.starts, False))
         useful = (each for each in found if self.score(each) > without - reach)
@@ -96,7 +99,18 @@ class Scan:
         for each in sorted(useful, key=lambda each: words.index(each.word)):
             alike = (each.plain, len(each.numbers), f"{each.numbers.prod():.2g} {each.squares:.2g}")
             distinct.setdefault(alike, each)
-        return sorted(distinct.values(), key=self.score, reverse=True)
+        return sorted(distinct.values(), key=found.index)
+
+    @np.errstate(all="ignore")
+    def rivals(self, each: WordCandidate, count: int) -> list[WordCandidate]:
+        """Return the same word beside other plain terms, the best choices first."""
+        squares = self._squares(each.word, each.numbers[None], True)[:, 0]
+        found = (
+            replace(each, plain=subset, squares=float(own))
+            for subset, own in zip(self.subsets, squares, strict=True)
+            if subset != each.plain
+        )
+        return heapq.nlargest(count, found, self.score)
 
     def cost(self, each: WordCandidate) -> float:
         return each.word.cost + float(self.costs[list(each.plain)].sum())
@@ -110,7 +124,16 @@ class Scan:
         return each
 
     def _scan(self, word: Word, starts: np.ndarray, moving: bool) -> WordCandidate:
-        """Try each start with each subset. If `moving`, the numbers may change to first order."""
+        squares = self._squares(word, starts, moving)
+        subset, start = np.unravel_index(
+            np.argmax(self.fit(squares) - self._costs[:, None]), squares.shape
+        )
+        return WordCandidate(
+            word, starts[start], self.subsets[subset], float(squares[subset, start])
+        )
+
+    def _squares(self, word: Word, starts: np.ndarray, moving: bool) -> np.ndarray:
+        """Try each subset with each start. If `moving`, the numbers may change to first order."""
         columns = word.columns(starts)
         if moving:
             moves = (1e-4 * unit * (abs(starts) + 1e-9) for unit in np.eye(starts.shape[1]))
@@ -124,13 +147,7 @@ class Scan:
         while len(gram) > 1:
             pivot = np.where(gram[0, 0] > 1e-11, gram[0, 0], np.inf)
             gram = gram[1:, 1:] - gram[1:, :1] * (gram[0, 1:] / pivot)
-        squares = np.nan_to_num(abs(gram[0, 0].T), nan=np.inf)
-        subset, start = np.unravel_index(
-            np.argmax(self.fit(squares) - self._costs[:, None]), squares.shape
-        )
-        return WordCandidate(
-            word, starts[start], self.subsets[subset], float(squares[subset, start])
-        )
+        return np.nan_to_num(abs(gram[0, 0].T), nan=np.inf)
 
     def _prune(self, each: WordCandidate) -> WordCandidate:
         """Leave out plain terms that are so small that they only mend a solver's error."""
@@ -156,15 +173,21 @@ class Scan:
         return found[0] if found else each.numbers
 
 
-def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Term]) -> list[Word]:
-    """Return every word that may stand beside a left side. Some `plain` terms may be partners."""
+def words_for(
+    columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Term], pace: float = 0.0
+) -> list[Word]:
+    """Return every word that may stand beside a left side. Some `plain` terms may be partners.
+
+    `pace` is the rate at which a time series changes.
+    """
     roles, fields = lexicon.roles, lexicon.fields
     found: list[Word] = []
     for argument, forms in arguments(fields, roles):
         z = evaluate(parse(argument), columns.values, np)
         if not np.ptp(z) > 1e-9 * abs(z).max():  # as the difference of two copies of a field
             continue
-        spline = _Spline(columns, z, even=argument in roles)
+        # A drive may be four times as fast as the series itself, and a radian needs a node.
+        spline = _Spline(columns, z, argument in roles, 4 * pace * np.ptp(z) * (argument == "t"))
         others = [((name, 1),) for name in fields if name not in argument.split()]
         for partner in [(), *others * (argument not in roles)]:
             found += _with_forms(spline, argument, partner, forms, lexicon)
@@ -183,8 +206,9 @@ def words_for(columns: Columns, lexicon: Lexicon, left: Term, plain: Sequence[Te
 class _Spline:
     """Functions of the values `z`, as their values at a few nodes."""
 
-    def __init__(self, columns: Columns, z: np.ndarray, even: bool) -> None:
-        self.columns, shares = columns, np.linspace(0, 1, _NODES * (1 + even))
+    def __init__(self, columns: Columns, z: np.ndarray, even: bool, least: float) -> None:
+        count = int(np.clip(least, _NODES * (1 + even), _MOST_NODES))
+        self.columns, shares = columns, np.linspace(0, 1, count)
         self.nodes = z.min() + shares * np.ptp(z)
         self.nodes = self.nodes if even else (self.nodes + np.quantile(z, shares)) / 2
         cardinal = make_interp_spline(self.nodes, np.eye(len(shares)))
