@@ -170,6 +170,8 @@ class InitialGuess:
                     values.append(np.linspace(at.min(), at.max(), 17))
                     if any(f"{wave}(" in factor for factor, _ in term for wave in ("sin", "cos")):
                         turns = np.arange(1, 160) / 4 / span
+                        if name == equation.roles:  # a drive shows in a series' own spectrum
+                            turns = np.r_[turns, _strongest_frequencies(at, runs[0].values["u"])]
                         # It may be an angular frequency, a frequency or a period.
                         values += [2 * np.pi * turns, turns, 1 / turns]
         grid = np.unique(np.concatenate(values))
@@ -190,6 +192,15 @@ class InitialGuess:
                     step = np.median(np.diff(np.unique(run.values[role])))
                     fast |= abs(evaluate(rate, {f"Par{n}": grid + 1e-300}, np)) * step > np.pi
         return fast
+
+
+def _strongest_frequencies(t: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Return where the spectrum has its five highest peaks, to a sixteenth of a turn in all."""
+    even, step = np.linspace(t.min(), t.max(), len(t), retstep=True)
+    tapered = np.interp(even, t, u - u.mean()) * np.hanning(len(t))
+    power = abs(np.fft.rfft(tapered, 16 * len(t)))
+    peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
+    return np.fft.rfftfreq(16 * len(t), step)[peaks[np.argsort(-power[peaks])[:5]]]
 
 
 def _first(pair: tuple[float, np.ndarray]) -> float:

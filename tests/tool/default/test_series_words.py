@@ -63,3 +63,13 @@ def test_noise_that_takes_a_reading_below_zero_does_not_stop_a_logarithm(seed):
     data["u"][:2] = -0.01
     result = fit("u_t = r*u*log(K/u)", data, progress=False)
     assert result.parameters["r"]["value"] == pytest.approx(0.15, rel=0.05)
+
+
+@pytest.mark.parametrize("frequency", [13.3, 27.1])
+def test_a_typed_drive_of_many_cycles_needs_no_starting_value(frequency):
+    def rates(t, y):
+        return [y[1], 400 * (np.cos(frequency * t) - y[0]) - y[1] / 2]
+
+    data = measured(rates, [1, 0], np.linspace(0, 40, 2000), 0.05, seed=0)
+    found = fit("u_tt + c*u_t + k*u = A*sin(w*t + p)", data, progress=False).parameters
+    assert [abs(found[name]["value"]) for name in "wk"] == pytest.approx([frequency, 400], rel=0.01)
