@@ -173,9 +173,12 @@ def _with_words(
     for first in by_left_side([*ahead]):
         for each in starts[first.fit].rivals(_RIVALS):
             add(each)
-    # A word whose numbers stay open mostly repeats a plain term. It counts if it fits better.
-    least = _rank(solver, costs, 1.0)[0].fit.log_likelihood + INSIGNIFICANT / 2
-    costs |= {fit: cost for fit, cost in loose.items() if fit.log_likelihood > least}
+    # A word whose numbers stay open mostly repeats a plain term. So it counts only if it fits
+    # better than every equation of its length.
+    for fit, cost in loose.items():
+        others = (each.log_likelihood for each in costs if len(each.terms) <= len(fit.terms))
+        if fit.log_likelihood > max(others, default=-np.inf) + INSIGNIFICANT / 2:
+            costs[fit] = cost
     closest = _rank(solver, costs, solver.leniency)[0].fit
     if kept := solver.recalibrate(_rank(solver, costs, 1.0), closest, True):
         by_terms = {fit.terms: cost for fit, cost in costs.items()}
